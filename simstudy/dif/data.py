@@ -3,12 +3,15 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import unknown
+
+if TYPE_CHECKING:
+    from simstudy.dif.structure import Structure
 
 T = TypeVar("T")
 
@@ -54,6 +57,8 @@ class ResponseData:
         (people,) values from outside the test.
     category_names
         For each item, what its categories are called. They default to their codes.
+    structure
+        Which items measure which traits, if there are several.
     """
 
     responses: NDArray[np.int8]
@@ -66,6 +71,7 @@ class ResponseData:
     covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     matching_score: NDArray[np.float64] | None = None
     category_names: tuple[tuple[str, ...], ...] = ()
+    structure: "Structure | None" = None
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -97,6 +103,8 @@ class ResponseData:
             raise ValueError(f"each of the {count} items needs its own name, a type and its categories")
         if self.category_names and tuple(map(len, self.category_names)) != self.categories:
             raise ValueError("category_names should hold a name for each category of each item")
+        if self.structure and len(self.structure.loads) != count:
+            raise ValueError(f"the structure should have a row for each of the {count} items")
         if not all(0 <= anchor < count for anchor in self.anchors):
             raise ValueError(f"anchors should be positions from 0 to {count - 1}")
         if self.group.min(initial=0) < 0 or self.group.max(initial=0) >= len(self.group_names):

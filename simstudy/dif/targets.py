@@ -87,8 +87,9 @@ class Targets:
     def finding(self, statistic: str | tuple[str, str, str], **fields: Any) -> Finding:
         """A finding on these targets. Three names are those for an item, a bundle and the test."""
         names = statistic if isinstance(statistic, str) else _name_by_kind(statistic, self.kinds)
-        if self.ignores_covariates and fields.get("null") and ":" not in fields["null"]:
-            fields["null"] += f":{MARGINAL}"
+        null = fields.get("null")
+        if self.ignores_covariates and null and isinstance(null, str) and ":" not in null:
+            fields["null"] = f"{null}:{MARGINAL}"
         return Finding(names, self.names, parts=self.parts, **fields)
 
 

@@ -112,6 +112,8 @@ class ItemTruth(Truth):
         return {f"group={self._data.group_names[1]}": effects}
 
     def is_null(self, finding: Finding) -> ArrayLike:
+        if callable(finding.null):
+            return np.asarray(finding.null(self), dtype=bool)
         key = (finding.null, self._parts(finding))
         if key not in self._verdicts:
             members = membership(key[1], len(self.reference.slope))
