@@ -53,6 +53,18 @@ class Group(ABC):
     def observed(self, parameters: Floats, nodes: Floats) -> Floats:
         """Minus the Hessian."""
 
+    @abstractmethod
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        """The E-step: what is expected at each node, in whatever shape `complete_gradient` takes."""
+
+    @abstractmethod
+    def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+        """The gradient if θ were seen. At the parameters' own `expected_counts` it is the marginal one."""
+
+    def resampled(self, people: NDArray[np.intp]) -> "Group":
+        """The same likelihood, with the same parameters, for the people at these positions."""
+        return type(self)(self._people.take(people, axis=1))
+
 
 class LogisticGroup(Group):
     """2PL items. Rasch items are these with slopes of 1."""
@@ -68,6 +80,13 @@ class LogisticGroup(Group):
     def rough(self, parameters: Floats, nodes: Floats) -> Floats:
         """An approximate information that needs no pass over the people: good enough to start a search."""
         return self.size * kernels.rough_information(parameters, nodes)
+
+    def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+        """`counts` is (nodes, right answers to each item, then answers to each, then people)."""
+        expected, curves, _ = _expected_scores(parameters, nodes)
+        items = curves.shape[1]
+        residuals = counts[:, :items] - counts[:, items:-1] * curves
+        return np.concatenate([nodes @ residuals, residuals.sum(axis=0), -expected[-3:-1] @ counts[:, -1]])
 
 
 class CompleteGroup(LogisticGroup):
@@ -97,6 +116,14 @@ class CompleteGroup(LogisticGroup):
             people = slice(start, start + _BLOCK)
             block = np.ascontiguousarray(self.responses[:, people])
             yield people, block, kernels.posterior(block, parameters, log_base, nodes)
+
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        items = len(self.responses)
+        counts = np.zeros((len(nodes), 2 * items + 1))
+        for people, responses, posterior in self._posteriors(parameters, nodes):
+            counts[:, :items] += posterior @ (responses * self.weights[people]).T
+            counts[:, items:] += (posterior @ self.weights[people])[:, None]
+        return counts
 
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
         expected = _expected_scores(parameters, nodes)[0]
@@ -155,6 +182,12 @@ class RaschGroup(CompleteGroup):
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
         return self._patterns.cross_product(parameters, nodes)
 
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        return self._patterns.expected_counts(parameters, nodes)
+
+    def resampled(self, people: NDArray[np.intp]) -> Group:
+        return RaschGroup(CompleteGroup(self._people.take(people, axis=1)))
+
 
 class IncompleteGroup(LogisticGroup):
     """People with blank cells, which drop out of their likelihood: plain NumPy, people × items × nodes."""
@@ -212,6 +245,12 @@ class IncompleteGroup(LogisticGroup):
             answers += posterior @ answered.T
             observed += powers @ posterior @ right.T
         return value, np.r_[(observed - powers @ (answers * curves)).ravel(), -expected[-3:-1] @ counts]
+
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        counts = np.zeros((len(nodes), 2 * len(self._people) + 1))
+        for right, answered, posterior, _ in self._blocks(parameters, nodes):
+            counts += posterior @ np.vstack([right, answered, np.ones(right.shape[1])]).T
+        return counts
 
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
         return sum((g @ g.T for g in self._gradients(parameters, nodes)), np.zeros(1))

@@ -56,6 +56,16 @@ class GuessingGroup(Group):
         value, counts = lookup.expected_counts(self._codes, self._width, probabilities, prior)
         return value, _gradient(counts, probabilities, factors, latent)
 
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        probabilities, prior = self._curves(parameters, nodes)[0], _prior(parameters, nodes)[0]
+        return lookup.expected_counts(self._codes, self._width, probabilities, prior)[1]
+
+    def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+        return _gradient(counts, *self._curves(parameters, nodes), _prior(parameters, nodes)[1])
+
+    def resampled(self, people: NDArray[np.intp]) -> Group:
+        return GuessingGroup(self._people.take(people, axis=1), self._given)
+
     def scores(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
         powers, blocks = np.array([nodes, nodes**2]), self._posteriors(parameters, nodes, _LONG_BLOCK)
         mean, square = np.hstack([powers @ posterior.T for _, posterior in blocks])

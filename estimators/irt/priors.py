@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.contract import Number, Positive, options
 from simstudy.dif import ItemParameters
@@ -99,6 +100,18 @@ class GroupWithPriors(Group):
             value -= float(z @ z) / 2
             gradient[self._cells] -= z * first
         return value, gradient
+
+    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
+        return self._group.expected_counts(parameters, nodes)
+
+    def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+        gradient = self._group.complete_gradient(parameters, nodes, counts)
+        for z, first, _ in self._priors.standardised(*parameters[self._cells]):
+            gradient[self._cells] -= z * first
+        return gradient
+
+    def resampled(self, people: NDArray[np.intp]) -> Group:
+        return GroupWithPriors(self._group.resampled(people), self._priors, self._cells.shape[1])
 
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
         return self._with_precision(self._group.cross_product(parameters, nodes), parameters, exact=False)
