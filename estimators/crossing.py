@@ -1,7 +1,8 @@
 """The two tests of crossing SIBTEST.
 
 Both find the crossing point as the root of a line through the differences between the groups, fitted by
-weighted least squares over the scores that hold more than 1% of the sample in one group.
+weighted least squares over the scores that hold more than 1% of the sample in one group. Ordered items
+can spread people so thinly that no two scores do; with `long_scale`, the line then goes through all scores.
 `count` is (targets, groups, scores); the other arrays are (targets, scores).
 """
 
@@ -16,10 +17,12 @@ from .compiled import kernel
 _TIE = 1e-9
 
 
-def _line(count: Floats, eligible: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _line(count: Floats, eligible: NDArray[np.bool_], long_scale: bool) -> tuple[Floats, Floats]:
     """The coefficients that turn differences into the line's intercept, and into its slope."""
     larger = count.max(axis=1)
     weight = larger * eligible * (larger > 0.01 * count.sum(axis=(1, 2))[:, None])
+    if long_scale:
+        weight = np.where(np.count_nonzero(weight, axis=1, keepdims=True) < 2, larger * eligible, weight)
     weight /= weight.sum(axis=1, keepdims=True)
     scores = np.arange(count.shape[2])
     centre = (weight @ scores)[:, None]
@@ -34,9 +37,10 @@ def chi_square(
     difference: Floats,
     variance: Floats,
     one_digit: bool,
+    long_scale: bool = False,
 ) -> dict[str, Floats]:
     """The sum of SIBTEST's χ² on either side of the crossing point (Chalmers, 2018)."""
-    intercept, slope = ((c * difference).sum(axis=1) for c in _line(count, count.min(axis=1) > 0))
+    intercept, slope = ((c * difference).sum(axis=1) for c in _line(count, count.min(axis=1) > 0, long_scale))
     root = -intercept / slope
     unit = 10 ** np.floor(np.log10(np.abs(root))) if one_digit else 1.0
     high = np.arange(count.shape[2]) > (np.round(root / unit) * unit)[:, None]
@@ -60,12 +64,13 @@ def randomisation(
     variance: Floats,
     permutations: int,
     rng: np.random.Generator,
+    long_scale: bool = False,
 ) -> dict[str, Floats]:
     """Li and Stout's (1996) test: flip each score's difference at random and find the crossing again.
 
     The score at the crossing point is left out, and the statistic is |β| over its standard error.
     """
-    intercept, slope = _line(count, kept)
+    intercept, slope = _line(count, kept, long_scale)
     bits = rng.integers(0, 256, (count.shape[2], permutations // 8 + 1), dtype=np.uint8)
     signs = 1.0 - 2.0 * np.unpackbits(bits, axis=1, count=permutations + 1)
     signs[:, 0] = 1

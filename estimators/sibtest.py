@@ -1,4 +1,4 @@
-"""SIBTEST (Shealy & Stout, 1993) and its crossing form (Li & Stout, 1996)."""
+"""SIBTEST (Shealy & Stout, 1993) and its crossing form (Li & Stout, 1996), for binary and ordered items."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -48,8 +48,9 @@ class SIBTEST(ItemMethod):
     β = Σ w·(Ȳ_R − Ȳ_F) over matching scores, where Ȳ is a group's mean score on the target, corrected to
     the same estimated true score in both groups; (β / se)² is χ² on 1 df. CSIBTEST reverses the sign of
     the differences above the point where they cross zero (Chalmers, 2016, equations 2.1-2.5).
-    Without anchors, each target is matched on all other items. The classes B and C of β start at 0.059
-    and 0.088.
+    Without anchors, each target is matched on all other items. Ordered items count with their points, and
+    the reliability is Cronbach's alpha (Chang, Mazzeo & Roussos, 1996). The classes B and C of β start at
+    0.059 and 0.088; a target with an ordered item has no class.
 
     Attributes
     ----------
@@ -72,6 +73,7 @@ class SIBTEST(ItemMethod):
         The level of the interval for β.
     """
 
+    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
     fewest_anchors: ClassVar[int] = 2
     version: ClassVar[int] = 1
     signs: ClassVar[dict[str, int]] = {"SIBTEST": 1, "SIBTEST_UC": 1}
@@ -98,12 +100,12 @@ class SIBTEST(ItemMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets = self.select(data)
-        strata = stratify(data, targets)
+        strata, ordered = stratify(data, targets), np.array(data.categories) > 2
         with np.errstate(divide="ignore", invalid="ignore"):
             comparison = self.compare(strata)
-            findings = [self._uniform(targets, strata, comparison)]
+            findings = [self._uniform(targets, strata, comparison, ordered)]
             if self.crossing != "none":
-                findings.append(self._crossing(targets, strata, comparison, rng))
+                findings.append(self._crossing(targets, strata, comparison, bool(ordered.any()), rng))
         return findings
 
     def people(self, data: ResponseData) -> dict[str, int]:
@@ -121,10 +123,15 @@ class SIBTEST(ItemMethod):
             terms[0], terms[1], terms[2], [_REASONS[k] for k in reason.tolist()] if reason.any() else ""
         )
 
-    def _uniform(self, targets: Targets, strata: Strata, comparison: Comparison) -> Finding:
+    def _uniform(
+        self, targets: Targets, strata: Strata, comparison: Comparison, ordered: NDArray[np.bool_]
+    ) -> Finding:
         beta = np.vecdot(comparison.weight, comparison.difference)
         se = np.sqrt(np.vecdot(comparison.weight**2, comparison.variance))
         statistic, margin = (beta / se) ** 2, ndtri((1 + self.confidence) / 2) * se
+        classes = classify(beta, _MODERATE, _LARGE)
+        if ordered.any():  # the bounds are differences in a proportion correct
+            classes[targets.members @ ordered > 0] = ""
 
         def true_beta(truth: ItemTruth) -> Floats:
             people = strata.count.sum(axis=2)
@@ -144,20 +151,25 @@ class SIBTEST(ItemMethod):
             test_statistic=statistic,
             df=1,
             p_value=erfc(np.sqrt(statistic / 2)),
-            effect_class=classify(beta, _MODERATE, _LARGE),
+            effect_class=classes,
             failure=comparison.failure,
             null="equal_curves",
             estimand=true_beta,
         )
 
     def _crossing(
-        self, targets: Targets, strata: Strata, comparison: Comparison, rng: np.random.Generator
+        self,
+        targets: Targets,
+        strata: Strata,
+        comparison: Comparison,
+        long_scale: bool,
+        rng: np.random.Generator,
     ) -> Finding:
         terms = (strata.count, comparison.kept, comparison.weight, comparison.difference, comparison.variance)
         if self.crossing == "chi_square":
-            test = crossing.chi_square(*terms, one_digit=self.crossing_point == "one_digit")
+            test = crossing.chi_square(*terms, self.crossing_point == "one_digit", long_scale)
         else:
-            test = crossing.randomisation(*terms, self.permutations, rng)
+            test = crossing.randomisation(*terms, self.permutations, rng, long_scale)
         return targets.finding(
             "CSIBTEST" if self.correction else "CSIBTEST_UC",
             failure=comparison.failure,

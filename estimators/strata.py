@@ -40,24 +40,25 @@ def stratify(data: ResponseData, targets: Targets) -> Strata:
 
 
 def _stratify(data: ResponseData, targets: Targets) -> Strata:
-    variances = data.shared("item variances", lambda: _variances_without_blanks(data))
-    if variances is not None and targets.singles is targets:
-        return _of_single_items(data, targets, variances)
-    members = targets.members > 0
+    if max(data.categories) == 2 and targets.singles is targets:
+        variances = data.shared("item variances", lambda: _variances_without_blanks(data))
+        if variances is not None:
+            return _of_single_items(data, targets, variances)
+    members, highest = targets.members > 0, np.array(data.categories, np.int64) - 1
     pool = np.zeros(targets.item_count, bool)
     pool[list(targets.anchors or range(targets.item_count))] = True
     matching = pool & ~members
-    tables = np.zeros((3, len(members), 2, pool.sum() + 1))
+    tables = np.zeros((3, len(members), 2, highest[pool].sum() + 1))
     item_variance = np.zeros((len(members), 2))
     for group in (0, 1):
         responses = data.of_group(group)
         if responses.min(initial=0) > MISSING:
-            tables[:, :, group] = _tabulate(responses, pool, members)
+            tables[:, :, group] = _tabulate(responses, highest, pool, members)
             item_variance[:, group] = matching @ _variances(responses)
             continue
         for t in range(len(members)):
             complete = responses.compress((responses[pool | members[t]] > MISSING).all(axis=0), axis=1)
-            tables[:, t, group] = _tabulate(complete, pool, members[t : t + 1])[:, 0]
+            tables[:, t, group] = _tabulate(complete, highest, pool, members[t : t + 1])[:, 0]
             item_variance[t, group] = matching[t] @ _variances(complete)
     return Strata(tables[0], tables[1], tables[2], item_variance, matching.sum(axis=1).astype(float))
 
@@ -96,23 +97,33 @@ def _variances_without_blanks(data: ResponseData) -> Floats | None:
 
 
 def _variances(responses: NDArray[np.int8]) -> Floats:
+    if responses.max(initial=0) > 1:
+        return np.array([answers.var() for answers in responses])
     p = responses.sum(axis=1, dtype=np.int32) / max(responses.shape[1], 1)
     return np.asarray(p * (1 - p))
 
 
 @kernel
-def _tabulate(responses: NDArray[np.int8], pool: NDArray[np.bool_], members: NDArray[np.bool_]) -> Floats:
+def _tabulate(
+    responses: NDArray[np.int8],
+    highest: NDArray[np.int64],
+    pool: NDArray[np.bool_],
+    members: NDArray[np.bool_],
+) -> Floats:
     """(count, total or squares; targets; scores), matching on the items of `pool` outside each target."""
     items, people = responses.shape
-    tables = np.zeros((3, len(members), pool.sum() + 1))
-    pooled = np.zeros(people, np.int32)
+    pooled, top = np.zeros(people, np.int32), 0
     for j in range(items):
         if pool[j]:
+            top += highest[j]
             for i in range(people):
                 pooled[i] += responses[j, i]
+    tables = np.zeros((3, len(members), top + 1))
     for t in range(len(members)):
         # One count per person, in the table of matching score by target score.
-        width = members[t].sum() + 1
+        width = 1
+        for j in range(items):
+            width += highest[j] * members[t, j]
         cell = pooled * np.int32(width)
         for j in range(items):
             if members[t, j]:

@@ -128,7 +128,7 @@ def test_drf_estimates_on_the_default_grid(measure):
     agree(found.estimate, values(COMPLETE, "mirt", "2PL", "area")[measure][found.index], 1e-3)
 
 
-@pytest.mark.parametrize("name", [COMPLETE, "binary_3pl"])
+@pytest.mark.parametrize("name", [COMPLETE, "binary_3pl", "ordinal"])
 @pytest.mark.parametrize("match", ["anchors", "rest"])
 @pytest.mark.parametrize(("correction", "focal_weights"), [(0, 0), (1, 0), (1, 1)])
 def test_sibtest_against_mirt(name, match, correction, focal_weights):

@@ -13,10 +13,22 @@ from simstudy.estimators.strata import stratify
 CROSSING = {"items": 1, "slope": -0.5}
 
 
+def mixed_test():
+    """Ordered items, two binary ones, and one that skips a score."""
+    data = simulate(test_length=9, model="graded", categories=5)[0]
+    responses = data.responses.copy()
+    responses[:, [1, 6]] //= 3
+    responses[responses[:, 4] == 2, 4] = 1
+    categories = tuple(responses.max(axis=0) + 1)
+    types = tuple("binary" if count == 2 else "ordered" for count in categories)
+    return replace(data, responses=responses, categories=categories, item_types=types)
+
+
 @pytest.mark.parametrize("anchors", [4, "others"])
 @pytest.mark.parametrize("blank", [0, 0.05])
-def test_strata_equal_plain_counts(anchors, blank):
-    data = simulate(test_length=9)[0]
+@pytest.mark.parametrize("mixed", [False, True])
+def test_strata_equal_plain_counts(anchors, blank, mixed):
+    data = mixed_test() if mixed else simulate(test_length=9)[0]
     data = replace(
         data, responses=np.where(np.random.default_rng(0).random((1000, 9)) < blank, MISSING, data.responses)
     )
@@ -29,6 +41,20 @@ def test_strata_equal_plain_counts(anchors, blank):
         for power, table in enumerate((strata.count, strata.total, strata.squares)):
             assert_allclose(table[t, group], np.bincount(matching.sum(axis=1), score**power, table.shape[2]))
         assert strata.item_variance[t, group] == pytest.approx(matching.var(axis=0).sum())
+
+
+def test_only_binary_items_have_an_effect_class():
+    finding = SIBTEST(anchors=4)(mixed_test(), np.random.default_rng(0))[0]
+    assert [name for name, c in zip(finding.target, finding.effect_class, strict=True) if c] == ["item7"]
+
+
+@pytest.mark.parametrize("crossing", ["chi_square", "randomisation"])
+def test_a_crossing_is_found_where_no_score_holds_a_hundredth_of_the_people(crossing):
+    design = {"sample_size": 10_000, "test_length": 40, "model": "graded", "categories": 7}
+    data = simulate(**design, item_bank={"intercept": 0}, dif={"items": 1, "slope": -0.5})[0]
+    method = SIBTEST(items=1, targets="items", crossing=crossing)
+    assert stratify(data, method.select(data)).count.max() < 0.01 * len(data.group)
+    assert results(method, data).p_value["CSIBTEST", "item1"] < 0.002
 
 
 def literal_crossing(count, kept, weight, difference, variance):

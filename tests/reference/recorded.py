@@ -20,7 +20,10 @@ def table(name):
 def dataset(name):
     frame = table(name)
     group = (frame["group"] == "focal").to_numpy(np.int8)
-    return ResponseData(frame.drop(columns="group").to_numpy(float), group, anchors=ANCHORS)
+    responses = frame.drop(columns="group").to_numpy(float)
+    categories = tuple(int(highest) + 1 for highest in np.nanmax(responses, axis=0))
+    types = tuple("binary" if count == 2 else "ordered" for count in categories)
+    return ResponseData(responses, group, anchors=ANCHORS, item_types=types, categories=categories)
 
 
 def values(dataset, package, method, options):
