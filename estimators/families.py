@@ -29,6 +29,8 @@ class Family(NamedTuple):
         The item's position.
     p_value, flagged
         NaN where the finding has none, or has failed; ``None`` if no finding has any.
+    equivalence
+        Whether a rejection says that the item's DIF is small, in place of that it has some.
     """
 
     statistic: str
@@ -36,6 +38,7 @@ class Family(NamedTuple):
     items: Positions
     p_value: Floats | None
     flagged: Floats | None
+    equivalence: bool = False
 
     def without_result(self) -> Positions:
         lacking = [np.isnan(values) for values in (self.p_value, self.flagged) if values is not None]
@@ -77,8 +80,9 @@ def only(finding: Finding, keep: Sequence[bool]) -> Finding:
         return np.asarray(value)[rows] if np.shape(value) == (len(keep),) else value
 
     cut = {field.name: kept(getattr(finding, field.name)) for field in fields(finding)}
-    if callable(true := finding.estimand):
-        cut["estimand"] = lambda truth: kept(true(truth))
+    for name in ("estimand", "null"):
+        if callable(of_truth := getattr(finding, name)):
+            cut[name] = lambda truth, whole=of_truth: kept(whole(truth))
     return replace(finding, **cut)
 
 
@@ -94,12 +98,15 @@ def families(findings: Sequence[Finding], item_names: tuple[str, ...] | None) ->
     p_values, flagged = numbers(findings, "p_value"), numbers(findings, "flagged")
     if p_values is not None and not (p_values.min(initial=0) >= 0 and p_values.max(initial=0) <= 1):
         p_values[(p_values < 0) | (p_values > 1)] = np.nan
+    equivalences = {name for f in findings if f.equivalence for name in np.ravel(f.statistic).tolist()}
     return [
         Family(
             statistic,
             rows,
             items,
-            *(None if values is None else values[rows] for values in (p_values, flagged)),
+            None if p_values is None else p_values[rows],
+            None if flagged is None else flagged[rows],
+            statistic in equivalences,
         )
         for statistic, rows, items in _members(labels, item_names)
     ]

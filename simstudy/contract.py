@@ -87,6 +87,9 @@ class Finding:
         Why there is no result; empty when there is one. The numbers of a failed target are discarded.
     null
         The name of the null hypothesis, for the truth to evaluate. Empty means the truth's usual one.
+        Or a function of the truth that says whether it holds.
+    equivalence
+        Whether the test is one of equivalence, whose rejection says that the effect is small.
     estimand
         What `estimate` estimates: a name that the truth knows, or a function of the truth.
     parts
@@ -109,7 +112,8 @@ class Finding:
     effect_class: ArrayLike | None = None
     at: ArrayLike | None = None
     failure: str | Sequence[str] = ""
-    null: str = ""
+    null: str | Callable[[Any], ArrayLike] = ""
+    equivalence: bool = False
     estimand: str | Callable[[Any], ArrayLike] | None = None
     parts: Sequence[Sequence[int]] | None = None
     extras: Mapping[str, Any] | None = None
@@ -132,6 +136,8 @@ class Truth:
 
     def is_null(self, finding: Finding) -> ArrayLike | None:
         """Whether the finding's null hypothesis holds, for each of its targets."""
+        if not isinstance(finding.null, str):
+            return finding.null(self)
         if not isinstance(self.null, Mapping):
             return self.null
         if finding.null not in self.null:

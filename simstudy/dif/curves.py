@@ -28,6 +28,10 @@ class Curves:
         The pointwise band of reference minus focal, at `LEVEL`.
     highest, options
         An ordered item's highest score; a nominal item's curves for each option, the key first.
+    simultaneous
+        The lower and upper limits of a band that holds the difference at all the points at once.
+    traits
+        Which of a model's several traits θ stands for. With two, `points` is (points, 2): a square grid.
     """
 
     target: str
@@ -39,6 +43,8 @@ class Curves:
     upper: Floats
     highest: int = 1
     options: tuple["Curves", ...] = ()
+    simultaneous: tuple[Floats, Floats] | None = None
+    traits: tuple[int, ...] = ()
 
 
 def observed_curves(data: ResponseData, item: int, outside: bool = False) -> Curves:
