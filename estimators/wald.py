@@ -12,11 +12,11 @@ from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.items import Floats
 
+from .irt.covariance import Information
 from .irt.fit import Fit
 from .irt.form import Form, Parameter
 from .irt.held import PointData
 from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, Parameters, compared_rows
-from .irt.model import Information
 
 _PREFIXES = ("", "focal_")
 _FIELDS = ("estimate", "se", "lower", "upper")

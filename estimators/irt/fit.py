@@ -1,4 +1,4 @@
-"""Marginal maximum likelihood (Bock & Aitkin, 1981) for Rasch, 2PL and 3PL items."""
+"""Marginal maximum likelihood (Bock & Aitkin, 1981) of one group or two."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,13 @@ from simstudy.contract import Failure
 from simstudy.dif import ItemParameters, ResponseData
 from simstudy.dif.items import Floats
 
-from .form import Form
+from ..attempts import attempted, result_of
+from .covariance import Information, covariance_of
+from .form import Form, Parameters
 from .group import CompleteGroup, Group, RaschGroup, group_of
 from .guessing import GuessingGroup
-from .layout import layout
-from .model import Information, Model
+from .layout import ABSENT, layout
+from .model import Model
 from .optimise import Maximum, inverse
 from .search import LEAST_GUESSING, climb, grid_of, has_floor, search
 
@@ -38,7 +40,7 @@ class Fit:
     model: Model
     maximum: Maximum
     items: tuple[int, ...]
-    _covariances: dict[Information, Floats | None] = field(default_factory=dict, repr=False)
+    _covariances: dict[Information, Floats | Failure] = field(default_factory=dict, repr=False)
 
     @property
     def form(self) -> Form:
@@ -46,7 +48,7 @@ class Fit:
 
     @property
     def estimates(self) -> Floats:
-        """The free parameters, guessing as its logit. The focal mean and variance, unless held, are last."""
+        """The free parameters, guessing as its logit. The latent ones are last."""
         return self.maximum.x
 
     @property
@@ -66,22 +68,49 @@ class Fit:
     def _column(self) -> dict[int, int]:
         return {item: column for column, item in enumerate(self.items)}
 
+    def columns(self, items: Sequence[int]) -> list[int]:
+        """Where items of the test are in the model."""
+        return [self._column[item] for item in items]
+
     def index(self, items: Sequence[int]) -> NDArray[np.intp]:
-        """(groups, parameters, items) positions in `estimates` for items of the test."""
-        return self.model.layout.index.take([self._column[item] for item in items], axis=2)
+        """(groups, parameters, items) positions in `estimates` for items of the test, or `ABSENT`."""
+        return self.model.layout.index.take(self.columns(items), axis=2)
+
+    def pairs(self, items: Sequence[int], parameters: Parameters = "all") -> NDArray[np.intp]:
+        """(reference or focal, parameters) positions in `estimates` that a test of these items compares."""
+        index = self.index(items).take(self.model.layout.rows(parameters), axis=1).reshape(2, -1)
+        return index.compress(index[0] != ABSENT, axis=1)
+
+    def positions(self, items: Sequence[int]) -> NDArray[np.intp]:
+        """The positions in `estimates`, each once and in order, that shape these items' curves."""
+        index = self.index(items)
+        return np.unique(index[index != ABSENT])
+
+    def loads(self, items: Sequence[int]) -> tuple[int, ...]:
+        """The traits that these items depend on."""
+        return self.model.loads(self.columns(items))
+
+    def expected_scores(self, sets: Floats, items: Sequence[int], theta: Floats) -> Floats:
+        """(groups, items, points, n) for (len(estimates), n) `sets` of parameters.
+
+        `theta` is (points,), or (points, traits) with several. Equally spaced points are the fastest.
+        """
+        return self.model.expected_scores(sets, self.columns(items), theta)
+
+    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
+        """(groups, traits, n) means and (groups, traits, traits, n) covariances, for `sets` of parameters."""
+        return self.model.latent(sets)
 
     def parameters(self, group: int) -> ItemParameters:
         return self.model.groups[group].items(self.model.of_groups(self.estimates)[group])
 
     def covariance(self, kind: Information = "observed") -> Floats:
-        """The inverse of the information. Raises `Failure` if that is singular."""
+        """Raises `Failure` if the information is singular."""
         if kind not in self._covariances:
-            information = self.model.information(self.estimates, kind)
-            self._covariances[kind] = _inverse_without(information, self.at_zero)
-        covariance = self._covariances[kind]
-        if covariance is None:
-            raise Failure(f"the {kind.replace('_', '-')} information matrix is singular")
-        return covariance
+            self._covariances[kind] = attempted(
+                lambda: covariance_of(self.model, self.estimates, kind, self.at_zero)
+            )
+        return result_of(self._covariances[kind])
 
     def root(self, index: NDArray[np.intp], kind: Information = "observed") -> Floats:
         """The Cholesky factor of these estimates' covariance, for drawing them. May raise `Failure`."""
@@ -99,17 +128,15 @@ class Fit:
 
         The item parameters are their own group's too, unless `items_of` names the other.
         """
-        both = self.model.of_groups(self.estimates)
-        parameters = np.concatenate([both[group if items_of is None else items_of][:-2], both[group][-2:]])
-        return self.model.groups[group].scores(parameters, self.model.grid.nodes)
+        return self.model.scores(self.estimates, group, group if items_of is None else items_of)
 
     def constrained(self, items: Sequence[int], rows: Sequence[int], max_iterations: int) -> "Fit":
         """The nested model, on the same grid, in which these rows of the items' parameters are equal too."""
         old = self.model.layout
         shared = old.shared.copy()
-        shared[np.ix_(rows, [self._column[item] for item in items])] = True
+        shared[np.ix_(rows, self.columns(items))] = True
         model = replace(self.model, layout=old.sharing(shared))
-        start, covariance = model.pooled(self.estimates[old.index], self.estimates[old.latent]), None
+        start, covariance = model.pooled(old.values(self.estimates), self.estimates[old.latent]), None
         if not has_floor(model):
             start, covariance = self._projected(model, start)
         return converged(model, climb(model, start, max_iterations, covariance), self.items)
@@ -162,6 +189,10 @@ def fit_together(
     shared = tuple(column for column, item in enumerate(items) if item in anchors)
     if not shared:
         raise Failure("no usable anchor links the groups")
+    if form.structure:
+        from .traits import fit_traits
+
+        return fit_traits(data, form.structure, anchors, items, nodes=nodes, max_iterations=max_iterations)
     groups = both_groups(data, items, form, by_score)
     model = Model(groups, layout(form, len(items), (shared,) * len(form.parameters)), grid_of(nodes))
     return converged(*search(model, model.start(), max_iterations), items)
@@ -188,13 +219,3 @@ def converged(model: Model, maximum: Maximum, items: tuple[int, ...]) -> Fit:
     if maximum.failure:
         raise Failure(maximum.failure)
     return Fit(model, maximum, items)
-
-
-def _inverse_without(information: Floats, known: NDArray[np.bool_]) -> Floats | None:
-    if not known.any():
-        return inverse(information)
-    covariance, free = np.zeros(information.shape), np.ix_(~known, ~known)
-    if (part := inverse(information[free])) is None:
-        return None
-    covariance[free] = part
-    return covariance

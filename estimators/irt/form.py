@@ -1,22 +1,28 @@
 """Which model is fitted: its item parameters, what fixes its scale, and its prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.special import expit
 
 from simstudy.contract import Number, Positive, options
-from simstudy.dif import ItemTruth
+from simstudy.dif import ItemTruth, ResponseData
 from simstudy.dif.items import Floats
+from simstudy.dif.structure import Structure
 
-ModelName = Literal["Rasch", "2PL", "3PL"]
+ModelName = Literal["Rasch", "2PL", "3PL", "graded", "partial_credit"]
 Parameter = Literal["slope", "intercept", "guessing"]
+Parameters = Literal["all", "slope", "intercept", "guessing", "slope_and_intercept"]
+
+ORDERED_MODELS = ("graded", "partial_credit")
 
 _PARAMETERS: dict[ModelName, tuple[Parameter, ...]] = {
     "Rasch": ("intercept",),
     "2PL": ("slope", "intercept"),
     "3PL": ("slope", "intercept", "guessing"),
+    "graded": ("slope", "intercept"),
+    "partial_credit": ("slope", "intercept"),
 }
 
 
@@ -40,15 +46,24 @@ class Form:
 
     Rasch items have slope 1, and only 3PL items have guessing, which is estimated as its logit.
     The reference group's trait has mean 0, and variance 1 unless `free_variance`.
+    Ordered items have an intercept for each category after the first. Under ``Rasch`` they are partial-credit
+    items with slope 1. A `structure` gives 2PL items several traits.
     """
 
     name: ModelName = "2PL"
     free_variance: bool = False
     prior: GuessingPrior | None = None
+    structure: Structure | None = None
+
+    def on(self, data: ResponseData) -> "Form":
+        """Named for these data: ordered items make the 2PL a graded model, and without them it is the 2PL."""
+        if has_ordered_items(data):
+            return replace(self, name="graded") if self.name == "2PL" else self
+        return replace(self, name="2PL") if self.name in ORDERED_MODELS else self
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        """An item's estimated parameters: the rows of every array over parameters and items."""
+        """The kinds of item parameter that are estimated. A binary item on one trait has one of each."""
         return _PARAMETERS[self.name]
 
     def with_slopes(self, values: Floats) -> Floats:
@@ -63,6 +78,10 @@ class Form:
         """The true ``focal_mean``, ``focal_variance`` or ``reference_variance`` on the fitted scale."""
         standardised = 1.0 if name == "reference_variance" else truth.values[name]
         return np.asarray(np.multiply(standardised, self.unit(truth) ** (1 if name == "focal_mean" else 2)))
+
+
+def has_ordered_items(data: ResponseData) -> bool:
+    return "ordered" in data.item_types
 
 
 def probability(parameters: Floats, theta: float) -> Floats:

@@ -52,14 +52,22 @@ class HeldModel(Model):
             both[1, -1] = self.point.variance
         return both
 
+    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
+        means, covariances = super().latent(sets)
+        means[1] = self.point.mean
+        if self.point.variance is not None:
+            covariances[1] = self.point.variance
+        return means, covariances
+
     def start(self) -> Floats:
         """Rough values for each group apart, the focal group's moved to the point."""
         items = np.array([group.start().reshape(-1, self.layout.index.shape[2]) for group in self.groups])
         if items[0, 0] @ items[1, 0] < 0:
             items[1, 0] *= -1  # with items keyed both ways, θ may point either way
         items[1, 0] = 1 if self.form.name == "Rasch" else items[1, 0] / np.sqrt(self.point.variance or 1)
-        items[1, 1] -= items[1, 0] * self.point.mean
-        return self.pooled(items[:, -len(self.form.parameters) :], np.ones(len(self.layout.latent)))
+        rows = self.layout.shape.rows
+        items[1, 1 : 1 + rows.count("intercept")] -= items[1, 0] * self.point.mean
+        return self.pooled(items[:, -len(rows) :], np.ones(len(self.layout.latent)))
 
 
 def fit_at_point(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, ClassVar, Literal
 
@@ -11,15 +12,15 @@ from pydantic import Field
 from simstudy.contract import Failure, Finding, PositiveCount, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
+from simstudy.dif.structure import TraitsOption, structure_for
 
 from ..attempts import shared_attempt
 from ..example import example_data
 from .bands import fitted_curves
 from .fit import Fit, fit_together
-from .form import Form, GuessingPrior, ModelName
+from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
 
-Parameters = Literal["all", "slope", "intercept", "guessing", "slope_and_intercept"]
 NULLS: dict[Parameters, str] = {
     "all": "equal_parameters",
     "slope": "equal_slopes",
@@ -41,6 +42,10 @@ class IRTMethod(ItemMethod):
     ----------
     model
         ``Rasch`` items have slope 1, and ``3PL`` items a lower asymptote: guessing.
+        Ordered items are ``graded`` (also by default) or generalised ``partial_credit`` items, and binary
+        ones beside them are 2PL. Under ``Rasch`` they are partial-credit items with slope 1.
+    traits
+        Several traits, written as in a design; or ``one``. By default, those of the data.
     unit_variance
         Hold the reference group's variance at 1 in the Rasch model too, in place of estimating it.
     guessing_prior
@@ -58,10 +63,45 @@ class IRTMethod(ItemMethod):
     guessing_prior: GuessingPrior | Literal["none"] | None = _USUAL_PRIOR
     nodes: Annotated[int, Field(ge=11, le=1000)] = 61
     max_iterations: PositiveCount = 300
+    traits: TraitsOption = None
 
     def __post_init__(self) -> None:
         if self.model != "3PL" and self._prior not in (None, _USUAL_PRIOR):
             raise ValueError("`guessing_prior` needs `model: 3PL`")
+        if self.model in ORDERED_MODELS and "ordered" not in self.item_types:
+            raise ValueError(f"`model: {self.model}` is for ordered items, but this method takes binary ones")
+        if self.traits not in (None, "one") and (conflict := self._against_traits):
+            raise ValueError(f"`traits` cannot go with {conflict}")
+
+    def check(self, data: ResponseData) -> None:
+        ItemMethod.check(self, data)
+        if self.model == "3PL" and has_ordered_items(data):
+            name = data.item_names[data.item_types.index("ordered")]
+            raise ValueError(f"`model: 3PL` takes binary items, but {name} is ordered")
+        if structure := structure_for(self.traits, data):
+            if conflict := "ordered items" if has_ordered_items(data) else self._against_traits:
+                raise ValueError(f"cannot fit several traits with {conflict}. To fit one, set `traits: one`")
+            from .traits import refusal
+
+            if reason := refusal(structure, self.select(data).anchors):
+                raise ValueError(reason)
+
+    @property
+    def fits_together(self) -> bool:
+        """Whether both groups are in one model, as opposed to being calibrated apart."""
+        return False
+
+    @property
+    def _against_traits(self) -> str:
+        """What rules out several traits, if anything does."""
+        if not self.fits_together:
+            return "separate calibrations"
+        return f"`model: {self.model}`" if self.model in ("Rasch", "3PL") else ""
+
+    def form_for(self, data: ResponseData) -> Form:
+        """The model that is fitted to these data."""
+        form, structure = self.form.on(data), structure_for(self.traits, data)
+        return replace(form, structure=structure) if structure else form
 
     @property
     def form(self) -> Form:
@@ -90,6 +130,16 @@ class ModelMethod(IRTMethod):
     needs_anchors: ClassVar[bool] = True
 
     fitted_items: Literal["full", "subset"] = "full"
+
+    @property
+    def fits_together(self) -> bool:
+        return True
+
+    @property
+    def _against_traits(self) -> str:
+        if self.fitted_items == "subset":
+            return "`fitted_items: subset`"
+        return super()._against_traits
 
     @property
     def takes_anchor_point(self) -> bool:
@@ -157,7 +207,7 @@ class ModelMethod(IRTMethod):
 
     def _fit(self, data: ResponseData, anchors: tuple[int, ...], items: tuple[int, ...]) -> Fit:
         link = data.anchor_point if isinstance(data, PointData) else anchors
-        return shared_fit(data, link, items, self.form, self.nodes, self.max_iterations)
+        return shared_fit(data, link, items, self.form_for(data), self.nodes, self.max_iterations)
 
 
 def shared_fit(
@@ -169,6 +219,7 @@ def shared_fit(
     limit: int,
 ) -> Fit:
     """The fit of both groups, linked by anchors or by a point, that all methods use. May raise `Failure`."""
+    form = form.on(data)
 
     def fit() -> Fit:
         if isinstance(link, Point):

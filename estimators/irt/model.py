@@ -1,13 +1,19 @@
 """The likelihood of one group or of two together, with its prior and its starting values."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from math import ceil
+from typing import ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
 
+from simstudy.dif import CategoryParameters, ItemTruth
 from simstudy.dif.items import Floats
 
+from .expected import logistic_sums
 from .form import Form
 from .group import Group
 from .layout import CONSTANTS, Layout, add_at
@@ -31,9 +37,18 @@ class Grid:
         return 2 * self.reach / (self.size - 1)
 
 
+grid_of = lru_cache(maxsize=64)(Grid)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The first group is the reference and fixes the scale; a second has a free mean and variance."""
+    """The first group is the reference and fixes the scale; a second has a free mean and variance.
+
+    As it stands this is the model of binary items on one trait. Others override what differs.
+    Items are given by their `columns` in the model, and `sets` is a (size, n) array of parameter vectors.
+    """
+
+    most_nodes: ClassVar[int] = 1000
 
     groups: tuple[Group, ...]
     layout: Layout
@@ -43,16 +58,74 @@ class Model:
     def form(self) -> Form:
         return self.layout.form
 
+    @property
+    def traits(self) -> int:
+        return 1
+
+    def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
+        """The traits that these items depend on."""
+        return (0,)
+
+    def resampled(self, people: Sequence[NDArray[np.intp]]) -> Self:
+        """The same model, with the same parameters, for these positions of people in each group."""
+        return replace(self, groups=tuple(g.resampled(p) for g, p in zip(self.groups, people, strict=True)))
+
     def of_groups(self, x: Floats) -> Floats:
         """For each group: its item parameters, mean and variance."""
         return np.concatenate((x, CONSTANTS)).take(self.layout.cells)
+
+    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
+        """(groups, traits, n) means and (groups, traits, traits, n) covariances."""
+        constants = np.broadcast_to(CONSTANTS[:, None], (2, sets.shape[1]))
+        first = self.layout.size - len(self.layout.latent)
+        values = np.vstack([sets[first:], constants])[self.layout.cells[:, -2:] - first]
+        return values[:, :1], values[:, None, 1:]
+
+    def expected_scores(self, sets: Floats, columns: Sequence[int], theta: Floats) -> Floats:
+        """(groups, items, points, n) at `theta`, which is (points,), or (points, traits) with several."""
+        values = self.form.with_slopes(sets[self.layout.index[:, :, columns]])
+        scores = logistic_sums(values[:, :2], np.tile(CONSTANTS, (len(columns), 1)), theta)
+        if values.shape[1] > 2:
+            scores += expit(values[:, 2, :, None]) * (1 - scores)
+        return scores
+
+    def admits(self, sets: Floats) -> NDArray[np.bool_]:
+        """For each set, whether it is in the parameter space."""
+        return np.asarray((np.diagonal(self.latent(sets)[1], axis1=1, axis2=2) > 0).all(axis=(0, 2)))
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """Whether one group's likelihood can be taken at its parameters."""
+        return bool(parameters[-1] > 0)
+
+    def scores(self, x: Floats, group: int, items_of: int) -> tuple[Floats, Floats]:
+        """EAP scores and posterior SDs of a group's people, by their own prior and some group's items."""
+        both, first = self.of_groups(x), self.layout.cells.shape[1] - self._latent_cells
+        parameters = np.concatenate([both[items_of][:first], both[group][first:]])
+        return self.groups[group].scores(parameters, self.grid.nodes)
+
+    @property
+    def _latent_cells(self) -> int:
+        return len(self.layout.shape.latent[0]) if self.layout.shape.latent else 2
+
+    def true_parameter(self, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
+        """The true values in one row of the layout, for these items of the test."""
+        if getattr(truth, "structure", None):
+            return np.full(len(items), np.nan)
+        true, kind = truth.focal if group else truth.reference, self.layout.shape.rows[row]
+        if isinstance(true, CategoryParameters):
+            return np.zeros(len(items)) if kind == "guessing" else getattr(true, kind)[items, 0]
+        return np.asarray(getattr(true, kind)[items])
+
+    def true_latent(self, name: str, truth: ItemTruth) -> Floats:
+        """The true value of one of the layout's `free_latent`."""
+        return np.array(np.nan) if getattr(truth, "structure", None) else self.form.true_latent(name, truth)
 
     def log_likelihood(self, x: Floats) -> tuple[float, Floats]:
         """The marginal log-likelihood and its gradient."""
         total, gradient, nodes = 0.0, np.zeros(len(x) + len(CONSTANTS)), self.grid.nodes
         both, cells = self.of_groups(x), self.layout.cells
         for g, group in enumerate(self.groups):
-            if not both[g, -1] > 0:
+            if not self.is_valid(both[g]):
                 return -np.inf, np.zeros(len(x))
             value, slope = group.log_likelihood(both[g], nodes)
             total += value
@@ -82,13 +155,32 @@ class Model:
             information[self.layout.guessing, self.layout.guessing] += prior.sd**-2
         return information
 
+    def first_information(self, start: Floats) -> Floats | None:
+        """What a search starts from, where something quicker than the cross-product will do."""
+        is_rough = len(self.groups) == 2 and self.form.name != "3PL"
+        return self.information(start, "rough") if is_rough else None
+
+    def adequate_grid(self, x: Floats) -> Grid:
+        """The model's grid, or one that holds the groups' distributions and resolves the narrowest posterior.
+
+        Summing a normal density over nodes h apart errs by about 2·exp(−2π²·sd²/h²): 3e-5 at sd = 0.75·h.
+        """
+        grid, precision, needed = self.grid, 0.0, 0.0
+        for group, parameters in zip(self.groups, self.of_groups(x), strict=True):
+            mean, variance = parameters[-2:].tolist()
+            precision = max(precision, group.precision(parameters, grid.nodes).max() + 1 / variance)
+            needed = max(needed, abs(mean) + 4 * variance**0.5)
+        spacing = grid.spacing if precision**-0.5 >= 0.75 * grid.spacing else grid.spacing / 2
+        reach = grid.reach if needed <= grid.reach else float(ceil(needed + 1))
+        return grid_of(round(2 * reach / spacing) + 1, reach)
+
     def start(self) -> Floats:
         """Rough values for each group apart, linked by the means of the anchors' parameters."""
         items = np.array([group.start().reshape(-1, self.layout.index.shape[2]) for group in self.groups])
         mean, sd = self._link(items[0], items[1]) if len(items) == 2 else (0.0, 1.0)
         unit = min(max(np.abs(items[0, 0]).mean(), 0.5), 3.0) if self.form.free_variance else 1.0
         latent = [unit**2] * self.form.free_variance + [mean * unit, (sd * unit) ** 2] * (len(items) - 1)
-        return self.pooled(items[:, -len(self.form.parameters) :], latent)
+        return self.pooled(items[:, -len(self.layout.shape.rows) :], latent)
 
     def _link(self, reference: Floats, focal: Floats) -> tuple[float, float]:
         """Put `focal` on the reference group's scale, in place, and return that group's mean and SD."""
@@ -105,8 +197,8 @@ class Model:
 
     def pooled(self, items: Floats, latent: Floats | list[float]) -> Floats:
         """The free vector for (groups, parameters, items) values, averaging those that are shared."""
-        x, index = np.empty(self.layout.size), self.layout.index
+        x, index = np.empty(self.layout.size + 1), self.layout.index  # `ABSENT` is the spare last position
         x[index[-1]], x[self.layout.latent] = items[-1], latent
         share = self.groups[-1].size / sum(group.size for group in self.groups)
         x[index[0]] = items[0] + (index[0] == index[-1]) * share * (items[-1] - items[0])
-        return x
+        return x[:-1]
