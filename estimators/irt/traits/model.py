@@ -1,0 +1,134 @@
+"""Two groups' model with several traits: its parameters, its surfaces and its grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, product
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from simstudy.dif import ItemTruth
+from simstudy.dif.items import Floats
+from simstudy.dif.structure import Structure
+
+from ..layout import CONSTANTS, MEAN_BOUNDS, VARIANCE_BOUNDS, Free, Shape
+from ..model import Grid, Model, grid_of
+from .group import slope_traits
+from .simple import correlation_matrix
+
+LARGEST_CORRELATION = 0.995
+
+_RESOLUTION = 0.7  # the least posterior SD, in spacings of the grid
+_MOST_NODES = {2: 201, 3: 91, 4: 41}  # on each axis, by the grid's dimensions
+
+
+def trait_shape(structure: Structure) -> Shape:
+    """Each group's latent block is its means, its variances and, in a simple structure, its correlations."""
+    names, items, is_simple = structure.names, len(structure.loads), structure.kind == "simple"
+    pairs = [",".join(pair) for pair in combinations(names, 2)] if is_simple else []
+    reference, focal = (
+        [Free(f"{group}_correlation[{pair}]", -LARGEST_CORRELATION, LARGEST_CORRELATION) for pair in pairs]
+        for group in ("reference", "focal")
+    )
+    means = [Free(f"focal_mean[{name}]", *MEAN_BOUNDS) for name in names]
+    variances = [Free(f"focal_variance[{name}]", *VARIANCE_BOUNDS) for name in names]
+    latent = (*[0] * len(names), *[1] * len(names), *reference), (*means, *variances, *focal)
+    slopes, intercepts = ("slope",) * items, ("intercept",) * items
+    if is_simple:
+        return Shape(("slope", "intercept"), (slopes, intercepts), latent)
+    specific = tuple("specific_slope" if own[1:].any() else "" for own in structure.loads)
+    return Shape(("slope", "slope", "intercept"), (slopes, specific, intercepts), latent)
+
+
+@dataclass(frozen=True, eq=False)
+class TraitModel(Model):
+    """`structure` is that of the model's own items. The `grid` is one axis, in each group's own SDs."""
+
+    structure: Structure = field(kw_only=True)
+
+    @property
+    def traits(self) -> int:
+        return len(self.structure.names)
+
+    @property
+    def dimensions(self) -> int:
+        """Those of the grid."""
+        return self.traits if self.structure.kind == "simple" else 2
+
+    @property
+    def most_nodes(self) -> int:  # type: ignore[override]  # it depends on the structure
+        return _MOST_NODES[self.dimensions]
+
+    def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.structure.loads[list(columns)].any(axis=0)).tolist())
+
+    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
+        means, variances, correlations = self._moments(sets)
+        sd = np.sqrt(np.abs(variances))
+        covariances = np.moveaxis(correlations, 1, -1) * sd[:, None] * sd[:, :, None]
+        covariances[:, range(self.traits), range(self.traits)] = variances
+        return means, covariances
+
+    def admits(self, sets: Floats) -> NDArray[np.bool_]:
+        _, variances, correlations = self._moments(sets)
+        is_definite = np.linalg.eigvalsh(correlations)[..., 0] > 0
+        return np.asarray((is_definite & (variances > 0).all(axis=1)).all(axis=0))
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """The groups' likelihoods see to this."""
+        return True
+
+    def expected_scores(self, sets: Floats, columns: Sequence[int], theta: Floats) -> Floats:
+        columns = list(columns)
+        values = sets[self.layout.index[:, :, columns]] * self.layout.present[:, columns, None]
+        design = np.ones((len(columns), len(theta), values.shape[1]))
+        design[..., :-1] = theta[:, slope_traits(self.structure)[:, columns]].transpose(2, 0, 1)
+        logits: Floats = design @ values.swapaxes(1, 2)
+        expit(logits, out=logits)
+        return logits
+
+    def true_parameter(self, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
+        if (structure := truth.structure) is None or structure != self.form.structure:
+            return np.full(len(items), np.nan)
+        true = truth.focal if group else truth.reference
+        if self.layout.shape.rows[row] == "intercept":
+            return np.asarray(true.intercept[items])
+        return np.asarray(true.slope[items, slope_traits(structure)[row, items]])
+
+    def true_latent(self, name: str, truth: ItemTruth) -> Floats:
+        if truth.structure != self.form.structure:
+            return np.array(np.nan)
+        variances, (s, t) = truth.covariances.diagonal(axis1=1, axis2=2), np.triu_indices(self.traits, 1)
+        correlations = truth.covariances[:, s, t] / np.sqrt(variances[:, s] * variances[:, t])
+        true = np.hstack([truth.means, variances, correlations])[:, : self._latent_cells]
+        position = self.layout.latent[[free.name for free in self.layout.free_latent].index(name)]
+        return np.array(true[self.layout.cells[:, -self._latent_cells :] == position].item())
+
+    def first_information(self, start: Floats) -> None:
+        return None
+
+    def adequate_grid(self, x: Floats) -> Grid:
+        """The model's grid, or a finer one that resolves the narrowest posterior.
+
+        By Poisson's formula, summing a normal density with covariance C over nodes h apart errs by about
+        2·exp(−2π²·k′Ck/h²), for the worst vector k of integers. A high correlation makes that (1, −1).
+        """
+        steps, least = np.array([k for k in product((-1, 0, 1), repeat=self.dimensions) if any(k)]), np.inf
+        for group, parameters in zip(self.groups, self.of_groups(x), strict=True):
+            covariances = np.linalg.inv(group.precision(parameters, self.grid.nodes))
+            least = min(least, np.einsum("ks,gst,kt->gk", steps, covariances, steps).min())
+        needed = 2 * self.grid.reach * _RESOLUTION / np.sqrt(least)
+        if needed <= self.grid.size - 1:
+            return self.grid
+        # Estimates from a grid that is far too coarse say little about what is needed.
+        size = min(2 * ceil(0.55 * needed) + 1, 2 * self.grid.size - 1)
+        return grid_of(size if self.grid.size >= self.most_nodes else min(size, self.most_nodes))
+
+    def _moments(self, sets: Floats) -> tuple[Floats, Floats, Floats]:
+        """(groups, traits, n) means and variances, and (groups, n, traits, traits) correlations."""
+        first, constants = self.layout.latent[0], np.broadcast_to(CONSTANTS[:, None], (2, sets.shape[1]))
+        values = np.vstack([sets[first:], constants])[self.layout.cells[:, -self._latent_cells :] - first]
+        means, variances, correlations = np.split(values, [self.traits, 2 * self.traits], axis=1)
+        return means, variances, correlation_matrix(correlations.swapaxes(1, 2), self.traits)
