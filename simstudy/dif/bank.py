@@ -11,7 +11,7 @@ from simstudy.contract import Count, Positive, UserFile, UserFunction, options
 from simstudy.dif.data import item_positions, numbered_items
 from simstudy.dif.files.parameters import read_parameters
 from simstudy.dif.items import Floats
-from simstudy.dif.models import ItemModel, Model, Sources, check_model_has
+from simstudy.dif.models import CategoryModel, ItemModel, Model, Sources, check_model_has
 from simstudy.dif.values import (
     BY_CATEGORY,
     PARAMETERS,
@@ -55,6 +55,9 @@ class ItemBank:
     distractor_slopes
         For nominal items, in place of `slope`: that of the key against each distractor. By default each is
         drawn like a slope.
+    specific_slope
+        In a bifactor model, the slope on the item's specific trait: lognormal with meanlog −0.2 and sdlog
+        0.2 by default. `slope` is that on the general trait.
     scaling
         Multiplies every slope, also those under `dif`: 1.7 for parameters on the normal-ogive scale.
     fixed
@@ -82,6 +85,7 @@ class ItemBank:
     quintic: Values | Draw | None = None
     thresholds: CategoryValues | Draw | None = None
     distractor_slopes: CategoryValues | Draw | None = None
+    specific_slope: Values | Draw | None = None
     scaling: Positive = _UNSCALED
     fixed: dict[str, ItemValues] = field(default_factory=dict)
     seed: Count | None = None
@@ -169,11 +173,10 @@ class ItemBank:
         for name, source in model.completed(self._given()).items():
             if not isinstance(source, Draw):
                 values[name] = for_items(name, source, test_length)[resampled]
-            elif name not in BY_CATEGORY:
-                values[name] = source(rng, test_length)
+            elif name in BY_CATEGORY and isinstance(model, CategoryModel):
+                values[name] = model.drawn(rng, source, test_length)
             else:
-                drawn = source(rng, (test_length, model.categories - 1))
-                values[name] = np.sort(drawn) if model.item_type == "ordered" else drawn
+                values[name] = source(rng, test_length)
         return values
 
     def _resampled(self, rng: np.random.Generator, test_length: int) -> NDArray[np.intp]:

@@ -22,7 +22,8 @@ class CategoryParameters:
         What that is the logit of. ``graded``: Y ≥ k against Y < k (Samejima). ``partial_credit``: k against
         k − 1 (Muraki). ``nominal``: the key, which is category 0, against the distractor k (Bock).
     slope, intercept
-        (items, categories − 1). An ordered item's slopes are all the same.
+        (items, categories − 1). An ordered item's slopes are all the same. Where an item has fewer
+        categories than others, the logits that it lacks have slope 0 and intercept NaN.
     attraction
         (items, categories − 1) logits that a nominal item's distractors gain among the wrong answers, which
         leaves the key's probability as it is.
@@ -82,7 +83,8 @@ class CategoryParameters:
         return np.asarray(self.at_least(theta).sum(axis=1))
 
     def _logits(self, theta: Floats) -> Floats:
-        return self.slope[..., None] * theta + self.intercept[..., None]
+        intercept = np.where(np.isnan(self.intercept), -np.inf, self.intercept)
+        return self.slope[..., None] * theta + intercept[..., None]
 
 
 def _normalised(logits: Floats) -> Floats:

@@ -66,9 +66,13 @@ class Contrast:
         # Differences can cancel between items, and between the categories of one.
         fewest_that_cancel = 2 if isinstance(self.reference, ItemParameters) else 1
         if null == "equal_curves" and differing.max(initial=0) >= fewest_that_cancel:
-            gap = np.abs(members @ self.difference(WHERE_CURVES_MUST_AGREE)).max(axis=1)
+            gap = np.abs(members @ self.difference(self._where_curves_must_agree)).max(axis=1)
             return np.asarray(gap < 100 * self.rounding)
         return np.asarray(differing == 0)
+
+    @property
+    def _where_curves_must_agree(self) -> Floats:
+        return WHERE_CURVES_MUST_AGREE
 
     @cached_property
     def _test_is_balanced(self) -> bool:
@@ -81,7 +85,7 @@ class Contrast:
         if null == "equal_difficulties":
             one, other = self.reference, self.focal
             crossed = np.abs(one.intercept * other.slope - other.intercept * one.slope)
-            return np.asarray(crossed.reshape(len(crossed), -1).max(axis=1) > self.rounding)
+            return np.asarray((crossed.reshape(len(crossed), -1) > self.rounding).any(axis=1))
         if null not in _PARAMETERS_OF_NULL:
             known = [*_PARAMETERS_OF_NULL, "equal_difficulties", "offset"]
             raise ValueError(unknown("null hypothesis", null, known))

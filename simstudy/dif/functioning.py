@@ -7,9 +7,12 @@ from numpy.typing import NDArray
 
 from simstudy.dif.contrast import Parameters
 from simstudy.dif.items import Floats, ItemParameters
+from simstudy.dif.mixed import MixedModel
 from simstudy.dif.models import ItemModel
 from simstudy.dif.pattern import DifPattern
 from simstudy.dif.population import People, Population, place_of
+from simstudy.dif.structure import Structure
+from simstudy.dif.surfaces import SurfaceParameters
 from simstudy.dif.values import for_items
 
 _BLOCK = 1024
@@ -69,6 +72,8 @@ class DifSources:
     ----------
     of_groups
         The pattern of each group after the reference group, by the key that states it.
+    structure
+        Which items measure which traits, if there are several.
     """
 
     model: ItemModel
@@ -76,11 +81,14 @@ class DifSources:
     anchors: tuple[int, ...]
     population: Population
     of_groups: dict[str, DifPattern]
+    structure: Structure | None = None
 
     def check(self) -> None:
         of_terms = {f"{place_of(term)}.dif": effects.dif for term, effects in self.population.terms.items()}
         for key, pattern in (self.of_groups | of_terms).items():
             pattern.check(self.model, self.test_length, self.anchors, key)
+            if isinstance(self.model, MixedModel) and key in self.of_groups:
+                pattern.check_pairs(self.model.counts, self.anchors, "number of categories", key)
             loads = pattern.loading is not None
             if not pattern.count(self.test_length) or not (loads or key in of_terms):
                 continue
@@ -92,6 +100,11 @@ class DifSources:
                 raise ValueError(
                     "dif.loading needs a trait to load on. Set `nuisance`, such as `{focal: {mean: -1}}`"
                 )
+
+    def _parameters(self, table: Floats) -> Parameters:
+        if self.structure:
+            return SurfaceParameters.arranged(self.structure, table)
+        return self.model.parameters(table)
 
     def apply(self, rng: np.random.Generator, bank: Floats) -> Functioning:
         """The first pattern may change the reference group's items too; the others start from those."""
@@ -105,8 +118,8 @@ class DifSources:
             for table in (reference, own) if positions else ():
                 model.check_table(table, key)
             if not groups:
-                bank, groups = reference, [model.parameters(reference)]
-            groups.append(model.parameters(own))
+                bank, groups = reference, [self._parameters(reference)]
+            groups.append(self._parameters(own))
             if pattern.loading is not None:
                 loadings[positions] = model.scaling * for_items("loading", pattern.loading, len(positions))
             dif_items += positions

@@ -2,25 +2,30 @@
 
 from dataclasses import field
 from functools import cached_property
+from itertools import cycle, islice
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Count, PositiveCount, options
+from simstudy.contract import Count, Number, PositiveCount, options
 from simstudy.dif.bank import ItemBank
 from simstudy.dif.covariates import Covariate
-from simstudy.dif.data import ResponseData, item_positions, numbered_items
+from simstudy.dif.data import MISSING, ResponseData, item_positions, numbered_items
 from simstudy.dif.functioning import DifSources
 from simstudy.dif.groups import FurtherGroup, SampleSize, Sizes
 from simstudy.dif.items import Floats
+from simstudy.dif.joint import DesignTraits, JointNormal, check_items
 from simstudy.dif.latent import Latent
-from simstudy.dif.models import BinaryModel, CategoryModel, ItemModel, Model
+from simstudy.dif.mixed import MixedModel
+from simstudy.dif.models import BifactorModel, BinaryModel, CategoryModel, ItemModel, Model
 from simstudy.dif.nuisance import Nuisance
 from simstudy.dif.pattern import Dif, no_dif
-from simstudy.dif.population import Group, Population
+from simstudy.dif.population import Group, People, Population
 from simstudy.dif.population_truth import PopulationTruth
+from simstudy.dif.structure import Structure
+from simstudy.dif.surface_truth import SurfaceTruth
 from simstudy.dif.truth import MARGINAL, ItemTruth
 from simstudy.dif.values import Draw
 
@@ -31,9 +36,15 @@ MAX_CATEGORIES = 20
 _USUAL_CATEGORIES = 4
 _REHEARSED_ITEMS = 300
 
+_Categories = Annotated[Count, Field(ge=2, le=MAX_CATEGORIES)]
+
 
 def _or_none(value: Any) -> Any:
     return None if value == "none" else value
+
+
+def _or_one(value: Any) -> Any:
+    return None if value in ("one", "none") else value
 
 
 def _named(value: Any) -> Any:
@@ -75,6 +86,13 @@ class TwoGroupTest:
         What else is known about each person, by name.
     nuisance
         A second trait in the reference and the focal group, on which the DIF items load.
+    traits
+        Several traits that 2PL items are meant to measure, in a simple or a bifactor structure.
+    item_categories
+        For graded and partial-credit tests, in place of `categories`: each item's number, repeated to the
+        test's length. An item with 2 is a binary 2PL item.
+    missing
+        The probability that a response is missing, completely at random.
     """
 
     version: ClassVar[int] = 1
@@ -83,7 +101,7 @@ class TwoGroupTest:
     test_length: PositiveCount = 20
     anchors: Count | tuple[str, ...] = 0
     model: Model = "2PL"
-    categories: Annotated[Count, Field(ge=2, le=MAX_CATEGORIES)] | None = None
+    categories: _Categories | None = None
     item_bank: ItemBank = field(default_factory=ItemBank)
     dif: Dif = field(default_factory=no_dif)
     reference_distribution: Latent = field(default_factory=Latent)
@@ -92,6 +110,11 @@ class TwoGroupTest:
     further_groups: Annotated[dict[str, FurtherGroup] | None, BeforeValidator(_named)] = None
     covariates: Annotated[dict[str, Covariate] | None, BeforeValidator(_named)] = None
     nuisance: Annotated[Nuisance | None, BeforeValidator(_or_none)] = None
+    traits: Annotated[DesignTraits | None, BeforeValidator(_or_one)] = None
+    item_categories: Annotated[
+        Annotated[tuple[_Categories, ...], Field(min_length=1)] | None, BeforeValidator(_or_none)
+    ] = None
+    missing: Annotated[Number, Field(ge=0, lt=1)] = 0.0
 
     def __post_init__(self) -> None:
         cells = sum(group.size for group in self._population.groups) * self.test_length
@@ -105,22 +128,73 @@ class TwoGroupTest:
                 f"anchors is {count} but test_length is {self.test_length}: "
                 f"at most {self.test_length - 1} anchors leave an item to test"
             )
+        if self.item_categories:
+            self._check_mixed()
         if self.categories not in (None, self._model.categories):
             raise ValueError(f"categories: {self.model} items have two. Set `model: graded`")
+        if self.traits:
+            self._check_beside_traits()
         self.item_bank.check(self._model, self.test_length)
         self._population.check(taken=("group", MARGINAL, *numbered_items(self.test_length)))
         self._sources.check()
+        if self.traits and self._structure:
+            check_items(self._structure, self.traits, self.item_bank, self.dif, self._anchors)
         patterns = self._sources.of_groups.values()
         if self.item_bank.function or any(pattern.function for pattern in patterns):
             return
         if self.model in ("3PL", "4PL"):
             self._check_possible_asymptotes()
-        if self.model == "graded" or any(pattern.has_area for pattern in patterns):
+        if self.model == "graded" or self.item_categories or any(pattern.has_area for pattern in patterns):
             self._rehearse()
+
+    def _check_mixed(self) -> None:
+        if self.model not in ("graded", "partial_credit"):
+            raise ValueError("item_categories needs `model: graded` or `model: partial_credit`")
+        if self.categories:
+            raise ValueError("give `categories` or `item_categories`, not both")
+        if self.item_bank.function or any(dif.function for dif in self._sources.of_groups.values()):
+            raise ValueError("item_categories does not go with a `function` for the bank or for DIF")
+        if self.item_bank.recycle == "resample":
+            raise ValueError("item_categories does not go with `item_bank.recycle: resample`. Use `repeat`")
+
+    def _check_beside_traits(self) -> None:
+        if self.model != "2PL":
+            raise ValueError(f"traits: several traits need `model: 2PL`, not {self.model}")
+        for key in ("observed_trait", "further_groups", "covariates", "nuisance"):
+            if getattr(self, key):
+                raise ValueError(f"traits: several traits do not go with `{key}`")
+        for key in ("reference_distribution", "focal_distribution"):
+            if getattr(self, key).shape != "normal" or getattr(self, key).function:
+                raise ValueError(
+                    f"traits: several traits are normal, so {key} takes no `shape` or `function`"
+                )
+
+    @cached_property
+    def _structure(self) -> Structure | None:
+        return self.traits.of(numbered_items(self.test_length)) if self.traits else None
+
+    @cached_property
+    def _joint(self) -> tuple[JointNormal, JointNormal]:
+        assert self.traits
+        reference = self.traits.distribution("reference", self.reference_distribution)
+        return reference, self.traits.distribution("focal", self.focal_distribution)
+
+    @cached_property
+    def _formats(self) -> tuple[tuple[str, ...], tuple[int, ...]]:
+        """Each item's type, and its number of categories."""
+        model = self._model
+        if isinstance(model, MixedModel):
+            return tuple("binary" if count == 2 else "ordered" for count in model.counts), model.counts
+        return (model.item_type,) * self.test_length, (model.categories,) * self.test_length
 
     @cached_property
     def _model(self) -> ItemModel:
         match self.model:
+            case "graded" | "partial_credit" if self.item_categories:
+                counts = tuple(islice(cycle(self.item_categories), self.test_length))
+                return MixedModel(self.model, self.item_bank.scaling, max(counts), counts)
+            case "2PL" if self.traits and self.traits.structure == "bifactor":
+                return BifactorModel(self.model, self.item_bank.scaling)
             case "graded" | "partial_credit" | "nominal":
                 return CategoryModel(self.model, self.item_bank.scaling, self.categories or _USUAL_CATEGORIES)
             case _:
@@ -150,7 +224,9 @@ class TwoGroupTest:
     def _sources(self) -> DifSources:
         further = sorted((self.further_groups or {}).items())
         of_groups = {"dif": self.dif} | {f"further_groups.{name}.dif": group.dif for name, group in further}
-        return DifSources(self._model, self.test_length, self._anchors, self._population, of_groups)
+        return DifSources(
+            self._model, self.test_length, self._anchors, self._population, of_groups, self._structure
+        )
 
     def _check_possible_asymptotes(self) -> None:
         """Refuse now what would fail in some replications only, by trying the ends of uniform draws."""
@@ -199,18 +275,31 @@ class TwoGroupTest:
             group,
             anchors=self._anchors,
             group_names=self._population.group_names,
-            item_types=(self._model.item_type,) * self.test_length,
-            categories=(self._model.categories,) * self.test_length,
+            item_types=self._formats[0],
+            categories=self._formats[1],
             covariates=covariates,
             matching_score=observed,
+            structure=self._structure,
         )
+
+    def _with_several_traits(self, rng: np.random.Generator) -> list[People]:
+        return [
+            People(joint.draw(rng, group.size), None, {}, np.empty((0, group.size)))
+            for group, joint in zip(self._population.groups, self._joint, strict=True)
+        ]
 
     def __call__(self, rng: np.random.Generator) -> tuple[ResponseData, ItemTruth]:
         population = self._population
         items = self._sources.apply(rng, self.item_bank.draw(rng, self._model, self.test_length))
-        samples = population.draw(rng)
+        samples = self._with_several_traits(rng) if self.traits else population.draw(rng)
         responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(samples)])
         group = np.repeat(np.arange(len(samples), dtype=np.int8), [len(people.theta) for people in samples])
+        if self.missing:
+            responses[rng.random(responses.shape) < self.missing] = MISSING
+        if self.traits:
+            theta = np.vstack([people.theta for people in samples])
+            data = self._data(responses.T, group, theta, {})
+            return data, SurfaceTruth(data, items, self._joint, theta)
         traits = np.hstack([people.traits for people in samples]).T
         covariates = {
             name: np.concatenate([p.covariates[name] for p in samples]) for name in population.covariates

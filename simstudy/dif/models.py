@@ -28,11 +28,12 @@ _PARAMETERS_OF = {
     "partial_credit": (*_LOCATION, "slope", "thresholds"),
     "nominal": (*_LOCATION, "slope", *BY_CATEGORY),
 }
-_ROW = {"slope": 0, "intercept": 1, "difficulty": 1, "guessing": 2, "upper": 3}
+_ROW = {"slope": 0, "intercept": 1, "difficulty": 1, "guessing": 2, "upper": 3, "specific_slope": 4}
 _ROW |= {name: row for row, name in enumerate(HIGHER_POWERS, start=4)}
 _TIMES_SLOPE = ("difficulty", *HIGHER_POWERS)  # a table holds −slope times these
 
 _SLOPES = Draw(meanlog=0.2, sdlog=0.2)
+_SPECIFIC_SLOPES = Draw(meanlog=-0.2, sdlog=0.2)
 _INTERCEPTS = Draw(mean=0.0, sd=0.5)
 
 
@@ -65,7 +66,7 @@ class BinaryModel:
             if name in _TIMES_SLOPE:
                 table[_ROW[name], items] = -table[0, items] * value
             else:
-                table[_ROW[name], items] = self.scaling * value if name == "slope" else value
+                table[_ROW[name], items] = self.scaling * value if name.endswith("slope") else value
         return table
 
     def shifted(self, table: Floats, items: Items, shifts: Mapping[str, Floats]) -> Floats:
@@ -78,7 +79,7 @@ class BinaryModel:
             if name in _TIMES_SLOPE:
                 change[row] = _change_of_product(before[0], change[0], before[row], shift)
             else:
-                change[row] = self.scaling * shift if name == "slope" else shift
+                change[row] = self.scaling * shift if name.endswith("slope") else shift
         table[:, items] = before + change
         return table
 
@@ -94,6 +95,16 @@ class BinaryModel:
     def check_table(self, table: Floats, key: str) -> None:
         if not ((table[2] >= 0) & (table[2] < table[3]) & (table[3] <= 1)).all():
             raise ValueError(f"{key} gives an item whose asymptotes break 0 ≤ guessing < upper ≤ 1")
+
+
+class BifactorModel(BinaryModel):
+    """The table's fifth row holds the slopes on the specific traits."""
+
+    def completed(self, given: Sources) -> Sources:
+        return super().completed(given) | {"specific_slope": given.get("specific_slope", _SPECIFIC_SLOPES)}
+
+    def bank(self, values: Mapping[str, Floats], count: int) -> Floats:
+        return self.written(np.empty((5, count)), slice(None), values)
 
 
 @dataclass(frozen=True)
@@ -120,6 +131,19 @@ class CategoryModel:
             k = np.arange(1, self.categories)
             defaults["thresholds"] = tuple(np.log(k / k[::-1]) / (2 if is_nominal else 1))
         return {name: source for name in PARAMETERS if (source := (defaults | given).get(name)) is not None}
+
+    def drawn(self, rng: np.random.Generator, source: Draw, count: int) -> Floats:
+        """(items, categories − 1) draws, which ordered items have in order."""
+        values = source(rng, (count, self.categories - 1))
+        return np.sort(values) if self.item_type == "ordered" else values
+
+    def check_rows(self, key: str, rows: tuple[Any, ...]) -> None:
+        for row in rows:
+            if len(row) != self.categories - 1:
+                raise ValueError(
+                    f"{key} lists {len(row)} values, but items with `categories: {self.categories}` take "
+                    f"{self.categories - 1}"
+                )
 
     def bank(self, values: Mapping[str, Floats], count: int) -> Floats:
         return self.written(np.zeros((3, self.categories - 1, count)), slice(None), values)
@@ -190,18 +214,18 @@ ItemModel = BinaryModel | CategoryModel
 
 def check_model_has(model: ItemModel, given: Mapping[str, object], where: str) -> None:
     for name, values in given.items():
-        if name not in _PARAMETERS_OF[model.name]:
+        if name == "specific_slope":
+            if not isinstance(model, BifactorModel):
+                raise ValueError(f"{where}.{name} needs `traits` with `structure: bifactor`")
+        elif name not in _PARAMETERS_OF[model.name]:
             needed = next(other for other, names in _PARAMETERS_OF.items() if name in names)
             raise ValueError(
                 f"{where}.{name}: {model.name} items have no such parameter. Set `model: {needed}`"
             )
-        if name in BY_CATEGORY and isinstance(values, tuple):
-            for row in values if values and isinstance(values[0], tuple) else [values]:
-                if len(row) != model.categories - 1:
-                    raise ValueError(
-                        f"{where}.{name} lists {len(row)} values, but items with `categories: "
-                        f"{model.categories}` take {model.categories - 1}"
-                    )
+        if name in BY_CATEGORY and isinstance(values, tuple) and isinstance(model, CategoryModel):
+            model.check_rows(
+                f"{where}.{name}", values if values and isinstance(values[0], tuple) else (values,)
+            )
 
 
 def _with_rows_for(table: Floats, names: Collection[str]) -> Floats:

@@ -1,6 +1,6 @@
 """DIF patterns: which items differ between the groups, and how."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -168,6 +168,25 @@ class DifPattern(ItemValues):
             raise ValueError(f"{asked}, but {test_length} items leave {room}{beside}")
         if isinstance(self.position, tuple):
             item_positions(f"{key}.position", self.position, numbered_items(test_length))
+
+    def may_fall_on(self, test_length: int, anchors: tuple[int, ...]) -> list[int]:
+        """The DIF items in order, or with a random `position` all that can be drawn."""
+        if self.position == "random" and self.count(test_length):
+            return [j for j in range(test_length) if j not in anchors]
+        return self.positions(np.random.default_rng(0), test_length, anchors)
+
+    def check_pairs(self, kinds: Sequence[object], anchors: tuple[int, ...], what: str, key: str) -> None:
+        """Only items of one kind can mirror each other. `what` says what they must share."""
+        found = [kinds[j] for j in self.may_fall_on(len(kinds), anchors)] if self.cancelling else []
+        if found[::2] != found[1::2] if self.position != "random" else found[1:] != found[:-1]:
+            raise ValueError(
+                f"{key}.cancelling needs both items of a pair to have the same {what}. List such pairs "
+                f"under `{key}.position`"
+            )
+
+    def states(self, names: Collection[str]) -> list[str]:
+        """Which of these parameters it shifts or sets."""
+        return [prefix + name for prefix, given in self._changes().items() for name in given if name in names]
 
     def positions(self, rng: np.random.Generator, test_length: int, anchors: tuple[int, ...]) -> list[int]:
         count = self.count(test_length)

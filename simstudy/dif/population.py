@@ -38,7 +38,10 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """One group's sample: (people,) traits and covariates, and the (terms, people) design matrix."""
+    """One group's sample: (people,) traits and covariates, and the (terms, people) design matrix.
+
+    In a test of several traits, `theta` is (people, traits).
+    """
 
     theta: Floats
     nuisance: Floats | None

@@ -11,6 +11,7 @@ from simstudy.dif.contrast import Contrast, Parameters
 from simstudy.dif.data import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
+from simstudy.dif.structure import Structure
 from simstudy.errors import unknown
 
 MARGINAL = "marginal"
@@ -37,7 +38,7 @@ class ItemTruth(Truth):
     dif_items
         Positions of the items that the DIF pattern changed, in its order.
     theta
-        (people, dimensions) traits: θ, then any nuisance trait.
+        (people, dimensions) traits: θ and then any nuisance trait, or those of the `structure`.
     """
 
     def __init__(
@@ -62,9 +63,28 @@ class ItemTruth(Truth):
         self._contrast = Contrast(self.reference, self.focal)
         self._verdicts: dict[tuple[str, tuple[tuple[int, ...], ...]], NDArray[np.bool_]] = {}
 
+    @property
+    def structure(self) -> Structure | None:
+        """Which items measure which traits, if there are several."""
+        return self._data.structure
+
+    @property
+    def means(self) -> Floats:
+        """(groups, traits) latent means."""
+        return np.array([[0.0], [self.values["focal_mean"]]])
+
+    @property
+    def covariances(self) -> Floats:
+        """(groups, traits, traits) latent covariances."""
+        return np.array([[[1.0]], [[self.values["focal_variance"]]]])
+
     def difference(self, theta: Floats) -> Floats:
-        """(items, points) expected score of the reference group minus that of the focal group."""
-        return self._contrast.difference(theta)
+        """(items, points) expected score of the reference group minus that of the focal group.
+
+        `theta` is (points, traits), or (points,) for one trait.
+        """
+        is_column = np.shape(theta)[1:] == (1,)
+        return self._contrast.difference(theta[:, 0] if is_column else theta)
 
     def density(self, group: int) -> tuple[Floats, Floats]:
         """Points and probabilities that stand for one group's latent distribution."""
@@ -111,9 +131,10 @@ class ItemTruth(Truth):
         effects = (focal.mean - self._origin) / self._unit, float(np.log(focal.variance / reference.variance))
         return {f"group={self._data.group_names[1]}": effects}
 
-    def is_null(self, finding: Finding) -> ArrayLike:
+    def is_null(self, finding: Finding) -> ArrayLike | None:
         if callable(finding.null):
-            return np.asarray(finding.null(self), dtype=bool)
+            verdict = finding.null(self)
+            return None if verdict is None else np.asarray(verdict, dtype=bool)
         key = (finding.null, self._parts(finding))
         if key not in self._verdicts:
             members = membership(key[1], len(self.reference.slope))

@@ -27,7 +27,9 @@ def for_items(name: str, values: Values | CategoryValues, count: int) -> Floats:
     """(items,) values, or (items, categories − 1), cut or repeated to `count` items."""
     if not isinstance(values, tuple):
         return np.full(count, values)
-    array = np.array(values)
+    rows = [row for row in values if isinstance(row, tuple)]
+    width = max(map(len, rows), default=0)  # items may have unequal numbers of categories
+    array = np.array([(*row, *[np.nan] * (width - len(row))) for row in rows] or values)
     return np.resize(array, (count, array.shape[-1]) if name in BY_CATEGORY else count)
 
 
@@ -101,6 +103,8 @@ class ItemValues:
         One list for all items, or one for each.
     distractor_slopes
         For nominal items, in place of `slope`: that of the key against each distractor.
+    specific_slope
+        In a bifactor model, the slope on the item's specific trait. `slope` is that on the general one.
     """
 
     slope: Values | None = None
@@ -114,6 +118,7 @@ class ItemValues:
     quartic: Values | None = None
     quintic: Values | None = None
     thresholds: CategoryValues | None = None
+    specific_slope: Values | None = None
 
     def __post_init__(self) -> None:
         check_alternatives(self.given())
