@@ -1,7 +1,6 @@
 """Differential functioning of items and tests (Raju, van der Linden & Fleer, 1995)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal
@@ -9,21 +8,26 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Failure, Finding, Number, PositiveCount, Probability, options
-from simstudy.dif import ItemMethod, ItemParameters, ItemTruth, ResponseData, Targets
+from simstudy.contract import Finding, Number, PositiveCount, Probability, options
+from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 
+from . import dfit_fitted as fitted
 from . import dfit_replication as replication
 from .dfit_indices import Differences, Indices, indices
 from .irt.fit import Fit
+from .irt.form import ORDERED_MODELS
 from .irt.linked import SeparateMethod
 from .irt.linking import Linking
 from .irt.method import ModelMethod
+from .irt.sampling import Sampling
 from .irt.separate import Linked
 
 Test = Literal["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
+
+_Replicated = tuple[Floats, dict[str, float]]
 
 _SUFFIX = {"focal": "", "reference": "", "larger": "_LF", "smaller": "_SF"}
 # What is reported, in its order: the test that asks for it, its index, the end of its name, and its null.
@@ -44,19 +48,19 @@ _STATISTICS: dict[str, tuple[Test | None, str, str, str]] = {
 class _Compared:
     """Both groups' `items`, on one scale, as the respondents of one `group` meet them.
 
-    `members` is (targets, items), and `sampling` gives what item parameter replication draws from: the
-    focal group's items, the (items, 6, 6) covariance of both groups' estimates, and the respondents' scores.
+    `members` is (targets, items). `replicated` gives (items, draws) NCDIFs without DIF for some columns of
+    it, and what there is to report about the draws.
     """
 
     items: list[int]
     group: int
     members: Floats
     differences: Differences
-    sampling: Callable[[], tuple[ItemParameters, Floats, Floats]]
+    replicated: Callable[[list[int], np.random.Generator], _Replicated]
 
 
 @options
-class DFIT(ModelMethod, SeparateMethod):
+class DFIT(ModelMethod, SeparateMethod, Sampling):
     """Raju's NCDIF, CDIF and DTF, with their tests and cutoffs.
 
     With d the difference between the groups' expected scores on the target, taken at each respondent's
@@ -67,7 +71,8 @@ class DFIT(ModelMethod, SeparateMethod):
     ----------
     linking
         ``concurrent`` fits both groups at once, with the anchors held equal. The others calibrate each group
-        apart, link them as for `lord`, and need no anchors; the DTF is then that of all items.
+        apart, link them as for `lord`, and need no anchors; the DTF is then that of all items. They
+        take only binary items on one trait.
     tests
         ``chi_square`` and ``t`` ignore the error in the item parameters, and reject far too often. ``cutoff``
         flags an NCDIF above the cutoff, and ``rule`` an index that is above it and has a significant χ².
@@ -83,7 +88,8 @@ class DFIT(ModelMethod, SeparateMethod):
         2016, equations 2.6-2.8) or into the other's (``crossed``, which gives his tables). The anchors'
         curves then differ too, and count towards the DTF.
     cutoff
-        For ``cutoff``, ``rule`` and ``deletion``.
+        For ``cutoff``, ``rule`` and ``deletion``, and for scores from 0 to 1. It is multiplied by the square
+        of an ordered item's range; for a bundle or the test, of the widest range among its items.
     draws
         Pairs of replicated item parameters.
     replicate_with
@@ -94,6 +100,7 @@ class DFIT(ModelMethod, SeparateMethod):
     """
 
     version: ClassVar[int] = 1
+    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     linking: Literal["concurrent", Linking] = "concurrent"
     tests: Annotated[frozenset[Test], BeforeValidator(as_list), Field(min_length=1)] = frozenset(
@@ -108,12 +115,19 @@ class DFIT(ModelMethod, SeparateMethod):
 
     def __post_init__(self) -> None:
         SeparateMethod.__post_init__(self)
-        if self._is_concurrent:
+        if self.fits_together:
             for name in ("slope_prior", "difficulty_prior", "link_on", "estimates", "recovery"):
                 if getattr(self, name) not in ("none", "reference", False):
                     raise ValueError(f"`{name}` needs separate calibrations, as in `linking: stocking_lord`")
         elif self.scoring != "single" or self.fitted_items != "full":
             raise ValueError("separate calibrations go only with `scoring: single` and `fitted_items: full`")
+        elif self.model in ORDERED_MODELS:
+            raise ValueError(f"`model: {self.model}` needs `linking: concurrent`")
+        self.check_sampling(self.draws, self.covariance)
+        if self.sampling != "parametric" and not (self.fits_together and "replication" in self.tests):
+            raise ValueError(
+                f"`sampling: {self.sampling}` needs `tests: replication` and `linking: concurrent`"
+            )
         if "deletion" in self.tests and (self.fitted_items == "subset" or self.anchors == "others"):
             raise ValueError("`deletion` needs one model of all items: not `subset`, nor `anchors: others`")
         if "replication" in self.tests and self.scoring != "single":
@@ -121,17 +135,25 @@ class DFIT(ModelMethod, SeparateMethod):
         if "replication" in self.tests and not replication.ranks_rejected(self.draws, self.alpha):
             raise ValueError(f"draws: with {self.draws}, no p-value can be below {self.alpha:g}")
 
+    def check(self, data: ResponseData) -> None:
+        ModelMethod.check(self, data)
+        if "ordered" in data.item_types and not self.fits_together:
+            name = data.item_names[data.item_types.index("ordered")]
+            raise ValueError(
+                f"`linking: {self.linking}` takes binary items, but {name} is ordered. Use `concurrent`"
+            )
+
     @property
-    def _is_concurrent(self) -> bool:
+    def fits_together(self) -> bool:
         return self.linking == "concurrent"
 
     @property
     def needs_anchors(self) -> bool:  # type: ignore[override]
-        return self._is_concurrent
+        return self.fits_together
 
     @property
     def takes_anchor_point(self) -> bool:
-        return self._is_concurrent and self.fitted_items == "full"
+        return self.fits_together and self.fitted_items == "full"
 
     @property
     def needs_alpha(self) -> bool:
@@ -157,12 +179,12 @@ class DFIT(ModelMethod, SeparateMethod):
         )
 
     def notes(self, data: ResponseData) -> Iterator[str]:
-        if not self._is_concurrent:
+        if not self.fits_together:
             yield "CDIF and DTF sum over all items, anchors too; the link absorbs DIF that the anchors share"
 
     def select(self, data: ResponseData) -> Targets:
         """After separate calibrations every item's curves differ, so the test is all items."""
-        if self._is_concurrent or "test" not in self.targets or self.anchors == "others":
+        if self.fits_together or "test" not in self.targets or self.anchors == "others":
             return ModelMethod.select(self, data)
         every = ItemMethod(anchors=self.anchors, items=self.items, bundles=self.bundles).select(data)
         parts = every.where(kind in self.targets - {"test"} for kind in every.kinds)
@@ -179,24 +201,33 @@ class DFIT(ModelMethod, SeparateMethod):
         return self.separately(data, self.linking, rng, truth)
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
-        return ModelMethod.curves(self, data, rng) if self._is_concurrent else []
+        return ModelMethod.curves(self, data, rng) if self.fits_together else []
 
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        _check_identified(fit)
+        fitted.check_identified(fit)
         group, members = self._group([group.size for group in fit.model.groups]), targets.members.copy()
         if "test" in targets.kinds:
             members[-1, list(targets.anchors or ())] = 1
         differences = data.shared(("dfit", fit, group, self.scoring), lambda: self._differences(fit, group))
 
-        def sampling() -> tuple[ItemParameters, Floats, Floats]:
-            covariance = replication.joint_covariance(fit, self.covariance)
-            if self.replicate_with == "focal":
+        def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
+            scores, focal_only = fit.scores(group)[0], self.replicate_with == "focal"
+            if self.sampling != "parametric" or not fitted.is_plain(fit):
+                sample, items = (
+                    self.sample(fit, self.draws, self.covariance, rng),
+                    [fit.items[c] for c in columns],
+                )
+                return fitted.replicated(fit, items, sample.sets, scores, focal_only), sample.extras
+            covariance = replication.joint_covariance(fit, self.covariance)[columns]
+            if focal_only:
                 covariance = replication.independent(*[covariance[:, 3:, 3:]] * 2)
-            return fit.parameters(1), covariance, fit.scores(group)[0]
+            return replication.replicated(
+                fit.parameters(1).select(columns), covariance, scores, self.draws, rng
+            ), {}
 
-        compared = _Compared(list(fit.items), group, members[:, fit.items], differences, sampling)
+        compared = _Compared(list(fit.items), group, members[:, fit.items], differences, replicated)
         return self._findings(data, targets, compared, rng)
 
     def test_linked(
@@ -207,12 +238,15 @@ class DFIT(ModelMethod, SeparateMethod):
         scores = linked.scores(group)
         differences = Differences.between(reference.items(), focal.items(), scores, scores)
 
-        def sampling() -> tuple[ItemParameters, Floats, Floats]:
+        def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
             if self.replicate_with == "both":
-                return focal.items(), replication.linked_covariance(linked, self.covariance), scores
-            return focal.items(), replication.independent(*[focal.covariance_with_intercepts()] * 2), scores
+                covariance = replication.linked_covariance(linked, self.covariance)
+            else:
+                covariance = replication.independent(*[focal.covariance_with_intercepts()] * 2)
+            items = focal.items().select(columns)
+            return replication.replicated(items, covariance[columns], scores, self.draws, rng), {}
 
-        compared = _Compared(linked.usable, group, targets.members[:, linked.usable], differences, sampling)
+        compared = _Compared(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
         return self._findings(data, targets, compared, rng)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
@@ -238,6 +272,8 @@ class DFIT(ModelMethod, SeparateMethod):
         found, size = compared.differences.indices(compared.members), compared.differences.size
         singles = slice(len(targets.singles.names))
         columns = compared.members[singles].argmax(axis=1)
+        of_items = self.cutoff * (np.array(data.categories)[compared.items] - 1.0) ** 2
+        cutoffs = (compared.members * of_items).max(axis=1)
 
         def true(truth: ItemTruth) -> Indices:
             theta, weights = truth.density(compared.group)
@@ -250,7 +286,7 @@ class DFIT(ModelMethod, SeparateMethod):
                 "estimate": found.compensatory[singles],
                 "estimand": lambda truth: true(truth).compensatory[singles],
             },
-            "cutoff": {"flagged": found.noncompensatory[singles] > self.cutoff},
+            "cutoff": {"flagged": found.noncompensatory[singles] > cutoffs[singles]},
         }
         if "chi_square" in self.tests:
             statistic, p_value = found.chi_square(size)
@@ -259,24 +295,20 @@ class DFIT(ModelMethod, SeparateMethod):
             statistic, p_value = found.t(size)
             fields["t"] = {**index, "test_statistic": statistic, "df": size - 1, "p_value": p_value}
         if "rule" in self.tests:
-            fields["rule"] = {**index, "flagged": found.meet_rule(size, self.cutoff, self.alpha)}
+            fields["rule"] = {**index, "flagged": found.meet_rule(size, cutoffs, self.alpha)}
         if "deletion" in self.tests:
-            deleted, remaining = compared.differences.deletion(self.cutoff, self.alpha)
+            deleted, remaining = compared.differences.deletion(of_items, self.alpha)
             names = [data.item_names[compared.items[column]] for column in deleted]
             fields["deletion"] = {"flagged": np.isin(columns, deleted)}
             fields["remaining"] = {"estimate": remaining, "extras": {"deleted": names}}
         if "replication" in self.tests:
-            ncdif, null = found.noncompensatory[singles], self._replicated(compared, columns, rng)
-            fields["replication"] = {"estimate": ncdif, "p_value": replication.p_values(ncdif, null)}
+            # Every step of a purification gets the same draws, so that it can settle.
+            null, extras = compared.replicated(columns.tolist(), deepcopy(rng))
+            ncdif = found.noncompensatory[singles]
+            p_value = replication.p_values(ncdif, null)
+            fields["replication"] = {"estimate": ncdif, "p_value": p_value, "extras": extras or None}
             fields["critical"] = {"estimate": replication.cutoffs(null, self.alpha)}
         return (self._finding(key, targets, **fields[key]) for key in self._reported)
-
-    def _replicated(
-        self, compared: _Compared, columns: np.typing.NDArray[np.intp], rng: np.random.Generator
-    ) -> Floats:
-        items, covariance, scores = compared.sampling()
-        rng = deepcopy(rng)  # every step of a purification gets the same draws, so that it can settle
-        return replication.replicated(items.select(columns), covariance[columns], scores, self.draws, rng)
 
     def _group(self, sizes: Sequence[int]) -> int:
         larger = int(sizes[1] >= sizes[0])
@@ -289,12 +321,4 @@ class DFIT(ModelMethod, SeparateMethod):
             for_reference, for_focal = (fit.scores(group, items_of)[0] for items_of in (0, 1))
         if self.scoring == "crossed":
             for_reference, for_focal = for_focal, for_reference
-        return Differences.between(fit.parameters(0), fit.parameters(1), for_reference, for_focal)
-
-
-def _check_identified(fit: Fit) -> None:
-    """Raise `Failure` if both information matrices are singular. The first is the cheaper to try."""
-    with suppress(Failure):
-        fit.covariance("cross_product")
-        return
-    fit.covariance("observed")
+        return Differences.between(fitted.items_of(fit, 0), fitted.items_of(fit, 1), for_reference, for_focal)

@@ -1,14 +1,19 @@
 """DFIT's indices and their tests. Equations are those of Raju, van der Linden and Fleer (1995)."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
-from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 _BLOCK = 1024
+
+
+class ScoredItems(Protocol):
+    def expected_score(self, theta: Floats) -> Floats:
+        """(items, points)"""
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Indices:
             statistic = self.mean * np.sqrt((size - 1) / (self.noncompensatory - self.mean**2))
         return statistic, 2 * stdtr(size - 1, -np.abs(statistic))
 
-    def meet_rule(self, size: int, cutoff: float, alpha: float) -> np.typing.NDArray[np.bool_]:
+    def meet_rule(self, size: int, cutoff: float | Floats, alpha: float) -> np.typing.NDArray[np.bool_]:
         """Whether each index is above the cutoff and significant too."""
         return (self.noncompensatory > cutoff) & (self.chi_square(size)[1] < alpha)
 
@@ -52,14 +57,14 @@ class Differences:
 
     @classmethod
     def between(
-        cls, reference: ItemParameters, focal: ItemParameters, for_reference: Floats, for_focal: Floats
+        cls, reference: ScoredItems, focal: ScoredItems, for_reference: Floats, for_focal: Floats
     ) -> "Differences":
         """The reference group's curves at the first scores, minus the focal group's at the second."""
-        count, size = len(reference.slope), len(for_focal)
+        count, size = len(reference.expected_score(for_reference[:1])), len(for_focal)
         total, products = np.zeros(count), np.zeros((count, count))
         for start in range(0, size, _BLOCK):
-            difference = reference.probability(for_reference[start : start + _BLOCK])
-            difference -= focal.probability(for_focal[start : start + _BLOCK])
+            difference = reference.expected_score(for_reference[start : start + _BLOCK])
+            difference -= focal.expected_score(for_focal[start : start + _BLOCK])
             total += difference.sum(axis=1)
             products += difference @ difference.T
         return cls(total / size, products / size, size)
@@ -68,14 +73,15 @@ class Differences:
         by_item = members @ self.products
         return Indices(members @ self.mean, (by_item * members).sum(axis=1), by_item.sum(axis=1))
 
-    def deletion(self, cutoff: float, alpha: float) -> tuple[list[int], float]:
+    def deletion(self, cutoffs: float | Floats, alpha: float) -> tuple[list[int], float]:
         """The items that are deleted, in their order, and the DTF of the rest.
 
         While the DTF is above the cutoff and significant, the item with the largest CDIF goes. CDIF is taken
         anew each time, within the items that are left. It sums to their DTF, so the largest is positive.
+        If the items' `cutoffs` differ, the DTF has the largest among those left.
         """
         kept, deleted = np.ones(len(self.mean)), list[int]()
-        while (test := self.indices(kept[None])).meet_rule(self.size, cutoff, alpha)[0]:
+        while (test := self.indices(kept[None])).meet_rule(self.size, (kept * cutoffs).max(), alpha)[0]:
             deleted.append(int((kept * (self.products @ kept)).argmax()))
             kept[deleted[-1]] = 0
         return deleted, float(test.noncompensatory[0])

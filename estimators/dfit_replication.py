@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
+from .irt.covariance import Information
 from .irt.fit import Fit
 from .irt.linking import motion, sensitivity
-from .irt.model import Information
 from .irt.separate import Linked
 
-_POINTS = 31
+_POINTS, _POINTS_OF_SEVERAL = 31, 15  # along each trait
 
 
 def independent(reference: Floats, focal: Floats) -> Floats:
@@ -90,13 +90,27 @@ def replicated(
 
 
 def binned(scores: Floats) -> tuple[Floats, Floats]:
-    """Points and weights that stand for the scores: each is shared between the two points around it."""
-    points = np.linspace(scores.min(), scores.max(), _POINTS)
-    position = np.interp(scores, points, np.arange(_POINTS))
-    below = np.minimum(position.astype(int), _POINTS - 2)
-    above = position - below
-    counts = np.bincount(below, 1 - above, _POINTS) + np.bincount(below + 1, above, _POINTS)
-    return points, counts / len(scores)
+    """Points and weights that stand for the scores: each is shared between the two points around it.
+
+    (people, traits) scores are shared between the corners of their cell in a grid, and give (points, traits).
+    """
+    columns = scores.reshape(len(scores), -1).T
+    size = _POINTS if len(columns) == 1 else _POINTS_OF_SEVERAL
+    axes, cells, shares = [], np.zeros((1, len(scores)), int), np.ones((1, len(scores)))
+    for column in columns:
+        axes.append(np.linspace(column.min(), column.max(), size))
+        position = np.interp(column, axes[-1], np.arange(size))
+        below = np.minimum(position.astype(int), size - 2)
+        above = position - below
+        cells = np.vstack([cells * size + below, cells * size + below + 1])
+        shares = np.vstack([shares * (1 - above), shares * above])
+    counts = np.sum(
+        [np.bincount(c, s, size ** len(axes)) for c, s in zip(cells, shares, strict=True)], axis=0
+    )
+    if scores.ndim == 1:
+        return axes[0], counts / len(scores)
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    return points[counts > 0], counts[counts > 0] / len(scores)
 
 
 def p_values(observed: Floats, null: Floats) -> Floats:

@@ -13,10 +13,10 @@ from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
 
 from ..attempts import shared_attempt
+from .covariance import Information
 from .fit import Fit
 from .linking import POINTS, Link, Linking, link
 from .method import IRTMethod, constant_items
-from .model import Information
 from .priors import DifficultyPrior, Priors, SlopePrior
 from .recovery import linked_estimates, recovery
 from .separate import Calibrations, Calibrator, Estimates, Linked, estimates_of

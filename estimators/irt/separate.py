@@ -11,13 +11,14 @@ from simstudy.contract import Failure
 from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
+from .covariance import Information
 from .fit import TOO_FEW_ITEMS, Fit, converged, likelihood
 from .form import Form
 from .group import Group
 from .guessing import GuessingGroup
 from .layout import layout
 from .linking import Link, Linking
-from .model import Information, Model
+from .model import Model
 from .priors import GroupWithPriors, Priors
 from .search import grid_of, search
 
