@@ -39,13 +39,22 @@ def covariance_of(model: Model, x: Floats, kind: Information, known: NDArray[np.
 
 def _covariance(model: Model, x: Floats, kind: Information, free: NDArray[np.intp]) -> Floats:
     if kind == "sandwich":
-        bread, meat = _covariance(model, x, "observed", free), _part(_gradient_variance(model, x), free)
-        _inverted(meat, "cross-product")
-        return _symmetric(bread @ meat @ bread)
-    if kind == "observed" or kind == "cross_product":  # noqa: PLR1714  # narrows the type
+        return _sandwich(model, x, free)
+    if kind == "observed" or kind == "cross_product":
         return _inverted(_part(model.information(x, kind), free), kind.replace("_", "-"))
     route = {"oakes": _oakes, "richardson": _richardson, "supplemented_em": _supplemented_em}[kind]
     return _inverted(_symmetric(route(_Neighbourhood(model, x, free))), "observed")
+
+
+def _sandwich(model: Model, x: Floats, free: NDArray[np.intp]) -> Floats:
+    """White (1982): the cross-product between two inverses of the observed information.
+
+    A prior's precision stays in the cross-product. Without it, a shrunken estimate would be credited with its
+    small variance and not charged with its bias.
+    """
+    bread, meat = _covariance(model, x, "observed", free), _part(model.information(x, "cross_product"), free)
+    _inverted(meat, "cross-product")
+    return _symmetric(bread @ meat @ bread)
 
 
 def _inverted(information: Floats, name: str) -> Floats:
@@ -60,19 +69,6 @@ def _part(matrix: Floats, free: NDArray[np.intp]) -> Floats:
 
 def _symmetric(matrix: Floats) -> Floats:
     return (matrix + matrix.T) / 2
-
-
-def _gradient_variance(model: Model, x: Floats) -> Floats:
-    """The cross-products of people's gradients about their own group's mean, as group sizes are fixed.
-
-    The prior's precision stays in. Without it, the sandwich would credit a shrunken estimate with its small
-    variance and not charge it with its bias; with it, it tends to the other kinds when the model is right.
-    """
-    means = [
-        group.log_likelihood(parameters, model.grid.nodes)[1] / group.size**0.5
-        for group, parameters in zip(model.groups, model.of_groups(x), strict=True)
-    ]
-    return model.information(x, "cross_product") - model.layout.total([np.outer(m, m) for m in means])
 
 
 class _Neighbourhood:
@@ -132,7 +128,7 @@ def _difference(function: Map, step: Floats) -> Floats:
 
 
 def _richardson(near: _Neighbourhood) -> Floats:
-    """Differences of the analytic gradient: 4p passes over the data, where the likelihood's need about 4p²."""
+    """Differences of the analytic gradient: 4p passes over the data. Those of the likelihood need 4p²."""
     return -near.jacobian(near.gradient)
 
 

@@ -47,6 +47,7 @@ def maximise(
     max_iterations: int,
     covariance: Floats | None = None,
     floor: Floats | None = None,
+    tolerance: float = STEP_TOLERANCE,
 ) -> Maximum:
     """BFGS with backtracking, started from `covariance` or else the inverse of `information`.
 
@@ -61,7 +62,7 @@ def maximise(
     for iteration in range(max_iterations):
         uphill = gradient if floor is None else _supported(metric, gradient, x - floor)
         step, length, rise = _direction(metric, uphill)
-        if length < STEP_TOLERANCE:
+        if length < tolerance:
             return Maximum(x, value, iteration)
         for _ in range(25):
             candidate = x + step

@@ -6,11 +6,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import options
+from simstudy.contract import Failure, options
 from simstudy.dif.items import Floats
 
+from .bootstrap import bootstrap_draws
 from .covariance import Information
 from .fit import Fit
+from .posterior import posterior_draws
+
+_MOST_REDRAWS = 9  # for each draw that is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Sampling:
     sampling
         ``parametric`` draws from the estimates' normal approximation, ``bootstrap`` refits the model to
         people resampled within groups, and ``mcmc`` draws from the posterior under weak priors.
+        The last two take some hundred times as long, and do not use `covariance`.
     chains
         For ``mcmc``: how many chains share the draws.
     """
@@ -46,5 +51,21 @@ class Sampling:
 
     def sample(self, fit: Fit, draws: int, covariance: Information, rng: np.random.Generator) -> Sample:
         """Raises `Failure` if the draws cannot be trusted."""
-        root = fit.root(np.arange(len(fit.estimates)), covariance)
-        return Sample(fit.estimates[:, None] + root @ rng.standard_normal((len(root), draws)), {})
+        if self.sampling == "bootstrap":
+            return Sample(*bootstrap_draws(fit, draws, rng))
+        if self.sampling == "mcmc":
+            return Sample(*posterior_draws(fit, draws, self.chains, rng))
+        return _parametric(fit, draws, covariance, rng)
+
+
+def _parametric(fit: Fit, draws: int, covariance: Information, rng: np.random.Generator) -> Sample:
+    """The normal approximation, cut off at the edge of the parameter space: a draw beyond it is made again."""
+    root = fit.root(np.arange(len(fit.estimates)), covariance)
+    sets, wanted, redrawn = np.empty((len(root), draws)), np.arange(draws), 0
+    while redrawn <= _MOST_REDRAWS * draws:
+        sets[:, wanted] = fit.estimates[:, None] + root @ rng.standard_normal((len(root), len(wanted)))
+        wanted = wanted[~fit.model.admits(sets[:, wanted])]
+        if not len(wanted):
+            return Sample(sets, {"redrawn": redrawn} if redrawn else {})
+        redrawn += len(wanted)
+    raise Failure("nine in ten parametric draws have thresholds out of order or an impossible distribution")
