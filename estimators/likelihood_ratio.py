@@ -27,10 +27,13 @@ class LikelihoodRatio(ModelMethod):
     ----------
     parameters
         Which parameters to make equal. The others stay free in both models.
+        ``intercept`` stands for all the intercepts of an ordered item,
+        and ``slope`` for an item's slope on each trait.
     """
 
     version: ClassVar[int] = 1
     deterministic: ClassVar[bool] = True
+    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     parameters: Parameters = "all"
 
@@ -42,14 +45,14 @@ class LikelihoodRatio(ModelMethod):
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
         fit.covariance("observed")  # fails unless the fit is a proper maximum
-        rows = compared_rows(self.parameters, fit.form)
+        rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
             try:
                 statistic = self._statistic(fit, target.items, rows)
             except Failure as failure:
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
-            df = len(rows) * len(target.items)
+            df = fit.pairs(target.items, self.parameters).shape[1]
             yield target.finding(
                 "LR",
                 test_statistic=statistic,

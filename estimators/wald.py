@@ -1,6 +1,6 @@
 """The Wald test of equal item parameters in a two-group model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar
@@ -9,14 +9,19 @@ import numpy as np
 from scipy.special import chdtrc, expit, ndtri
 
 from simstudy.contract import Finding, Probability, options
-from simstudy.dif import ItemTruth, ResponseData, Targets
+from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
 from .irt.covariance import Information
 from .irt.fit import Fit
-from .irt.form import Form, Parameter
+from .irt.form import has_ordered_items
 from .irt.held import PointData
-from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, Parameters, compared_rows
+from .irt.layout import ABSENT, Shape, free_in, latent_of
+from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, Parameters, compared_rows, constant_items
+from .irt.ordered_scales import ordered_shape
+from .irt.traits import trait_shape
+
+NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 
 _PREFIXES = ("", "focal_")
 _FIELDS = ("estimate", "se", "lower", "upper")
@@ -33,6 +38,8 @@ class Wald(ModelMethod):
     ----------
     parameters
         Which parameters to compare. Guessing is compared as its logit.
+        ``intercept`` stands for all the intercepts of an ordered item,
+        and ``slope`` for an item's slope on each trait.
     covariance
         The information matrix whose inverse is the covariance of the estimates.
     estimates
@@ -44,6 +51,7 @@ class Wald(ModelMethod):
 
     version: ClassVar[int] = 1
     deterministic: ClassVar[bool] = True
+    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     parameters: Parameters = "all"
     covariance: Information = "observed"
@@ -58,7 +66,7 @@ class Wald(ModelMethod):
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
         covariance = fit.covariance(self.covariance)
-        rows = compared_rows(self.parameters, fit.form)
+        rows = fit.model.layout.rows(self.parameters)
         if fit.at_zero.any():
             known = fit.at_zero[fit.index(targets.items)[:, rows]].any(axis=(0, 1))
             untestable = targets.members[:, targets.items] @ known > 0
@@ -72,19 +80,38 @@ class Wald(ModelMethod):
             yield from self._estimates(fit, covariance, targets.singles)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
+        return self._failures(Shape.binary(self.form, targets.item_count), targets, reason)
+
+    def _failed(self, data: ResponseData, targets: Targets, reason: str) -> Iterator[Finding]:
+        return self._failures(self._shape(data), targets, reason)
+
+    def _failures(self, shape: Shape, targets: Targets, reason: str) -> Iterator[Finding]:
         yield targets.finding("Wald", failure=reason, null=NULLS[self.parameters])
         if self._reports_estimates:
-            names = (prefix + name for prefix in _PREFIXES for name in self.form.parameters)
-            yield from (targets.singles.finding(name, failure=reason) for name in names)
+            named = list(_named(shape, targets.singles, targets.singles.items))
+            yield from (own.finding(p + name, failure=reason) for p in _PREFIXES for _, name, own in named)
+
+    def _shape(self, data: ResponseData) -> Shape:
+        """The parameters of the whole test, as far as they are known without a fit."""
+        form, items = self.form_for(data), range(len(data.item_names))
+        if form.structure:
+            return trait_shape(form.structure)
+        if has_ordered_items(data):
+            return ordered_shape(form, data, items, [range(1, max(count, 2)) for count in data.categories])
+        return Shape.binary(form, len(items))
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         if self._reports_estimates and data.is_rematched:
             return replace(self, estimates=False)(data, rng)
         findings = ModelMethod.__call__(self, data, rng)
-        if self._reports_estimates and all(finding.failure for finding in findings):
+        if self._reports_estimates and findings and all(finding.failure for finding in findings):
+            # A failed fit comes last. Without one, each reason is about one item, and none about the trait.
             reason = findings[-1].failure
+            if reason in constant_items(data, self.select(data).anchors or ()).values():
+                reason = NOTHING_TO_FIT
             held = data.anchor_point.held if isinstance(data, PointData) else 0
-            findings += [Finding(name, "latent", failure=reason) for name in _latent_names(self.form, held)]
+            latent = free_in(latent_of(self.form_for(data), self._shape(data), held))
+            findings += [Finding(free.name, "latent", failure=reason) for free in latent]
         return findings
 
     @property
@@ -92,13 +119,19 @@ class Wald(ModelMethod):
         return self.estimates and self.fitted_items == "full" and self.anchors != "others"
 
     def _tests(self, fit: Fit, covariance: Floats, targets: Targets, rows: list[int]) -> Iterator[Finding]:
-        singles = targets.singles
-        # Single items are tested all at once; then come the bundles and the test, one by one.
-        pairs = [fit.index(singles.items).take(rows, axis=1).transpose(0, 2, 1)]
-        others = targets.parts[len(singles.names) :]
-        pairs += [fit.index(part).take(rows, axis=1).reshape(2, 1, -1) for part in others]
-        statistic = np.concatenate([_wald(fit.estimates, covariance, *pair) for pair in pairs])
-        df = len(rows) * targets.members.sum(axis=1)
+        statistic, df = np.empty((2, len(targets.names)))
+        # Single items with as many parameters are tested at once; then the bundles and the test, one by one.
+        singles = [part[0] for part in targets.singles.parts]
+        index = fit.index(singles).take(rows, axis=1).transpose(0, 2, 1)
+        present = index[0] != ABSENT
+        df[: len(singles)] = sizes = present.sum(axis=1)
+        for size in set(sizes.tolist()):
+            alike = np.flatnonzero(sizes == size)
+            pairs = index[:, alike][:, present[alike]].reshape(2, -1, size)
+            statistic[alike] = _wald(fit.estimates, covariance, *pairs)
+        for k, part in enumerate(targets.parts[len(singles) :], len(singles)):
+            pairs = fit.pairs(part, self.parameters)
+            statistic[k], df[k] = _wald(fit.estimates, covariance, *pairs[:, None])[0], pairs.shape[1]
         yield targets.finding(
             "Wald",
             test_statistic=statistic,
@@ -108,16 +141,16 @@ class Wald(ModelMethod):
         )
 
     def _estimates(self, fit: Fit, covariance: Floats, singles: Targets) -> Iterator[Finding]:
-        table, index, form = self._table(fit, covariance), fit.index(singles.items), fit.form
+        table, model = self._table(fit, covariance), fit.model
+        named = list(_named(model.layout.shape, singles, fit.columns(singles.items)))
         for group, prefix in enumerate(_PREFIXES):
-            for row, name in enumerate(form.parameters):
-                true = partial(_true_parameter, group, name, singles.items)
-                fields = dict(zip(_FIELDS, table.take(index[group, row], axis=1), strict=True))
-                yield singles.finding(prefix + name, estimand=true, **fields)
-        layout = fit.model.layout
-        for latent, position in zip(_latent_names(form, layout.held), layout.latent, strict=True):
+            for row, name, own in named:
+                true = partial(model.true_parameter, group, row, own.items)
+                fields = dict(zip(_FIELDS, table.take(fit.index(own.items)[group, row], axis=1), strict=True))
+                yield own.finding(prefix + name, estimand=true, **fields)
+        for free, position in zip(model.layout.free_latent, model.layout.latent, strict=True):
             fields = dict(zip(_FIELDS, table[:, position], strict=True))
-            yield Finding(latent, "latent", estimand=partial(form.true_latent, latent), **fields)
+            yield Finding(free.name, "latent", estimand=partial(model.true_latent, free.name), **fields)
 
     def _table(self, fit: Fit, covariance: Floats) -> Floats:
         """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""
@@ -131,12 +164,13 @@ class Wald(ModelMethod):
         return table
 
 
-def _latent_names(form: Form, held: int) -> list[str]:
-    return ["reference_variance"] * form.free_variance + ["focal_mean", "focal_variance"][held:]
-
-
-def _true_parameter(group: int, name: Parameter, items: list[int], truth: ItemTruth) -> Floats:
-    return np.asarray(getattr(truth.focal if group else truth.reference, name)[items])
+def _named(shape: Shape, singles: Targets, columns: Sequence[int]) -> Iterator[tuple[int, str, Targets]]:
+    """Each row of parameters and each name in it, with those of the items in `columns` that go by it."""
+    for row, names in enumerate(shape.names):
+        own = [names[column] for column in columns]
+        distinct = dict.fromkeys(own)
+        for name in filter(None, distinct):
+            yield row, name, singles if len(distinct) == 1 else singles.where(other == name for other in own)
 
 
 def _wald(

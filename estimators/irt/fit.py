@@ -1,6 +1,6 @@
 """Marginal maximum likelihood (Bock & Aitkin, 1981) of one group or two."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,13 +14,16 @@ from simstudy.dif.items import Floats
 
 from ..attempts import attempted, result_of
 from .covariance import Information, covariance_of
-from .form import Form, Parameters
+from .form import Form, Parameters, has_ordered_items
 from .group import CompleteGroup, Group, RaschGroup, group_of
 from .guessing import GuessingGroup
-from .layout import ABSENT, layout
+from .layout import ABSENT, layout, shaped
 from .model import Model
 from .optimise import Maximum, inverse
+from .ordered_model import OrderedModel, ordered_parts
+from .ordered_scales import Scales
 from .search import LEAST_GUESSING, climb, grid_of, has_floor, search
+from .traits import search_traits
 
 TOO_FEW_ITEMS = "fewer than three usable items do not identify the model"
 
@@ -55,6 +58,11 @@ class Fit:
     def log_likelihood(self) -> float:
         """Without the prior."""
         return self.maximum.value - self.model.log_prior(self.estimates)
+
+    @property
+    def notes(self) -> Mapping[int, str]:
+        """By position in the test, what the model does about a category that one group never uses."""
+        return self.model.notes
 
     @cached_property
     def at_zero(self) -> NDArray[np.bool_]:
@@ -102,6 +110,7 @@ class Fit:
         return self.model.latent(sets)
 
     def parameters(self, group: int) -> ItemParameters:
+        """An ordered item is only summed up, by its slope and mean intercept. For curves see `expected_scores`."""
         return self.model.groups[group].items(self.model.of_groups(self.estimates)[group])
 
     def covariance(self, kind: Information = "observed") -> Floats:
@@ -171,6 +180,7 @@ def fit_together(
     nodes: int = 61,
     max_iterations: int = 300,
     by_score: bool = False,
+    freeable: bool = False,
 ) -> Fit:
     """Fit both groups at once. Raises `Failure` without convergence.
 
@@ -184,30 +194,45 @@ def fit_together(
         Quadrature nodes on [−6, 6]. The grid is made finer or wider if the estimates call for that.
     by_score
         Pool people by their sum score, if the model allows. That is faster, and differs only by rounding.
+    freeable
+        Merge an anchor's categories as a tested item's would be, so that a later fit can free it.
     """
     items = tuple(range(len(data.item_names)) if items is None else items)
     shared = tuple(column for column, item in enumerate(items) if item in anchors)
     if not shared:
         raise Failure("no usable anchor links the groups")
     if form.structure:
-        from .traits import fit_traits
-
-        return fit_traits(data, form.structure, anchors, items, nodes=nodes, max_iterations=max_iterations)
-    groups = both_groups(data, items, form, by_score)
-    model = Model(groups, layout(form, len(items), (shared,) * len(form.parameters)), grid_of(nodes))
+        return converged(*search_traits(data, form, anchors, items, nodes, max_iterations), items)
+    model = one_trait(data, items, shared, form, nodes, by_score=by_score, freeable=freeable)
     return converged(*search(model, model.start(), max_iterations), items)
 
 
-def both_groups(data: ResponseData, items: tuple[int, ...], form: Form, by_score: bool) -> tuple[Group, ...]:
-    """Each group's likelihood for these items. Raises `Failure` if there is too little to fit."""
+def one_trait(
+    data: ResponseData,
+    items: tuple[int, ...],
+    shared: tuple[int, ...],
+    form: Form,
+    nodes: int,
+    *,
+    by_score: bool = False,
+    freeable: bool = False,
+) -> Model:
+    """Both groups' model, with the same parameters in the columns `shared`. Raises `Failure` with too little."""
     if len(items) < 3:
         raise Failure(TOO_FEW_ITEMS)
-    groups = tuple(likelihood(data.of_group(group).take(items, axis=0), form) for group in (0, 1))
-    if min(group.size for group in groups) == 0:
+    if min(data.of_group(group).shape[1] for group in (0, 1)) == 0:
         raise Failure("a group has no people")
+    form = form.on(data)
+    if has_ordered_items(data):
+        scales = Scales.of(data, items, () if freeable else [items[column] for column in shared])
+        ordered, shape = ordered_parts(data, scales, form)
+        return OrderedModel(
+            ordered, shaped(form, shape, (shared,) * len(shape.rows)), grid_of(nodes), scales=scales
+        )
+    groups = tuple(likelihood(data.of_group(group).take(items, axis=0), form) for group in (0, 1))
     if by_score and form.name == "Rasch":
-        return tuple(RaschGroup(group) if isinstance(group, CompleteGroup) else group for group in groups)
-    return groups
+        groups = tuple(RaschGroup(group) if isinstance(group, CompleteGroup) else group for group in groups)
+    return Model(groups, layout(form, len(items), (shared,) * len(form.parameters)), grid_of(nodes))
 
 
 def likelihood(responses: NDArray[np.int8], form: Form) -> Group:

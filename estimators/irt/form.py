@@ -68,7 +68,9 @@ class Form:
 
     def with_slopes(self, values: Floats) -> Floats:
         """(groups, parameters, ...) values, with the slopes of Rasch items put in front."""
-        return np.concatenate([np.ones_like(values), values], axis=1) if self.name == "Rasch" else values
+        return (
+            np.concatenate([np.ones_like(values[:, :1]), values], axis=1) if self.name == "Rasch" else values
+        )
 
     def unit(self, truth: ItemTruth) -> float:
         """The reference group's true SD on the fitted scale: 1, unless slopes of 1 set the unit."""

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from .fit import Fit, both_groups, converged
+from .fit import Fit, converged, one_trait
 from .form import Form
-from .layout import layout
 from .model import Model
-from .search import grid_of, search
+from .ordered_model import OrderedModel
+from .search import search
 
 
 class Point(NamedTuple):
@@ -70,10 +71,21 @@ class HeldModel(Model):
         return self.pooled(items[:, -len(rows) :], np.ones(len(self.layout.latent)))
 
 
+@dataclass(frozen=True, eq=False)
+class HeldOrderedModel(OrderedModel, HeldModel):
+    """The same, with ordered items."""
+
+
 def fit_at_point(
     data: ResponseData, point: Point, items: tuple[int, ...], form: Form, *, nodes: int, max_iterations: int
 ) -> Fit:
     """Fit both groups, with no item parameter in common. Raises `Failure` without convergence."""
-    apart = layout(form, len(items), ((),) * len(form.parameters), point.held)
-    model = HeldModel(both_groups(data, items, form, by_score=True), apart, grid_of(nodes), point=point)
+    if form.structure:
+        raise Failure("an anchor point cannot link several traits")
+    free = one_trait(data, items, (), form, nodes, by_score=True)
+    apart = free.layout.sharing(free.layout.shared, point.held)
+    if isinstance(free, OrderedModel):
+        model: Model = HeldOrderedModel(free.groups, apart, free.grid, point=point, scales=free.scales)
+    else:
+        model = HeldModel(free.groups, apart, free.grid, point=point)
     return converged(*search(model, model.start(), max_iterations), items)

@@ -20,6 +20,8 @@ from .bands import fitted_curves
 from .fit import Fit, fit_together
 from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
+from .ordered_scales import category_counts, levels_of
+from .traits import refusal
 
 NULLS: dict[Parameters, str] = {
     "all": "equal_parameters",
@@ -30,6 +32,7 @@ NULLS: dict[Parameters, str] = {
 }
 
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
+UNUSED = "unused_categories"
 
 _USUAL_PRIOR = GuessingPrior()
 
@@ -52,6 +55,7 @@ class IRTMethod(ItemMethod):
         The 3PL's normal prior on the logit of guessing, as `{mean: ..., sd: ...}`; or ``none``.
     nodes
         Quadrature nodes on [−6, 6]; more are used when long or steep tests need them.
+        Several traits start with a half or a third as many on each.
     max_iterations
         Quasi-Newton steps before a fit counts as not converged.
     """
@@ -81,8 +85,6 @@ class IRTMethod(ItemMethod):
         if structure := structure_for(self.traits, data):
             if conflict := "ordered items" if has_ordered_items(data) else self._against_traits:
                 raise ValueError(f"cannot fit several traits with {conflict}. To fit one, set `traits: one`")
-            from .traits import refusal
-
             if reason := refusal(structure, self.select(data).anchors):
                 raise ValueError(reason)
 
@@ -161,6 +163,10 @@ class ModelMethod(IRTMethod):
         """The findings that `test` would have given, each as a failure."""
         raise NotImplementedError
 
+    def _failed(self, data: ResponseData, targets: Targets, reason: str) -> Iterable[Finding]:
+        """`without_result`, for a method whose findings depend on the kind of data."""
+        return self.without_result(targets, reason)
+
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         findings: list[Finding] = []
         for targets, items in self._models(data):
@@ -169,14 +175,15 @@ class ModelMethod(IRTMethod):
             if constant:
                 for single in targets.each:
                     if reasons := [constant[j] for j in single.items if j in constant]:
-                        findings += self.without_result(single, reasons[0])
+                        findings += self._failed(data, single, reasons[0])
                 targets, items = _without(constant, targets, items)
             if not targets.names:
                 continue
             try:
-                findings += list(self.test(data, self._fit(data, anchors, items), targets, rng))
+                fit = self._fit(data, anchors, items)
+                findings += _noted(self.test(data, fit, targets, rng), fit, data)
             except Failure as failure:
-                findings += self.without_result(targets, str(failure))
+                findings += self._failed(data, targets, str(failure))
         return [finding for finding in findings if finding.target]
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
@@ -239,6 +246,14 @@ def compared_rows(parameters: Parameters, form: Form) -> list[int]:
     return [row for row, name in enumerate(form.parameters) if name in names]
 
 
+def _noted(findings: Iterable[Finding], fit: Fit, data: ResponseData) -> list[Finding]:
+    """With what the fit did about unused categories, by item, among their extras."""
+    if not fit.notes:
+        return list(findings)
+    notes = {UNUSED: {data.item_names[j]: note for j, note in fit.notes.items()}}
+    return [replace(finding, extras={**(finding.extras or {}), **notes}) for finding in findings]
+
+
 def _without(
     constant: dict[int, str], targets: Targets, items: tuple[int, ...]
 ) -> tuple[Targets, tuple[int, ...]]:
@@ -248,26 +263,34 @@ def _without(
 
 
 def constant_items(data: ResponseData, anchors: tuple[int, ...]) -> dict[int, str]:
-    """Items without a finite estimate, and why. An anchor needs both answers in the two groups together."""
+    """Items without a finite estimate, and why. An anchor needs two answers in the two groups together."""
 
     def answers_seen() -> tuple[list[int], np.typing.NDArray[np.bool_]]:
-        seen = np.array([[(data.of_group(g) == code).any(axis=1) for code in (0, 1)] for g in (0, 1)])
+        if has_ordered_items(data):
+            seen = category_counts(data).swapaxes(1, 2) > 0
+        else:
+            seen = np.array([[(data.of_group(g) == code).any(axis=1) for code in (0, 1)] for g in (0, 1)])
         return np.flatnonzero(~seen.all(axis=(0, 1))).tolist(), seen
 
     suspects, seen = data.shared("answers seen", answers_seen)
     reasons = {}
     for j in suspects:
-        if not seen[:, :, j].any(axis=0).all():
-            reasons[j] = f"{data.item_names[j]} is constant"
-        elif j not in anchors:
-            group = int(seen[0, :, j].all())
-            state = "is constant" if seen[group, :, j].any() else "has no answers"
-            reasons[j] = f"{data.item_names[j]} {state} in the group '{data.group_names[group]}'"
+        name, used = data.item_names[j], seen[:, :, j]
+        if used.any(axis=0).sum() < 2:
+            reasons[j] = f"{name} is constant"
+        elif j not in anchors and used.sum(axis=1).min() < 2:
+            group = int(used[0].sum() > 1)
+            state = "is constant" if used[group].any() else "has no answers"
+            reasons[j] = f"{name} {state} in the group '{data.group_names[group]}'"
+        elif j not in anchors and len(levels_of(used.astype(np.intp), is_shared=False)) < 2:
+            reasons[j] = f"no cut of {name}'s scale has people of both groups on both sides"
     return reasons
 
 
 @cache
 def _rehearse(method: type[IRTMethod], model: ModelName) -> None:
     data, example = example_data(), method(model=model)
+    if model in ORDERED_MODELS:
+        data = replace(data, item_types=("ordered",) * len(data.item_names))
     example(data, np.random.default_rng(0))  # type: ignore[operator]  # every subclass is callable
     fit_together(data, data.anchors, form=example.form).covariance("cross_product")

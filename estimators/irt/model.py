@@ -1,6 +1,6 @@
 """The likelihood of one group or of two together, with its prior and its starting values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import ceil
@@ -61,6 +61,11 @@ class Model:
     @property
     def traits(self) -> int:
         return 1
+
+    @property
+    def notes(self) -> Mapping[int, str]:
+        """By position in the test, what the model does about an item's unused categories."""
+        return {}
 
     def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
         """The traits that these items depend on."""
