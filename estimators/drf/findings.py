@@ -1,0 +1,173 @@
+"""Which statistics are reported, and the numbers of each.
+
+Each `_..._numbers` method yields the fields of its part of `Request.labels`, in the same order.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from simstudy.contract import Finding
+from simstudy.dif import ItemTruth, Targets
+from simstudy.dif.items import Floats
+
+from ..families import only
+from ..irt.fit import Fit
+from . import conditional
+from .conditional import Fields
+from .draws import BinaryDraws, Draws, TrueValues
+from .intervals import Norm, percentiles
+from .margins import Margins, margins_of, reaches, two_one_sided
+from .weights import Weighting
+
+Measure = Literal["signed", "unsigned", "deviation"]
+
+MEASURES: tuple[Measure, ...] = ("signed", "unsigned", "deviation")
+
+_DF = {"signed": 1, "deviation": 2}  # the 2 is Chalmers's rule of thumb (section 2.3.1)
+_FOCAL_GROUP = Weighting("focal", (-10.0, 10.0), 80)  # Wainer integrates over all θ
+
+
+def _names(measure: Measure, suffix: str = "") -> tuple[str, str, str]:
+    return f"{measure[0]}DIF{suffix}", f"{measure[0]}DBF{suffix}", f"{measure[0]}DTF{suffix}"
+
+
+SIGNED = (*_names("signed"), *_names("signed", "_band"), "T1", "T2")
+
+
+class Label(NamedTuple):
+    """What a finding has even if it fails."""
+
+    names: str | tuple[str, str, str]
+    test: Literal["", "equal_curves", "equivalence"] = ""
+    at: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of `DRF` that say what to report."""
+
+    measures: tuple[Measure, ...]
+    weighting: Weighting
+    confidence: float
+    inverted: bool
+    calibrated: bool
+    margin: float | Margins | None
+    at: tuple[float, ...]
+    simultaneous: bool
+    composite: bool | Literal["printed"]
+    impact: bool
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        found = [
+            Label(_names(measure), "equal_curves" if measure in _DF else "") for measure in self.measures
+        ]
+        if self.calibrated:
+            found += [Label(_names(m, "_calibrated"), "equal_curves") for m in self.measures if m != "signed"]
+        if self.margin:
+            found += [Label(_names(measure, "_equivalence"), "equivalence") for measure in self.measures]
+        found += [Label(_names("signed"), "equal_curves", theta) for theta in self.at]
+        if self.simultaneous:
+            found += [Label(_names("signed", "_band"), at=theta) for theta in self.at]
+            found.append(Label(_names("signed", "_max"), "equal_curves"))
+        if self.composite:
+            found.append(Label(_names("signed", "_composite"), "equal_curves"))
+        return found + [Label(f"T{k}") for k in (1, 2, 3, 4) if self.impact]
+
+    def findings(
+        self, fit: Fit, targets: Targets, draws: Draws | BinaryDraws, with_densities: Callable[[], Draws]
+    ) -> Iterator[Finding]:
+        """`with_densities` gives draws of the groups' distributions too."""
+        true = TrueValues(fit, targets)
+        numbers = chain(
+            self._marginal_numbers(targets, draws.measures(self.weighting), true) if self.measures else (),
+            self._conditional_numbers(draws.at(np.array(self.at)), true) if self.at else (),
+            self._impact_numbers(fit, with_densities().measures(_FOCAL_GROUP), true) if self.impact else (),
+        )
+        for label, fields in zip(self.labels, numbers, strict=True):
+            yield from self._labelled(targets, label, fields | {"extras": draws.extras})
+
+    def failures(self, targets: Targets, reason: str) -> Iterator[Finding]:
+        for label in self.labels:
+            yield from self._labelled(targets, label, {"failure": reason})
+
+    def _labelled(self, targets: Targets, label: Label, fields: Fields) -> Iterator[Finding]:
+        if label.test != "equivalence":
+            yield targets.finding(label.names, null=label.test, at=label.at, **fields)
+            return
+        assert self.margin
+        margins = margins_of(self.margin, targets)
+        fields = {"null": lambda truth: None} | fields  # without a fit, nothing says what is estimated
+        for margin in dict.fromkeys(margins[~np.isnan(margins)].tolist()):
+            extras = {**(fields.get("extras") or {}), "margin": margin}
+            finding = targets.finding(label.names, equivalence=True, **fields | {"extras": extras})
+            yield only(finding, (margins == margin).tolist())
+
+    def _marginal_numbers(self, targets: Targets, values: Floats, true: TrueValues) -> Iterator[Fields]:
+        def true_value(measure: Measure) -> Callable[[ItemTruth], Floats]:
+            return lambda truth: true.measures(truth, self.weighting)[MEASURES.index(measure)]
+
+        norms = {"unsigned": Norm(values[1], values[3]), "deviation": Norm(values[2], values[4])}
+        effects = {
+            measure: self._norm(norms[measure]) if measure in norms else self._effect(values[0])
+            for measure in self.measures
+        }
+        for measure, effect in effects.items():
+            test = _chi_square(effect, _DF[measure]) if measure in _DF else {}
+            yield effect | test | {"estimand": true.of(true_value(measure))}
+        if self.calibrated:
+            for norm in (norms[measure] for measure in self.measures if measure in norms):
+                yield {"test_statistic": norm.values[:, 0], "p_value": norm.against_zero()}
+        if self.margin:
+            margin = margins_of(self.margin, targets)
+            for measure, effect in effects.items():
+                if measure in norms:
+                    statistic, p_value = effect["estimate"], norms[measure].against_margin(margin)
+                else:
+                    statistic, p_value = two_one_sided(effect["estimate"], effect["se"], margin)
+                null = true.of(lambda truth, of=true_value(measure): reaches(of(truth), margin))  # type: ignore[misc]
+                yield {"test_statistic": statistic, "p_value": p_value, "null": null}
+
+    def _conditional_numbers(self, values: Floats, true: TrueValues) -> Iterator[Fields]:
+        at = np.array(self.at)
+        for q in range(len(at)):
+            effect = self._effect(values[:, q])
+            yield effect | _chi_square(effect, 1) | {"estimand": true.at_one(at[q])}
+        if self.simultaneous:
+            yield from conditional.simultaneous(values, at, self.confidence, true)
+        if self.composite:
+            yield conditional.composite(values, self.composite)
+
+    def _impact_numbers(self, fit: Fit, values: Floats, true: TrueValues) -> Iterator[Fields]:
+        def scaled(effect: Fields, measure: int, power: int, size: int) -> Fields:
+            estimand = true.of(lambda truth: size * true.measures(truth, _FOCAL_GROUP)[measure] ** power)
+            return {name: size * value for name, value in effect.items()} | {"estimand": estimand}
+
+        squared = {name: value**2 for name, value in self._norm(Norm(values[2], values[4])).items()}
+        squared["se"] = (values[2, :, 1:] ** 2).std(axis=1, ddof=1)
+        for effect, measure, power in ((self._effect(values[0]), 0, 1), (squared, 2, 2)):
+            for size in (1, fit.model.groups[1].size):
+                yield scaled(effect, measure, power, size)
+
+    def _effect(self, values: Floats) -> Fields:
+        """`values` is (targets, 1 + draws)."""
+        se, lower, upper = percentiles(values[:, 1:], self.confidence)
+        return {"estimate": values[:, 0], "se": se, "lower": lower, "upper": upper}
+
+    def _norm(self, norm: Norm) -> Fields:
+        if not self.inverted:
+            return self._effect(norm.values)
+        se, lower, upper = norm.interval(self.confidence)
+        return {"estimate": norm.values[:, 0], "se": se, "lower": lower, "upper": upper}
+
+
+def _chi_square(effect: Fields, df: int) -> Fields:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = (effect["estimate"] / effect["se"]) ** 2
+    return {"test_statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}

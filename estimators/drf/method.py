@@ -1,0 +1,174 @@
+"""The method `drf`: its options, and the findings that they ask for."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
+
+from simstudy.contract import Failure, Finding, Number, Positive, Probability, options
+from simstudy.dif import ResponseData, Targets
+from simstudy.dif.structure import structure_for
+from simstudy.dif.targets import as_list
+
+from ..irt.covariance import Information
+from ..irt.fit import Fit
+from ..irt.form import has_ordered_items
+from ..irt.held import PointData
+from ..irt.method import ModelMethod, constant_items
+from ..irt.sampling import Sampling
+from .draws import BinaryDraws, Draws
+from .findings import MEASURES, SIGNED, Measure, Request
+from .margins import Margins
+from .respondents import effects
+from .weights import Weight, Weighting
+
+
+@options
+class DRF(Sampling, ModelMethod):
+    """Signed, unsigned and deviation measures of differential response functioning.
+
+    With D(θ) the reference group's expected score on the target minus the focal group's, they are the
+    mean of D, the mean of |D|, and the root of the mean of D², under a weight over θ (Chalmers, 2016,
+    equations 2.12-2.18). Standard errors and intervals come from draws of the parameters.
+    (estimate / se)² is referred to χ² on 1 df for the signed measure. For the deviation it is referred to
+    2 df, a rule of thumb that often rejects less than half as often as it should: see `calibrated`.
+
+    Attributes
+    ----------
+    draws
+        Sets of parameters to draw.
+    covariance
+        The information matrix whose inverse is the covariance of parametric draws.
+    measures
+        Which measures to report.
+    theta_range
+        The limits of θ, on each trait.
+    points
+        Midpoints at which the range is evaluated.
+    at
+        Values of θ at which to report D itself as well: the conditional signed measure. With several traits,
+        all take the value.
+    confidence
+        The level of the intervals.
+    weight
+        Over θ, within `theta_range`: ``uniform``; the ``focal`` group's fitted density; the ``mixture`` of
+        both groups' by their sizes; or the ``empirical`` density of all the people, for one trait. Or your
+        own, as `{mean: ..., sd: ...}` or `{theta: [...], density: [...]}`.
+    intervals
+        For the unsigned and deviation measures. ``inverted`` gives the true values that could have led to the
+        estimate. ``percentile`` limits of the draws lie too high, and cover too seldom unless the effect is large.
+    calibrated
+        Add tests of the unsigned and deviation measures against the noise of the draws: ``uDIF_calibrated``,
+        ``dDIF_calibrated`` and so on.
+    margin
+        Add tests of equivalence (``sDIF_equivalence``, ...), whose rejection says that a measure is smaller than
+        this. One number, or `{items: ..., bundles: ..., test: ...}`.
+    simultaneous
+        Add a band that holds D at all of `at` together (``sDIF_band``), and its test (``sDIF_max``).
+    composite
+        Add the test that sums the squared z at all of `at` (``sDIF_composite``). ``printed`` refers the sum to χ²
+        as if the points were independent (equation 4.2), and rejects far too often.
+    impact
+        Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``, which are
+        those times its size.
+    """
+
+    version: ClassVar[int] = 1
+    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
+    signs: ClassVar[dict[str, int]] = dict.fromkeys(SIGNED, 1)
+
+    draws: Annotated[int, Field(ge=20, le=1_000_000)] = 500
+    covariance: Information = "observed"
+    measures: Annotated[frozenset[Measure], BeforeValidator(as_list)] = frozenset(MEASURES)
+    theta_range: tuple[Number, Number] = (-6.0, 6.0)
+    points: Annotated[int, Field(ge=2, le=10_000)] = 48
+    at: Annotated[tuple[Number, ...], BeforeValidator(as_list)] = ()
+    confidence: Probability = 0.95
+    weight: Weight = "uniform"
+    intervals: Literal["inverted", "percentile"] = "inverted"
+    calibrated: bool = False
+    margin: Positive | Margins | None = None
+    simultaneous: bool = False
+    composite: bool | Literal["printed"] = False
+    impact: bool = False
+
+    def __post_init__(self) -> None:
+        ModelMethod.__post_init__(self)
+        self.check_sampling(self.draws, self.covariance)
+        if self.theta_range[0] >= self.theta_range[1]:
+            raise ValueError("theta_range should be [lowest, highest]")
+        if not (self.measures or self.at or self.impact):
+            raise ValueError("give at least one of `measures`, or `at`")
+        if self.calibrated and not self.measures - {"signed"}:
+            raise ValueError("`calibrated` needs `unsigned` or `deviation` among the `measures`")
+        if self.margin and not self.measures:
+            raise ValueError("`margin` needs at least one of `measures`")
+        for name in ("simultaneous", "composite"):
+            if getattr(self, name) and (len(self.at) < 2 or len(set(self.at)) < len(self.at)):
+                raise ValueError(f"`{name}` needs two or more values of θ under `at`, each once")
+        self._request.weighting.check()
+
+    @cached_property
+    def _request(self) -> Request:
+        return Request(
+            measures=tuple(measure for measure in MEASURES if measure in self.measures),
+            weighting=Weighting(self.weight, self.theta_range, self.points),
+            confidence=self.confidence,
+            inverted=self.intervals == "inverted",
+            calibrated=self.calibrated,
+            margin=self.margin,
+            at=self.at,
+            simultaneous=self.simultaneous,
+            composite=self.composite,
+            impact=self.impact,
+        )
+
+    def check(self, data: ResponseData) -> None:
+        ModelMethod.check(self, data)
+        if self.weight == "empirical" and structure_for(self.traits, data):
+            raise ValueError("`weight: empirical` takes one trait. For several, use `weight: mixture`")
+        if isinstance(self.margin, Margins) and not any(
+            getattr(self.margin, kind) for kind in self.select(data).kinds
+        ):
+            raise ValueError("`margin` has no value for any kind of target that is tested")
+
+    def test(
+        self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
+    ) -> Iterator[Finding]:
+        def general() -> Draws:
+            return Draws(fit, targets, self.sample(fit, self.draws, self.covariance, rng))
+
+        is_plain = self.sampling == "parametric" and self.weight == "uniform"
+        if is_plain and fit.model.traits == 1 and not has_ordered_items(data):
+            binary = BinaryDraws(fit, targets, self.draws, self.covariance, rng)
+            return self._request.findings(fit, targets, binary, general)
+        draws = general()
+        return self._request.findings(fit, targets, draws, lambda: draws)
+
+    def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
+        return self._request.failures(targets, reason)
+
+    def respondents(self, data: ResponseData, rng: np.random.Generator) -> dict[str, NDArray[Any]]:
+        """The effect of all tested items together on each person's score. May raise `Failure`.
+
+        ``theta`` and ``theta_se`` are the posterior mean and SD of the trait, and ``effect`` is D there.
+        ``lower`` and ``upper`` allow for the uncertainty of both the trait and the parameters. ``affected``
+        says that the pointwise band of D leaves out 0 over the person's whole interval for θ.
+        """
+        chosen = self.select(data)
+        if structure_for(self.traits, data):
+            raise Failure("they need a model of one trait")
+        if not chosen.anchors and not isinstance(data, PointData):
+            raise Failure("they need anchors that are the same for all items")
+        anchors = chosen.anchors or ()
+        constant = constant_items(data, anchors)
+        tested = tuple(j for j in chosen.items if j not in constant)
+        if not tested:
+            raise Failure("every tested item is constant in a group")
+        fit = self._fit(data, anchors, tuple(j for j in range(chosen.item_count) if j not in constant))
+        whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)
+        draws = Draws(fit, whole, self.sample(fit, self.draws, self.covariance, rng))
+        return effects(data, fit, draws, self.confidence, rng)

@@ -1,0 +1,63 @@
+"""What D means for each respondent's score (Chalmers, 2016, section 4.1.5)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from simstudy.dif import ResponseData
+from simstudy.dif.items import Floats
+
+from ..irt.fit import Fit
+from .draws import Draws
+from .intervals import percentiles
+
+_POINTS = 241
+_CELLS = 2**20  # people times draws in a block
+
+
+def effects(
+    data: ResponseData, fit: Fit, draws: Draws, confidence: float, rng: np.random.Generator
+) -> dict[str, NDArray[Any]]:
+    """The columns that `DRF.respondents` describes. `draws` has one target, and the fit one trait."""
+    theta, se = np.empty((2, len(data.group)))
+    for group in (0, 1):
+        theta[data.group == group], se[data.group == group] = fit.scores(group)
+    grid = np.linspace((theta - 5 * se).min(), (theta + 5 * se).max(), _POINTS)
+    curves = draws.at(grid)[0]
+    lower, upper = _intervals(theta, se, grid, curves[:, 1:], confidence, rng)
+    _, below, above = percentiles(curves[:, 1:], confidence)
+    reach = ndtri((1 + confidence) / 2) * se
+    return {
+        "theta": theta,
+        "theta_se": se,
+        "effect": np.interp(theta, grid, curves[:, 0]),
+        "lower": lower,
+        "upper": upper,
+        "affected": _positive(below, grid, theta - reach, theta + reach)
+        | _positive(-above, grid, theta - reach, theta + reach),
+    }
+
+
+def _intervals(
+    theta: Floats, se: Floats, grid: Floats, curves: Floats, confidence: float, rng: np.random.Generator
+) -> Floats:
+    """(lower or upper, people) percentiles of D, with each drawn curve read at its own draw of θ."""
+    count = curves.shape[1]
+    z, draw = rng.permutation(ndtri((np.arange(count) + 0.5) / count)), np.arange(count)
+    limits, size = np.empty((2, len(theta))), max(_CELLS // count, 1)
+    for start in range(0, len(theta), size):
+        people = slice(start, start + size)
+        position = (theta[people, None] + se[people, None] * z - grid[0]) / (grid[1] - grid[0])
+        left = position.astype(np.intp).clip(0, len(grid) - 2)
+        before, after = curves[left, draw], curves[left + 1, draw]
+        limits[:, people] = percentiles(before + (position - left) * (after - before), confidence)[1:]
+    return limits
+
+
+def _positive(curve: Floats, grid: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    """For each interval, whether the curve is above 0 all the way through it."""
+    failing = np.concatenate([[0], np.cumsum(curve <= 0)])
+    inside = failing[grid.searchsorted(high)] == failing[grid.searchsorted(low)]
+    return np.asarray(inside & (np.interp([low, high], grid, curve) > 0).all(axis=0))
