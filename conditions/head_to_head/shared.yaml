@@ -1,0 +1,30 @@
+# What all parts share.
+defaults: [/head_to_head/tables/shared]
+
+seed: 9
+# The target binds single items. The tables pool them, and so are two to four times as precise.
+replications: {mcse: 0.04, min: 100, max: 200}
+store: tests
+
+design:
+  item_bank: {intercept: {mean: 0, sd: 1}}
+
+methods:
+  - wald
+  - likelihood_ratio
+  - drf
+  - dfit
+  - irtc
+  - mimic
+  - lord
+  - raju
+  - sibtest
+  - mantel_haenszel
+  - standardization
+  - delta_plot
+  - logistic
+  - cumulative
+  - adjacent
+  - multinomial
+  - nonlinear
+  - kernel
