@@ -11,7 +11,7 @@ from .search import climb, has_floor
 
 LARGEST_FAILED_SHARE = 0.05  # more could be the whole of both tails of a 95% interval
 
-_TOLERANCE = 0.03  # of the smallest standard error
+_TOLERANCE = 0.05  # of the smallest standard error
 _MOST_ITERATIONS = 200
 
 

@@ -6,6 +6,7 @@ the right model. A prior's precision is part of each.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ Map = Callable[[Floats], Floats]
 
 _STEP = 0.05  # of a standard error, were all other parameters known
 _LONGEST_STEP = 0.01
+_SHORT = 0.02  # of that step, where no extrapolation removes the error
 _M_STEP_TOLERANCE, _M_STEP_ITERATIONS = 1e-9, 50
 _RATE_TOLERANCE, _RATE_ATTEMPTS = 1e-5, 5
 _LARGEST_ASYMMETRY = 1e-3
@@ -81,6 +83,12 @@ class _Neighbourhood:
         curvature = model.information(x, "cross_product").diagonal()[free]
         self.steps = _STEP / np.sqrt(np.maximum(curvature, (_STEP / _LONGEST_STEP) ** 2))
 
+    @cached_property
+    def _counts(self) -> list[Floats]:
+        """The E-step at the estimates. Most displacements leave one group's as it is."""
+        groups = zip(self._model.groups, self._model.of_groups(self._x), strict=True)
+        return [group.expected_counts(parameters, self._model.grid.nodes) for group, parameters in groups]
+
     def _point(self, displacement: Floats) -> Floats:
         point = self._x.copy()
         point[self._free] += displacement
@@ -95,8 +103,9 @@ class _Neighbourhood:
     def e_step(self, displacement: Floats) -> Map:
         """The gradient of Q(· | here): the complete-data objective, expected given the answers."""
         model, nodes = self._model, self._model.grid.nodes
-        here = model.of_groups(self._point(displacement))
-        counts = [group.expected_counts(here[g], nodes) for g, group in enumerate(model.groups)]
+        here, counts = model.of_groups(self._point(displacement)), self._counts.copy()
+        for g in np.flatnonzero((here != model.of_groups(self._x)).any(axis=1)):
+            counts[g] = model.groups[g].expected_counts(here[g], nodes)
 
         def gradient(displacement: Floats) -> Floats:
             x = self._point(displacement)
@@ -110,13 +119,9 @@ class _Neighbourhood:
 
         return gradient
 
-    def jacobian(self, function: Map) -> Floats:
-        """Central differences at steps h and h/2, whose errors in h² cancel by Richardson's extrapolation."""
-        columns = [
-            (4 * _difference(function, step / 2) - _difference(function, step)) / 3
-            for step in np.diag(self.steps)
-        ]
-        return np.transpose(columns)
+    def jacobian(self, function: Map, scale: float = _SHORT) -> Floats:
+        """Central differences, at so many times the usual steps."""
+        return np.transpose([_difference(function, step) for step in np.diag(scale * self.steps)])
 
     def complete_information(self) -> Floats:
         return -_symmetric(self.jacobian(self.e_step(self.origin)))
@@ -128,8 +133,11 @@ def _difference(function: Map, step: Floats) -> Floats:
 
 
 def _richardson(near: _Neighbourhood) -> Floats:
-    """Differences of the analytic gradient: 4p passes over the data. Those of the likelihood need 4p²."""
-    return -near.jacobian(near.gradient)
+    """Central differences at steps h and h/2, whose errors in h² cancel by Richardson's extrapolation.
+
+    They are taken of the analytic gradient: 4p passes over the data, where the likelihood would need 4p².
+    """
+    return (near.jacobian(near.gradient, 1) - 4 * near.jacobian(near.gradient, 1 / 2)) / 3
 
 
 def _oakes(near: _Neighbourhood) -> Floats:
@@ -138,7 +146,7 @@ def _oakes(near: _Neighbourhood) -> Floats:
 
 
 def _supplemented_em(near: _Neighbourhood) -> Floats:
-    """Meng and Rubin (1991): the information is I_c·(1 − J), with J the Jacobian of one EM cycle.
+    """Meng and Rubin (1991), Cai (2008): the information is I_c·(1 − J), with J the Jacobian of one EM cycle.
 
     The product is symmetric only if J and I_c are right, which makes a check on both.
     """

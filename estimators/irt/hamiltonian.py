@@ -22,9 +22,9 @@ LARGEST_R_HAT = 1.01
 LEAST_EFFECTIVE_SIZE = 400
 
 _DISPERSION = 2.0  # of the starts, in standard deviations
-_WARM_UP, _SHORTEST_CHAIN, _MOST_LENGTHENING = 50, 300, 16
+_WARM_UP, _SHORTEST_CHAIN, _MOST_LENGTHENING = 40, 250, 16
 _ACCEPTANCE = 0.85
-_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.25, 0.05, 1.0  # radians
+_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.25, 0.12, 1.05  # radians
 
 
 class _State(NamedTuple):
@@ -35,7 +35,7 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A log density with its gradient, −∞ outside its support; and a mean and Cholesky factor close to its own."""
+    """A log density with its gradient, −∞ outside its support; and roughly its mean and Cholesky factor."""
 
     log_density: Callable[[Floats], tuple[float, Floats]]
     centre: Floats
@@ -49,9 +49,13 @@ class Target:
 def mixed_draws(
     target: Target, draws: int, chains: int, rng: np.random.Generator
 ) -> tuple[Floats, dict[str, float]]:
-    """(parameters, draws) evenly spaced iterations, and the diagnostics of all. Raises `Failure` unless mixed."""
+    """(parameters, draws) evenly spaced iterations, and the diagnostics of all. May raise `Failure`.
+
+    Callers count the draws as independent, and take p-values from their tails. So the chains run until they
+    are worth as many independent draws as are wanted, in the bulk and in both tails of every parameter.
+    """
     states, step = _warmed_up(target, [_dispersed(target, rng) for _ in range(chains)], rng)
-    length, least_size = max(ceil(draws / chains), _SHORTEST_CHAIN), max(LEAST_EFFECTIVE_SIZE, draws)
+    length, least_size = max(ceil(2 * draws / chains), _SHORTEST_CHAIN), max(LEAST_EFFECTIVE_SIZE, draws)
     longest, accepted = _MOST_LENGTHENING * length, 0.0
     paths = np.empty((len(target.centre), chains, 0))
     while True:
@@ -66,10 +70,8 @@ def mixed_draws(
         shortfall = max((worst - 1) / (LARGEST_R_HAT - 1), least_size / size)
         if shortfall <= 1:
             break
-        if length == longest or not shortfall * length < 4 * longest:
-            raise Failure(
-                "the MCMC chains have not mixed: R-hat is above 1.01, or too few draws are effective"
-            )
+        if length == longest or not shortfall * length < 3 * longest:
+            raise Failure("the MCMC chains have not mixed: R-hat is over 1.01, or the effective size is low")
         length = min(ceil(length * min(1.2 * shortfall, 2)), longest)
     kept = np.arange(draws) * (chains * length) // draws
     extras = {"r_hat": worst, "effective_draws": size, "acceptance": accepted / (chains * length)}
@@ -100,12 +102,12 @@ def _warmed_up(target: Target, states: list[_State], rng: np.random.Generator) -
 def _transition(target: Target, start: _State, step: float, rng: np.random.Generator) -> tuple[_State, float]:
     """The next state, and the chance that the proposal had.
 
-    The turn varies, so that no direction comes back to where it was every time. One path in ten takes shorter
+    The turn varies, so that no direction comes back to where it was every time. One path in 20 takes shorter
     steps, which frees a chain from a corner that is sharper than the rest.
     """
     angle, care, threshold = rng.random(3).tolist()
     turn = pi * (0.45 + 0.2 * angle)
-    steps = ceil(turn / step) * (3 if care < 0.1 else 1)
+    steps = ceil(turn / step) * (3 if care < 0.05 else 1)
     step = turn / steps
     along, across = cos(step), sin(step)
     state, momentum = start, rng.standard_normal(len(start.z))

@@ -1,6 +1,6 @@
 """Sets of parameters that vary as a fit's estimates would: the option `sampling`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -52,14 +52,25 @@ class Sampling:
     def sample(self, fit: Fit, draws: int, covariance: Information, rng: np.random.Generator) -> Sample:
         """Raises `Failure` if the draws cannot be trusted."""
         if self.sampling == "bootstrap":
-            return Sample(*bootstrap_draws(fit, draws, rng))
+            return Sample(*bootstrap_draws(_coarsened(fit), draws, rng))
         if self.sampling == "mcmc":
-            return Sample(*posterior_draws(fit, draws, self.chains, rng))
+            return Sample(*posterior_draws(_coarsened(fit), draws, self.chains, rng))
         return _parametric(fit, draws, covariance, rng)
 
 
+def _coarsened(fit: Fit) -> Fit:
+    """The fit on a half or two thirds of its nodes, where a fit itself would accept so few. It saves time."""
+    fit.covariance("observed")  # fails unless the data identify the model, which a prior would hide
+    grid = fit.model.grid
+    for size in (grid.size // 2 + 1, 2 * grid.size // 3 + 1):
+        model = replace(fit.model, grid=replace(grid, size=size))
+        if model.adequate_grid(fit.estimates) == model.grid:
+            return replace(fit, model=model)
+    return fit
+
+
 def _parametric(fit: Fit, draws: int, covariance: Information, rng: np.random.Generator) -> Sample:
-    """The normal approximation, cut off at the edge of the parameter space: a draw beyond it is made again."""
+    """The normal approximation, cut off at the parameter space's edge: a draw beyond it is made again."""
     root = fit.root(np.arange(len(fit.estimates)), covariance)
     sets, wanted, redrawn = np.empty((len(root), draws)), np.arange(draws), 0
     while redrawn <= _MOST_REDRAWS * draws:
