@@ -110,7 +110,7 @@ class Fit:
         return self.model.latent(sets)
 
     def parameters(self, group: int) -> ItemParameters:
-        """An ordered item is only summed up, by its slope and mean intercept. For curves see `expected_scores`."""
+        """An ordered item is only summed up, by its slope and mean intercept: see `expected_scores`."""
         return self.model.groups[group].items(self.model.of_groups(self.estimates)[group])
 
     def covariance(self, kind: Information = "observed") -> Floats:
@@ -217,7 +217,7 @@ def one_trait(
     by_score: bool = False,
     freeable: bool = False,
 ) -> Model:
-    """Both groups' model, with the same parameters in the columns `shared`. Raises `Failure` with too little."""
+    """Both groups' model, with the same parameters in the columns `shared`. May raise `Failure`."""
     if len(items) < 3:
         raise Failure(TOO_FEW_ITEMS)
     if min(data.of_group(group).shape[1] for group in (0, 1)) == 0:

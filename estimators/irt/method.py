@@ -20,7 +20,7 @@ from .bands import fitted_curves
 from .fit import Fit, fit_together
 from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
-from .ordered_scales import category_counts, levels_of
+from .ordered_scales import category_counts, levels_of, unused_note
 from .traits import refusal
 
 NULLS: dict[Parameters, str] = {
@@ -185,6 +185,11 @@ class ModelMethod(IRTMethod):
             except Failure as failure:
                 findings += self._failed(data, targets, str(failure))
         return [finding for finding in findings if finding.target]
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        """What the model does about the tested items' categories that one group never uses."""
+        if has_ordered_items(data):
+            yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
         """Each group's fitted curve, for the targets whose fit converged."""

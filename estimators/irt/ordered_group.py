@@ -6,18 +6,38 @@ An intercept that an item lacks is ignored. A binary item is a 2PL item in eithe
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from simstudy.dif import MISSING, ItemParameters
 from simstudy.dif.items import Floats
 
+from . import ordered_curves
 from . import ordered_kernels as kernels
 from .group import Group, group_of, latent_information
+from .ordered_curves import Tables
 
 _BLOCK = 1024  # people at a time, which bounds memory
+_LANES = 16  # loops over a multiple of so many nodes are vectorised whole
+_NOBODY = np.empty((0, 0))
+
+
+class _Terms(NamedTuple):
+    """What one set of parameters gives at the nodes. Those that only pad the grid have no weight."""
+
+    nodes: Floats
+    tables: Tables
+    prior: Floats
+    latent: Floats
+
+    def gradient(self, counts: Floats) -> Floats:
+        return ordered_curves.gradient(counts, self.tables, self.nodes, self.latent)
+
+    def scores(self) -> Floats:
+        return ordered_curves.category_scores(self.tables, self.nodes)
 
 
 class OrderedGroup(Group):
@@ -27,14 +47,15 @@ class OrderedGroup(Group):
         super().__init__(responses)
         self.sizes, self._rows = sizes, int(sizes.max())
         self._answers = np.where(responses == MISSING, self._rows, responses).T.astype(np.uint8, order="C")
+        self._cells, self._patterns = kernels.paired(self._answers, self._rows)
         self._has = np.arange(self._rows)[:, None] < sizes  # (categories, items), and so (parameters, items)
 
     @abstractmethod
-    def _tables(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        """The kernels' `logs` and `scores`."""
+    def _fill(self, tables: Tables, values: Floats, nodes: Floats) -> None:
+        """Write in the curves and their derivatives, from (parameters, items) values."""
 
     @abstractmethod
-    def _complete_information(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+    def _complete_information(self, values: Floats, terms: _Terms, counts: Floats) -> Floats:
         """(items, parameters, parameters) information if θ were seen."""
 
     @abstractmethod
@@ -64,75 +85,106 @@ class OrderedGroup(Group):
         slope = group_of(halves).start()[: len(self.sizes)]
         return np.asarray(self._start(slope, np.where(self._has, people, 1e-9)) * self._has).ravel()
 
-    def precision(self, parameters: Floats, nodes: Floats) -> Floats:
-        logs, scores = self._tables(parameters, nodes)
-        by_logit = (np.exp(logs) * scores[:, :, 1:].sum(axis=2) ** 2).sum(axis=1)
-        return np.asarray(self._values(parameters)[0] ** 2 @ by_logit)
+    def _tables(self, values: Floats, nodes: Floats) -> Tables:
+        tables = ordered_curves.blank_tables(self._rows, len(self.sizes), len(nodes))
+        self._fill(tables, values, nodes)
+        return tables
 
-    def _posteriors(self, logs: Floats, log_prior: Floats) -> Iterator[tuple[kernels.Answers, float, Floats]]:
-        """For each block of people: their answers, log-likelihood and (people, nodes) posteriors."""
+    def _terms(self, parameters: Floats, nodes: Floats) -> _Terms:
+        padded = nodes.take(np.arange(len(nodes) + -len(nodes) % _LANES), mode="clip")
+        prior = ordered_curves.prior_terms(parameters[-2], parameters[-1], padded, len(nodes))
+        return _Terms(padded, self._tables(self._values(parameters), padded), *prior)
+
+    def _expectation(self, terms: _Terms) -> tuple[float, Floats]:
+        return kernels.expectation(self._cells, self._patterns, terms.tables.curves, terms.prior, _NOBODY)
+
+    def _blocks(self, terms: _Terms) -> Iterator[tuple[kernels.Answers, Floats, Floats]]:
+        """For each block of people: their answers, (people, nodes) posteriors and expected counts."""
         for start in range(0, self.size, _BLOCK):
-            answers = self._answers[start : start + _BLOCK]
-            yield answers, *kernels.posteriors(answers, logs, log_prior)
+            cells = self._cells[start : start + _BLOCK]
+            posterior = np.empty((len(cells), len(terms.nodes)))
+            _, counts = kernels.expectation(
+                cells, self._patterns, terms.tables.curves, terms.prior, posterior
+            )
+            yield self._answers[start : start + _BLOCK], posterior, counts
 
-    def _expectation(self, logs: Floats, log_prior: Floats) -> tuple[float, Floats]:
-        total, counts = 0.0, np.zeros(logs.shape)
-        for answers, value, posterior in self._posteriors(logs, log_prior):
-            total += value
-            kernels.add_counts(answers, posterior, counts)
-        return total, counts
+    def precision(self, parameters: Floats, nodes: Floats) -> Floats:
+        curves, above, constant, uses = self._tables(self._values(parameters), nodes)
+        by_logits = constant.sum(axis=2, keepdims=True) - uses @ above
+        return np.asarray(self._values(parameters)[0] ** 2 @ (curves * by_logits**2).sum(axis=1))
 
     def log_likelihood(self, parameters: Floats, nodes: Floats) -> tuple[float, Floats]:
         if not self.admits(self._values(parameters)):
             return -np.inf, np.zeros(len(parameters))
-        (logs, scores), (log_prior, latent) = self._tables(parameters, nodes), _prior(parameters, nodes)
-        value, counts = self._expectation(logs, log_prior)
-        return value, _gradient(counts, scores, latent)
+        terms = self._terms(parameters, nodes)
+        value, counts = self._expectation(terms)
+        return value, terms.gradient(counts)
 
     def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
-        """(items, categories and then blank, nodes)."""
-        return self._expectation(self._tables(parameters, nodes)[0], _prior(parameters, nodes)[0])[1]
+        """(items, categories and then blank, padded nodes)."""
+        return self._expectation(self._terms(parameters, nodes))[1]
 
     def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
-        return _gradient(counts, self._tables(parameters, nodes)[1], _prior(parameters, nodes)[1])
+        return self._terms(parameters, nodes).gradient(counts)
 
     def scores(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        blocks = self._posteriors(self._tables(parameters, nodes)[0], _prior(parameters, nodes)[0])
-        mean, square = np.hstack([np.array([nodes, nodes**2]) @ posterior.T for *_, posterior in blocks])
+        terms = self._terms(parameters, nodes)
+        powers = np.array([terms.nodes, terms.nodes**2])
+        mean, square = np.hstack([powers @ posterior.T for _, posterior, _ in self._blocks(terms)])
         return mean, np.sqrt(np.maximum(square - mean**2, 0))
 
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
-        (logs, scores), (log_prior, latent) = self._tables(parameters, nodes), _prior(parameters, nodes)
-        information = np.zeros((len(parameters), len(parameters)))
-        for answers, _, posterior in self._posteriors(logs, log_prior):
-            information += _outer_gradients(answers, posterior, scores, latent)
+        terms, information = self._terms(parameters, nodes), np.zeros((len(parameters), len(parameters)))
+        scores = terms.scores()
+        for answers, posterior, _ in self._blocks(terms):
+            gradients = kernels.person_gradients(answers, posterior, scores)
+            gradients[:, -2:] = posterior @ terms.latent.T
+            information += gradients.T @ gradients
         return information
 
     def observed(self, parameters: Floats, nodes: Floats) -> Floats:
         """Louis's (1982) identity: the complete information, less the posterior covariance of the scores."""
-        (logs, scores), (log_prior, latent) = self._tables(parameters, nodes), _prior(parameters, nodes)
-        size, counts = len(parameters) - 2, np.zeros(logs.shape)
-        information = np.zeros((size + 2, size + 2))
-        for answers, _, posterior in self._posteriors(logs, log_prior):
-            kernels.add_counts(answers, posterior, counts)
-            information += _outer_gradients(answers, posterior, scores, latent)
+        terms, information = self._terms(parameters, nodes), self.cross_product(parameters, nodes)
+        size, scores, counts = len(parameters) - 2, terms.scores(), np.zeros(terms.tables.curves.shape)
+        for answers, posterior, own in self._blocks(terms):
+            counts += own
             information[:-2, :-2] -= kernels.score_products(answers, posterior, scores).reshape(size, size)
-        people = counts[0].sum(axis=0)
-        mixed = np.array([kernels.item_gradient(counts * own, scores).ravel() for own in latent])
-        information[-2:, :-2] -= mixed
-        information[:-2, -2:] -= mixed.T
-        information[-2:, -2:] -= (latent * people) @ latent.T
-        information[-2:, -2:] += latent_information(parameters, nodes, np.exp(log_prior), people)
-        own = np.arange(size).reshape(self._rows, -1).T
-        information[own[:, :, None], own[:, None]] += self._complete_information(parameters, nodes, counts)
+        with_latent = np.array([terms.gradient(counts * own) for own in terms.latent])
+        information[-2:] -= with_latent
+        information[:-2, -2:] -= with_latent[:, :-2].T
+        information[-2:, -2:] += latent_information(
+            parameters, terms.nodes, terms.prior, counts[0].sum(axis=0)
+        )
+        return self._with_items(
+            information, self._complete_information(self._values(parameters), terms, counts)
+        )
+
+    def rough(self, parameters: Floats, nodes: Floats) -> Floats:
+        """As for the 2PL: the expected information if each θ were a parameter, with the group's prior."""
+        terms, slope, variance = self._terms(parameters, nodes), self._values(parameters)[0], parameters[-1]
+        scores, answered = terms.scores(), (self._people != MISSING).mean(axis=1)
+        weighted = scores * (terms.tables.curves * answered[:, None, None])[:, :, None]
+        by_item = np.einsum("jkrq,jkq->rjq", weighted, scores[:, :, 1:].sum(axis=2)) * slope[:, None]
+        latent = np.array([np.ones(len(terms.nodes)), (terms.nodes - parameters[-2]) / (2 * variance)])
+        shared = np.vstack([*by_item, -latent / variance])
+        shared *= np.sqrt(terms.prior / (slope @ by_item[1:].sum(axis=0) + 1 / variance))
+        information = -(shared @ shared.T)
+        information[-2:, -2:] += (latent * terms.prior) @ latent.T / variance
+        weighted *= terms.prior
+        return self.size * self._with_items(information, (weighted @ scores.swapaxes(2, 3)).sum(axis=1))
+
+    def _with_items(self, information: Floats, blocks: Floats) -> Floats:
+        """Add each item's own (parameters, parameters) block, in place."""
+        own = np.arange(len(information) - 2).reshape(self._rows, -1).T
+        information[own[:, :, None], own[:, None]] += blocks
         return information
 
 
 class GradedGroup(OrderedGroup):
     """logit P(Y ≥ k) = slope·θ + intercept k."""
 
-    def _tables(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        return kernels.graded_tables(self._values(parameters), self.sizes, nodes)
+    def _fill(self, tables: Tables, values: Floats, nodes: Floats) -> None:
+        ordered_curves.fill_graded(tables, values, self.sizes, nodes)
 
     def admits(self, values: Floats) -> NDArray[np.bool_]:
         """The intercepts must descend."""
@@ -141,13 +193,12 @@ class GradedGroup(OrderedGroup):
     def _start(self, slope: Floats, people: Floats) -> Floats:
         return np.vstack([slope, logit(_shares_above(people)) * np.sqrt(1 + 0.346 * slope**2)])
 
-    def _complete_information(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+    def _complete_information(self, values: Floats, terms: _Terms, counts: Floats) -> Floats:
         """Each logit is a logistic regression on the two categories beside it; each gap adds a term."""
-        values = self._values(parameters)
-        information = np.zeros((len(self.sizes), self._rows, self._rows))
+        nodes, information = terms.nodes, np.zeros((len(self.sizes), self._rows, self._rows))
         for k in range(1, self._rows):
-            above = expit(np.outer(values[0], nodes) + values[k, :, None])
-            weights = (counts[:, k - 1] + counts[:, k]) * above * (1 - above) * self._has[k, :, None]
+            above = terms.tables.above[:, k]
+            weights = (counts[:, k - 1] + counts[:, k]) * above * (1 - above)
             information[:, 0, 0] += weights @ nodes**2
             information[:, 0, k] = information[:, k, 0] = weights @ nodes
             information[:, k, k] = weights.sum(axis=1)
@@ -161,42 +212,22 @@ class GradedGroup(OrderedGroup):
 class PartialCreditGroup(OrderedGroup):
     """log P(Y = k) / P(Y = k − 1) = slope·θ + intercept k."""
 
-    def _tables(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        return kernels.partial_credit_tables(self._values(parameters), self.sizes, nodes)
+    def _fill(self, tables: Tables, values: Floats, nodes: Floats) -> None:
+        ordered_curves.fill_partial_credit(tables, values, self.sizes, nodes)
 
     def _start(self, slope: Floats, people: Floats) -> Floats:
-        """Neighbouring categories are in the ratio exp(slope·θ + intercept), at about the θ that parts them."""
+        """Two neighbours are in the ratio exp(slope·θ + intercept), at about the θ that parts them."""
         slope = slope / np.sqrt(self.sizes - 1)
         spread = slope**2 * (self.sizes - 1) / 4
         parting = -logit(_shares_above(people)) / 1.7 * np.sqrt(spread / (1 + spread))
         return np.vstack([slope, np.diff(np.log(people), axis=0) - np.abs(slope) * parting])
 
-    def _complete_information(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
+    def _complete_information(self, values: Floats, terms: _Terms, counts: Floats) -> Floats:
         """In an exponential family it is the covariance of the scores, whatever the answers were."""
-        logs, scores = self._tables(parameters, nodes)
-        weights = np.exp(logs) * counts[:, :-1].sum(axis=1, keepdims=True)
+        scores, weights = terms.scores(), terms.tables.curves * counts[:, :-1].sum(axis=1, keepdims=True)
         return np.asarray(((scores * weights[:, :, None]) @ scores.swapaxes(2, 3)).sum(axis=1))
 
 
 def _shares_above(people: Floats) -> Floats:
     """(categories − 1, items) shares in category 1 or above, 2 or above, ..."""
     return np.asarray(people[:0:-1].cumsum(axis=0)[::-1] / people.sum(axis=0))
-
-
-def _prior(parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-    """The logs of the nodes' weights, which sum to 1; and their derivatives by the mean and the variance."""
-    z = (nodes - parameters[-2]) / parameters[-1]
-    scores = np.array([z, z * z / 2])
-    logs = -parameters[-1] * scores[1]
-    logs -= np.logaddexp.reduce(logs)
-    return logs, scores - (scores @ np.exp(logs))[:, None]
-
-
-def _gradient(counts: Floats, scores: Floats, latent: Floats) -> Floats:
-    return np.concatenate([kernels.item_gradient(counts, scores).ravel(), latent @ counts[0].sum(axis=0)])
-
-
-def _outer_gradients(answers: kernels.Answers, posterior: Floats, scores: Floats, latent: Floats) -> Floats:
-    of_items = kernels.person_gradients(answers, posterior, scores).reshape(len(answers), -1)
-    gradients = np.hstack([of_items, posterior @ latent.T])
-    return gradients.T @ gradients

@@ -1,11 +1,9 @@
-"""Compiled kernels for one group's likelihood of ordered items.
+"""Compiled passes over one group's answers to ordered items.
 
 Whatever the model, an answer enters only through a row of a table over the nodes. So curves are computed once
-for each category, and a pass over the people only adds up rows.
+for each category, and a pass over the people only multiplies rows. Taking items in pairs halves those.
 
-`values` is (slope and then intercepts, items), `sizes` each item's number of categories, and `answers` is
-(people, items). `logs` is (items, categories + 1, nodes) log-probabilities, and `scores` (items, categories + 1,
-parameters, nodes) their derivatives. The last category stands for a blank, and its rows are 0.
+`answers` is (people, items). `curves` and `scores` are as in `ordered_curves`.
 """
 
 import numpy as np
@@ -17,123 +15,97 @@ from ..compiled import kernel
 
 Answers = NDArray[np.uint8]
 
-_NEGLIGIBLE = -36.0  # the log of a share of the posterior that is lost in rounding
+_LEAST_TOTAL = 1e-280  # above it, what underflows is lost in rounding anyway
+_NEGLIGIBLE = 1e-18  # a share of the posterior; smaller ones would only slow the arithmetic
+
+
+def paired(answers: Answers, blank: int) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+    """Each person's pattern on each pair of items; and each pattern's pair and two answers.
+
+    The last of an odd number of items is paired with a blank.
+    """
+    shape = ((answers.shape[1] + 1) // 2, blank + 1, blank + 1)
+    second = np.hstack([answers, np.full((len(answers), 1), blank, np.uint8)])[:, 1::2]
+    keys = (np.arange(shape[0]) * shape[1] + answers[:, ::2]) * shape[2] + second
+    occurs = np.bincount(keys.ravel()) > 0
+    patterns = np.column_stack(np.unravel_index(np.flatnonzero(occurs), shape))
+    return (occurs.cumsum() - 1).astype(np.uint32).take(keys), patterns
 
 
 @kernel
-def graded_tables(values: Floats, sizes: NDArray[np.intp], nodes: Floats) -> tuple[Floats, Floats]:
-    """With F_k = P(Y ≥ k), F_k − F_k+1 = F_k · (1 − F_k+1) · (1 − exp(−gap)): no difference loses digits."""
-    rows, items = values.shape
-    logs, scores = np.zeros((items, rows + 1, len(nodes))), np.zeros((items, rows + 1, rows, len(nodes)))
-    for j in range(items):
-        for k in range(1, sizes[j]):
-            for q in range(len(nodes)):
-                logit = values[0, j] * nodes[q] + values[k, j]
-                odds = np.exp(-abs(logit))
-                log_above = min(logit, 0.0) - np.log(1 + odds)
-                above = (1.0 if logit > 0 else odds) / (1 + odds)
-                logs[j, k, q] += log_above
-                logs[j, k - 1, q] += log_above - logit
-                scores[j, k, k, q], scores[j, k - 1, k, q] = 1 - above, -above
-                scores[j, k, 0, q] += nodes[q] * (1 - above)
-                scores[j, k - 1, 0, q] -= nodes[q] * above
-        for k in range(1, sizes[j] - 1):
-            gap = values[k, j] - values[k + 1, j]
-            log_width, pull = np.log(-np.expm1(-gap)), 1 / np.expm1(gap)
-            for q in range(len(nodes)):
-                logs[j, k, q] += log_width
-                scores[j, k, k, q] += pull
-                scores[j, k, k + 1, q] -= pull
-    return logs, scores
+def _in_logs(cells: NDArray[np.uint32], rows: Floats, prior: Floats, joint: Floats) -> float:
+    """Fill `joint` for a person whose likelihood underflows, scaled to sum to 1; return the scale's log."""
+    peak, total = -np.inf, 0.0
+    for q in range(len(prior)):
+        joint[q] = np.log(prior[q])
+        for cell in cells:
+            joint[q] += np.log(max(rows[cell, q], 1e-300))
+        peak = max(peak, joint[q])
+    for q in range(len(prior)):
+        total += np.exp(joint[q] - peak)
+    for q in range(len(prior)):
+        joint[q] = np.exp(joint[q] - peak) / total
+    return float(peak + np.log(total))
 
 
 @kernel
-def partial_credit_tables(values: Floats, sizes: NDArray[np.intp], nodes: Floats) -> tuple[Floats, Floats]:
-    """An exponential family: the derivative by intercept m is [k ≥ m] − P(Y ≥ m), and by the slope θ·(k − E Y)."""
-    rows, items = values.shape
-    logs, scores = np.zeros((items, rows + 1, len(nodes))), np.zeros((items, rows + 1, rows, len(nodes)))
-    weights = np.empty(rows)
-    for j in range(items):
-        for q in range(len(nodes)):
-            peak = total = above = 0.0
-            for k in range(1, sizes[j]):
-                logs[j, k, q] = logs[j, k - 1, q] + values[0, j] * nodes[q] + values[k, j]
-                peak = max(peak, logs[j, k, q])
-            for k in range(sizes[j]):
-                weights[k] = np.exp(logs[j, k, q] - peak)
-            for k in range(sizes[j]):
-                total += weights[k]
-            log_total = peak + np.log(total)
-            for k in range(sizes[j]):
-                logs[j, k, q] -= log_total
-            for m in range(sizes[j] - 1, 0, -1):
-                above += weights[m] / total
-                for k in range(sizes[j]):
-                    scores[j, k, m, q] = (k >= m) - above
-                    scores[j, k, 0, q] += nodes[q] * scores[j, k, m, q]
-    return logs, scores
+def expectation(
+    cells: NDArray[np.uint32], patterns: NDArray[np.intp], curves: Floats, prior: Floats, posterior: Floats
+) -> tuple[float, Floats]:
+    """The marginal log-likelihood; and, shaped like `curves`, the people expected at each node.
 
-
-@kernel
-def posteriors(answers: Answers, logs: Floats, log_prior: Floats) -> tuple[float, Floats]:
-    """The marginal log-likelihood, and (people, nodes) posterior probabilities."""
-    (people, items), nodes = answers.shape, len(log_prior)
-    posterior, value = np.empty((people, nodes)), 0.0
+    The posteriors go into the (people, nodes) `posterior`, unless that is empty.
+    """
+    (people, pairs), nodes, value = cells.shape, len(prior), 0.0
+    rows, sums, joint = np.empty((len(patterns), nodes)), np.zeros((len(patterns), nodes)), np.empty(nodes)
+    for p in range(len(patterns)):
+        j, k, m = 2 * patterns[p, 0], patterns[p, 1], patterns[p, 2]
+        other = min(j + 1, len(curves) - 1)
+        for q in range(nodes):
+            rows[p, q] = curves[j, k, q] * curves[other, m, q]
     for i in range(people):
-        joint, own = posterior[i], answers[i]
         for q in range(nodes):
-            joint[q] = log_prior[q]
-        for j in range(0, items - 3, 4):  # four rows at a time save most of the stores
-            a, b, c, d = own[j], own[j + 1], own[j + 2], own[j + 3]
+            joint[q] = prior[q]
+        for p in range(0, pairs - 2, 3):  # three rows at a time save most of the stores
+            a, b, c = cells[i, p], cells[i, p + 1], cells[i, p + 2]
             for q in range(nodes):
-                joint[q] += logs[j, a, q] + logs[j + 1, b, q] + logs[j + 2, c, q] + logs[j + 3, d, q]
-        for j in range(items - items % 4, items):
-            a = own[j]
+                joint[q] *= rows[a, q] * rows[b, q] * rows[c, q]
+        for p in range(pairs - pairs % 3, pairs):
+            a = cells[i, p]
             for q in range(nodes):
-                joint[q] += logs[j, a, q]
-        peak, total = -np.inf, 0.0
-        for q in range(nodes):
-            peak = joint[q] if joint[q] > peak else peak
-        for q in range(nodes):
-            joint[q] = np.exp(joint[q] - peak) if joint[q] - peak > _NEGLIGIBLE else 0.0
+                joint[q] *= rows[a, q]
+        total = 0.0
         for q in range(nodes):
             total += joint[q]
+        if total < _LEAST_TOTAL:
+            value += _in_logs(cells[i], rows, prior, joint)
+            total = 1.0
+        value += np.log(total)
+        scale, least = 1 / total, _NEGLIGIBLE * total
         for q in range(nodes):
-            joint[q] *= 1 / total
-        value += peak + np.log(total)
-    return value, posterior
-
-
-@kernel
-def add_counts(answers: Answers, posterior: Floats, counts: Floats) -> None:
-    """Add to the (items, categories + 1, nodes) people who are expected at each node with each answer."""
-    for i in range(len(answers)):
-        for j in range(answers.shape[1]):
-            k = answers[i, j]
-            for q in range(posterior.shape[1]):
-                counts[j, k, q] += posterior[i, q]
-
-
-@kernel
-def item_gradient(counts: Floats, scores: Floats) -> Floats:
-    """(parameters, items) sums of the scores over the expected people."""
-    items, categories, rows, nodes = scores.shape
-    gradient = np.zeros((rows, items))
-    for j in range(items):
-        for k in range(categories - 1):
-            for r in range(rows):
-                total = 0.0
-                for q in range(nodes):
-                    total += counts[j, k, q] * scores[j, k, r, q]
-                gradient[r, j] += total
-    return gradient
+            joint[q] = joint[q] * scale if joint[q] > least else 0.0
+        for p in range(pairs):
+            a = cells[i, p]
+            for q in range(nodes):
+                sums[a, q] += joint[q]
+        if len(posterior):
+            for q in range(nodes):
+                posterior[i, q] = joint[q]
+    counts = np.zeros(curves.shape)
+    for p in range(len(patterns)):
+        j, k, m = 2 * patterns[p, 0], patterns[p, 1], patterns[p, 2]
+        for q in range(nodes):
+            counts[j, k, q] += sums[p, q]
+        for q in range(nodes if j + 1 < len(curves) else 0):
+            counts[j + 1, m, q] += sums[p, q]
+    return value, counts
 
 
 @kernel
 def person_gradients(answers: Answers, posterior: Floats, scores: Floats) -> Floats:
-    """(people, parameters, items) posterior means of the scores (Fisher's identity)."""
+    """(people, parameters) posterior means of the scores, with room for the mean and the variance."""
     items, _, rows, nodes = scores.shape
-    gradients = np.empty((len(answers), rows, items))
+    gradients = np.empty((len(answers), rows * items + 2))
     for i in range(len(answers)):
         for j in range(items):
             k = answers[i, j]
@@ -141,7 +113,7 @@ def person_gradients(answers: Answers, posterior: Floats, scores: Floats) -> Flo
                 total = 0.0
                 for q in range(nodes):
                     total += posterior[i, q] * scores[j, k, r, q]
-                gradients[i, r, j] = total
+                gradients[i, r * items + j] = total
     return gradients
 
 

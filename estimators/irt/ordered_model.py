@@ -58,9 +58,6 @@ class OrderedModel(Model):
                 found[k] = true.intercept[j, levels[step][0] - 1]
         return found
 
-    def first_information(self, start: Floats) -> Floats | None:
-        return None
-
     def _link(self, reference: Floats, focal: Floats) -> tuple[float, float]:
         """By each item's slope and mean intercept."""
         counts = self.groups[0].sizes - 1

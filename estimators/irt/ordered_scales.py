@@ -51,10 +51,9 @@ class Scales:
         for column, (j, own) in enumerate(zip(items, levels, strict=True)):
             if len(own) < 2:
                 raise Failure(f"{data.item_names[j]} has no two categories to tell apart")
-            for group, people in enumerate(counts[:, j]):
-                worth = [0, *(_worth(level, people) for level in own)]
-                gains[group, column, : len(own)] = np.subtract(worth[1:], worth[:-1])
-            if note := _note(data, j, own):
+            worth = [[0, *(_worth(level, people) for level in own)] for people in counts[:, j]]
+            gains[:, column, : len(own)] = np.diff(worth)
+            if note := unused_note(data, j, j in shared):
                 notes[j] = note
         return cls(tuple(items), levels, gains, notes)
 
@@ -109,9 +108,10 @@ def _worth(level: tuple[int, ...], people: NDArray[np.intp]) -> float:
     return level[0] if len(level) == 1 else float(np.average(level, weights=people[list(level)]))
 
 
-def _note(data: ResponseData, item: int, levels: Levels) -> str:
+def unused_note(data: ResponseData, item: int, is_shared: bool) -> str:
+    """What a model does about the item's categories that one group never uses; empty if there are none."""
     counts = category_counts(data)[:, item]
-    if counts.all() or not counts.any(axis=1).all():
+    if counts.all() or len(levels := levels_of(counts, is_shared)) < 2:
         return ""
     unused = [
         f"nobody in the group '{data.group_names[group]}' answered {data.category_name(item, code)}, "
@@ -120,8 +120,8 @@ def _note(data: ResponseData, item: int, levels: Levels) -> str:
     ]
     merged = [" and ".join(data.category_name(item, code) for code in own) for own in levels if len(own) > 1]
     remedy = (
-        f"The model merges {', and also '.join(merged)} in both groups, so no test of parameters compares those"
+        f"The model merges {', and also '.join(merged)} in both groups, so its parameters cannot show this"
         if merged
         else "The groups share this item's parameters, so every category is kept"
     )
-    return f"{data.item_names[item]}: {'; '.join(unused)}. {remedy}." if unused else ""
+    return f"in {data.item_names[item]}, {'; '.join(unused)}. {remedy}" if unused else ""

@@ -34,6 +34,13 @@ def against_the_peer(folder):
     show("time per replication at ten times the people (9,000 to 90,000)", f"{large / small:.1f} times", "10")
 
 
+def rating_scales(folder):
+    import graded
+
+    for line in graded.measure():
+        show(*line)
+
+
 def the_framework(folder):
     import framework
 
@@ -81,6 +88,7 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
     sections = {
         "peer": against_the_peer,
+        "graded": rating_scales,
         "framework": the_framework,
         "analyze": real_data,
         "scores": observed_scores,
