@@ -198,8 +198,11 @@ def replay(
 
 
 def catalogue() -> pd.DataFrame:
-    """The bundled studies and config groups, and the installed methods and generators with their options."""
-    return pd.DataFrame(entries(), columns=["kind", "name", "description", "options"])
+    """The bundled studies and config groups, and the installed plug-ins with their options.
+
+    A method also has the `item_types` that it takes, and what it `needs` with its default options.
+    """
+    return pd.DataFrame(entries())
 
 
 def new(name: str | Path) -> Path:

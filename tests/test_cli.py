@@ -50,3 +50,16 @@ def test_list_shows_studies_and_methods_with_their_options():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(simstudy, name)) for name in simstudy.__all__)
+
+
+def test_the_list_says_what_each_method_takes_and_needs():
+    methods = simstudy.list().query("kind == 'method'").set_index("name")
+    assert methods["item_types"].str.startswith("binary").all()
+    assert methods.loc["multinomial", "item_types"] == "binary, ordered, nominal"
+    assert methods.loc[["wald", "mantel_haenszel", "mimic", "sibtest"], "needs"].tolist() == [
+        "two groups, anchors",
+        "two groups",
+        "anchors",
+        "two groups, at least 2 items to match on",
+    ]
+    assert "needs:   two groups, anchors" in cli("list").stdout

@@ -83,7 +83,7 @@ def _show_rates(results: "Results") -> None:
 
 @click.command("list")
 def list_() -> None:
-    """Show the bundled studies, methods and config groups."""
+    """Show the bundled studies and config groups, and each method's items, needs and options."""
     from simstudy.config.catalogue import entries
 
     headings = {
@@ -93,14 +93,16 @@ def list_() -> None:
         "generator": "Generators",
         "config group": "Config groups",
     }
-    for kind, group in groupby(entries(), key=lambda entry: entry[0]):
+    for kind, group in groupby(entries(), key=lambda entry: entry.kind):
         found = list(group)
-        width = max(len(name) for _, name, _, _ in found) + 4
+        width = max(len(entry.name) for entry in found) + 4
         click.secho(headings[kind], bold=True)
-        for _, name, description, options in found:
-            click.echo(f"  {name}".ljust(width) + description)
-            for line in textwrap.wrap(options, 100 - width):
-                click.secho(" " * (width + 2) + line, dim=True)
+        for entry in found:
+            click.echo(f"  {entry.name}".ljust(width) + entry.description)
+            details = {"items:": entry.item_types, "needs:": entry.needs, "options:": entry.options}
+            for heading, text in details.items():
+                for number, line in enumerate(textwrap.wrap(text, 99 - width)):
+                    click.secho(" " * (width + 2) + ("" if number else heading).ljust(9) + line, dim=True)
         click.echo()
 
 

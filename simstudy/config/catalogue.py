@@ -5,39 +5,67 @@ import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from simstudy.config import bundled
 from simstudy.config.fingerprints import canonical
-from simstudy.config.plugin import options_of
+from simstudy.config.plugin import Option, options_of
 from simstudy.config.registry import Kind, installed
 from simstudy.config.values import label
 from simstudy.errors import InputError
 
 
-def entries() -> Iterator[tuple[str, str, str, str]]:
-    """The kind, name, description and options of each."""
+class Entry(NamedTuple):
+    kind: str
+    name: str
+    description: str
+    options: str = ""
+    item_types: str = ""
+    needs: str = ""
+
+
+def entries() -> Iterator[Entry]:
     for name, path in bundled.studies().items():
-        yield "study", name, bundled.title(path), ""
+        yield Entry("study", name, bundled.title(path))
     kinds: tuple[Kind, ...] = ("method", "wrapper", "generator")
     for kind in kinds:
         for name, entry in installed(kind).items():
             try:
                 plugin = entry.load()
                 options = options_of(kind, name, plugin)
+                declared = _declared(plugin, options) if kind == "method" else ()
             except Exception as error:  # one broken package should not hide the rest
-                yield kind, name, f"does not load: {error!r}", ""
+                yield Entry(kind, name, f"does not load: {error!r}")
                 continue
             shown = (_option(key, option.default) for key, option in options.items())
-            yield kind, name, (inspect.getdoc(plugin) or "").partition("\n")[0], ", ".join(shown)
+            description = (inspect.getdoc(plugin) or "").partition("\n")[0]
+            yield Entry(kind, name, description, ", ".join(shown), *declared)
     for path in sorted(bundled.root().glob("*/*.yaml")):
         package, _, comment = path.read_text(encoding="utf-8").partition("\n")
         if package.startswith("# @package design"):
-            yield (
-                "config group",
-                f"{path.parent.name}={path.stem}",
-                comment.partition("\n")[0].lstrip("# "),
-                "",
-            )
+            description = comment.partition("\n")[0].lstrip("# ")
+            yield Entry("config group", f"{path.parent.name}={path.stem}", description)
+
+
+def _declared(method: Any, options: dict[str, Option]) -> tuple[str, str]:
+    """The items that a method takes and what it needs, as it declares them with its default options."""
+    is_class = isinstance(method, type)
+    takes_truth = "truth" in inspect.signature(method.__call__ if is_class else method).parameters
+    if is_class and all(option.default is not dataclasses.MISSING for option in options.values()):
+        method = method()
+
+    def says(name: str, default: Any = None) -> Any:
+        value = getattr(method, name, default)
+        return default if isinstance(value, property) else value
+
+    fewest = says("fewest_anchors", 1)
+    needs = {
+        "two groups": says("takes_covariates") is False,
+        "anchors": says("needs_anchors"),
+        f"at least {fewest} items to match on": fewest > 1,
+        "the truth": says("needs_truth", takes_truth),
+    }
+    return ", ".join(says("item_types", ())), ", ".join(need for need, holds in needs.items() if holds)
 
 
 def _option(key: str, default: object) -> str:
