@@ -10,6 +10,8 @@ from simstudy.config.checking import Checker
 from simstudy.config.values import label
 from simstudy.contract import Number, Positive, PositiveCount, Probability, options
 
+ADJUSTED = "size_adjusted_power"  # a metric that tables and figures can show, though the summary lacks it
+
 
 def listed(value: Any) -> Any:
     """Let a key that takes a list take a single entry too."""
@@ -127,14 +129,22 @@ class Layout:
     def needs_published(self) -> bool:
         return self.beside == "published" or self.shows == "percentile" or self.bold == "differs"
 
+    @property
+    def needs_adjusted_power(self) -> bool:
+        selections = (self.where, *(column.where for column in self._all_columns()))
+        return self.beside == ADJUSTED or any(ADJUSTED in where.get("metric", ()) for where in selections)
+
+    def _all_columns(self) -> list[Column]:
+        columns = list(self.columns)
+        for column in columns:
+            columns += column.columns
+        return columns
+
     def names(self) -> set[str]:
         """The factors and summary columns that the layout refers to."""
         found = {*self.where, *self.exclude, *self.rows, *self.sorted_by, *self.average}
-        columns = list(self.columns)
-        while columns:
-            column = columns.pop()
+        for column in self._all_columns():
             found |= {*column.where, *column.by, *column.average}
-            columns += column.columns
         sources = {source for name in found & self.groupings.keys() for source in self.groupings[name]}
         return (found - self.groupings.keys()) | sources
 

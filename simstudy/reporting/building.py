@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.config.layouts import Column, Layout, Limits
+from simstudy.config.layouts import ADJUSTED, Column, Layout, Limits
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
 from simstudy.reporting.numbers import (
@@ -60,6 +60,7 @@ METRIC_NAMES = {
     "mcse": "Monte Carlo standard error",
     "n": "Replications",
 }
+PROPORTIONS = (*RATES, "convergence", ADJUSTED)
 _ROUNDING = 1e-12
 
 
@@ -125,7 +126,7 @@ class _Builder:
             notes=[note for note in (Markup(layout.note), *self._notes(leaves)) if note],
             digits=layout.digits,
             beside=layout.beside,
-            proportions=all(leaf.rows["metric"].isin([*RATES, "convergence"]).all() for leaf in leaves),
+            proportions=all(leaf.rows["metric"].isin(PROPORTIONS).all() for leaf in leaves),
         )
 
     def _header(self, factor: str) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from simstudy.config.layouts import ADJUSTED
 from simstudy.config.values import comparable
 from simstudy.manifest import SUMMARY_COLUMNS, Plan
+from simstudy.summary.evidence import Evidence
 from simstudy.summary.results import Results
 
 KEYS = SUMMARY_COLUMNS[:6]
@@ -22,15 +24,38 @@ def by_part(results: Results) -> Iterator[tuple[Plan, pd.DataFrame]]:
         rows = results.summary
         if results.manifest.paper:
             rows = rows.filter(pc.equal(rows["study"], plan.name))
-        frame = rows.select([*plan.factors, *SUMMARY_COLUMNS]).to_pandas()
-        frame["at"] = frame["at"].map(lambda at: f"{at:.10g}", na_action="ignore").astype(object)
-        for name, value in plan.constants.items():
-            frame[name] = value
-        for name in (*plan.factors, *plan.constants, *KEYS):
-            levels = frame[name].fillna("").astype(str)
-            order = dict.fromkeys([*plan.factors.get(name, ()), *levels.unique()])
-            frame[name] = pd.Categorical(levels, categories=list(order))
-        yield plan, frame
+        yield plan, _keyed(plan, rows.select([*plan.factors, *SUMMARY_COLUMNS]).to_pandas())
+
+
+def with_adjusted_power(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -> pd.DataFrame:
+    """One study's summary, and its size-adjusted powers as one more metric."""
+    found = evidence.adjusted[evidence.adjusted["study"] == plan.name]
+    design = {condition.id: condition.levels for condition in plan.conditions}
+    analyses = [plan.analyses[k] for k in found["analysis"]]
+    levels = pd.DataFrame(
+        [
+            design[c] | a.levels | {"method": a.label}
+            for c, a in zip(found["condition"], analyses, strict=True)
+        ],
+        index=found.index,
+        columns=[*plan.factors, "method"],
+    )
+    rows = levels.join(found[found.columns.intersection(SUMMARY_COLUMNS)]).assign(metric=ADJUSTED)
+    metrics = list(dict.fromkeys([*summary["metric"].cat.categories, ADJUSTED]))
+    summary = summary.assign(metric=summary["metric"].cat.set_categories(metrics))
+    rows = _keyed(plan, rows)
+    return pd.concat([summary, rows.astype(summary.dtypes[rows.columns].to_dict())], ignore_index=True)
+
+
+def _keyed(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:
+    frame["at"] = frame["at"].map(lambda at: f"{at:.10g}", na_action="ignore").astype(object)
+    for name, value in plan.constants.items():
+        frame[name] = value
+    for name in (*plan.factors, *plan.constants, *KEYS):
+        levels = frame[name].fillna("").astype(str)
+        order = dict.fromkeys([*plan.factors.get(name, ()), *levels.unique()])
+        frame[name] = pd.Categorical(levels, categories=list(order))
+    return frame
 
 
 def matching(levels: Sequence[str], wanted: Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.config.layouts import ADJUSTED
 from simstudy.manifest import Plan
 from simstudy.reporting import blocks, comparing, describing, findings, html
 from simstudy.reporting.blocks import folded, grid, heading, paragraph, picture
@@ -13,7 +14,7 @@ from simstudy.reporting.figures import band, curves, loops, published, zips
 from simstudy.reporting.findings import Grid
 from simstudy.reporting.messages import headline
 from simstudy.reporting.table import unmarked
-from simstudy.reporting.views import ADJUSTED, LIBERAL, View, view_of
+from simstudy.reporting.views import LIBERAL, View, view_of
 from simstudy.reporting.writing import in_order, tables_of
 from simstudy.storage import files
 from simstudy.summary.evidence import Evidence, without_paths

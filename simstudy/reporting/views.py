@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.config.layouts import ADJUSTED
 from simstudy.config.values import comparable
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Plan
-from simstudy.reporting.building import METRIC_NAMES
+from simstudy.reporting.building import METRIC_NAMES, PROPORTIONS
 from simstudy.reporting.levels import Size, sizes_behind
 from simstudy.reporting.numbers import varying
 from simstudy.reporting.writing import in_order
 from simstudy.summary.drivers import Shares, variance_shares
 from simstudy.summary.evidence import Evidence, option_factors
 from simstudy.summary.rows import wanted_values
-from simstudy.summary.tally import RATES
 
 # Columns beside the summary's. No factor has such a name.
 SERIES, ANALYSIS = "series name", "analysis position"
 SIZE, SOURCE, LIBERAL = "worst size", "source of size", "too liberal"
-ADJUSTED = "size_adjusted_power"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class View:
 
     @property
     def is_rate(self) -> bool:
-        return self.metric in (*RATES, "convergence", ADJUSTED)
+        return self.metric in PROPORTIONS
 
     def series(self) -> Iterator[tuple[str, pd.DataFrame]]:
         return ((str(name), rows) for name, rows in self.frame.groupby(SERIES, observed=True))

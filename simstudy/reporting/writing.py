@@ -12,9 +12,10 @@ from simstudy.errors import InputError, unknown
 from simstudy.reporting import automatic, html, latex, text
 from simstudy.reporting.building import build
 from simstudy.reporting.comparing import with_published
-from simstudy.reporting.numbers import by_part
+from simstudy.reporting.numbers import by_part, with_adjusted_power
 from simstudy.reporting.table import Table
 from simstudy.storage import files
+from simstudy.summary.evidence import Evidence
 from simstudy.summary.results import Results, partial_note
 
 
@@ -40,12 +41,16 @@ _DOCUMENTS: dict[str, Callable[[str, Sequence[Table]], str | bytes]] = {
 def each_table(results: Results) -> Iterator[Table]:
     """By the study's layouts, or automatic ones if it has none."""
     cautions = [partial_note(results.about)] if results.about.partial else []
+    evidence = Evidence(results)
     for plan, summary in by_part(results):
         given = layouts_of(plan.config)
         if any(layout.needs_published for layout in given.values()):
             summary = with_published(results, plan, summary)
         prefix = f"{plan.name}_" if results.manifest.paper and not given else ""
-        layouts = ((name, layout, summary) for name, layout in given.items())
+        layouts = (
+            (name, one, with_adjusted_power(evidence, plan, summary) if one.needs_adjusted_power else summary)
+            for name, one in given.items()
+        )
         for name, layout, rows in (
             layouts if given else automatic.layouts(plan, summary, results.about.details)
         ):

@@ -136,3 +136,17 @@ def test_noise_alone_drives_nothing_even_where_numbers_share_their_data(conditio
         for _ in range(200)
     ]
     assert np.isfinite(sds).sum() <= 4  # four tests at 0.001 each: 0.8 are expected
+
+
+def test_a_table_shows_size_adjusted_power_alone_or_beside_power(tmp_path):
+    layout = {"rows": ["design.n"], "columns": ["method", "scale"], "digits": 12}
+    tables = {
+        "alone": layout | {"where": {"metric": "size_adjusted_power", "target": "all"}},
+        "beside": layout | {"where": {"metric": "power", "target": "all"}, "beside": "size_adjusted_power"},
+    }
+    keys = {"design": {"n": [5, 20], "shift": 0.5}, "methods": [{"name": "each", "scale": [1, 0.8]}]}
+    folder = run(tmp_path, plugin=POOLED, generator="five", tables=tables, replications=60, **keys)
+    expected = size_adjusted_power(folder).query("target == 'all'")
+    found = {name: t.select_dtypes(float).to_numpy() for name, t in simstudy.tables(folder, "csv").items()}
+    assert found["alone"].ravel() == pytest.approx(expected["value"])
+    assert found["beside"].ravel() == pytest.approx(expected[["unadjusted", "value"]].to_numpy().ravel())
