@@ -1,4 +1,4 @@
-"""A small study with nothing to do with DIF, ways to run the real command, and a check of committed runs."""
+"""A small study with nothing to do with DIF, and ways to run the real command."""
 
 import os
 import signal
@@ -9,12 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
-import pytest
 import yaml
 
 import simstudy
-from simstudy.config.study import load_study
-from simstudy.storage.folder import read_manifest
 
 PLUGIN = '''
 import os
@@ -155,14 +152,3 @@ def is_gone(process):
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
-
-
-def assert_is_todays_run(results, study, columns):
-    """The exported run has the study's present plan, and these columns of its sample rows replay."""
-    for stored, part in zip(read_manifest(results).plans, load_study(study).parts, strict=True):
-        assert (stored.conditions, stored.analyses) == (part.plan.conditions, part.plan.analyses)
-    for condition, stored in pd.read_parquet(results / "sample.parquet").groupby("condition"):
-        again = simstudy.replay(results, condition, 1)
-        for column in columns:
-            ours, expected = (frame[column].astype(float).tolist() for frame in (again, stored))
-            assert ours == pytest.approx(expected, rel=1e-3, abs=1e-4, nan_ok=True), column

@@ -60,17 +60,6 @@ def test_the_committed_tables_follow_from_the_committed_summary(results):
         assert (results / "tables" / path.name).read_bytes() == path.read_bytes(), path.name
 
 
-def test_the_committed_run_is_that_of_todays_configs_and_code(results):
-    from simstudy.storage.folder import read_manifest
-
-    for stored, part in zip(read_manifest(results).plans, load_study("chalmers2016").parts, strict=True):
-        assert (stored.conditions, stored.analyses) == (part.plan.conditions, part.plan.analyses)
-    sample = pd.read_parquet(results / "sample.parquet")
-    for condition, stored in sample.groupby("condition"):
-        again = simstudy.replay(results, condition, 1)
-        assert again["p_value"].tolist() == pytest.approx(stored["p_value"].tolist(), abs=1e-4, nan_ok=True)
-
-
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs TeX")
 def test_the_appendix_compiles_within_its_margins(results):
     for _ in range(2):

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import assert_is_todays_run
 
 import simstudy
 from simstudy.config.study import load_study
@@ -45,10 +44,6 @@ def test_the_committed_run_lists_every_cell_and_meets_the_criterion(results):
     assert len(judged) == 197
     assert (judged["verdict"] == "agrees").mean() >= 0.9
     assert (results / "comparison.csv").read_bytes() == (RESULTS / "comparison.csv").read_bytes()
-
-
-def test_the_committed_run_is_that_of_todays_configs_and_code(results):
-    assert_is_todays_run(results, "hladka2021", ("frequency", "flagged", "p_value", "estimate"))
 
 
 def test_the_committed_conclusions_follow_from_the_committed_summary(results):

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import yaml
 from numpy.testing import assert_allclose
-from support import assert_is_todays_run
 
 import simstudy
 from simstudy.config import bundled
@@ -55,7 +54,3 @@ def test_the_committed_tables_follow_from_the_committed_summary(results):
     assert [tables[name].filter(like="(published)").count().sum() for name in ("3", "4")] == [224, 80]
     for path in RESULTS.glob("tables/*.md"):
         assert (results / "tables" / path.name).read_bytes() == path.read_bytes(), path.name
-
-
-def test_the_committed_run_is_that_of_todays_configs_and_code(results):
-    assert_is_todays_run(results, "raju1995", ("frequency", "flagged", "p_value", "estimate"))

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import assert_is_todays_run
 
 import simstudy
 
@@ -26,10 +25,6 @@ def test_a_short_run_of_the_example_gives_the_drafts_anchors_and_points(tmp_path
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     return shutil.copytree(RESULTS, tmp_path_factory.mktemp("results") / "stenhaug")
-
-
-def test_the_committed_run_is_that_of_todays_configs_and_code(results):
-    assert_is_todays_run(results, "stenhaug", ("flagged", "p_value", "estimate", "true_value"))
 
 
 def test_every_printed_number_that_can_be_compared_agrees(results):

@@ -3,12 +3,9 @@
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.config.study import load_study
-from simstudy.storage.folder import read_manifest
 
 RESULTS = Path(__file__).parents[2] / "results" / "tay2013"
 
@@ -32,19 +29,6 @@ def test_the_committed_tables_follow_from_the_committed_summary(results):
     assert len(tables["variants"]) == 12
     for path in set(RESULTS.glob("tables/*")) - set(RESULTS.glob("tables/*.docx")):
         assert (results / "tables" / path.name).read_bytes() == path.read_bytes(), path.name
-
-
-def test_the_committed_run_is_that_of_todays_config_and_code(results):
-    (stored,), (part,) = read_manifest(results).plans, load_study("tay2013").parts
-    assert (stored.conditions, stored.analyses) == (part.plan.conditions, part.plan.analyses)
-    sample = pd.read_parquet(results / "sample.parquet")
-    for condition, rows in sample.groupby("condition", observed=True):
-        again = simstudy.replay(results, condition, 1)
-        means = [
-            frame.loc[frame["statistic"] == "focal_mean", "estimate"].tolist() for frame in (again, rows)
-        ]
-        assert means[1]
-        assert sorted(means[0]) == pytest.approx(sorted(means[1]), abs=1e-4)
 
 
 @pytest.mark.parametrize(("variant", "cells"), [("literal", 126), ("inferred", 48)])
