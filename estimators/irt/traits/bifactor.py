@@ -1,8 +1,8 @@
 """The bifactor model: orthogonal traits, and each item on the general one and at most one specific one.
 
-Given the general trait, items of different specific traits are independent. So each specific trait is summed out
-apart, on a grid of two dimensions however many traits there are (Gibbons & Hedeker, 1992), and once for each
-pattern of answers to its own items.
+Given the general trait, items of different specific traits are independent. So each specific trait is summed
+out apart, on a grid of two dimensions however many traits there are (Gibbons & Hedeker, 1992), and once for
+each pattern of answers to its own items.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Building the model with several traits, starting its search, and saying why one failed."""
+"""Building the model with several traits, and starting its search."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Failure
-from simstudy.dif import ResponseData
+from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..form import Form, has_ordered_items
@@ -15,16 +15,15 @@ from ..group import group_of
 from ..layout import layout, shaped
 from ..model import Model, grid_of
 from ..optimise import Maximum
-from ..search import search
 from .bifactor import BifactorGroup
 from .identification import refusal
 from .model import TraitModel, trait_shape
 from .simple import SimpleGroup, correlation_matrix
+from .unbounded import search_unbounded
 
 _Responses = list[NDArray[np.int8]]  # each group's (items, people)
 
 _LEAST_STARTING_EIGENVALUE = 0.1
-_NEARLY_ONE_TRAIT = 0.03  # the least eigenvalue of the correlations
 
 
 def search_traits(
@@ -41,21 +40,24 @@ def search_traits(
         raise Failure("several traits need binary items and the 2PL model")
     structure = replace(form.structure, loads=form.structure.loads[list(items)])
     shared = tuple(column for column, item in enumerate(items) if item in anchors)
-    if reason := refusal(structure, shared):
-        raise Failure(reason)
     responses = [data.of_group(group).take(items, axis=0) for group in (0, 1)]
     if min(own.shape[1] for own in responses) == 0:
         raise Failure("a group has no people")
+    linking = [column for column in shared if all((own[column] != MISSING).any() for own in responses)]
+    if reason := refusal(structure, linking) if linking else "no usable anchor links the groups":
+        raise Failure(reason)
     shape, is_simple = trait_shape(structure), structure.kind == "simple"
     groups = tuple((SimpleGroup if is_simple else BifactorGroup)(own, structure) for own in responses)
     thinning = 2 if is_simple and len(structure.names) == 2 else 3
-    grid = grid_of(max((nodes - 1) // thinning + 1, 11))
-    model = TraitModel(groups, shaped(form, shape, (shared,) * len(shape.rows)), grid, structure=structure)
-    model = replace(model, grid=grid_of(min(grid.size, model.most_nodes)))
+    shaped_layout = shaped(form, shape, (shared,) * len(shape.rows))
+    model = TraitModel(groups, shaped_layout, grid_of(nodes), structure=structure)
+    model = replace(model, grid=grid_of(min(max((nodes - 1) // thinning + 1, 11), model.most_nodes)))
     start = (_simple_start if is_simple else _bifactor_start)(model, responses)
-    found, maximum = search(replace(model, grid=model.adequate_grid(start)), start, max_iterations)
+    if (grid := model.adequate_grid(start)).size <= model.most_nodes:
+        model = replace(model, grid=grid)
+    found, maximum = search_unbounded(model, start, max_iterations)
     if maximum.failure:
-        maximum = replace(maximum, failure=_cause(model, maximum.x) or maximum.failure)
+        maximum = replace(maximum, failure=model.breakdown(maximum.x) or maximum.failure)
     return found, maximum
 
 
@@ -98,19 +100,3 @@ def _bifactor_start(model: TraitModel, responses: _Responses) -> Floats:
     specific = np.broadcast_to(np.copysign(0.8, slope[0]), slope.shape)
     items, others = np.stack([slope, specific, 1.1 * intercept], axis=1), np.ones(model.traits - 1)
     return model.pooled(items, [x[-2], *0 * others, x[-1], *others])
-
-
-def _cause(model: TraitModel, x: Floats) -> str:
-    """What the traits have to do with a search that failed at `x`, if anything."""
-    names = model.structure.names
-    for group, covariance in zip(("reference", "focal"), model.latent(x[:, None])[1][..., 0], strict=True):
-        sd = np.sqrt(covariance.diagonal())
-        values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
-        if values[0] < _NEARLY_ONE_TRAIT:
-            s, t = sorted(np.abs(vectors[:, 0]).argsort()[-2:])
-            return f"the traits '{names[s]}' and '{names[t]}' correlate too highly in the {group} group"
-    lower, upper = model.layout.bounds
-    for free, position in zip(model.layout.free_latent, model.layout.latent, strict=True):
-        if not lower[position] < x[position] < upper[position]:
-            return f"{free.name} ran to its bound"
-    return ""

@@ -1,8 +1,9 @@
 """One group's likelihood under several traits, by way of standardised ones.
 
-`parameters` is the rows of slopes and the intercepts, then the traits' means, variances and correlations. With
-θ = mean + sd · z, the same items have slope·sd and intercept + Σ slope·mean on z. These, and the correlations,
-are the `standard` parameters, in which each structure states its likelihood. So the grid follows the group.
+`parameters` is the rows of slopes and the intercepts, then the traits' means, variances and correlations.
+With θ = mean + sd · z, the same items have slope·sd and intercept + Σ slope·mean on z. These, and the
+correlations, are the `standard` parameters, in which each structure states its likelihood. So the grid
+follows the group.
 """
 
 from abc import abstractmethod
@@ -24,7 +25,7 @@ _BLOCK = 1024  # people at a time, which bounds memory
 
 
 def slope_traits(structure: Structure) -> NDArray[np.intp]:
-    """(rows of slopes, items): the trait that each slope multiplies. A specific slope that is lacking has 0."""
+    """(rows of slopes, items): the trait that each slope multiplies; 0 where an item lacks the slope."""
     last = (structure.loads * np.arange(len(structure.names))).max(axis=1)
     return np.array([last] if structure.kind == "simple" else [np.zeros_like(last), last])
 

@@ -38,8 +38,8 @@ def _too_few_items(structure: Structure) -> str:
         return f"the trait '{name}' needs at least {FEWEST_ITEMS} usable items, but has {counts.min()}"
     if structure.kind == "simple":
         return ""
-    # Only the general trait relates separate sets of items, and it takes three sets to fix its slopes. Two fix
-    # their products alone, and leave a factor that the relations among four items of one set must supply.
+    # Only the general trait relates separate sets of items, and it takes three sets to fix its slopes. Two
+    # fix only their products, and leave a factor that the relations among four items of one set must supply.
     general, largest = structure.names[0], structure.names[1 + counts[1:].argmax()]
     sets = len(counts) - 1 + (structure.loads.sum(axis=1) == 1).sum()
     if sets == 1:

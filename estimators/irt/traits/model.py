@@ -21,7 +21,10 @@ from .simple import correlation_matrix
 LARGEST_CORRELATION = 0.995
 
 _RESOLUTION = 0.7  # the least posterior SD, in spacings of the grid
-_MOST_NODES = {2: 201, 3: 91, 4: 41}  # on each axis, by the grid's dimensions
+
+# By the number of correlated traits. A bifactor model needs far fewer than two of those may.
+_MOST_NODES, _MOST_BIFACTOR_NODES = {2: 201, 3: 91, 4: 41}, 61
+_LEAST_EIGENVALUE = {2: 1 - LARGEST_CORRELATION, 3: 0.01, 4: 0.03}
 
 
 def trait_shape(structure: Structure) -> Shape:
@@ -53,13 +56,8 @@ class TraitModel(Model):
         return len(self.structure.names)
 
     @property
-    def dimensions(self) -> int:
-        """Those of the grid."""
-        return self.traits if self.structure.kind == "simple" else 2
-
-    @property
     def most_nodes(self) -> int:  # type: ignore[override]  # it depends on the structure
-        return _MOST_NODES[self.dimensions]
+        return _MOST_NODES[self.traits] if self.structure.kind == "simple" else _MOST_BIFACTOR_NODES
 
     def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.structure.loads[list(columns)].any(axis=0)).tolist())
@@ -115,16 +113,35 @@ class TraitModel(Model):
         By Poisson's formula, summing a normal density with covariance C over nodes h apart errs by about
         2·exp(−2π²·k′Ck/h²), for the worst vector k of integers. A high correlation makes that (1, −1).
         """
-        steps, least = np.array([k for k in product((-1, 0, 1), repeat=self.dimensions) if any(k)]), np.inf
-        for group, parameters in zip(self.groups, self.of_groups(x), strict=True):
-            covariances = np.linalg.inv(group.precision(parameters, self.grid.nodes))
-            least = min(least, np.einsum("ks,gst,kt->gk", steps, covariances, steps).min())
+        if self.breakdown(x):
+            return grid_of(self.most_nodes + 1)  # a finer grid would only take longer to say so
+        groups = zip(self.groups, self.of_groups(x), strict=True)
+        covariances = np.linalg.inv(np.concatenate([own.precision(p, self.grid.nodes) for own, p in groups]))
+        steps = np.array([k for k in product(range(-2, 3), repeat=covariances.shape[1]) if any(k)])
+        least = np.einsum("ks,gst,kt->gk", steps, covariances, steps).min()
         needed = 2 * self.grid.reach * _RESOLUTION / np.sqrt(least)
         if needed <= self.grid.size - 1:
             return self.grid
         # Estimates from a grid that is far too coarse say little about what is needed.
         size = min(2 * ceil(0.55 * needed) + 1, 2 * self.grid.size - 1)
         return grid_of(size if self.grid.size >= self.most_nodes else min(size, self.most_nodes))
+
+    def breakdown(self, x: Floats) -> str:
+        """How the traits have degenerated at `x`, if they have."""
+        names, (lower, upper) = self.structure.names, self.layout.bounds
+        for group, matrix in zip(("reference", "focal"), self._moments(x[:, None])[2][:, 0], strict=True):
+            values, vectors = np.linalg.eigh(matrix)
+            if values[0] <= _LEAST_EIGENVALUE.get(self.traits, 0):
+                s, t = sorted(np.abs(vectors[:, 0]).argsort()[-2:])
+                return f"the traits '{names[s]}' and '{names[t]}' correlate too highly in the {group} group"
+        is_outside = (x <= lower) | (x >= upper)
+        for free, position in zip(self.layout.free_latent, self.layout.latent, strict=True):
+            if is_outside[position]:
+                return f"{free.name} ran to its bound"
+        slopes = self.layout.values(is_outside * 1.0)[:, :-1].any(axis=0)
+        if slopes.any():
+            return f"a slope on the trait '{names[slope_traits(self.structure)[slopes][0]]}' ran to its bound"
+        return ""
 
     def _moments(self, sets: Floats) -> tuple[Floats, Floats, Floats]:
         """(groups, traits, n) means and variances, and (groups, n, traits, traits) correlations."""

@@ -26,7 +26,7 @@ def correlation_matrix(correlations: Floats, traits: int) -> Floats:
 
 
 class Prior:
-    """The normal distribution of standardised traits, as `weights` that sum to 1 on a grid with an axis each."""
+    """Standardised normal traits, as `weights` that sum to 1 on a grid with an axis each."""
 
     def __init__(self, correlations: Floats, traits: int, nodes: Floats) -> None:
         self._precision = np.linalg.inv(correlation_matrix(correlations, traits))
@@ -83,11 +83,8 @@ class Posterior:
         others = [factor for k, factor in enumerate(self._factors) if k not in (s, t)]
         weights = np.moveaxis(self._weights, (s, t), (0, 1))
         joint = (self._factors[s] / self.likelihood)[:, None] * self._factors[t]
-        joint *= (
-            np.tensordot(weights.reshape(*joint.shape[:2], -1), _outer(others), 1)
-            if others
-            else weights[..., None]
-        )
+        rest = _outer(others) if others else np.ones((1, 1))
+        joint *= np.tensordot(weights.reshape(*joint.shape[:2], -1), rest, 1)
         return np.asarray(joint)
 
     def people(self) -> Floats:
@@ -96,7 +93,7 @@ class Posterior:
 
 
 class SimpleGroup(TraitGroup[list[Cluster]]):
-    """The expected counts are each trait's `Cluster.counts`, and then the people at each point of the grid."""
+    """The expected counts are each trait's `Cluster.counts`, and then the people at each grid point."""
 
     def admits(self, parameters: Floats) -> bool:
         return super().admits(parameters) and np.linalg.eigvalsh(self._correlations(parameters))[0] > 1e-9
