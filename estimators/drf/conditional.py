@@ -40,7 +40,7 @@ def simultaneous(values: Floats, at: Floats, confidence: float, true: TrueValues
 
 
 def composite(values: Floats, reference: Literal[True, "printed"]) -> Fields:
-    """Equation 4.2's sum of squared z, referred to the same sum for the draws' noise or, as printed, to χ²."""
+    """Equation 4.2's sum of squared z, referred to that of the draws' noise or, as printed, to χ²."""
     estimate, draws = values[..., :1], values[..., 1:]
     variance = draws.var(axis=2, ddof=1, keepdims=True)
     precision = np.divide(1, variance, out=np.zeros_like(variance), where=variance > 0)

@@ -85,7 +85,7 @@ def _integrals(fit: Fit, targets: Targets, weighting: Weighting) -> Iterator[tup
 
 
 class TrueValues:
-    """What a fit's measures estimate, worked out once. ``None`` if the truth has other traits than the fit."""
+    """What a fit's measures estimate, worked out once. ``None`` if the truth has other traits."""
 
     def __init__(self, fit: Fit, targets: Targets) -> None:
         self._fit, self._targets = fit, targets

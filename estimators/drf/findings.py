@@ -55,7 +55,7 @@ class Request:
     measures: tuple[Measure, ...]
     weighting: Weighting
     confidence: float
-    inverted: bool
+    corrected: bool
     calibrated: bool
     margin: float | Margins | None
     at: tuple[float, ...]
@@ -131,7 +131,7 @@ class Request:
                     statistic, p_value = effect["estimate"], norms[measure].against_margin(margin)
                 else:
                     statistic, p_value = two_one_sided(effect["estimate"], effect["se"], margin)
-                null = true.of(lambda truth, of=true_value(measure): reaches(of(truth), margin))  # type: ignore[misc]
+                null = true.of(reaches(true_value(measure), margin))
                 yield {"test_statistic": statistic, "p_value": p_value, "null": null}
 
     def _conditional_numbers(self, values: Floats, true: TrueValues) -> Iterator[Fields]:
@@ -161,7 +161,7 @@ class Request:
         return {"estimate": values[:, 0], "se": se, "lower": lower, "upper": upper}
 
     def _norm(self, norm: Norm) -> Fields:
-        if not self.inverted:
+        if not self.corrected:
             return self._effect(norm.values)
         se, lower, upper = norm.interval(self.confidence)
         return {"estimate": norm.values[:, 0], "se": se, "lower": lower, "upper": upper}

@@ -1,16 +1,15 @@
 """Intervals and tests from draws.
 
-A *norm* (the unsigned or the deviation measure) of an estimated curve is inflated by the curve's noise, and
-that of a draw is inflated twice, so percentiles of the draws lie too high. Instead, ask what estimates a true
-norm ρ would give: the norms of (ρ / estimate)·D + noise, with the noise of each draw. Their squares are
+A *norm* is the unsigned or the deviation measure, and a draw's *noise* is its D minus the estimated D. Noise
+that runs along D is as likely to shrink a norm as to stretch it, but noise across D only adds to its square:
 
-    ρ² + ρ·cross + ‖noise‖²,   where   cross = (‖draw‖² − ‖noise‖² − estimate²) / estimate.
+    ‖draw‖² = (estimate + along)² + across²,   where   ‖noise‖² = along² + across².
 
-That is exact for the deviation. For the unsigned measure it is exact at 0 and at the estimate.
+That is exact for the deviation, and serves as a definition for the unsigned measure. The estimate holds such
+noise once, and a draw twice, so that percentiles of the draws lie too high.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -18,8 +17,13 @@ from simstudy.dif.items import Floats
 
 from ..compiled import kernel
 
-_HALVINGS = 18
 _FEWEST_COUNTED = 10
+# Times that the mean of across² is taken off. To second order it is 2, with which intervals cover about 98%
+# at effects near the size of the noise. This value and the next were chosen by simulation.
+_INFLATIONS = 1.5
+# In units of the noise: upper limits never miss a true norm below the first, and as often as they should
+# above the second. The lower limit takes up the error rate that they leave.
+_ONE_SIDED, _TWO_SIDED = 1.5, 2.5
 
 
 def percentiles(draws: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
@@ -49,116 +53,78 @@ class Norm:
     values: Floats
     noise: Floats
 
-    @cached_property
-    def _terms(self) -> tuple[Floats, Floats]:
-        return _cross_and_power(self.values, self.noise)
-
     def against_zero(self) -> Floats:
         """The p-value of equal curves."""
         return exceedance(self.values[:, 0] ** 2, self.noise[:, 1:] ** 2)
 
     def against_margin(self, margin: Floats) -> Floats:
-        """The p-value of a true norm at or beyond the margin: how often that gives so small an estimate."""
-        (cross, power), margin = self._terms, margin[:, None]
-        smaller = margin * (margin + cross) + power <= self.values[:, :1] ** 2
-        return np.asarray((1 + smaller.sum(axis=1)) / self.values.shape[1])
+        """The p-value of a true norm at or beyond the margin: the share of corrected draws that reach it."""
+        inflation = _moments(self.values, self.noise)[0]
+        reaching = self.values[:, 1:] ** 2 >= (margin**2 + inflation)[:, None]
+        return np.asarray((1 + reaching.sum(axis=1)) / self.values.shape[1])
 
     def interval(self, confidence: float) -> tuple[Floats, Floats, Floats]:
-        """The SD of the draws, and the limits of the true norms under which the estimate is not unusual."""
-        limits = _limits(self.values[:, 0].copy(), *self._terms, 1 - confidence)
-        return _deviations(self.values), limits[0], limits[1]
+        """The SD of the draws, and corrected percentiles. The lower is 0 unless `against_zero` rejects."""
+        return _corrected(np.sort(self.values[:, 1:], axis=1), self.values, self.noise, 1 - confidence)
 
 
 @kernel
-def _cross_and_power(values: Floats, noise: Floats) -> tuple[Floats, Floats]:
+def _moments(values: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """The inflation of a draw's square, the size of the noise, and how often that reaches the estimate."""
     targets, sets = values.shape
-    cross, power = np.empty((targets, sets - 1)), np.empty((targets, sets - 1))
+    inflation, size, reached = np.empty(targets), np.empty(targets), np.empty(targets)
     for t in range(targets):
-        estimate = values[t, 0]
-        inverse = 1 / estimate if estimate > 0 else 0.0
+        estimate, draws, own = values[t, 0], values[t, 1:], noise[t, 1:]
+        half, power, along, count = 0.5 / estimate if estimate > 0 else 0.0, 0.0, 0.0, 0.0
         for m in range(sets - 1):
-            power[t, m] = noise[t, m + 1] ** 2
-            cross[t, m] = (values[t, m + 1] ** 2 - power[t, m] - estimate**2) * inverse
-    return cross, power
+            power += own[m] ** 2
+            along += ((draws[m] ** 2 - own[m] ** 2 - estimate**2) * half) ** 2
+            count += 1.0 if own[m] >= estimate else 0.0
+        inflation[t] = _INFLATIONS * max(power - along, 0.0) / (sets - 1)
+        size[t], reached[t] = np.sqrt(power / (sets - 1)), count
+    return inflation, size, reached
 
 
 @kernel
-def _limits(estimates: Floats, cross: Floats, power: Floats, alpha: float) -> Floats:
-    """(lower or upper, targets).
-
-    A norm below the root mean square of the noise is never ruled out by an estimate that is too small, and so
-    spends all of alpha on one that is too large. The interval is thus never empty, and it leaves out 0 when
-    the test of equal curves rejects.
-    """
-    targets, count = cross.shape
-    limits = np.empty((2, targets))
-    whole, half = max(alpha * (count + 1) - 1, 0.0), max(alpha / 2 * (count + 1) - 1, 0.0)
-    for t in range(targets):
-        estimate, floor = estimates[t], np.sqrt(power[t].mean())
-        if _larger(floor, estimate, cross[t], power[t]) > whole:
-            limits[0, t] = _crossing(0.0, min(floor, estimate), whole, estimate, cross[t], power[t])
-        else:
-            limits[0, t] = _crossing(min(floor, estimate), estimate, half, estimate, cross[t], power[t])
-        low = max(floor, estimate)
-        high = low + 2 * np.sqrt(power[t].max())
-        limits[1, t] = _crossing(low, high, count - 1 - np.floor(half), estimate, cross[t], power[t])
-    return limits
-
-
-@kernel
-def _crossing(low: float, high: float, most: float, estimate: float, cross: Floats, power: Floats) -> float:
-    """The true norm, from `low` to `high`, at which more than `most` of the draws reach the estimate."""
-    if _larger(low, estimate, cross, power) > most:
-        return low
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        if _larger(middle, estimate, cross, power) > most:
-            high = middle
-        else:
-            low = middle
-    return high
-
-
-@kernel
-def _larger(norm: float, estimate: float, cross: Floats, power: Floats) -> int:
-    count, bound = 0, estimate**2 - norm**2
-    for m in range(len(cross)):
-        count += norm * cross[m] + power[m] >= bound
-    return count
-
-
-@kernel
-def _deviations(values: Floats) -> Floats:
-    """The SD of each row without its first column."""
-    se = np.empty(len(values))
+def _corrected(ordered: Floats, values: Floats, noise: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
+    inflation, size, reached = _moments(values, noise)
+    se, lower, upper = _spread(ordered, alpha / 2)
     for t in range(len(values)):
-        se[t] = _deviation(values[t, 1:])
-    return se
+        upper[t] = max(_deflated(upper[t], inflation[t]), values[t, 0])
+        if reached[t] > 0 and 1 + reached[t] >= alpha * values.shape[1]:
+            lower[t] = 0
+            continue
+        one_sided = _deflated(_quantile(ordered[t], alpha), inflation[t])
+        share = min(max((one_sided / size[t] - _ONE_SIDED) / (_TWO_SIDED - _ONE_SIDED), 0.0), 1.0)
+        lower[t] = min(_deflated(_quantile(ordered[t], alpha * (1 - share / 2)), inflation[t]), values[t, 0])
+    return se, lower, upper
 
 
 @kernel
-def _deviation(draws: Floats) -> float:
-    mean, squares = 0.0, 0.0
-    for m in range(len(draws)):
-        mean += draws[m]
-    mean /= len(draws)
-    for m in range(len(draws)):
-        squares += (draws[m] - mean) ** 2
-    return float(np.sqrt(squares / (len(draws) - 1)))
+def _deflated(norm: float, inflation: float) -> float:
+    return float(np.sqrt(max(norm**2 - inflation, 0.0)))
 
 
 @kernel
 def _spread(draws: Floats, tail: float) -> tuple[Floats, Floats, Floats]:
-    """The SD and the two tail quantiles of each sorted row.
-
-    The k-th of M draws has on average k / (M + 1) below it, which gives the interval its stated level.
-    """
+    """The SD and the two tail quantiles of each sorted row."""
     targets, count = draws.shape
-    position = max(tail * (count + 1) - 1, 0.0)
-    k = int(position)
     se, lower, upper = np.empty(targets), np.empty(targets), np.empty(targets)
     for t in range(targets):
-        se[t] = _deviation(draws[t])
-        lower[t] = draws[t, k] + (position - k) * (draws[t, k + 1] - draws[t, k])
-        upper[t] = draws[t, -1 - k] + (position - k) * (draws[t, -2 - k] - draws[t, -1 - k])
+        mean, squares = 0.0, 0.0
+        for m in range(count):
+            mean += draws[t, m]
+        mean /= count
+        for m in range(count):
+            squares += (draws[t, m] - mean) ** 2
+        se[t] = np.sqrt(squares / (count - 1))
+        lower[t], upper[t] = _quantile(draws[t], tail), _quantile(draws[t, ::-1], tail)
     return se, lower, upper
+
+
+@kernel
+def _quantile(ordered: Floats, tail: float) -> float:
+    """The k-th of M draws has on average k / (M + 1) below it, which gives an interval its stated level."""
+    position = max(tail * (len(ordered) + 1) - 1, 0.0)
+    k = min(int(position), len(ordered) - 2)
+    return float(ordered[k] + (position - k) * (ordered[k + 1] - ordered[k]))

@@ -1,10 +1,12 @@
 """Tests of equivalence: that an effect is within a margin (Chalmers, 2016, section 4.3.2)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
 from simstudy.contract import Positive, options
-from simstudy.dif import Targets
+from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
 _ROUNDING = 1e-9
@@ -43,6 +45,6 @@ def two_one_sided(estimate: Floats, se: Floats, margin: Floats) -> tuple[Floats,
     return z, ndtr(z)
 
 
-def reaches(true: Floats, margin: Floats) -> Floats:
-    """Whether the null holds."""
-    return np.asarray(np.abs(true) >= margin * (1 - _ROUNDING))
+def reaches(true_value: Callable[[ItemTruth], Floats], margin: Floats) -> Callable[[ItemTruth], Floats]:
+    """The null hypothesis."""
+    return lambda truth: np.abs(true_value(truth)) >= margin * (1 - _ROUNDING)

@@ -34,7 +34,7 @@ class DRF(Sampling, ModelMethod):
     mean of D, the mean of |D|, and the root of the mean of D², under a weight over θ (Chalmers, 2016,
     equations 2.12-2.18). Standard errors and intervals come from draws of the parameters.
     (estimate / se)² is referred to χ² on 1 df for the signed measure. For the deviation it is referred to
-    2 df, a rule of thumb that often rejects less than half as often as it should: see `calibrated`.
+    2 df, a rule of thumb whose level varies with the design: `calibrated` adds a test that holds it.
 
     Attributes
     ----------
@@ -58,22 +58,22 @@ class DRF(Sampling, ModelMethod):
         both groups' by their sizes; or the ``empirical`` density of all the people, for one trait. Or your
         own, as `{mean: ..., sd: ...}` or `{theta: [...], density: [...]}`.
     intervals
-        For the unsigned and deviation measures. ``inverted`` gives the true values that could have led to the
-        estimate. ``percentile`` limits of the draws lie too high, and cover too seldom unless the effect is large.
+        For the unsigned and deviation measures. ``corrected`` percentiles allow for the noise that inflates
+        them. Plain ``percentile`` limits miss their level: they cover 70-90% of effects below the noise.
     calibrated
-        Add tests of the unsigned and deviation measures against the noise of the draws: ``uDIF_calibrated``,
-        ``dDIF_calibrated`` and so on.
+        Add tests of the unsigned and deviation measures against the noise of the draws:
+        ``uDIF_calibrated``, ``dDIF_calibrated`` and so on.
     margin
-        Add tests of equivalence (``sDIF_equivalence``, ...), whose rejection says that a measure is smaller than
-        this. One number, or `{items: ..., bundles: ..., test: ...}`.
+        Add tests of equivalence (``sDIF_equivalence``, ...), whose rejection says that a measure is smaller
+        than this. One number, or `{items: ..., bundles: ..., test: ...}`.
     simultaneous
         Add a band that holds D at all of `at` together (``sDIF_band``), and its test (``sDIF_max``).
     composite
-        Add the test that sums the squared z at all of `at` (``sDIF_composite``). ``printed`` refers the sum to χ²
-        as if the points were independent (equation 4.2), and rejects far too often.
+        Add the test that sums the squared z at all of `at` (``sDIF_composite``). ``printed`` takes the points
+        for independent, as equation 4.2 does, and misses its level: it rejects 10-20% of true nulls.
     impact
-        Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``, which are
-        those times its size.
+        Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``,
+        which are those times its size.
     """
 
     version: ClassVar[int] = 1
@@ -88,7 +88,7 @@ class DRF(Sampling, ModelMethod):
     at: Annotated[tuple[Number, ...], BeforeValidator(as_list)] = ()
     confidence: Probability = 0.95
     weight: Weight = "uniform"
-    intervals: Literal["inverted", "percentile"] = "inverted"
+    intervals: Literal["corrected", "percentile"] = "corrected"
     calibrated: bool = False
     margin: Positive | Margins | None = None
     simultaneous: bool = False
@@ -117,7 +117,7 @@ class DRF(Sampling, ModelMethod):
             measures=tuple(measure for measure in MEASURES if measure in self.measures),
             weighting=Weighting(self.weight, self.theta_range, self.points),
             confidence=self.confidence,
-            inverted=self.intervals == "inverted",
+            corrected=self.intervals == "corrected",
             calibrated=self.calibrated,
             margin=self.margin,
             at=self.at,

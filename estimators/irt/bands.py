@@ -24,9 +24,9 @@ _CELLS = 2**21  # expected scores held at once
 class Band:
     """A simultaneous band from (targets, points, draws) curves.
 
-    It is the pointwise band of percentiles, stretched about the median by the least
-    factor that holds `confidence` of the drawn curves whole. Each side thus keeps its own width, which matters
-    at the ends of the scale, where the draws are skewed.
+    It is the pointwise band of percentiles, stretched about the median by the least factor that holds
+    `confidence` of the drawn curves whole. Each side thus keeps its own width, which matters at the ends of
+    the scale, where the draws are skewed.
 
     Attributes
     ----------
