@@ -25,6 +25,10 @@ class Group(ABC):
         self._people = responses
         self.size: int = responses.shape[1]
 
+    @property
+    def answers(self) -> NDArray[np.int8]:
+        return self._people
+
     @abstractmethod
     def start(self) -> Floats:
         """Rough item parameters for a standard normal trait."""

@@ -73,7 +73,8 @@ class GroupWithPriors(Group):
     """A group's likelihood times the priors. Both kinds of information include theirs."""
 
     def __init__(self, group: Group, priors: Priors, item_count: int) -> None:
-        self._group, self._priors, self.size = group, priors, group.size
+        super().__init__(group.answers)
+        self._group, self._priors = group, priors
         self._cells = np.arange(2 * item_count).reshape(2, -1)
 
     def start(self) -> Floats:

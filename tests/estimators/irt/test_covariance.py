@@ -1,0 +1,155 @@
+"""The six covariance estimators against each other, R's matrices and literal versions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from dif.shortcuts import results
+from estimators.irt.kinds_of_fit import each, fitted, with_rare_answer
+from numpy.testing import assert_allclose
+from reference.recorded import ANCHORS, dataset, table
+from scipy.special import log_expit, log_softmax, logsumexp
+
+from simstudy.contract import Failure
+from simstudy.dif import ResponseData
+from simstudy.estimators.dfit import DFIT
+from simstudy.estimators.drf import DRF
+from simstudy.estimators.irt.covariance import covariance_of
+from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.group import CompleteGroup, LogisticGroup
+from simstudy.estimators.lord import Lord
+from simstudy.estimators.raju import Raju
+from simstudy.estimators.wald import Wald
+
+# In units of the two standard errors. Supplemented EM stops when its rates have settled to 1e-5.
+ROUTES = {"richardson": 1e-6, "oakes": 1e-4, "supplemented_em": 1e-3}
+
+
+def assert_same(ours, theirs, tolerance):
+    se = np.sqrt(theirs.diagonal())
+    scale = np.outer(*[np.where(se > 0, se, 1)] * 2)
+    assert_allclose(ours / scale, theirs / scale, atol=tolerance, rtol=0, equal_nan=False)
+
+
+def computed(fit, kind):
+    """Not from the fit's cache."""
+    return covariance_of(fit.model, fit.estimates, kind, fit.at_zero)
+
+
+def recorded(file):
+    layout = fitted("2PL").model.layout
+    names = {layout.size - 2: "latent_mean_focal", layout.size - 1: "latent_var_focal"}
+    for (group, row, item), position in np.ndenumerate(layout.index):
+        whose = "both" if item in ANCHORS else ("reference", "focal")[group]
+        names[position] = f"item{item + 1}_{('a1', 'd')[row]}_{whose}"
+    order = [names[position] for position in range(layout.size)]
+    return table(f"binary_2pl_cov_{file}").set_index("parameter").loc[order, order].to_numpy()
+
+
+@pytest.mark.parametrize("kind", ROUTES)
+@each(slow=("bifactor", "two traits", "3PL without a prior"))
+def test_the_exact_estimators_agree(name, kind):
+    assert_same(fitted(name).covariance(kind), fitted(name).covariance("observed"), ROUTES[kind])
+
+
+@pytest.mark.parametrize("kind", ROUTES)
+def test_they_agree_where_two_thresholds_nearly_meet(kind):
+    fit = with_rare_answer("graded", 2, people=1)
+    assert_same(fit.covariance(kind), fit.covariance("observed"), ROUTES[kind])
+
+
+@pytest.mark.parametrize("kind", ROUTES)
+@pytest.mark.parametrize("file", ["oakes", "hessian"])
+def test_against_r(file, kind):
+    assert_same(fitted("2PL").covariance(kind), recorded(file), 2e-3)  # a variance has twice an SE's error
+
+
+@pytest.mark.parametrize(
+    ("kind", "unused"),
+    [("richardson", "expected_counts"), ("oakes", "log_likelihood"), ("supplemented_em", "log_likelihood")],
+)
+def test_each_takes_its_own_route(kind, unused, monkeypatch):
+    fit = fitted("anchor point")
+    expected = fit.covariance("observed")
+    for name in ("observed", unused):
+        monkeypatch.setattr(CompleteGroup, name, None)
+    assert_same(computed(fit, kind), expected, ROUTES[kind])
+
+
+def test_supplemented_em_notices_a_cycle_that_is_not_em(monkeypatch):
+    fit, right = fitted("anchor point"), LogisticGroup.complete_gradient
+
+    def lopsided(*arguments):
+        gradient = right(*arguments)
+        gradient[0] *= 1.05
+        return gradient
+
+    monkeypatch.setattr(LogisticGroup, "complete_gradient", lopsided)
+    with pytest.raises(Failure, match="not symmetric"):
+        computed(fit, "supplemented_em")
+
+
+def test_the_sandwich_against_that_of_rs_matrices():
+    bread = recorded("hessian")
+    assert_same(
+        fitted("2PL").covariance("sandwich"), bread @ np.linalg.solve(recorded("crossprod"), bread), 2e-3
+    )
+
+
+def test_the_sandwich_against_a_literal_one():
+    fit, data, nodes = fitted("blanks"), dataset("binary_2pl_missing"), np.linspace(-6, 6, 61)
+
+    def by_person(x):
+        found = []
+        for g, (mean, variance) in enumerate([(0, 1), x[-2:]]):
+            (slope, intercept), y = x[fit.model.layout.index[g]], data.of_group(g)[:7]
+            logits = np.outer(nodes, slope) + intercept
+            prior = log_softmax(-((nodes - mean) ** 2) / (2 * variance))
+            joint = log_expit(logits) @ (y == 1) + log_expit(-logits) @ (y == 0) + prior[:, None]
+            found.append(logsumexp(joint, axis=0))
+        return np.concatenate(found)
+
+    def derivative(function, x, h=1e-4):
+        return np.array([(function(x + step) - function(x - step)) / (2 * h) for step in h * np.eye(len(x))])
+
+    scores = derivative(by_person, fit.estimates)
+    bread = np.linalg.inv(derivative(lambda x: fit.model.objective(x)[1], fit.estimates))
+    assert_same(fit.covariance("sandwich"), bread @ scores @ scores.T @ bread, 1e-5)
+
+
+@each(slow=("bifactor",))
+def test_the_sandwich_is_positive_definite_but_for_guessing_at_zero(name):
+    fit = fitted(name)
+    covariance, free = fit.covariance("sandwich"), ~fit.at_zero
+    assert not covariance[fit.at_zero].any()
+    assert np.linalg.eigvalsh(covariance[free][:, free]).min() > 0
+
+
+@pytest.mark.parametrize("kind", [*ROUTES, "sandwich"])
+def test_a_model_that_is_not_identified_is_a_failure(kind):
+    """No item links the groups, so the focal mean trades against the intercepts."""
+    fit = fit_together(dataset("binary_2pl"), (0,), range(4))
+    old = fit.model.layout
+    apart = old.sharing(np.zeros_like(old.shared))
+    model, x = replace(fit.model, layout=apart), apart.expansion(old) @ fit.estimates
+    with pytest.raises(Failure, match="singular"):
+        covariance_of(model, x, kind, np.zeros(len(x), bool))
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [(Wald, {}), (DRF, {}), (Lord, {}), (Raju, {}), (DFIT, {"tests": "replication", "draws": 100})],
+)
+def test_methods_use_the_covariance_that_they_are_given(method, options):
+    whole = dataset("binary_2pl")
+    answers = np.vstack([whole.of_group(g).T for g in (0, 1)])[:, :9]  # the last two have no DIF
+    data = ResponseData(answers, np.sort(whole.group), anchors=ANCHORS)
+
+    def p_values(kind):
+        found = results(method(covariance=kind, **options), data).p_value.dropna().to_numpy()
+        assert len(found)
+        return found
+
+    for kind in ROUTES:
+        assert_allclose(p_values(kind), p_values("observed"), atol=1e-4)
+    assert (p_values("sandwich") != p_values("observed")).any()
