@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field
 
 from simstudy.contract import Failure, Finding, Number, Positive, Probability, options
 from simstudy.dif import ResponseData, Targets
-from simstudy.dif.structure import structure_for
 from simstudy.dif.targets import as_list
+from simstudy.dif.traits import structure_for
 
 from ..irt.covariance import Information
 from ..irt.fit import Fit

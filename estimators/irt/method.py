@@ -12,7 +12,7 @@ from pydantic import Field
 from simstudy.contract import Failure, Finding, PositiveCount, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
-from simstudy.dif.structure import TraitsOption, structure_for
+from simstudy.dif.traits import TraitsOption, structure_for
 
 from ..attempts import shared_attempt
 from ..example import example_data

@@ -3,15 +3,13 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.dif.structure import Structure
 from simstudy.errors import unknown
-
-if TYPE_CHECKING:
-    from simstudy.dif.structure import Structure
 
 T = TypeVar("T")
 
@@ -71,7 +69,7 @@ class ResponseData:
     covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     matching_score: NDArray[np.float64] | None = None
     category_names: tuple[tuple[str, ...], ...] = ()
-    structure: "Structure | None" = None
+    structure: Structure | None = None
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 

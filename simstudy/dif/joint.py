@@ -13,7 +13,8 @@ from simstudy.dif.bank import ItemBank
 from simstudy.dif.items import HIGHER_POWERS, Floats
 from simstudy.dif.latent import Latent
 from simstudy.dif.pattern import DifPattern
-from simstudy.dif.structure import Structure, Traits
+from simstudy.dif.structure import Structure
+from simstudy.dif.traits import Traits
 from simstudy.errors import unknown
 
 Correlation = Annotated[Number, Field(gt=-1, lt=1)] | tuple[tuple[Number, ...], ...]

@@ -7,7 +7,7 @@ from simstudy.contract import Finding
 from simstudy.dif import ItemParameters
 from simstudy.dif.data import numbered_items
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.dif.structure import Traits, structure_for
+from simstudy.dif.traits import Traits, structure_for
 
 SIMPLE, BIFACTOR = {"items": 2}, {"structure": "bifactor", "items": 2}
 MOMENTS = {

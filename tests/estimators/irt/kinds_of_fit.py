@@ -8,7 +8,7 @@ from reference.recorded import ANCHORS, dataset
 from scipy.special import expit
 
 from simstudy.dif import ResponseData
-from simstudy.dif.structure import Traits
+from simstudy.dif.traits import Traits
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.form import Form, GuessingPrior
 from simstudy.estimators.irt.held import Point, fit_at_point
