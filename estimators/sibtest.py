@@ -48,14 +48,17 @@ class SIBTEST(ItemMethod):
     β = Σ w·(Ȳ_R − Ȳ_F) over matching scores, where Ȳ is a group's mean score on the target, corrected to
     the same estimated true score in both groups; (β / se)² is χ² on 1 df. CSIBTEST reverses the sign of
     the differences above the point where they cross zero (Chalmers, 2016, equations 2.1-2.5).
-    Without anchors, each target is matched on all other items. Ordered items count with their points, and
-    the reliability is Cronbach's alpha (Chang, Mazzeo & Roussos, 1996). The classes B and C of β start at
-    0.059 and 0.088; a target with an ordered item has no class.
+    Without anchors, each target is matched on all other items. Ordered items count with their points
+    (Chang, Mazzeo & Roussos, 1996). The classes B and C of β start at 0.059 and 0.088; a target with an
+    ordered item has no class.
 
     Attributes
     ----------
     correction
         Apply the regression correction. Without it the statistics are ``SIBTEST_UC`` and ``CSIBTEST_UC``.
+    reliability
+        For the correction. ``by_range`` is Cronbach's alpha with an allowance for matching items of unequal
+        ranges (Raju, 1977). Plain ``alpha``, as in R's mirt, is too low for those, and inflates Type I error.
     more_than
         A score is used when each group has more than this many people at it.
     weights
@@ -89,6 +92,7 @@ class SIBTEST(ItemMethod):
     crossing_point: Literal["integer", "one_digit"] = "integer"
     permutations: Annotated[int, Field(ge=20, le=1_000_000)] = 1000
     confidence: Probability = 0.95
+    reliability: Literal["by_range", "alpha"] = "by_range"
 
     @property
     def deterministic(self) -> bool:
@@ -115,8 +119,9 @@ class SIBTEST(ItemMethod):
         return dict(zip(targets.names, map(int, counts), strict=True))
 
     def compare(self, strata: Strata) -> Comparison:
+        length = strata.matching_length if self.reliability == "alpha" else strata.effective_length
         terms, reason = _compare(
-            *(strata.count, strata.total, strata.squares, strata.item_variance, strata.matching_length),
+            *(strata.count, strata.total, strata.squares, strata.item_variance, length),
             *(self.more_than, self.weights == "focal", self.correction, self.empty_neighbour == "skip"),
         )
         return Comparison(

@@ -22,6 +22,9 @@ class Strata:
         People, and the sum of their scores on the target and of the squares of those.
     item_variance, matching_length
         (targets, groups) sum of the matching items' variances (divisor n), and (targets,) their number.
+    effective_length
+        (targets,) 1 / Σ λ², where λ is an item's share of the matching score's range. It is the number of
+        items if their ranges are equal.
     """
 
     count: Floats
@@ -29,6 +32,7 @@ class Strata:
     squares: Floats
     item_variance: Floats
     matching_length: Floats
+    effective_length: Floats
 
 
 def stratify(data: ResponseData, targets: Targets) -> Strata:
@@ -60,14 +64,17 @@ def _stratify(data: ResponseData, targets: Targets) -> Strata:
             complete = responses.compress((responses[pool | members[t]] > MISSING).all(axis=0), axis=1)
             tables[:, t, group] = _tabulate(complete, highest, pool, members[t : t + 1])[:, 0]
             item_variance[t, group] = matching[t] @ _variances(complete)
-    return Strata(tables[0], tables[1], tables[2], item_variance, matching.sum(axis=1).astype(float))
+    effective = (matching @ highest) ** 2 / np.maximum(matching @ highest**2, 1)
+    return Strata(
+        tables[0], tables[1], tables[2], item_variance, matching.sum(axis=1).astype(float), effective
+    )
 
 
 def _of_single_items(data: ResponseData, targets: Targets, variances: Floats) -> Strata:
     table = score_table(data, targets.items, targets.anchors, "rest")
     pool = np.arange(targets.item_count) if targets.anchors is None else np.array(targets.anchors, np.int64)
     count, right, item_variance, length = _from_counts(table.counts, variances, pool, np.array(targets.items))
-    return Strata(count, right, right, item_variance, length)
+    return Strata(count, right, right, item_variance, length, length)
 
 
 @kernel
