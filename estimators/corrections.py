@@ -13,11 +13,13 @@ from simstudy.dif import ResponseData
 
 from .adjustment import Adjustment, adjusted
 from .families import ANCHOR, Family, families, listed, size
+from .lopsided import lopsided_items
 from .purification import Items, Purified, purify
 
 T = TypeVar("T")
 
-_ON_THE_DATA = ("curves", "people", "notes")  # hooks that describe a finished analysis
+_ON_THE_DATA = ("curves", "people", "notes", "respondents")  # hooks that describe a finished analysis
+_EQUIVALENCE = "purify_by: a test of equivalence does not flag DIF, so it cannot purify"
 _UNSETTLED = {
     "cycled": "purification cycles between sets of anchors",
     "limit": "purification had not settled after `purify_steps` steps",
@@ -82,7 +84,7 @@ class Corrected:
         if hook.startswith("_"):
             raise AttributeError(hook)
         own = getattr(self._method, hook)
-        if hook not in _ON_THE_DATA or not self._corrections.purify:
+        if hook not in _ON_THE_DATA or not (self._corrections.purify and callable(own)):
             return own
         return lambda data, *more: own(
             data.matched_on(self._last_anchors(data, self._first_anchors(data))), *more
@@ -100,6 +102,8 @@ class Corrected:
         purifies, adjusts = self._corrections.purify, self._corrections.adjust != "none"
         if purifies == "adjusted" and not adjusts:
             raise ValueError("`purify: adjusted` needs `adjust: holm` or `adjust: bh`")
+        if purifies and (self._corrections.purify_by or "").endswith("_equivalence"):
+            raise ValueError(_EQUIVALENCE)
         if adjusts and not getattr(self._method, "gives_p_values", True):
             raise ValueError("gives no p-values, so there is nothing for `adjust` to adjust")
         if purifies and getattr(self._method, "matching", None) in ("total", "external"):
@@ -161,13 +165,16 @@ class Corrected:
             family = self._deciding(analysis.families)
             clean[family.rejected(self._alpha, each_step)] = False
             if getattr(self._method, "needs_anchors", False):  # an anchor that does not fit spoils the model
-                clean[family.without_result()] = False
+                clean[[*family.without_result(), *lopsided_items(data)]] = False
             return analysis, tuple(clean.nonzero()[0].tolist())
 
         return purify(step, self._first_anchors(data), self._corrections.purify_steps)
 
     def _deciding(self, found: list[Family]) -> Family:
         wanted = self._corrections.purify_by
+        if any(family.equivalence and family.statistic == wanted for family in found):
+            raise ValueError(_EQUIVALENCE)
+        found = [family for family in found if not family.equivalence]
         for family in found:
             if wanted in (None, family.statistic):
                 return family

@@ -23,6 +23,7 @@ from .irt.linked import SeparateMethod
 from .irt.linking import Linking
 from .irt.method import ModelMethod
 from .irt.sampling import Sampling
+from .irt.scored import is_plain, items_of
 from .irt.separate import Linked
 
 Test = Literal["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
@@ -179,6 +180,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         )
 
     def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from ModelMethod.notes(self, data)
         if not self.fits_together:
             yield "CDIF and DTF sum over all items, anchors too; the link absorbs DIF that the anchors share"
 
@@ -214,7 +216,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
 
         def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
             scores, focal_only = fit.scores(group)[0], self.replicate_with == "focal"
-            if self.sampling != "parametric" or not fitted.is_plain(fit):
+            if self.sampling != "parametric" or not is_plain(fit):
                 sample, items = (
                     self.sample(fit, self.draws, self.covariance, rng),
                     [fit.items[c] for c in columns],
@@ -318,7 +320,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         if self.scoring == "single":
             for_reference = for_focal = fit.scores(group)[0]
         else:
-            for_reference, for_focal = (fit.scores(group, items_of)[0] for items_of in (0, 1))
+            for_reference, for_focal = (fit.scores(group, whose)[0] for whose in (0, 1))
         if self.scoring == "crossed":
             for_reference, for_focal = for_focal, for_reference
-        return Differences.between(fitted.items_of(fit, 0), fitted.items_of(fit, 1), for_reference, for_focal)
+        return Differences.between(items_of(fit, 0), items_of(fit, 1), for_reference, for_focal)

@@ -1,41 +1,17 @@
-"""What DFIT takes from a fit of both groups, whatever its model."""
+"""Item parameter replication from a fit of both groups, whatever its model and its kind of sampling."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from .dfit_indices import ScoredItems
 from .dfit_replication import binned
 from .irt.fit import Fit
-from .irt.form import ORDERED_MODELS
 
 _MOST_VALUES = 2**21  # of one item's curves at once
-
-
-@dataclass(frozen=True)
-class _GroupItems:
-    fit: Fit
-    group: int
-
-    def expected_score(self, theta: Floats) -> Floats:
-        return self.fit.expected_scores(self.fit.estimates[:, None], self.fit.items, theta)[
-            self.group, :, :, 0
-        ]
-
-
-def is_plain(fit: Fit) -> bool:
-    """Whether its items are binary ones on one trait, which a slope, an intercept and guessing describe."""
-    kinds = fit.model.layout.shape.rows
-    return fit.form.name not in ORDERED_MODELS and not fit.form.structure and kinds == fit.form.parameters
-
-
-def items_of(fit: Fit, group: int) -> ScoredItems:
-    return fit.parameters(group) if is_plain(fit) else _GroupItems(fit, group)
 
 
 def check_identified(fit: Fit) -> None:
@@ -49,20 +25,22 @@ def check_identified(fit: Fit) -> None:
 def replicated(fit: Fit, items: Sequence[int], sets: Floats, scores: Floats, focal_only: bool) -> Floats:
     """(items, draws) NCDIF without DIF: the errors of (estimates, draws) `sets`, around the focal estimates.
 
-    With `focal_only`, both curves have the focal group's errors, from draws that are far apart.
+    One curve has the focal group's errors, and the other the reference group's or, with `focal_only`, those
+    of another draw. Both are scored as the focal group's, since a merged category's worth differs by group.
     """
     (reference, focal), draws = fit.pairs(items), sets.shape[1]
-    null = sets.copy()
+    others = sets.copy()
     if focal_only:
-        null[reference] = np.roll(sets[focal], draws // 2, axis=1)
+        others[focal] = np.roll(sets[focal], draws // 2, axis=1)
     else:
-        null[reference] += (fit.estimates[focal] - fit.estimates[reference])[:, None]
+        others[focal] = sets[reference] + (fit.estimates[focal] - fit.estimates[reference])[:, None]
     ncdif = np.empty((len(items), draws))
     for row, item in zip(ncdif, items, strict=True):
         theta, weights = _points(scores, fit.loads([item]))
         for start in range(0, draws, step := _MOST_VALUES // len(theta)):
-            one, other = fit.expected_scores(null[:, start : start + step], [item], theta)[:, 0]
-            row[start : start + step] = weights @ (one - other) ** 2
+            some = slice(start, start + step)
+            one, other = (fit.expected_scores(own[:, some], [item], theta)[1, 0] for own in (sets, others))
+            row[some] = weights @ (one - other) ** 2
     return ncdif
 
 

@@ -1,19 +1,15 @@
 """DFIT's indices and their tests. Equations are those of Raju, van der Linden and Fleer (1995)."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
 from simstudy.dif.items import Floats
 
+from .irt.scored import ScoredItems
+
 _BLOCK = 1024
-
-
-class ScoredItems(Protocol):
-    def expected_score(self, theta: Floats) -> Floats:
-        """(items, points)"""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ..irt.form import Form
 from ..irt.held import Point
 from ..irt.method import constant_items, shared_fit
 from ..irt.search import search
+from ..lopsided import lopsided_items
 from ..purification import Items
 from .backward import backward
 from .freeing import Runaway, Step
@@ -43,20 +44,21 @@ class Fitter:
         def first() -> Step:
             if len(items := _usable(data, (), aside)) < 3:
                 raise Failure(TOO_FEW_ITEMS)
-            limit = self.max_iterations
+            limit, nodes = self.max_iterations, self.nodes
             fit = fit_together(
-                data, items, items, self.form, nodes=self.nodes, max_iterations=limit, by_score=True
+                data, items, items, self.form, nodes=nodes, max_iterations=limit, by_score=True, freeable=True
             )
-            return Step(fit, range(len(self.form.parameters)), limit)
+            return Step(fit, fit.model.layout.rows(), limit)
 
         return shared_attempt(data, ("all anchors", self, aside), first)
 
     def searched(self, data: ResponseData, search: Callable[[Step], T]) -> tuple[T, Items]:
         """A search from the model without DIF, and the items that it set aside.
 
-        An item whose estimates run away when it is freed is set aside, and the search starts again.
+        Lopsided items are set aside first. So is one whose estimates run away when it is freed, and the
+        search then starts again.
         """
-        aside: Items = ()
+        aside: Items = lopsided_items(data)
         while True:
             try:
                 return search(self.all_anchors(data, aside)), aside
@@ -64,7 +66,7 @@ class Fitter:
                 aside = tuple(sorted(aside + runaway.items))
 
     def equal_means(self, data: ResponseData) -> tuple[Fit, Items]:
-        """The model with the focal mean at 0, in which every item has an intercept for each group.
+        """The model with the focal mean at 0, in which every item has intercepts for each group.
 
         Equal slopes give the groups one unit. Items whose slopes, or guessing, differ are freed one at a
         time, by likelihood-ratio tests at Bonferroni's level. Also gives the items that this set aside.
@@ -72,15 +74,14 @@ class Fitter:
         return shared_attempt(data, ("equal means", self), lambda: self.searched(data, self._equal_means))
 
     def _equal_means(self, first: Step) -> Fit:
-        pooled, intercept = first.fit, self.form.parameters.index("intercept")
-        old = pooled.model.layout
-        shared, values = old.shared.copy(), pooled.estimates[old.index]
-        shared[intercept] = False
-        values[1, intercept] += pooled.parameters(1).slope * pooled.estimates[-2]
+        pooled, old = first.fit, first.fit.model.layout
+        shared, values, intercepts = old.shared.copy(), old.values(pooled.estimates), old.rows("intercept")
+        shared[intercepts] = False
+        values[1, intercepts] += pooled.parameters(1).slope * pooled.estimates[-2]
         model = replace(pooled.model, layout=old.sharing(shared, held=1))
         start = model.pooled(values, np.delete(pooled.estimates[old.latent], -2))
         fit = converged(*search(model, start, self.max_iterations), pooled.items)
-        if not (others := [row for row in range(len(shared)) if row != intercept]):
+        if not (others := [row for row in range(len(shared)) if row not in intercepts]):
             return fit
         step = Step(fit, others, self.max_iterations)
         if (last := backward(step, "one_at_a_time", _FALSE_ALARMS / len(fit.items))[0]) is None:

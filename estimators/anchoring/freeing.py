@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
@@ -19,6 +19,7 @@ from ..irt.layout import Layout
 from ..irt.model import Model
 from ..irt.optimise import Maximum, inverse
 from ..irt.search import climb
+from ..irt.traits import refusal
 
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
 # the item's differences between the groups have standard errors below the last.
@@ -42,24 +43,30 @@ class Step:
     def __init__(self, fit: Fit, rows: Sequence[int], max_iterations: int) -> None:
         self.fit, self._rows, self._max_iterations = fit, list(rows), max_iterations
         self.anchors: list[int] = np.flatnonzero(fit.model.layout.shared[self._rows].all(axis=0)).tolist()
+        self._df = fit.model.layout.present[self._rows].sum(axis=0)
         self._maxima: dict[tuple[int, ...], tuple[Model, Maximum]] = {}
         self._next: dict[tuple[int, ...], Step] = {}
 
     def significant(self, alpha: float) -> list[int]:
         """The anchors that test positive with all the others as anchors."""
-        critical, (lowest, highest) = chdtri(len(self._rows), alpha), self._bounds
+        critical, (lowest, highest) = chdtri(self._df, alpha), self._bounds
         return [
             j
             for j in self.anchors
-            if lowest[j] > critical or (highest[j] > critical and self.statistic(j) > critical)
+            if lowest[j] > critical[j] or (highest[j] > critical[j] and self.statistic(j) > critical[j])
         ]
 
     def most_significant(self, alpha: float) -> list[int]:
-        """The anchor with the largest statistic, if that is significant."""
-        best, largest, highest = [], float(chdtri(len(self._rows), alpha)), self._bounds[1]
+        """The anchor with the smallest p-value, if that is significant."""
+
+        def evidence(item: int, statistic: float) -> tuple[float, float]:
+            """The statistic decides between p-values that round to 0."""
+            return -float(chdtrc(self._df[item], max(statistic, 0.0))), statistic
+
+        best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
         for j in sorted(self.anchors, key=lambda j: -highest[j]):
-            if highest[j] > largest and self.statistic(j) > largest:
-                best, largest = [j], self.statistic(j)
+            if evidence(j, highest[j]) > strongest and evidence(j, self.statistic(j)) > strongest:
+                best, strongest = [j], evidence(j, self.statistic(j))
         return best
 
     def statistic(self, item: int) -> float:
@@ -70,15 +77,29 @@ class Step:
     def without(self, items: Sequence[int]) -> "Step":
         """The step in which these are no longer anchors. Raises `Failure` if its fit does not converge."""
         if (key := tuple(items)) not in self._next:
+            self._check_traits(items)
             model, maximum = self._maximum(key)
             if maximum.failure:
-                index, bounds = model.layout.index, model.layout.bounds[1]
-                at_bound = (np.abs(maximum.x[index]) >= bounds[index]).any(axis=(0, 1))
+                excess = np.abs(maximum.x) / model.layout.bounds[1]
+                at_bound = (model.layout.values(excess) >= 1).any(axis=(0, 1))
                 if culprits := np.flatnonzero(at_bound).tolist() or [*key] * (len(key) == 1):
                     raise Runaway(maximum.failure, [self.fit.items[j] for j in culprits])
                 raise Failure(maximum.failure)
             self._next[key] = Step(Fit(model, maximum, self.fit.items), self._rows, self._max_iterations)
         return self._next[key]
+
+    def _check_traits(self, freed: Sequence[int]) -> None:
+        """Each trait needs anchors of its own. As with one trait, its last two go together."""
+        if (structure := self.fit.form.structure) is None:
+            return
+        before = [self.fit.items[j] for j in self.anchors]
+        after = tuple(self.fit.items[j] for j in self.anchors if j not in freed)
+        counts = (structure.loads[list(items)].sum(axis=0) for items in (before, after))
+        for name, had, has in zip(structure.names, *counts, strict=True):
+            if has < had and (had == 2 or not has):
+                raise Failure(f"the trait '{name}' has no anchors left: its last ones test positive for DIF")
+        if reason := refusal(structure, after):
+            raise Failure(f"too few anchors are left: {reason}")
 
     def _layout(self, freed: Sequence[int]) -> Layout:
         shared = self.fit.model.layout.shared.copy()
@@ -125,7 +146,13 @@ class Step:
         gradient = replace(self.fit.model, layout=apart).log_likelihood(expansion @ self.fit.estimates)[1]
         mixed = (information @ expansion)[own]
         left = information[own[:, :, None], own[:, None, :]] - mixed @ covariance @ mixed.transpose(0, 2, 1)
+        gradient, present = gradient[own], old.present[np.ix_(self._rows, self.anchors)].T
+        if not present.all():  # a parameter that an item lacks adds nothing
+            gradient = gradient * present
+            left = np.where(
+                present[:, :, None] & present[:, None], left, np.eye(len(self._rows)) / _LARGEST_SE**4
+            )
         values, vectors = np.linalg.eigh(left)
         values[values < _LARGEST_SE**-2] = np.nan
-        scores[self.anchors] = (np.einsum("jr,jrk->jk", gradient[own], vectors) ** 2 / values).sum(axis=1)
+        scores[self.anchors] = (np.einsum("jr,jrk->jk", gradient, vectors) ** 2 / values).sum(axis=1)
         return scores

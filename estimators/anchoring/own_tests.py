@@ -51,7 +51,7 @@ def first_tests(analyse: Analyse, data: ResponseData, anchors: Sequence[int]) ->
     with warnings.catch_warnings(action="ignore"):
         findings = analyse(data.with_anchors(()).matched_on(anchors))
     tests = np.full((2, len(data.item_names)), np.nan)
-    for family in families(findings, data.item_names)[:1]:
+    for family in [f for f in families(findings, data.item_names) if not f.equivalence][:1]:
         statistics = numbers(findings, "test_statistic")
         tests[0, family.items] = np.nan if family.p_value is None else family.p_value
         tests[1, family.items] = 0 if statistics is None else statistics[family.rows]

@@ -11,6 +11,7 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
+from ..irt.scored import ScoredItems, items_of
 
 _Z = np.linspace(-5, 5, 81)
 _WEIGHTS = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
@@ -22,23 +23,29 @@ class EqualMeans:
 
     Attributes
     ----------
+    reference, focal
+        An ordered item has the mean of its intercepts here.
     variances
         Each group's.
     candidates
         Positions of the items in which the groups differ by their intercepts alone.
+    curves
+        Each group's whole items, for their areas; by default `reference` and `focal`.
     """
 
     reference: ItemParameters
     focal: ItemParameters
     variances: Floats
     candidates: NDArray[np.intp]
+    curves: tuple[ScoredItems, ScoredItems] | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> "EqualMeans":
-        others = [name != "intercept" for name in fit.form.parameters]
+        others = [name != "intercept" for name in fit.model.layout.shape.rows]
         alike = fit.model.layout.shared[others].all(axis=0)
         variances = fit.model.of_groups(fit.estimates)[:, -1]
-        return cls(fit.parameters(0), fit.parameters(1), variances, np.flatnonzero(alike))
+        curves = items_of(fit, 0), items_of(fit, 1)
+        return cls(fit.parameters(0), fit.parameters(1), variances, np.flatnonzero(alike), curves)
 
     @cached_property
     def slopes(self) -> Floats:
@@ -56,7 +63,8 @@ class EqualMeans:
     def area(self, mean: float) -> float:
         """The area between all items' curves, weighted by the average of the two groups' densities."""
         theta = (np.sqrt(self.variances)[:, None] * _Z + np.array([[0], [mean]])).ravel()
-        gaps = np.abs(self.reference.probability(theta) - self.focal.probability(theta - mean)).sum(axis=0)
+        reference, focal = self.curves or (self.reference, self.focal)
+        gaps = np.abs(reference.expected_score(theta) - focal.expected_score(theta - mean)).sum(axis=0)
         return float((gaps.reshape(2, -1) @ _WEIGHTS).mean())
 
     def most_unequal(self) -> float:

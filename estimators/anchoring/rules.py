@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy.dif import ResponseData
 
+from ..irt.form import Form
 from ..irt.held import Point
 from .backward import Removal, backward
 from .clustering import largest_cluster
@@ -26,7 +27,7 @@ class Selection:
     anchors
         Positions in the test; perhaps none. With a `point`, the one item nearest to it.
     focal_mean
-        That which the anchors or the point imply; NaN without anchors.
+        That which the anchors or the point imply; NaN without anchors, or with several traits.
     steps
         How many times anchors were removed.
     aside
@@ -51,7 +52,8 @@ def _by_tests(data: ResponseData, fitter: Fitter, alpha: float, *, rule: Removal
     if last is None:
         return Selection((), np.nan, steps, aside=aside)
     anchors = tuple(last.fit.items[j] for j in last.anchors)
-    return Selection(anchors, float(last.fit.estimates[-2]), steps, aside=aside)
+    mean = np.nan if fitter.form.structure else float(last.fit.estimates[-2])
+    return Selection(anchors, mean, steps, aside=aside)
 
 
 def _by_clustering(data: ResponseData, fitter: Fitter, alpha: float) -> Selection:
@@ -121,3 +123,15 @@ RULES: dict[RuleName, Rule] = {
         "most items are free of DIF",
     ),
 }
+
+
+def check_model(rule: RuleName, form: Form, ordered: bool) -> None:
+    """Raises `ValueError` unless the rule can fit this model; `ordered` says whether any item is."""
+    if form.structure and RULES[rule].kind != "tests":
+        raise ValueError(f"`select_anchors: {rule}` takes one trait. Use one_at_a_time")
+    if ordered and RULES[rule].kind == "clusters":
+        raise ValueError(f"`select_anchors: {rule}` takes binary items. Use one_at_a_time")
+    if ordered and form.name == "3PL":
+        raise ValueError("`select_anchors` cannot fit the 3PL to ordered items")
+    if form.structure and (ordered or form.name != "2PL"):
+        raise ValueError("`select_anchors` fits several traits only to binary items, by the 2PL")

@@ -26,11 +26,14 @@ def item_tests(findings: Sequence[Finding], item_names: Collection[str]) -> dict
     """The tests among these findings. One that failed for every item has a reason."""
     found: dict[ItemTest, str] = {}
     for finding in findings:
+        if finding.equivalence:  # an anchor's effect is assumed to be 0, which shows nothing
+            continue
         if finding.p_value is not None or finding.flagged is not None or finding.null:
+            null = "" if callable(finding.null) else finding.null  # a function knows only its own targets
             columns = finding.statistic, finding.target, finding.at, finding.failure
             for statistic, target, at, reason in np.broadcast(*(np.array(c, object) for c in columns)):
                 if target in item_names:
-                    test = ItemTest(statistic, at, finding.null)
+                    test = ItemTest(statistic, at, null)
                     found[test] = (found.get(test, reason) or "") if reason else ""
     return found
 

@@ -10,23 +10,26 @@ import numpy as np
 
 from simstudy.contract import Failure, Finding, Truth, options
 from simstudy.dif import ItemTruth, ResponseData
+from simstudy.dif.traits import structure_for
 from simstudy.dif.truth import MARGINAL
 
 from ..attempts import shared_attempt
 from ..example import example_data
 from ..families import ANCHOR, listed
-from ..irt.form import Form, ModelName
+from ..irt.form import Form, ModelName, has_ordered_items
 from ..irt.held import PointData
-from ..irt.method import IRTMethod, constant_items
+from ..irt.method import ModelMethod, constant_items
+from ..lopsided import lopsided_items
 from .backward import Removal, backward
 from .fits import Fitter
 from .own_tests import Analyse, OwnStep, first_tests
-from .rules import RULES, RuleName, Selection
+from .rules import RULES, RuleName, Selection, check_model
 from .untested import item_tests, without_targets
 
 NO_ANCHORS = "no anchors are left: every item tests positive for DIF"
 
-_SILENT: dict[str, Callable[[], Any]] = {"curves": list, "people": dict, "notes": list}
+_SILENT: dict[str, Callable[[], Any]] = {"curves": list, "people": dict, "notes": list, "respondents": dict}
+_LOPSIDED = "one group never uses a category that is common in the other"
 _UNSETTLED = {
     "one anchor": "anchor selection left one anchor, which cannot be tested",
     "no anchors": "anchor selection left no anchors",
@@ -35,7 +38,7 @@ _UNSETTLED = {
 
 @options
 class Anchoring:
-    """Anchor selection, which every method takes, your own too. It needs binary items and two groups.
+    """Anchor selection, which every method takes, your own too. It needs two groups.
 
     Attributes
     ----------
@@ -43,8 +46,9 @@ class Anchoring:
         The rule that finds the anchors, in place of any given ones. ``all_others``, ``all_significant`` and
         ``one_at_a_time`` remove items by likelihood-ratio tests, and ``clustering`` keeps the largest cluster
         of items. ``gini`` and ``least_area`` find an anchor point, after which every item is tested.
+        Several traits take only the first three, and ordered items all but ``clustering``.
     select_model
-        The model that the rule fits. By default the method's own, or the 2PL if it has none.
+        The model that the rule fits. By default the method's own, or if it has none the 2PL or graded model.
     """
 
     version: ClassVar[int] = 1
@@ -65,7 +69,7 @@ class Anchoring:
         if isinstance(own, Form) and self.select_model in (None, own.name):
             fitter = Fitter(own, getattr(method, "nodes", 61), getattr(method, "max_iterations", 300))
         else:
-            fitter = Fitter(IRTMethod(model=self.select_model or "2PL").form)
+            fitter = Fitter(ModelMethod(model=self.select_model or "2PL").form)
         return Anchored(method, key, self.select_anchors, fitter, alpha)
 
 
@@ -87,7 +91,7 @@ class Anchored:
         if hook.startswith("_"):
             raise AttributeError(hook)
         own = getattr(self._method, hook)
-        return partial(self._describe, hook, own) if hook in _SILENT else own
+        return partial(self._describe, hook, own) if hook in _SILENT and callable(own) else own
 
     def _describe(self, hook: str, own: Callable[..., Any], data: ResponseData, *more: Any) -> Any:
         """A hook that describes a finished analysis, on the data as the method saw them."""
@@ -122,8 +126,15 @@ class Anchored:
         elif (groups := len(data.group_names)) != 2:
             raise ValueError(f"`select_anchors` compares two groups, but the data have {groups}")
         for name, kind in zip(data.item_names, data.item_types, strict=True):
-            if kind != "binary":
-                raise ValueError(f"`select_anchors` takes binary items, but {name} is {kind}. Use `purify`")
+            if kind == "nominal":
+                raise ValueError(f"`select_anchors` takes scored items, but {name} is {kind}. Use `purify`")
+
+    def _fitter_for(self, data: ResponseData) -> Fitter:
+        structure = structure_for(getattr(self._method, "traits", None), data)
+        return replace(self._fitter, form=replace(self._fitter.form.on(data), structure=structure))
+
+    def _has_one_mean(self, data: ResponseData) -> bool:
+        return not (self._by_own_tests(data) or self._fitter_for(data).form.structure)
 
     def check(self, data: Any) -> None:
         self._check_data(data)
@@ -139,6 +150,8 @@ class Anchored:
             raise ValueError("an anchor point holds only for its own model, so leave out `select_model`")
         check = getattr(self._method, "check", lambda data: None)
         check(self._matched(data, tuple(range(1, len(data.item_names)))))
+        if not self._by_own_tests(data):
+            check_model(self._rule, self._fitter_for(data).form, has_ordered_items(data))
         if self._finds_point and not self._uses_point and _needs_two_anchors(self._method):
             raise ValueError(
                 f"cannot use the anchor point of `select_anchors: {self._rule}`, and the one item nearest to "
@@ -154,15 +167,14 @@ class Anchored:
             selection = self._select(data, analyse)
         except Failure as failure:
             reason = f"in anchor selection, {failure}"
-            targets = ("anchors",) if self._by_own_tests(data) else ("anchors", "focal_mean")
+            targets = ("anchors", "focal_mean") if self._has_one_mean(data) else ("anchors",)
             return [
                 *self._without_result(data, analyse, reason),
                 Finding("selection", targets, failure=reason),
             ]
         for j in selection.aside:
-            warnings.warn(
-                f"{data.item_names[j]} is no anchor, since it cannot be fitted with DIF", stacklevel=1
-            )
+            why = _LOPSIDED if j in lopsided_items(data) else "it cannot be fitted with DIF"
+            warnings.warn(f"{data.item_names[j]} is no anchor, since {why}", stacklevel=1)
         if selection.ended != "settled":
             warnings.warn(_UNSETTLED[selection.ended], stacklevel=1)
         if not selection.anchors:
@@ -187,9 +199,9 @@ class Anchored:
             return shared_attempt(
                 data, ("anchor selection", self._rule, self._key, self._alpha), by_own_tests
             )
-        rule = RULES[self._rule]
-        key = ("anchor selection", self._rule, self._fitter, self._alpha if rule.kind == "tests" else None)
-        return shared_attempt(data, key, lambda: rule.select(data, self._fitter, self._alpha))
+        rule, fitter = RULES[self._rule], self._fitter_for(data)
+        key = ("anchor selection", self._rule, fitter, self._alpha if rule.kind == "tests" else None)
+        return shared_attempt(data, key, lambda: rule.select(data, fitter, self._alpha))
 
     def _linked(self, data: ResponseData, selection: Selection) -> ResponseData:
         if self._uses_point and selection.point:
@@ -242,7 +254,7 @@ class Anchored:
     def _report(self, data: ResponseData, selection: Selection) -> Iterator[Finding]:
         extras = {
             "rule": self._rule,
-            "model": None if self._by_own_tests(data) else self._fitter.form.name,
+            "model": None if self._by_own_tests(data) else self._fitter_for(data).form.name,
             "anchors": [data.item_names[j] for j in selection.anchors],
             "uses": "point" if self._uses_point else "anchors",
             "point": selection.point._asdict() if selection.point else None,
@@ -253,7 +265,7 @@ class Anchored:
         null = f"equal_parameters:{MARGINAL}" if ignores_covariates else "equal_parameters"
         clean = partial(_clean_anchors, selection.anchors, null)
         yield Finding("selection", "anchors", estimate=len(selection.anchors), estimand=clean, extras=extras)
-        if self._by_own_tests(data):
+        if not self._has_one_mean(data):
             return
         yield Finding(
             "selection",

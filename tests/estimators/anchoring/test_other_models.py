@@ -1,0 +1,127 @@
+"""Anchor selection, purification and adjustment with ordered items, several traits and equivalence tests."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from dif.shortcuts import results, simulate
+from reference.recorded import dataset
+from scipy.stats import chi2, hypergeom
+
+from simstudy import Finding
+from simstudy.estimators.anchoring.fits import Fitter
+from simstudy.estimators.anchoring.rules import RULES
+from simstudy.estimators.anchoring.wrapper import Anchoring
+from simstudy.estimators.corrections import Corrections
+from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.lopsided import lopsided_items
+from simstudy.estimators.wald import Wald
+
+DIF = {"anchors": 6, "dif": {"items": 2, "intercept": -0.8}, "focal_distribution": {"mean": -0.5}}
+MIXED = DIF | {"test_length": 9, "item_categories": [2, 5, 3], "missing": 0.05, "model": "graded"}
+TRAITS = {"anchors": 6, "dif": DIF["dif"], "test_length": 10, "traits": {"structure": "simple", "items": 2}}
+
+
+def selecting(rule, method=None):
+    return Anchoring(select_anchors=rule).wrap(method or Wald(), "key", 0.05)
+
+
+def purified(method, **options):
+    return Corrections(purify=True, **options).wrap(method, "key", 0.05)
+
+
+def last_anchors(method, data):
+    method.check(data)
+    findings = method(data, np.random.default_rng(0))
+    return next(f.extras["anchors"] for f in findings if f.statistic in ("selection", "purification"))
+
+
+@pytest.mark.parametrize("design", [MIXED, MIXED | {"model": "partial_credit"}, TRAITS])
+def test_one_at_a_time_equals_a_search_that_fits_everything(design):
+    data = simulate(**design)[0]
+    form = Wald(model=design.get("model", "2PL")).form_for(data)
+    anchors = list(range(len(data.item_names)))
+    while True:
+        base, p = fit_together(data, anchors, form=form), {}
+        for j in anchors:
+            free = fit_together(data, [k for k in anchors if k != j], form=form)
+            gain = free.log_likelihood - base.log_likelihood
+            p[j] = chi2.sf(2 * gain, len(free.estimates) - len(base.estimates))
+        if min(p.values()) >= 0.05:
+            break
+        anchors.remove(min(p, key=p.get))
+    assert not {6, 7} & set(anchors)
+    assert RULES["one_at_a_time"].select(data, Fitter(form), 0.05).anchors == tuple(anchors)
+
+
+@pytest.mark.parametrize("rule", ["gini", "least_area"])
+@pytest.mark.parametrize("model", ["graded", "partial_credit"])
+def test_an_anchor_point_finds_the_focal_mean_of_a_mixed_test(rule, model):
+    data = simulate(**MIXED | {"model": model, "sample_size": 4000})[0]
+    found = results(selecting(rule, Wald(model=model)), data)
+    assert found.estimate["selection", "focal_mean"] == pytest.approx(-0.5, abs=0.1)
+    assert found.p_value["Wald"][["item7", "item8"]].max() < 1e-6
+
+
+@pytest.mark.parametrize("design", [MIXED, TRAITS])
+def test_purification_drops_the_items_with_dif(design):
+    data = replace(simulate(**design)[0], anchors=())
+    assert not {"item7", "item8"} & set(last_anchors(purified(Wald(), adjust="holm"), data))
+
+
+@pytest.mark.parametrize(
+    ("design", "rule", "message"),
+    [
+        (MIXED, "clustering", "`select_anchors: clustering` takes binary items"),
+        (TRAITS, "gini", "`select_anchors: gini` takes one trait"),
+    ],
+)
+def test_a_rule_that_cannot_fit_the_model_is_refused(design, rule, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        selecting(rule).check(simulate(**design)[0])
+
+
+def lacking_a_category(kept):
+    """In item5, only `kept` people of the reference group give the highest answer."""
+    data = dataset("ordinal")
+    responses = data.responses.copy()
+    top = np.flatnonzero(responses[:, 4] == 3)
+    responses[np.setdiff1d(top, top[data.group[top] == 0][:kept]), 4] = 2
+    return replace(data, responses=responses, anchors=())
+
+
+@pytest.mark.parametrize("kept", [1, 8, 12, 20])
+def test_an_item_is_lopsided_when_its_empty_category_is_unlikely(kept):
+    data = lacking_a_category(kept)
+    reference, focal = np.bincount(data.group[data.responses[:, 4] >= 2])
+    assert lopsided_items(data) == (4,) * int(hypergeom.pmf(0, reference + focal, kept, focal) < 0.001)
+
+
+def test_a_lopsided_item_is_no_anchor():
+    data = lacking_a_category(50)
+    with pytest.warns(UserWarning, match="item5 is no anchor, since one group never uses"):
+        assert "item5" not in last_anchors(selecting("one_at_a_time"), data)
+    assert "item5" not in last_anchors(purified(Wald()), data)
+    assert "item5" in last_anchors(selecting("one_at_a_time"), lacking_a_category(1))
+
+
+def small_first(data, rng):
+    """Shows that every item's effect is small, and then that item6 has one."""
+    names = [data.item_names[j] for j in data.tested or range(len(data.item_names))]
+    return [
+        Finding("small", names, p_value=np.zeros(len(names)), equivalence=True),
+        Finding("some", names, p_value=[float(name != "item6") for name in names]),
+    ]
+
+
+def test_a_test_of_equivalence_never_removes_an_anchor():
+    data = replace(dataset("binary_2pl"), anchors=())
+    assert set(data.item_names) - set(last_anchors(purified(small_first), data)) == {"item6"}
+    with pytest.raises(ValueError, match="does not flag DIF"):
+        last_anchors(purified(small_first, purify_by="small"), data)
+
+
+def test_a_selected_anchor_has_no_test_of_equivalence():
+    found = results(selecting("one_at_a_time", small_first), dataset("binary_2pl"))
+    assert len(found.loc["some"]) == 12 > len(found.loc["small"])
