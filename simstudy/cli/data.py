@@ -54,6 +54,14 @@ def _reading_options(command: Any) -> Any:
 )
 @_reading_options
 @click.option("--bundle", "bundles", metavar="NAME=COLUMNS", multiple=True, help="Items to test together.")
+@click.option(
+    "--trait", "traits", metavar="NAME=COLUMNS", multiple=True, help="One trait's items; repeat it."
+)
+@click.option(
+    "--structure",
+    type=click.Choice(["simple", "bifactor"]),
+    help="Correlated traits, or specific ones beside a general trait. [default: simple]",
+)
 @_list_option("--covariates", "COLUMNS", "What else is known about people, for irtc and mimic.")
 @_list_option("--categorical", "COLUMNS", "Covariates whose numbers are codes for categories.")
 @_list_option("--continuous", "COLUMNS", "Covariates that are measurements, whatever they look like.")
@@ -63,12 +71,15 @@ def _reading_options(command: Any) -> Any:
 @click.option("--seed", type=int, default=1, show_default=True, help="For methods that draw random numbers.")
 @click.option("--out", metavar="FILE.csv", help="Write the results.")
 @click.option("--report", metavar="FILE.html", help="Write a page with the tables and each item's curves.")
+@click.option("--respondents", metavar="FILE.csv", help="Write the effect on each person's score; needs drf.")
 @click.option("--quiet", "-q", is_flag=True, help="Print only notes and errors.")
 def analyze(
     file: Path,
     settings: tuple[str, ...],
     methods: tuple[str, ...],
     bundles: tuple[str, ...],
+    traits: tuple[str, ...],
+    structure: str | None,
     quiet: bool,
     **options: Any,
 ) -> None:
@@ -79,14 +90,22 @@ def analyze(
     """
     from simstudy.dif.analysis import api
     from simstudy.dif.analysis.listing import has_results, terminal
+    from simstudy.dif.files.cells import joined
 
     entries = _entries(methods, settings)
+    if structure and not traits:
+        raise InputError("--structure needs --trait, with each trait's items, as in --trait calm=q1:q6")
+    if traits:
+        options["traits"] = {"structure": structure or "simple", "items": _named_sets("--trait", traits)}
+    options["respondents"] = options["respondents"] or False
     options["focal"] = options["focal"] or None
-    results = api.analyze(file, methods=entries, bundles=_bundles(bundles), quiet=not quiet, **options)
+    results = api.analyze(
+        file, methods=entries, bundles=_named_sets("--bundle", bundles), quiet=not quiet, **options
+    )
     if not quiet:
         click.echo(terminal(results))
-        if written := [options[name] for name in ("out", "report") if options[name]]:
-            click.echo(f"\nWrote {' and '.join(written)}.")
+        if written := [options[name] for name in ("out", "respondents", "report") if options[name]]:
+            click.echo(f"\nWrote {joined(written)}.")
     if not has_results(results):
         sys.exit(1)
 
@@ -122,14 +141,14 @@ def _value(text: str) -> Any:
         raise InputError(f"cannot read '{text}'. Write it as in a study: 500, [a, b] or {{a: 1}}") from None
 
 
-def _bundles(texts: tuple[str, ...]) -> dict[str, str]:
-    bundles: dict[str, str] = {}
+def _named_sets(option: str, texts: tuple[str, ...]) -> dict[str, str]:
+    sets: dict[str, str] = {}
     for text in texts:
         name, _, columns = (part.strip() for part in text.partition("="))
-        if not (name and columns) or name in bundles:
-            raise InputError(f"--bundle {text}: give each its own name and its items, as in algebra=q6,q7")
-        bundles[name] = columns
-    return bundles
+        if not (name and columns) or name in sets:
+            raise InputError(f"{option} {text}: give each its own name and its items, as in algebra=q6,q7")
+        sets[name] = columns
+    return sets
 
 
 @click.command()

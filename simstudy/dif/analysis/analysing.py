@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from simstudy.config.values import label
+from simstudy.dif.analysis import people
 from simstudy.dif.analysis.comparisons import Job, jobs, pairs
-from simstudy.dif.analysis.methods import Choice, Outcome, is_anchor
+from simstudy.dif.analysis.methods import Choice, Outcome, is_anchor, is_equivalence
 from simstudy.dif.analysis.notes import described, group_name, run_notes
 from simstudy.dif.analysis.views import views
 from simstudy.dif.files.responses import Responses
@@ -28,6 +30,7 @@ def analysed(
     alpha: float,
     seed: int,
     for_report: bool,
+    with_respondents: bool = False,
 ) -> pd.DataFrame:
     """The results. Their `attrs` hold all else that tables, figures and the report need."""
     data, notes = responses.data, list(responses.notes)
@@ -37,6 +40,8 @@ def analysed(
     ]
     paired = pairs(responses)
     planned = [job for choice in choices for job in jobs(choice, responses, paired, members)]
+    if with_respondents:
+        people.check(planned)
     runs = [(job, job.method.run(job.data, seed)) for job in planned]
     notes += run_notes(responses, runs)
     results = pd.concat([_rows(job, outcome) for job, outcome in runs], ignore_index=True)
@@ -45,8 +50,14 @@ def analysed(
     by_p_value = (results["p_value"] < alpha).astype("boolean").mask(results["p_value"].isna())
     results["flagged"] = results["flagged"].astype("boolean").fillna(by_p_value)
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
+    margins = sorted({(o.method.label, statistic) for _, o in runs for statistic in o.equivalence})
+    results.attrs = {"equivalence": [list(pair) for pair in margins]}
+    if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag
+        results["equivalent"] = results["flagged"].where(equivalence)
+        results["flagged"] = results["flagged"].mask(equivalence)
+        columns.append("equivalent")
     results = results[columns].astype({"n": "Int64", "converged": bool})
-    results.attrs = {
+    results.attrs |= {
         "source": responses.table.source,
         "data": [
             *described(responses),
@@ -61,10 +72,14 @@ def analysed(
             m.label: m.configured.settings["adjust"] for m in methods if "adjust" in m.configured.settings
         },
         "by_rule": by_rule,
+        "effect_sizes": sorted({m.label for m in methods if m.configured.name == "drf"}),
         "alpha": alpha,
         "seed": seed,
         "views": views(responses, paired, runs, seed, for_report),
     }
+    if with_respondents:
+        results.attrs["respondents"], said = people.stored(runs, seed, len(paired) > 1)
+        results.attrs["notes"] += said
     return results
 
 
@@ -78,6 +93,9 @@ def _by_rule(results: pd.DataFrame) -> Iterator[str]:
 
 def _rows(job: Job, outcome: Outcome) -> pd.DataFrame:
     rows = _in_order(_with_constant(_with_favours(outcome), job.responses), job.responses)
+    if job.method.configured.name == "drf":
+        # The test of a whole band keeps its critical value there, for a study to measure the band's coverage.
+        rows.loc[rows["statistic"].str.endswith("_max"), ["lower", "upper"]] = np.nan
     return rows.assign(comparison=job.comparison)
 
 

@@ -4,12 +4,14 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from simstudy.config.checking import Checker
 from simstudy.contract import Count, Probability
+from simstudy.dif.analysis import people
 from simstudy.dif.analysis.analysing import analysed
 from simstudy.dif.analysis.methods import Entry, Plugins, choose
 from simstudy.dif.files.groups import labels
@@ -32,6 +34,7 @@ def analyze(
     items: Names | None = None,
     drop: Names | None = None,
     bundles: Mapping[str, Names] | None = None,
+    traits: Mapping[str, Any] | None = None,
     covariates: Names | None = None,
     categorical: Names | None = None,
     continuous: Names | None = None,
@@ -45,6 +48,7 @@ def analyze(
     plugins: Plugins = (),
     out: str | Path | None = None,
     report: str | Path | None = None,
+    respondents: bool | str | Path = False,
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Test real responses for DIF, and return one row for each method, statistic and target.
@@ -70,6 +74,9 @@ def analyze(
         The columns that are items besides the anchors, or those that are not. By default all are.
     bundles
         Named sets of items to test together.
+    traits
+        For a test of several traits, each one's columns:
+        ``{"structure": "simple", "items": {"calm": "q1:q6", "worry": "q7:q12"}}``.
     covariates
         Columns that describe people, for ``irtc`` and ``mimic``. With these, `group` may be left out.
     categorical, continuous
@@ -90,6 +97,9 @@ def analyze(
         Python files, or functions, with your own methods.
     out, report
         A .csv file for the results, and an .html file for the report.
+    respondents
+        Work out the effect on each person's score, which needs ``drf``: true, or a .csv file to write it to.
+        `simstudy.dif.analysis.people.respondents` gives the table.
     quiet
         Print nothing.
 
@@ -109,21 +119,32 @@ def analyze(
         _output("--report", report, [".html", ".htm"], data),
     )
     choices = choose(methods, plugins, alpha)
-    taken = [choice.configured({}).item_types for choice in choices]
+    configured = [choice.configured({}) for choice in choices]
+    people_file = _output(
+        "--respondents", None if isinstance(respondents, bool) else respondents, [".csv"], data, key
+    )
+    if people_file and out and people_file.resolve() == out.resolve():
+        raise InputError("--respondents and --out name the same file")
+    taken = [method.item_types for method in configured]
     reading = Reading(
         *(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding),
         matching_score=matching_score,
         covariates=covariates,
         categorical=categorical,
         continuous=continuous,
-        at_once=all(choice.configured({}).takes_covariates for choice in choices),
+        at_once=all(method.takes_covariates for method in configured),
+        traits=traits,
+        prefers_binary=not any(method.expects_ordered for method in configured),
         ordered=any("ordered" in types and "nominal" not in types for types in taken),
         nominal=any("nominal" in types for types in taken),
     )
     with threadpool_limits(1):  # as in a study's workers, so that the number of cores changes no digit
-        results = analysed(read_responses(data, reading), choices, bundles or {}, alpha, seed, bool(report))
+        responses = read_responses(data, reading)
+        results = analysed(responses, choices, bundles or {}, alpha, seed, bool(report), bool(respondents))
     if out:
         write(out, spreadsheet_safe(results))
+    if people_file:
+        write(people_file, spreadsheet_safe(people.respondents(results)))
     if report:
         from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 

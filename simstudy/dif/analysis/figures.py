@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from simstudy.dif.analysis.ridges import ridgelines, shortened
+from simstudy.dif.analysis.surfaces import surface
 from simstudy.dif.curves import LEVEL
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.figures.style import COLOURS, series, styled
@@ -44,13 +45,15 @@ def _view(results: pd.DataFrame, comparison: str | None) -> dict[str, Any]:
 def curves(results: pd.DataFrame, target: str, comparison: str | None = None) -> Figure:
     """Each group's curve for an item, a bundle or the ``test``, and the difference with its band.
 
-    A nominal item has them for each option.
+    A nominal item has them for each option, and a target on two traits has a map of the difference.
     """
     view = _view(results, comparison)
     if target not in view["curves"]:
         raise InputError("no curves: " + unknown("target", target, view["curves"]))
     found = view["curves"][target]
     with styled():
+        if len(found["traits"]) > 1:
+            return surface(found, _SMALLEST_RANGE)
         figure = (_each_option if found["options"] else _one_pair)(found, view["groups"])
         if view["covariate"] and not found["options"]:
             figure.axes[1].set_ylabel("Solid − dashed")
@@ -71,13 +74,16 @@ def _one_pair(found: dict[str, Any], groups: list[str]) -> Figure:
     figure = Figure(figsize=(7, 2.7))
     left, right = figure.subplots(1, 2, sharex=True)
     left.legend(_lines(left, found, top), [f" {name}" for name in groups], frameon=False)
-    left.set_ylabel(heights[int(top > 1)])
+    left.set_ylabel(heights[int(top > 1 or found["ratings"])])
     left.set_title(found["target"], loc="left", fontweight="bold")
     _difference(right, found, _reach([found]))
     right.set_ylabel("Reference − focal")
-    right.set_title(f"Difference, with pointwise {LEVEL:.0%} band", loc="left")
+    bands = f"{LEVEL:.0%} bands" if found["simultaneous"] else f"pointwise {LEVEL:.0%} band"
+    right.set_title(f"Difference, with {bands}", loc="left")
+    theta = "θ on every trait" if found["all_traits"] else next(iter(found["trait_names"]), "θ")
+    name = theta if found["axis"] == "theta" else found["score"]
     for axes in (left, right):
-        axes.set_xlabel("θ" if found["axis"] == "theta" else found["score"])
+        axes.set_xlabel(name, parse_math=False)
     return figure
 
 
@@ -105,13 +111,21 @@ def _lines(axes: Axes, found: dict[str, Any], top: float) -> list[Line2D]:
 
 
 def _reach(drawn: list[dict[str, Any]]) -> float:
-    return float(max(1.1 * np.abs([[c["lower"], c["upper"]] for c in drawn]).max(), _SMALLEST_RANGE))
+    return float(
+        max(
+            1.1 * np.abs([c["simultaneous"] or [c["lower"], c["upper"]] for c in drawn]).max(),
+            _SMALLEST_RANGE,
+        )
+    )
 
 
 def _difference(axes: Axes, found: dict[str, Any], reach: float) -> None:
     x, gap = found["points"], np.subtract(found["reference"], found["focal"])
     axes.axhline(0, color="0.4", linewidth=0.8)
-    axes.fill_between(x, found["lower"], found["upper"], color="0.82", linewidth=0)
+    band = axes.fill_between(x, found["lower"], found["upper"], color="0.82", linewidth=0)
+    if found["simultaneous"]:
+        lines = axes.plot(x, np.transpose(found["simultaneous"]), ":", color="0.3", linewidth=1, marker="")
+        axes.legend([band, lines[0]], ["pointwise", "simultaneous"], frameon=False, ncols=2, fontsize="small")
     axes.plot(x, gap, color="black", marker="o" if found["axis"] == "score" else "")
     axes.set_ylim(-reach, reach)
 
@@ -167,8 +181,8 @@ def logits(results: pd.DataFrame, method: str | None = None, comparison: str | N
     view = _view(results, comparison)
     if not view["logits"]:
         raise InputError(
-            "the logit graphs need an IRT method, such as wald, and binary items. With over a million "
-            "responses they are fitted only if analyze is given a `report`"
+            "the logit graphs need an IRT method, such as wald, and binary items on one trait. With over a "
+            "million responses they are fitted only if analyze is given a `report`"
         )
     graphs = {None: view["logits"][0]} | {name: g for g in view["logits"] for name in g["methods"]}
     if method not in graphs:

@@ -1,63 +1,23 @@
 """The results of an analysis as tables of text, for the terminal and the report."""
 
+import json
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from simstudy.dif.analysis.methods import SELECTION, is_procedure, procedure
+from simstudy.dif.analysis.methods import SELECTION, is_equivalence, is_procedure, procedure
+from simstudy.dif.analysis.people import READING, summaries
+from simstudy.dif.analysis.text_tables import Listing, decimal, p_value, unless_blank
 from simstudy.dif.files.cells import joined
 
 _WIDTH = 100
-_TEXT_COLUMNS = ("Target", "Item", "Statistic", "Favours", "Flag", "Class")
 _FEWEST_SIDE_BY_SIDE = 3
 _MOST_SIDE_BY_SIDE = 6
 _CLEAR = 1.96  # standard errors from zero
 _ADJUSTMENTS = {"holm": "Holm's method", "bh": "Benjamini and Hochberg's method"}
-
-
-@dataclass(frozen=True)
-class Listing:
-    """`columns` holds each column's cells by its header; `flagged` marks rows."""
-
-    caption: str
-    columns: list[tuple[str, list[str]]]
-    flagged: list[bool]
-
-    @property
-    def is_text(self) -> list[bool]:
-        return [header in _TEXT_COLUMNS for header, _ in self.columns]
-
-    def rows(self) -> Iterator[tuple[str, ...]]:
-        """The headers, then each row."""
-        return zip(*([header, *cells] for header, cells in self.columns), strict=True)
-
-    def text(self) -> str:
-        widths = [max(map(len, [header, *cells])) for header, cells in self.columns]
-        header, *body = (
-            "  ".join(
-                cell.ljust(width) if left else cell.rjust(width)
-                for cell, width, left in zip(row, widths, self.is_text, strict=True)
-            ).rstrip()
-            for row in self.rows()
-        )
-        rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-        return "\n".join([self.caption, rule, header, rule, *body, rule])
-
-
-def decimal(value: float, digits: int = 3) -> str:
-    text = f"{value:.{digits}f}"
-    return "" if pd.isna(value) else text.removeprefix("-") if float(text) == 0 else text
-
-
-def _p_value(value: float) -> str:
-    return "<.001" if value < 0.001 else decimal(value).removeprefix("0")
-
-
-def _unless_blank(write: Callable[[Any], str], values: Iterable[Any]) -> list[str]:
-    return ["" if pd.isna(value) else write(value) for value in values]
 
 
 def _findings(results: pd.DataFrame) -> pd.DataFrame:
@@ -92,13 +52,14 @@ def listings(results: pd.DataFrame) -> Iterator[Listing]:
         if not rows["converged"].any():
             continue
         name = f"{method}, {comparison}" if comparison else method
+        margins, rows = rows[is_equivalence(rows)], rows[~is_equivalence(rows)]
         tested = rows.groupby("statistic")["flagged"].transform("count") > 0
         apart = ~rows["target"].isin(rows.loc[tested, "target"]) & rows["converged"] & bool(tested.any())
         effects = ~tested & ~apart & rows["se"].notna() & rows["statistic"].str.contains(":")
         rest = ~apart & ~effects
         plain = ~tested & rest & rows["at"].isna() & ~rows.duplicated(["target", "statistic"], keep=False)
         crowded = rows[plain].groupby("target").size().ge(_FEWEST_SIDE_BY_SIDE).any()
-        wide = plain & bool(crowded)
+        wide = plain & bool(crowded and method not in results.attrs["effect_sizes"])  # those need intervals
         if (rest & ~wide).any():
             yield _long(name, rows[rest & ~wide])
         if effects.any():
@@ -108,10 +69,25 @@ def listings(results: pd.DataFrame) -> Iterator[Listing]:
             yield from _side_by_side(f"{name}: estimates{errors}", shown)
         if apart.any():
             yield _long(f"{name}: other estimates", rows[apart])
+        if len(margins):
+            yield _of_equivalence(f"{name}: tests of equivalence", margins)
+
+
+def _of_equivalence(caption: str, rows: pd.DataFrame) -> Listing:
+    """They have a verdict in place of a flag, which would read as DIF."""
+    listing = _long(caption, rows)
+    verdicts = np.where(rows["equivalent"].fillna(False), "equivalent", "not shown")
+    columns = [(header, cells) for header, cells in listing.columns if header not in ("Flag", "Favours")]
+    margins = [json.loads(extras or "{}").get("margin", "") for extras in rows["extras"]]
+    if any(margins):
+        columns.insert(1 + ("Statistic" in dict(columns)), ("Margin", list(map(str, margins))))
+    return replace(
+        listing, columns=[*columns, ("Verdict", np.where(rows["converged"], verdicts, "no result").tolist())]
+    )
 
 
 def _is_empty(rows: pd.DataFrame) -> "pd.Series[bool]":
-    numbers = rows[["estimate", "test_statistic", "p_value"]]
+    numbers = rows[["estimate", "lower", "test_statistic", "p_value"]]
     return numbers.isna().all(axis=1) & rows["converged"] & ~rows["flagged"].fillna(False)
 
 
@@ -130,14 +106,14 @@ def _long(caption: str, rows: pd.DataFrame) -> Listing:
     columns = {
         "Target": rows["target"].mask(rows["target"] == rows["target"].shift(), "").tolist(),
         "Statistic": rows["statistic"].tolist() if (rows["statistic"] != rows["method"]).any() else [],
-        "θ": _unless_blank("{:g}".format, rows["at"]),
-        "n": _unless_blank("{:,}".format, rows["n"]) if rows["n"].nunique() > 1 else [],
+        "θ": unless_blank("{:g}".format, rows["at"]),
+        "n": unless_blank("{:,}".format, rows["n"]) if rows["n"].nunique() > 1 else [],
         "Estimate": list(map(decimal, rows["estimate"])),
         "SE": list(map(decimal, rows["se"])),
         "Interval": ["" if pd.isna(low) else f"[{decimal(low)}, {decimal(high)}]" for low, high in bounds],
         "Test": [decimal(value, 2) for value in rows["test_statistic"]] * (not is_estimate),
-        "df": _unless_blank("{:.10g}".format, rows["df"].round(2)),
-        "p": list(map(_p_value, rows["p_value"])),
+        "df": unless_blank("{:.10g}".format, rows["df"].round(2)),
+        "p": list(map(p_value, rows["p_value"])),
         "Flag": marks.where(rows["converged"], "no result").tolist(),
         "Class": rows["effect_class"].tolist(),
         "Favours": rows["favours"].tolist(),
@@ -170,7 +146,8 @@ def _runs(names: list[str]) -> list[list[str]]:
         return [names]
     stems: dict[str, list[str]] = {}
     for name in names:
-        stems.setdefault(name.rpartition("_")[0] or name, []).append(name)
+        own = "reference" if f"focal_{name}" in names else name
+        stems.setdefault(name.rpartition("_")[0] or own, []).append(name)
     runs: list[list[str]] = [[]]
     for alike in stems.values():
         if runs[-1] and len(runs[-1]) + len(alike) >= _MOST_SIDE_BY_SIDE:
@@ -187,6 +164,14 @@ def flags(results: pd.DataFrame) -> Iterator[str]:
     """For each target that any test flags: which tests, and whom those methods' signed measures favour."""
     for comparison, rows in results.groupby(_comparisons(results), sort=False):
         yield from _flags(rows, f" ({comparison})" if comparison else "")
+
+
+def equivalents(results: pd.DataFrame) -> Iterator[str]:
+    """For each test of equivalence, the targets whose effect it shows to be within the margin."""
+    for method, comparison, rows in by_method(results[is_equivalence(results) & results["converged"]]):
+        for statistic, own in rows.groupby("statistic", sort=False):
+            shown = ", ".join(own.loc[own["equivalent"].fillna(False), "target"]) or "none"
+            yield credited(str(statistic), method) + f", {comparison}" * bool(comparison) + f": {shown}"
 
 
 def _flags(results: pd.DataFrame, comparison: str) -> Iterator[str]:
@@ -224,6 +209,11 @@ def legend(results: pd.DataFrame) -> str:
         sentences.append("The target 'test' is all tested items together.")
     if any(_taken_as_anchor(own).any() for _, _, own in by_method(results)):
         sentences.append("An item marked 'anchor' was selected as one, and so is not tested.")
+    if is_equivalence(rows).any():
+        sentences.append(
+            "In a test of equivalence a small p is no sign of DIF: 'equivalent' says that the effect is "
+            "within the margin, and 'not shown' that it may be beyond it."
+        )
     if rows["effect_class"].ne("").any():
         sentences.append(
             "Class: the effect is negligible (A), moderate (B) or large (C) by the method's convention."
@@ -272,6 +262,10 @@ def terminal(results: pd.DataFrame) -> str:
         parts.append(textwrap.fill(legend(results), _WIDTH))
         flagged = paragraphs(flags(results), "- ")
         parts.append(f"Flagged\n{flagged}" if flagged else "Nothing is flagged.")
+        if within := paragraphs(equivalents(results), "- "):
+            parts.append(f"Equivalent within the margin\n{within}")
+    if tables := [listing.text() for listing in summaries(results)]:
+        parts += [*tables, textwrap.fill(READING, _WIDTH)]
     if results.attrs["notes"]:
         parts.append(f"Notes\n{paragraphs(results.attrs['notes'], '- ')}")
     return "\n\n".join(parts)

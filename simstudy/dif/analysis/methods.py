@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simstudy.config.expanding import Procedure, Source
@@ -27,6 +28,9 @@ Plugins = Iterable[str | Path | Callable[..., Any]]
 PURIFICATION, SELECTION = "purification", "selection"
 DEFAULT_RULE = "one_at_a_time"
 
+# Choosing one of these does not say whether the test is scored right or wrong.
+_OFTEN_BINARY = ("wald", "likelihood_ratio", "drf", "dfit", "sibtest")
+
 
 def is_procedure(rows: pd.DataFrame) -> "pd.Series[bool]":
     """Which rows tell how the anchors were found. The notes say the same in words."""
@@ -38,6 +42,14 @@ def procedure(rows: pd.DataFrame) -> dict[str, Any]:
     """What one method's purification, selection or search reports, such as its last `anchors`."""
     told = rows.loc[is_procedure(rows), "extras"]
     return {key: value for extras in told for key, value in json.loads(extras or "{}").items()}
+
+
+def is_equivalence(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows are tests whose rejection says that an effect is within a margin."""
+    known = {(method, statistic) for method, statistic in rows.attrs.get("equivalence", ())}
+    return pd.Series(
+        [key in known for key in zip(rows["method"], rows["statistic"], strict=True)], rows.index, bool
+    )
 
 
 def is_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":
@@ -89,6 +101,16 @@ class Method:
         """Such a method takes all groups at once, too."""
         return bool(self.declared("takes_covariates"))
 
+    @property
+    def expects_ordered(self) -> bool:
+        """Whether the choice of this method says that scores above 1 are meant."""
+        named = self.configured.settings.get("model") in ("graded", "partial_credit")
+        return "ordered" in self.item_types and (named or self.configured.name not in _OFTEN_BINARY)
+
+    @property
+    def describes_respondents(self) -> bool:
+        return callable(self.declared("respondents"))
+
     def lacks_anchors(self, data: ResponseData) -> bool:
         return bool(self.declared("needs_anchors")) and not (data.anchors or self.declared("anchors"))
 
@@ -110,32 +132,38 @@ class Method:
         try:
             self.declared("check", lambda data: None)(data)
         except ValueError as error:
-            raise InputError(f"{self.label}: {error}") from None
+            apart = "ordered" in data.item_types and "several traits" in str(error)
+            remedy = "; or analyse each trait apart, with --items" * apart
+            raise InputError(f"{self.label}: {error}{remedy}") from None
 
     def run(self, data: ResponseData, seed: int) -> "Outcome":
         """A method that does not say how it treats blanks might take them for scores, so it is shown none."""
         seen = data if self.declared("blanks") else _complete_cases(data)
-        rows, ended = self._rows(seen, seed), ""
+        (rows, equivalence), ended = self._rows(seen, seed), ""
         for extras in rows.loc[(rows["statistic"] == PURIFICATION) & rows["converged"], "extras"]:
             if self.configured.settings.get("purify") and "ended" in (last := json.loads(extras or "{}")):
                 seen, ended = seen.matched_on([*map(seen.item_names.index, last["anchors"])]), last["ended"]
         used = Outcome(self, seen, rows, ended).hook("people", {})
-        return Outcome(
-            self, seen, rows.assign(n=[used.get(t, len(seen.group)) for t in rows["target"]]), ended
-        )
+        rows = rows.assign(n=[used.get(t, len(seen.group)) for t in rows["target"]])
+        return Outcome(self, seen, rows, ended, equivalence)
 
-    def _rows(self, data: ResponseData, seed: int) -> pd.DataFrame:
-        """Its rows, as a study stores them. Its stream depends on the seed and its own settings alone."""
-        method = self.configured
+    def _rows(self, data: ResponseData, seed: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        """Its rows, as a study stores them, and its tests of equivalence.
+
+        Its stream depends on the seed and its own settings alone.
+        """
+        method, truth = self.configured, _Unknown()
         procedure = Procedure(
             method.call, digest(method.name, method.settings), self.label, needs_truth=False
         )
-        source = Source(lambda rng: (data, _Unknown()), digest(seed), "")
+        source = Source(lambda rng: (data, truth), digest(seed), "")
         replicator = Replicator(source, [procedure], [0, 0, 0])
         with replicator.recording():
             replicator.replicate(0)
         rows: pd.DataFrame = replicator.rows.table([self.label])[0].to_pandas()
-        return rows.astype(dict.fromkeys(rows.select_dtypes("category"), str))
+        return rows.astype(dict.fromkeys(rows.select_dtypes("category"), str)), tuple(
+            sorted(truth.equivalence)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,12 +175,15 @@ class Outcome:
         As the method saw them; after purification, with its last anchors.
     ended
         How purification ended, if there was any.
+    equivalence
+        The statistics that are tests of equivalence.
     """
 
     method: Method
     data: ResponseData
     rows: pd.DataFrame
     ended: str
+    equivalence: tuple[str, ...] = ()
 
     @property
     def procedure(self) -> dict[str, Any]:
@@ -170,7 +201,15 @@ def _complete_cases(data: ResponseData) -> ResponseData:
 
 
 class _Unknown(Truth):
-    """Real data have no true values."""
+    """Real data have no true values. It is asked about every test, and notes those of `equivalence`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.equivalence: set[str] = set()
+
+    def is_null(self, finding: Finding) -> None:
+        if finding.equivalence:
+            self.equivalence.update(np.ravel(finding.statistic).tolist())
 
     def value(self, finding: Finding) -> None:
         return None

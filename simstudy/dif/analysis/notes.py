@@ -1,6 +1,7 @@
 """What is said about the data, and about each method's run."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from simstudy.dif.analysis.anchor_notes import anchor_notes, subject
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.methods import PURIFICATION, Outcome, is_procedure
+from simstudy.dif.analysis.scales import stray_items, traits, unused_categories
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import joined, quoted
 from simstudy.dif.files.groups import people
@@ -36,6 +38,7 @@ def described(responses: Responses) -> Iterator[str]:
     yield f"{count(len(names), 'item')}: {', '.join(names)}."
     if data.anchors:
         yield f"Anchors, taken to be free of DIF: {', '.join(names[j] for j in data.anchors)}."
+    yield from traits(data)
     for name, covariate in responses.covariates.items():
         yield f"Covariate '{name}': {covariate.described()}."
     if (score := data.matching_score) is not None:
@@ -47,16 +50,31 @@ def described(responses: Responses) -> Iterator[str]:
 
 def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     """What holds for all of a method's comparisons is said once, and anything else under its own."""
+    yield from unused_categories(responses.data)
+    yield from stray_items(responses.data)
     for comparison, own in {job.comparison: job.responses for job, _ in runs}.items():
         for name in (name for name in own.constant if name not in responses.constant):
             yield f"{comparison}: left out: '{name}' is constant ({own.constant[name]})."
     yield from _about_methods(responses, [job for job, _ in runs if not job.method.takes_covariates])
     yield from anchor_notes(runs)
-    for label in dict.fromkeys(job.method.label for job, _ in runs):
-        said = {job.comparison: list(_method_notes(job, o)) for job, o in runs if job.method.label == label}
-        common = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
-        yield from common
-        yield from (f"{name}: {note}" for name, own in said.items() for note in own if note not in common)
+    labels = list(dict.fromkeys(job.method.label for job, _ in runs))
+    yield from _merged(labels, (note for label in labels for note in _over_comparisons(label, runs)))
+
+
+def _over_comparisons(label: str, runs: Sequence[Run]) -> Iterator[str]:
+    said = {job.comparison: list(_method_notes(job, o)) for job, o in runs if job.method.label == label}
+    common = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
+    yield from common
+    yield from (f"{name}: {note}" for name, own in said.items() for note in own if note not in common)
+
+
+def _merged(labels: Sequence[str], notes: Iterable[str]) -> Iterator[str]:
+    """A remark that several methods make is given once, under all their labels."""
+    speakers: dict[tuple[str, bool], list[str]] = {}
+    for note in notes:
+        own = [label for label in labels if note.startswith(f"{label}: ")][:1]
+        speakers.setdefault((note.removeprefix(f"{own[0]}: ") if own else note, bool(own)), []).extend(own)
+    return (f"{joined(own)}: {remark}" if own else remark for (remark, _), own in speakers.items())
 
 
 def _about_methods(responses: Responses, pairwise: Sequence[Job]) -> Iterator[str]:
@@ -67,6 +85,9 @@ def _about_methods(responses: Responses, pairwise: Sequence[Job]) -> Iterator[st
             f"{subject(pairwise, 'compare')} each focal group with '{reference}' in an analysis of its own. "
             f"P-values are not adjusted for the {len(focal)} comparisons."
         )
+    plain = [job for job in pairwise if not hasattr(job.method.target, "traits")]
+    if plain and responses.data.structure:
+        yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
     if pairwise and responses.covariates:
         yield f"{subject(pairwise, 'ignore')} the covariates, which only methods such as irtc and mimic use."
 
@@ -93,11 +114,32 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
     for message, failed in () if explained else rows[~rows["converged"]].groupby("message", sort=False):
         targets = [target for target in failed.loc[~is_procedure(failed), "target"].unique() if target]
         yield f"{method.label} has no result{f' for {quoted(targets)}' * bool(targets)}: {message}."
+    yield from _sampling(outcome)
     remarks = [method.declared("caution"), *outcome.hook("notes", ())]
     yield from (f"{method.label}: {remark.removesuffix('.')}." for remark in remarks if remark)
     for warning in filter(None, rows["warning"].unique()):
         if not (outcome.ended and PURIFICATION in warning) and "anchor selection" not in warning:
             yield f"{method.label} warned: {warning}"
+
+
+def _sampling(outcome: Outcome) -> Iterator[str]:
+    """How the draws went; with several fits, at worst."""
+    told = [json.loads(extras) for extras in outcome.rows["extras"].dropna().unique() if extras]
+    keys = "r_hat", "effective_draws", "failed_refits", "redrawn"
+    r_hat, effective, failed, redrawn = ([own[key] for own in told if key in own] for key in keys)
+    if r_hat and effective:
+        yield (
+            f"{outcome.method.label} drew from the posterior by MCMC. Over all parameters, the largest R-hat "
+            f"is {max(r_hat):.3f} and the smallest effective sample size is {min(effective):,.0f}."
+        )
+    if failed:
+        refits = count(int(max(failed)), "refit")
+        yield f"{outcome.method.label} drew by the bootstrap, in which {refits} failed."
+    if redrawn:
+        yield (
+            f"{outcome.method.label} replaced {count(int(max(redrawn)), 'draw')} of the parameters that had "
+            "thresholds out of order or an impossible distribution."
+        )
 
 
 def _purification(outcome: Outcome) -> str:

@@ -14,8 +14,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.dif.analysis import figures
-from simstudy.dif.analysis.listing import Listing, by_method, credited, flags, legend, listings
+from simstudy.dif.analysis.listing import by_method, credited, equivalents, flags, legend, listings
+from simstudy.dif.analysis.methods import is_equivalence
+from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
+from simstudy.dif.analysis.text_tables import Listing
 from simstudy.dif.curves import LEVEL
 from simstudy.dif.files.cells import joined
 from simstudy.reporting.figures.style import as_svg, styled
@@ -39,13 +42,16 @@ def report(results: pd.DataFrame) -> str:
     title = f"Differential item functioning in {Path(about['source']).name}"
     methods = [f"{name}: {{{settings}}}" for name, settings in about["methods"].items()]
     software = f"simstudy {version('simstudy')}, seed {about['seed']}. Other options have their default."
+    of_people = "".join(map(_table, summaries(results)))
     sections = {
         "Data": _list(about["data"]),
         "Notes": _list(about["notes"]),
         "Flagged": _list(flags(results)) or _paragraph("Nothing is flagged."),
+        "Equivalent within the margin": _list(equivalents(results)),
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),
         "Tables": "".join(map(_table, listings(results))) + _paragraph(legend(results)),
+        "Respondents": of_people and of_people + _paragraph(READING),
         "Curves": "".join(_curves(results)),
         "Methods": _list(methods) + _paragraph(software),
     }
@@ -105,6 +111,8 @@ def _svg(figure: Figure) -> bytes:
 
 def _effects(results: pd.DataFrame) -> Iterator[str]:
     """The signed statistics of single items. Bundles and the test are on another scale."""
+    is_drf = results["method"].isin(results.attrs["effect_sizes"])
+    results = results[~is_equivalence(results) & ~(is_drf & (results["statistic"] == "T2"))]  # T1 again
     items = results[results["target"].isin(results.attrs["items"]) & results["at"].isna()]
     for method, comparison, rows in by_method(items):
         for statistic in rows.loc[rows["favours"] != "", "statistic"].unique():
@@ -220,14 +228,34 @@ def _gap(found: dict[str, Any]) -> float:
     return float(max(gaps) / found["highest"])
 
 
+def _about_fitted(stored: list[dict[str, Any]], method: str) -> str:
+    trait = "each trait" if any(c["traits"] or c["all_traits"] for c in stored) else "θ"
+    sentences = [
+        f"Expected scores under the model that {method} fitted; {trait} has mean 0 and SD 1 in the reference "
+        "group."
+    ]
+    if any(c["ratings"] for c in stored):
+        sentences.append("Points count from each item's lowest score.")
+    sentences.append(
+        f"The shaded band holds the central {LEVEL:.0%} of the differences at each θ, over parameters drawn "
+        "from the estimates' normal approximation. It is not a test of the whole curve."
+    )
+    if any(c["simultaneous"] for c in stored):
+        sentences.append("The wider, simultaneous band holds the difference at every θ shown at once.")
+    if any(len(c["traits"]) > 1 for c in stored):
+        sentences.append(
+            "A target on two traits has a map of the difference: blue favours the reference group, "
+            "and red the focal group. The map beside it is grey where the simultaneous band holds 0."
+        )
+    if any(c["all_traits"] for c in stored):
+        sentences.append("For a target that measures more than two, all traits are set to the same value.")
+    return " ".join(sentences)
+
+
 def _about_curves(stored: list[dict[str, Any]]) -> str:
     axis, method = stored[0]["axis"], stored[0]["origin"]
     if axis == "theta":
-        return (
-            f"Expected scores under the model that {method} fitted; θ has mean 0 and SD 1 in the reference "
-            f"group. The band holds the central {LEVEL:.0%} of the differences at each θ, over parameters "
-            "drawn from the estimates' normal approximation. It is not a test of the whole curve."
-        )
+        return _about_fitted(stored, method)
     if method:
         return (
             f"The curves that {method} fitted over its matching score. The {LEVEL:.0%} band holds for each "

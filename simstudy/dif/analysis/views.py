@@ -15,6 +15,8 @@ from simstudy.dif.analysis.notes import group_name
 from simstudy.dif.curves import observed_curves
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.responses import Responses
+from simstudy.dif.structure import Structure
+from simstudy.dif.traits import structure_for
 
 _MOST_CELLS_UNASKED = 1_000_000  # the logit graphs need fits of their own
 
@@ -73,6 +75,7 @@ def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dic
         if curves := outcome.hook("curves", [], np.random.default_rng(seed)):
             origin = outcome.method.label
             score = responses.score_name if outcome.method.declared("matches_outside") else "Matching score"
+            names = structure.names if (structure := _structure(outcome)) else ()
             break
     else:
         data, tested = (
@@ -84,18 +87,31 @@ def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dic
         curves = [
             observed_curves(data, j, outside) for j, name in enumerate(data.item_names) if name in tested
         ]
-        origin = ""
+        origin, names = "", ()
         score = (
             responses.score_name
             if outside
             else f"Score on the {'anchors' if data.anchors else 'other items'}"
         )
-    return {c.target: asdict(c) | {"origin": origin, "score": score} for c in curves if len(c.points)}
+    about = {"origin": origin, "score": score, "ratings": "ordered" in responses.data.item_types}
+    return {
+        c.target: asdict(c)
+        | about
+        | {"trait_names": [names[t] for t in c.traits], "all_traits": bool(names and not c.traits)}
+        for c in curves
+        if len(c.points)
+    }
+
+
+def _structure(outcome: Outcome) -> Structure | None:
+    """The traits of a method's item response model, if it has several."""
+    return structure_for(outcome.method.declared("traits"), outcome.data) if _form(outcome) else None
 
 
 def _logits(outcomes: Sequence[Outcome], data: ResponseData) -> Iterator[dict[str, Any]]:
     """The logit graphs: one with equal means, then one for each way in which the methods are anchored."""
     fitted = [o for o in outcomes if o.method.takes_covariates or _form(o) is not None]
+    fitted = [o for o in fitted if not _structure(o)]
     if not fitted or set(data.item_types) != {"binary"}:
         return
     yield _graph(data, _form(fitted[0]), "equal means", {})

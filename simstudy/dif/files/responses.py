@@ -1,9 +1,10 @@
 """From a user's table to response data. Whatever is assumed or left out on the way becomes a note."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from simstudy.dif.files.criterion import matching_scores
 from simstudy.dif.files.formats import from_frame, read_table
 from simstudy.dif.files.groups import LEFT_OUT, assign_groups, people
 from simstudy.dif.files.items import as_data, read_items
-from simstudy.dif.files.scoring import Key, answer_key, has_answer
+from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
 from simstudy.dif.files.table import Names, Table, listed
+from simstudy.dif.files.traits import read_traits
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 
@@ -28,12 +30,14 @@ Data = str | Path | pd.DataFrame
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user says about a table. `simstudy.analyze` describes each field but the last three.
+    """What the user says about a table. `simstudy.analyze` describes each field but the last four.
 
     Attributes
     ----------
     ordered, nominal
         Whether a method is made for such items. With neither, scores above 1 are refused.
+    prefers_binary
+        Whether nothing says that scores above 1 are meant. A few of them are then taken for slips.
     at_once
         Whether every method takes all groups at once.
     """
@@ -52,8 +56,10 @@ class Reading:
     covariates: Names | None = None
     categorical: Names | None = None
     continuous: Names | None = None
+    traits: Mapping[str, Any] | None = None
     ordered: bool = False
     nominal: bool = False
+    prefers_binary: bool = False
     at_once: bool = False
 
 
@@ -76,7 +82,9 @@ class _Scoring:
             raise InputError(f"{table.source}: {few} both right and wrong answers")
         if self.anchors and self.anchors <= found.constant.keys():
             raise InputError(f"--anchors: every anchor is constant: {quoted(sorted(self.anchors))}")
-        about = {"group": group, "group_names": group_names, "matching_score": score}
+        about: dict[str, Any] = {"group": group, "group_names": group_names, "matching_score": score}
+        if self.reading.traits is not None:
+            about["structure"] = read_traits(table, self.reading.traits, list(found.scored), found.constant)
         data = as_data(found.scored, self.anchors, **about)
         unscored = as_data(found.scored | found.options, self.anchors, **about) if found.options else data
         return Responses(data, unscored, self.score_name, table, found.constant, found.notes, self)
@@ -170,6 +178,8 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         for name in (name for code, name in enumerate(group_names) if code not in group):
             raise InputError(f"--matching-score: nobody in the group '{name}' has a '{score_name}'")
 
+    if reading.ordered and reading.prefers_binary:
+        refuse_strays(table, [table.columns[k] for k in right if right[k] is None], missing)
     scoring = _Scoring(right, missing, {table.columns[k].name for k in anchors}, score_name, reading)
     responses = scoring.responses(table, group, group_names, score)
     found, said = read_covariates(table, covariates, missing)

@@ -19,6 +19,7 @@ from simstudy.errors import InputError
 Key = str | int | Path | Sequence[str | int] | Mapping[Any, str | int]
 
 _MOST_OPTIONS = 10
+_MOST_STRAYS = 4
 _KEY_COLUMNS = ("key", "answer")
 
 
@@ -115,6 +116,22 @@ def in_order(answers: Collection[str]) -> list[str]:
 
 def _by_row(column: Column, codes: Mapping[str, int]) -> NDArray[np.int8]:
     return np.array([codes.get(value, MISSING) for value in column.values], np.int8)[column.codes]
+
+
+def refuse_strays(table: Table, columns: Sequence[Column], missing: Collection[str]) -> None:
+    """In a test of zeros and ones, a few higher scores are more likely slips than a third category."""
+    strays = []
+    for column in columns:
+        answers = answers_in(column, missing, None)
+        odd = sorted(value for value, answer in answers.items() if SCORES.get(answer) not in (0, 1))
+        if odd and np.isin(column.values, odd)[column.codes].sum() > min(
+            _MOST_STRAYS, len(column.codes) // 20
+        ):
+            return
+        strays += [(column, odd)] * bool(odd and not doubt(answers.values()))
+    for column, odd in strays:
+        remedy = "if it is a score, give the method `model=graded` or use `cumulative`; "
+        raise _odd_value(table, column, odd, "nearly all answers are 0 or 1", remedy)
 
 
 def _not_an_item(table: Table, column: Column, answers: Mapping[str, str]) -> InputError:

@@ -53,11 +53,11 @@ def plain_function(data, rng):
     return Finding("score", estimate=data.matching_score @ data.responses[:, 0])
 
 
-@pytest.mark.parametrize("methods", ["sibtest", ["cumulative", "logistic"], ["cumulative", plain_function]])
+@pytest.mark.parametrize("methods", ["lord", ["cumulative", "logistic"], ["cumulative", plain_function]])
 def test_a_method_for_binary_items_names_those_for_ordered_ones(methods):
     with pytest.raises(InputError, match=METHODS):
         analyze(ORDINAL, methods)
-    for name in METHODS.split(" or "):
+    for name in re.split(", | or ", METHODS):
         assert "ordered" in installed("method")[name].load().item_types
 
 
