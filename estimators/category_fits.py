@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from simstudy.dif.items import Floats
 
 from .category_logits import SEPARATED, Cells, Model, covariance, maximise, without_predictors
-from .matching import ScoreTable
+from .score_tables import ScoreTable
 
 _NUMBERS_AT_A_TIME = 200_000  # a continuous score has as many levels as people
 

@@ -1,19 +1,23 @@
 """Logistic regression (Swaminathan & Rogers, 1990)."""
 
+import math
 from collections.abc import Iterator
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from scipy.special import erfc, expit, xlogy
+from scipy.special import expit
 
 from simstudy.contract import Finding, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
+from .compiled import kernel
 from .effect_classes import classify
 from .example import example_data
+from .findings import failures
 from .logit_lines import fit_lines
-from .matching import ScoreMethod, ScoreTable, failures
+from .matching import ScoreMethod
+from .score_tables import ScoreTable
 
 Effect = Literal["both", "uniform", "nonuniform"]
 
@@ -65,14 +69,15 @@ class Logistic(ScoreMethod):
         targets, table = self.tabulate(data)
         fewer, more = TERMS[self.effect]
         small, large = _fit(table, fewer), _fit(table, more)
-        statistic = np.maximum(2 * (large.log_likelihood - small.log_likelihood), 0)
-        gain = _gain_in_r2(table, small.log_likelihood, statistic)
+        statistic, p_value, gain = _compared(
+            table.counts, small.log_likelihood, large.log_likelihood, more - fewer
+        )
         test = targets.finding(
             "logistic",
             estimate=gain,
             test_statistic=statistic,
             df=more - fewer,
-            p_value=np.exp(-statistic / 2) if more - fewer == 2 else erfc(np.sqrt(statistic / 2)),
+            p_value=p_value,
             effect_class=classify(gain, _MODERATE, _LARGE),
             failure=failures(np.isnan(statistic), _NO_FIT),
             null=NULLS[self.effect],
@@ -105,13 +110,25 @@ def _fit(table: ScoreTable, terms: int) -> Model:
     )
 
 
-def _gain_in_r2(table: ScoreTable, smaller: Floats, statistic: Floats) -> Floats:
-    """Nagelkerke's R² is (1 − exp(2(ℓ₀ − ℓ)/N)) / (1 − exp(2ℓ₀/N)), where ℓ₀ has the intercept alone."""
-    answers = table.counts.sum(axis=(1, 3))
-    people = np.where(np.isnan(statistic), np.nan, answers.sum(axis=1))
-    empty = xlogy(answers, answers / people[:, None]).sum(axis=1)
-    gain = np.exp(2 * (empty - smaller) / people) * np.expm1(-statistic / people)
-    return np.asarray(gain / np.expm1(2 * empty / people))
+@kernel
+def _compared(counts: Floats, smaller: Floats, larger: Floats, df: int) -> tuple[Floats, Floats, Floats]:
+    """Each item's χ² on 1 or 2 df, its p-value and the gain in R², from the two log-likelihoods.
+
+    Nagelkerke's R² is (1 − exp(2(ℓ₀ − ℓ)/N)) / (1 − exp(2ℓ₀/N)), where ℓ₀ has the intercept alone.
+    """
+    statistic, p_value, gain = np.full((3, len(counts)), np.nan)
+    for j in range(len(counts)):
+        if math.isnan(larger[j] - smaller[j]):
+            continue
+        wrong = right = 0.0
+        for k in range(counts.shape[3]):
+            wrong += counts[j, 0, 0, k] + counts[j, 1, 0, k]
+            right += counts[j, 0, 1, k] + counts[j, 1, 1, k]
+        n, chi2 = wrong + right, max(2 * (larger[j] - smaller[j]), 0.0)
+        empty = wrong * math.log(wrong / n) + right * math.log(right / n)
+        statistic[j], p_value[j] = chi2, math.exp(-chi2 / 2) if df == 2 else math.erfc(math.sqrt(chi2 / 2))
+        gain[j] = math.exp(2 * (empty - smaller[j]) / n) * math.expm1(-chi2 / n) / math.expm1(2 * empty / n)
+    return statistic, p_value, gain
 
 
 def _coefficients(table: ScoreTable, scores: Floats, model: Model, terms: int) -> tuple[Floats, Floats]:

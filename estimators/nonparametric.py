@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from simstudy.contract import Finding, options
 from simstudy.dif import ItemTruth, ResponseData
@@ -15,6 +15,7 @@ from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
 from .example import example_data
+from .findings import margin
 from .matching import ScoreMethod
 from .resampling import Scheme, resampled
 from .smoothing import Sample, Smoother, Window, samples
@@ -122,9 +123,9 @@ class KernelTest(ScoreMethod):
             sample, below = smoother.sample, smoother.sample.people.cumsum(axis=1)
             kept = ((below > 0) & (below - sample.people < sample.sizes[:, None])).all(axis=0)
             variance = np.einsum("gjk,igk->ij", smoother.influence**2, self._variances(smoother))
-            margins = ndtri((1 + LEVEL) / 2) * np.sqrt(variance[:, kept])
-            for row, pair, margin in zip(sample.items, smoother.curves[..., kept], margins, strict=True):
-                band = pair[0] - pair[1] - margin, pair[0] - pair[1] + margin
+            margins = margin(np.sqrt(variance[:, kept]), LEVEL)
+            for row, pair, half in zip(sample.items, smoother.curves[..., kept], margins, strict=True):
+                band = pair[0] - pair[1] - half, pair[0] - pair[1] + half
                 found.append(Curves(names[row], "matching", sample.scores[kept], pair[0], pair[1], *band))
         return found
 

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
 from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ResponseData, Targets
-from simstudy.dif.items import Floats
 
 from .category_coefficients import Parametrisation, coefficients
 from .category_fits import Batch, fit_items
 from .category_logits import Model
-from .example import example_data
+from .findings import fit_measures, interval
 from .logistic import NULLS, TERMS, Effect
-from .matching import ScoreMethod, ScoreTable
+from .matching import ScoreMethod
 
 
 @options
@@ -50,10 +49,6 @@ class CategoryMethod(ScoreMethod):
     fit_measures: bool = False
     confidence: Probability = 0.95
 
-    def prepare(self) -> None:
-        """Compile the score table's kernels, or load them from the cache."""
-        ScoreMethod().tabulate(example_data())
-
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, table = self.tabulate(data)
         batches, failure = fit_items(self.model, table, TERMS[self.effect])
@@ -75,7 +70,9 @@ class CategoryMethod(ScoreMethod):
             rows = sorted(self._coefficients(data, batches), key=lambda row: row[0])
             findings += self._listed(targets, [row for row in rows if not failure[row[0]]])
         if self.fit_measures:
-            findings += _fit_measures(targets, table, height, size, failure)
+            people = table.people.sum(axis=(1, 2))
+            for model, prefix in ((1, ""), (0, "null_")):
+                findings += fit_measures(targets, prefix, height[model], size[model], people, failure)
         return findings
 
     def notes(self, data: ResponseData) -> Iterator[str]:
@@ -97,10 +94,6 @@ class CategoryMethod(ScoreMethod):
             said = f"some categories occur in one group: {', '.join(by_one_group)}"
             yield said + limit * (self.model == "multinomial")
 
-    def _with_interval(self, estimate: Floats, se: Floats) -> dict[str, Any]:
-        margin = ndtri((1 + self.confidence) / 2) * se
-        return {"estimate": estimate, "se": se, "lower": estimate - margin, "upper": estimate + margin}
-
     def _effect_size(self, batches: list[Batch], failure: list[str]) -> dict[str, Any]:
         """−β₂: the log odds ratio of a higher score, reference against focal, at the mean matching score."""
         if self.model == "multinomial" or self.effect == "nonuniform":
@@ -109,7 +102,7 @@ class CategoryMethod(ScoreMethod):
         for batch in batches:
             k = batch.categories.shape[1]  # after the intercepts and the slope
             estimate[batch.rows], variance[batch.rows] = -batch.estimates[:, k], batch.covariance[:, k, k]
-        return self._with_interval(estimate, np.sqrt(np.where(variance > 0, variance, np.nan)))
+        return interval(estimate, np.sqrt(np.where(variance > 0, variance, np.nan)), self.confidence)
 
     def _coefficients(
         self, data: ResponseData, batches: list[Batch]
@@ -134,20 +127,8 @@ class CategoryMethod(ScoreMethod):
     def _listed(self, targets: Targets, rows: list[tuple[int, str, float, float]]) -> Iterator[Finding]:
         if rows:
             positions, names, estimate, se = zip(*rows, strict=True)
-            numbers = self._with_interval(np.array(estimate), np.array(se))
+            numbers = interval(np.array(estimate), np.array(se), self.confidence)
             yield Finding(names, [targets.names[row] for row in positions], **numbers)
-
-
-def _fit_measures(
-    targets: Targets, table: ScoreTable, height: Floats, size: Floats, failure: list[str]
-) -> Iterator[Finding]:
-    people = np.maximum(table.people.sum(axis=(1, 2)), 1)
-    for model, prefix in ((1, ""), (0, "null_")):
-        for name, penalty in (("AIC", 2), ("BIC", np.log(people))):
-            yield targets.finding(
-                prefix + name, estimate=penalty * size[model] - 2 * height[model], failure=failure
-            )
-        yield targets.finding(prefix + "log_likelihood", estimate=height[model], failure=failure)
 
 
 @options

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from .matching import ScoreTable
+from .score_tables import ScoreTable
 
 Window = Literal["epanechnikov", "uniform"]
 

@@ -8,8 +8,8 @@ from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ResponseData
 
 from .effect_classes import classify
-from .example import example_data
-from .matching import StratifiedMethod, failures
+from .findings import failures
+from .matching import StratifiedMethod
 
 _MODERATE, _LARGE = 0.05, 0.10
 
@@ -36,10 +36,6 @@ class Standardization(StratifiedMethod):
 
     weights: Literal["focal", "reference", "pooled"] = "focal"
     cutoff: Probability = 0.1
-
-    def prepare(self) -> None:
-        """Compile the kernels, or load them from the cache."""
-        Standardization()(example_data(), np.random.default_rng(0))
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)

@@ -5,14 +5,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
+from ..findings import interval
 from .design import GROUP, Covariate, Design
-from .fit import BOTH, LOG_VARIANCE, MEAN, Effect, Fit
+from .fit import Fit
+from .model import BOTH, LOG_VARIANCE, MEAN, Effect
 
 
 def _is_two_groups(design: Design) -> bool:
@@ -88,9 +89,7 @@ def _item_statistic(design: Design, kind: Effect, term: str) -> str:
 
 
 def _interval(estimate: Floats, se: Floats, covariate: Covariate, confidence: float) -> dict[str, Any]:
-    estimate, se = estimate / covariate.unit, se / covariate.unit
-    margin = ndtri((1 + confidence) / 2) * se
-    return {"estimate": estimate, "se": se, "lower": estimate - margin, "upper": estimate + margin}
+    return interval(estimate / covariate.unit, se / covariate.unit, confidence)
 
 
 def _centres(fit: Fit) -> dict[str, float]:

@@ -10,9 +10,10 @@ from simstudy.contract import Failure, Finding, Probability, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 
 from .design import Design
-from .fit import BOTH, Fit, effects
+from .fit import Fit
 from .form import Location, judged_form
 from .method import CovariateMethod, Hypothesis
+from .model import BOTH, effects
 from .residuals import Residuals, bivariate_residuals
 from .stepwise import Criterion, Ending, Rules, Search, Step, search
 

@@ -18,7 +18,8 @@ from ..attempts import shared_attempt
 from ..example import example_data
 from .design import GROUP, Design, covariate_names, design_of
 from .estimates import favoured, item_effects, latent_effects
-from .fit import Effect, Fit, effects, fit_covariates
+from .fit import Fit, fit_covariates
+from .model import Effect, effects
 from .residuals import bivariate_residuals
 
 

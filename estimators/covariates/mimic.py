@@ -7,8 +7,9 @@ import numpy as np
 from simstudy.contract import Failure, Finding, options
 from simstudy.dif import ResponseData, Targets
 
-from .fit import Fit, effects
+from .fit import Fit
 from .method import CovariateMethod, Hypothesis
+from .model import effects
 
 
 @options

@@ -9,7 +9,8 @@ import numpy as np
 
 from simstudy.contract import Failure
 
-from .fit import BOTH, Effect, Fit, Mask, effects
+from .fit import Fit
+from .model import BOTH, Effect, Mask, effects
 from .residuals import Residuals, bivariate_residuals
 
 Criterion = Literal["none", "aic3", "bic"]

@@ -77,8 +77,7 @@ class Comparison:
             "everybody gave the same answer": (answers.sum(axis=1) == 0).any(axis=1),
             "there are no more people than parameters": answers.sum(axis=(1, 2)) <= self.models.size,
         }
-        first = np.argmax([*causes.values(), np.ones(len(answers), bool)], axis=0)
-        return np.asarray(np.array([*causes, ""])[first])
+        return np.select(list(causes.values()), list(causes), "")
 
     def test(self, name: Test) -> tuple[Floats, Floats, NDArray[np.str_]]:
         """Each item's statistic, p-value and failure."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
@@ -57,7 +58,7 @@ def em_cycle(scores: Floats, counts: Floats, values: Floats, models: Models) -> 
     people, gradient, information, deviance = _expect(scores, counts, lines)
     ends = np.hstack([scores[:, :1], scores[:, -1:]])
     new = values + _logistic_step(gradient, information, jacobian, ends, models)
-    new[:, GUESSING::4], new[:, UPPER::4] = _asymptotes(people[1], people[0], people[2], models)
+    _set_asymptotes(new, people, models.free)
     return new, deviance
 
 
@@ -111,26 +112,27 @@ def _logistic_step(
     return np.asarray((models.copies @ step)[:, :, 0] / longest[:, None])
 
 
-def _asymptotes(guessed: Floats, slipped: Floats, earnest: Floats, models: Models) -> tuple[Floats, Floats]:
-    """The maximum of equation 1.23, from (items, groups) expected numbers of people.
+@kernel
+def _set_asymptotes(values: Floats, people: Floats, free: NDArray[np.bool_]) -> None:
+    """The maximum of equation 1.23, from the (3, items, groups) people who slipped, guessed, or did neither.
 
     The multinomial splits into two binomials: one tail's share of everybody, and the other's share of the
-    rest. The tail that the groups share, if either, must come first.
+    rest. The tail with fewer parameters, which the groups share or which is fixed, must come first.
     """
-
-    def share(k: int, part: Floats, whole: Floats, room: Floats | float) -> Floats:
-        pooled = ~models.free[:, [k + 4]]
-        part, whole = (np.where(pooled, n.sum(axis=1, keepdims=True), n) for n in (part, whole))
-        given = models.fixed[:, k::4] if k == GUESSING else 1 - models.fixed[:, k::4]
-        return np.where(models.free[:, [k]], room * part / np.maximum(whole, 1e-300), given)
-
-    everybody = guessed + slipped + earnest
-    low, high = share(GUESSING, guessed, everybody, 1.0), share(UPPER, slipped, everybody, 1.0)
-    low_first = (models.free[:, GUESSING::4].sum(axis=1) <= models.free[:, UPPER::4].sum(axis=1))[:, None]
-    return (
-        np.where(low_first, low, share(GUESSING, guessed, guessed + earnest, 1 - high)),
-        1 - np.where(low_first, share(UPPER, slipped, slipped + earnest, 1 - low), high),
-    )
+    for j in range(len(values)):
+        low_first = free[j, GUESSING::4].sum() <= free[j, UPPER::4].sum()
+        for g in range(2):
+            room = 1.0
+            for turn, k in enumerate((GUESSING, UPPER) if low_first else (UPPER, GUESSING)):
+                if free[j, k]:
+                    tail, part, rest = int(k == GUESSING), 0.0, 0.0
+                    for h in range(2):
+                        if h == g or not free[j, k + 4]:
+                            part += people[tail, j, h]
+                            rest += people[2, j, h] + (people[1 - tail, j, h] if turn == 0 else 0.0)
+                    share = room * part / max(part + rest, 1e-300)
+                    values[j, k + 4 * g] = share if k == GUESSING else 1 - share
+                room = 1 - values[j, k + 4 * g] if k == GUESSING else values[j, k + 4 * g]
 
 
 def off_the_bounds(values: Floats, models: Models) -> Floats:

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from simstudy.contract import Finding
 from simstudy.dif import ItemParameters, ItemTruth, Targets
 from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
+from ..findings import fit_measures, interval, margin
 from .comparison import DIFFERENCE, Comparison
 from .fit import Fit
 from .model import GUESSING, UPPER, parameter_names
@@ -29,8 +29,7 @@ def parameters(
     se = np.full_like(estimates, np.nan)
     if found.search.estimator != "none":
         se = np.sqrt(((gradients @ found.covariance) * gradients).sum(axis=2))
-    margin, failure = ndtri((1 + confidence) / 2) * se, found.failures()
-    table = {"estimate": estimates, "se": se, "lower": estimates - margin, "upper": estimates + margin}
+    table, failure = interval(estimates, se, confidence), found.failures()
     names, estimated = parameter_names(by_difficulty), found.models.free.copy()
     # In the other parametrisation the location varies with the slope too.
     estimated[:, ::4] |= estimated[:, 1::4] & (found.models.by_difficulty != by_difficulty)[:, None]
@@ -58,18 +57,12 @@ def _true_value(contrast: Floats, by_difficulty: bool, items: Targets, truth: It
 
 def measures_of_fit(found: Comparison, targets: Targets) -> Iterator[Finding]:
     for null in (False, True) if found.df.any() else (False,):
-        fit, prefix, failure = (
-            found.null if null else found.larger,
-            "null_" * null,
-            found.failures(null).tolist(),
-        )
-        measures = {
-            "AIC": fit.criterion("AIC"),
-            "BIC": fit.criterion("BIC"),
-            "log_likelihood": fit.log_likelihood,
-        }
-        for name, values in (measures | ({"RSS": fit.loss} if fit.squares else {})).items():
-            yield targets.finding(prefix + name, estimate=values, failure=failure)
+        fit, prefix = (found.null, "null_") if null else (found.larger, "")
+        failure = found.failures(null).tolist()
+        size = fit.models.size + fit.squares  # least squares counts the error variance as a parameter
+        yield from fit_measures(targets, prefix, fit.log_likelihood, size, fit.people, failure)
+        if fit.squares:
+            yield targets.finding(prefix + "RSS", estimate=fit.loss, failure=failure)
     yield targets.finding("iterations", estimate=found.larger.iterations, failure=found.failures().tolist())
 
 
@@ -91,10 +84,10 @@ def fitted_curves(found: Comparison, targets: Targets, levels: Floats) -> list[C
     probability, gradient = fit.predict(points)
     gradient = np.concatenate([gradient[:, 0], -gradient[:, 1]], axis=2) @ fit.converted(False)[1]
     variance = ((gradient @ found.covariance) * gradient).sum(axis=2)
-    margin = ndtri((1 + LEVEL) / 2) * np.sqrt(np.maximum(variance, 0))
+    half = margin(np.sqrt(np.maximum(variance, 0)), LEVEL)
     gap = probability[:, 0] - probability[:, 1]
-    lower, upper = np.clip([gap - margin, gap + margin], -1, 1)
+    lower, upper = np.clip([gap - half, gap + half], -1, 1)
     return [
         Curves(targets.names[j], "matching", raw[j], probability[j, 0], probability[j, 1], lower[j], upper[j])
-        for j in np.flatnonzero((found.failures() == "") & np.isfinite(margin).all(axis=1))
+        for j in np.flatnonzero((found.failures() == "") & np.isfinite(half).all(axis=1))
     ]

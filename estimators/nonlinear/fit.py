@@ -1,4 +1,4 @@
-"""Fitting every item's model, and what follows from a fit: covariances, information criteria, curves."""
+"""Fitting every item's model, and what follows from a fit: its likelihood, covariances and curves."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -54,11 +54,6 @@ class Fit:
         if not self.squares:
             return -self.loss / 2
         return np.asarray(-self.people / 2 * (1 + np.log(2 * np.pi * self.loss / self.people)))
-
-    def criterion(self, name: Literal["AIC", "BIC"]) -> Floats:
-        """Least squares counts the error variance as a parameter."""
-        penalty = 2 if name == "AIC" else np.log(self.people)
-        return np.asarray(-2 * self.log_likelihood + penalty * (self.models.size + self.squares))
 
     @property
     def on_bound(self) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ..compiled import kernel
+from ..score_tables import moments
 from .model import GUESSING, LOCATION, SLOPE, UPPER, Models
 from .newton import FIXED
 
@@ -40,7 +41,7 @@ class Starts:
 
     @cached_property
     def _standardised(self) -> tuple[Floats, Floats, Floats]:
-        mean, sd = (moment[:, None] for moment in _moments(self.scores, self.counts.sum(axis=(1, 2))))
+        mean, sd = (moment[:, None] for moment in moments(self.scores, self.counts.sum(axis=(1, 2))))
         return (self.scores - mean) / sd, mean, sd
 
     @cached_property
@@ -51,13 +52,6 @@ class Starts:
     def _by_group(self) -> Floats:
         z = np.repeat(self._standardised[0], 2, axis=0)
         return _one_group(self.rule, z, self.counts.reshape(len(z), 2, z.shape[1])).reshape(-1, 2, 4)
-
-
-def _moments(scores: Floats, people: Floats) -> tuple[Floats, Floats]:
-    size = people.sum(axis=1)
-    mean = (people * scores).sum(axis=1) / np.maximum(size, 1)
-    variance = (people * (scores - mean[:, None]) ** 2).sum(axis=1) / np.maximum(size - 1, 1)
-    return mean, np.sqrt(np.where(variance > 0, variance, 1))
 
 
 def _admissible(values: Floats, mean: Floats, sd: Floats, models: Models) -> Floats:
@@ -130,7 +124,7 @@ def _ctt(z: Floats, counts: Floats, thirds: Floats) -> tuple[float, float, float
     (low_score, low), (high_score, high) = thirds
     if not people.any():
         return np.nan, np.nan, np.nan, np.nan
-    reach = _moments(z[None], people[None])[1][0] / 2
+    reach = moments(z[None], people[None])[1][0] / 2
     tails = (z < low_score - reach, low), (z > high_score + reach, high)
     guessing, upper = (right[t].sum() / people[t].sum() if people[t].any() else share for t, share in tails)
     middle = _scores_nearest((guessing + upper) / 2, z, people, right)
@@ -154,8 +148,8 @@ def _grid(z: Floats, counts: Floats, centre: Floats) -> Floats:
     """Section 1.6.1 and appendix A.6: the likeliest of 10⁴ points around the CTT values."""
     intercept, slope, c, d = centre
     people = counts.sum(axis=0)
-    sd = _moments(z[None], people[None])[1][0]
-    answers_sd = _moments(np.array([[0.0, 1.0]]), counts.sum(axis=1)[None])[1][0]
+    sd = moments(z[None], people[None])[1][0]
+    answers_sd = moments(np.array([[0.0, 1.0]]), counts.sum(axis=1)[None])[1][0]
     ends = [
         (intercept - sd, intercept + sd),
         (slope * answers_sd, slope / answers_sd),

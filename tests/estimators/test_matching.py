@@ -59,3 +59,12 @@ def test_a_nominal_items_key_is_worth_one_point(matching):
     expected = method.tabulate(ResponseData(scored, group, anchors=(0, 1)))[1].counts
     assert np.array_equal(found[:, :, 0], expected[:, :, 1])
     assert np.array_equal(found[:, :, 1:].sum(axis=2), expected[:, :, 0])
+
+
+@pytest.mark.parametrize("people", [254, 255, 256, 510, 70_000])
+def test_more_people_at_one_score_than_a_byte_holds_are_all_counted(people):
+    responses = np.tile([1, 0, 1], (people + 1, 1))
+    data = ResponseData(responses, np.arange(people + 1) == people)
+    counts = ScoreMethod(matching="total").tabulate(data)[1].counts
+    assert counts[[0, 1, 2], :, [1, 0, 1], 2].tolist() == [[people, 1]] * 3
+    assert counts.sum() == 3 * (people + 1)

@@ -11,8 +11,8 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 import simstudy
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.category_fits import fit_items
-from simstudy.estimators.matching import ScoreTable
 from simstudy.estimators.polytomous import Adjacent, Cumulative, Multinomial
+from simstudy.estimators.score_tables import ScoreTable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:simstudy")
 

@@ -12,7 +12,8 @@ from scipy.stats import norm
 
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.covariates.design import covariate_names, design_of
-from simstudy.estimators.covariates.fit import BOTH, effects, fit_covariates
+from simstudy.estimators.covariates.fit import fit_covariates
+from simstudy.estimators.covariates.model import BOTH, effects
 from simstudy.estimators.covariates.residuals import bivariate_residuals
 from simstudy.estimators.irt.fit import fit_together
 
