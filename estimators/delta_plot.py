@@ -11,7 +11,7 @@ from simstudy.dif import MISSING, ItemMethod, ResponseData
 from simstudy.dif.items import Floats
 
 from .effect_classes import classify
-from .matching import OnlyItems, failures
+from .matching import OnlyItems
 
 _MODERATE, _LARGE = 1.0, 1.5
 _MOST_EXTREME = 0.001
@@ -54,8 +54,8 @@ class DeltaPlot(ItemMethod):
     targets: OnlyItems = frozenset({"items"})
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
-        targets, delta = self.select(data), _deltas(data)
-        known = ~np.isnan(delta.sum(axis=0))
+        targets, (delta, reasons) = self.select(data), _deltas(data)
+        known = reasons == ""
         anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
         distance = _distances(delta, anchors)
         threshold = np.nan if np.isnan(distance).all() else self._threshold(delta, distance, known, anchors)
@@ -67,7 +67,7 @@ class DeltaPlot(ItemMethod):
             estimate=distance,
             flagged=np.abs(distance) > threshold + 1e-12,
             effect_class=classify(distance, _MODERATE, _LARGE),
-            failure=failures(np.isnan(distance), "one group has no answers"),
+            failure="" if known.all() else reasons[targets.items].tolist(),
             null="equal_curves",
             extras={"threshold": threshold},
         )
@@ -94,11 +94,13 @@ class DeltaPlot(ItemMethod):
         return float(ndtri(1 - self.alpha / 2) * sd)
 
 
-def _deltas(data: ResponseData) -> Floats:
-    """(groups, items); NaN where a group has no answers."""
+def _deltas(data: ResponseData) -> tuple[Floats, NDArray[np.str_]]:
+    """(groups, items) difficulties, and for each item why it has NaN in their place, or nothing."""
     right, wrong = (np.array([(data.of_group(g) == code).sum(axis=1) for g in (0, 1)]) for code in (1, 0))
-    p = right / np.where(right + wrong > 0, right + wrong, np.nan)
-    return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME)))
+    unanswered, constant = (right + wrong == 0).any(axis=0), ~(right.any(axis=0) & wrong.any(axis=0))
+    reasons = np.select([unanswered, constant], ["one group has no answers", "the item is constant"], "")
+    p = right / np.where(reasons == "", right + wrong, np.nan)
+    return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME))), reasons
 
 
 def _distances(delta: Floats, through: NDArray[np.bool_]) -> Floats:

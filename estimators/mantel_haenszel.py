@@ -1,10 +1,10 @@
 """The Mantel-Haenszel test (Mantel & Haenszel, 1959; Holland & Thayer, 1988)."""
 
+import math
+import warnings
 from typing import ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import erfc, ndtri
 
 from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ResponseData
@@ -13,11 +13,13 @@ from simstudy.dif.items import Floats
 from .compiled import kernel
 from .effect_classes import classify
 from .example import example_data
-from .matching import StratifiedMethod, failures
+from .findings import failures, interval
+from .matching import StratifiedMethod
 
 _DELTA = -2.35  # from a log odds ratio to the ETS scale of difficulty
 _MODERATE, _LARGE = 1.0, 1.5
 _TWO_SIDED, _ONE_SIDED = 3.841459, 1.644854  # χ² and z at the 5% level, which the ETS rule fixes
+_NO_ESTIMATE = "an odds ratio is 0 or infinite, so that item has a test but no estimate"
 
 
 @options
@@ -53,57 +55,59 @@ class MantelHaenszel(StratifiedMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)
-        deviation, variance, log_odds, log_odds_se = _sums(table.counts)
-        deviation = np.abs(deviation) - 0.5 * bool(self.correction)
-        if self.correction != "past_zero":
-            deviation = np.maximum(deviation, 0)
-        compared = variance > 0
-        statistic = deviation**2 / np.where(compared, variance, np.nan)
-        delta, se = _DELTA * log_odds, -_DELTA * log_odds_se
-        estimate, margin = np.where(np.isinf(delta), np.nan, delta), ndtri((1 + self.confidence) / 2) * se
+        least, ets = -np.inf if self.correction == "past_zero" else 0.0, self.classes == "ets"
+        statistic, p_value, size, delta, se = _tests(table.counts, 0.5 * bool(self.correction), least, ets)
+        failed = np.isnan(statistic)
+        if np.count_nonzero(np.isnan(delta) & ~failed):
+            warnings.warn(_NO_ESTIMATE, stacklevel=1)
         return targets.finding(
             "MH",
-            estimate=estimate,
-            se=se,
-            lower=estimate - margin,
-            upper=estimate + margin,
             test_statistic=statistic,
             df=1,
-            p_value=erfc(np.sqrt(statistic / 2)),
-            effect_class=self._classes(delta, se, statistic),
-            failure=failures(~compared, "no matching score has both groups and both answers"),
+            p_value=p_value,
+            effect_class=classify(size, _MODERATE, _LARGE),
+            failure=failures(failed, "no matching score has both groups and both answers"),
             null="equal_curves",
+            **interval(delta, se, self.confidence),
         )
-
-    def _classes(self, delta: Floats, se: Floats, statistic: Floats) -> NDArray[np.str_]:
-        size = np.abs(delta)
-        if self.classes == "ets":
-            may_be_moderate = size - _ONE_SIDED * se <= _MODERATE
-            size = np.where(may_be_moderate, np.minimum(size, _MODERATE), size)
-            size = np.where(statistic > _TWO_SIDED, size, 0)
-        return classify(size, _MODERATE, _LARGE)
 
 
 @kernel
-def _sums(counts: Floats) -> Floats:
-    """(4, items): Σ(A − E A), Σ Var A, ln α and its standard error, which is NaN where ln α is infinite."""
-    sums = np.empty((4, len(counts)))
+def _tests(counts: Floats, correction: float, least: float, ets: bool) -> Floats:
+    """(5, items): χ², p, the size that decides the class, Δ, and its standard error.
+
+    The corrected deviation stops at `least`.
+    """
+    tests = np.empty((5, len(counts)))
     for j in range(len(counts)):
-        variance = for_reference = for_focal = spread_reference = spread_focal = 0.0
-        for k in range(counts.shape[3]):
-            b, a, d, c = counts[j, 0, 0, k], counts[j, 0, 1, k], counts[j, 1, 0, k], counts[j, 1, 1, k]
-            n = a + b + c + d
-            if n > 1:
-                share = 1 / n
-                variance += (a + b) * (c + d) * (a + c) * (b + d) * share * share / (n - 1)
-                for_reference += a * d * share
-                for_focal += b * c * share
-                spread_reference += (a + d) * (a * d) * share * share
-                spread_focal += (b + c) * (b * c) * share * share
-        mixed = for_reference * for_focal
-        # Phillips and Holland's variance, with (a + d)/n + (b + c)/n = 1 in its cross term.
-        cross = (for_reference - spread_reference + for_focal - spread_focal) / mixed
-        sums[0, j], sums[1, j] = for_reference - for_focal, variance
-        sums[2, j] = np.log(for_reference / for_focal)
-        sums[3, j] = np.sqrt((spread_reference / for_reference**2 + cross + spread_focal / for_focal**2) / 2)
-    return sums
+        deviation, variance, log_odds, log_odds_se = _sums(counts[j])
+        statistic = max(abs(deviation) - correction, least) ** 2 / variance if variance > 0 else np.nan
+        delta, se = _DELTA * log_odds, -_DELTA * log_odds_se
+        size = abs(delta)
+        if ets and not statistic > _TWO_SIDED:
+            size = 0.0
+        elif ets and size - _ONE_SIDED * se <= _MODERATE:
+            size = min(size, _MODERATE)
+        tests[0, j], tests[1, j], tests[2, j] = statistic, math.erfc(math.sqrt(statistic / 2)), size
+        tests[3, j], tests[4, j] = np.nan if math.isinf(delta) else delta, se
+    return tests
+
+
+@kernel
+def _sums(counts: Floats) -> tuple[float, float, float, float]:
+    """One item's Σ(A − E A), Σ Var A, ln α and its standard error, which is NaN where ln α is infinite."""
+    variance = for_reference = for_focal = spread_reference = spread_focal = 0.0
+    for k in range(counts.shape[2]):
+        b, a, d, c = counts[0, 0, k], counts[0, 1, k], counts[1, 0, k], counts[1, 1, k]
+        n = a + b + c + d
+        if n > 1:
+            share = 1 / n
+            variance += (a + b) * (c + d) * (a + c) * (b + d) * share * share / (n - 1)
+            for_reference += a * d * share
+            for_focal += b * c * share
+            spread_reference += (a + d) * (a * d) * share * share
+            spread_focal += (b + c) * (b * c) * share * share
+    # Phillips and Holland's variance, with (a + d)/n + (b + c)/n = 1 in its cross term.
+    cross = (for_reference - spread_reference + for_focal - spread_focal) / (for_reference * for_focal)
+    se = np.sqrt((spread_reference / for_reference**2 + cross + spread_focal / for_focal**2) / 2)
+    return for_reference - for_focal, variance, np.log(for_reference / for_focal), se

@@ -27,6 +27,7 @@ METHODS = [MantelHaenszel(), Standardization(), DeltaPlot(), Logistic(), Logisti
 def found(method, data, **corrections):
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
+        warnings.filterwarnings("ignore", "an odds ratio is 0 or infinite")
         findings = Corrections(**corrections).wrap(method, repr(method), 0.05)(data, np.random.default_rng(0))
     return {f.statistic if isinstance(f.statistic, str) else f.statistic[0]: f for f in findings}
 
@@ -285,3 +286,27 @@ def test_what_cannot_be_matched_or_flagged_is_named():
     five = ResponseData(dataset("rasch").responses[:, :5], dataset("rasch").group)
     assert "can never pass" in found(DeltaPlot(), five)["distance"].failure
     assert not found(DeltaPlot(threshold=1.5), five)["distance"].failure
+
+
+@pytest.mark.parametrize("answer", [0, 1])
+def test_a_constant_item_has_no_place_in_the_delta_plot(answer):
+    data = dataset("binary_2pl")
+    alone = DeltaPlot()(ResponseData(data.responses, data.group), None)
+    longer = ResponseData(np.column_stack([data.responses, np.full(len(data.group), answer)]), data.group)
+    beside = DeltaPlot()(longer, None)
+    assert beside.failure == [""] * len(alone.target) + ["the item is constant"]
+    assert beside.estimate[:-1] == pytest.approx(alone.estimate)
+    assert beside.extras == pytest.approx(alone.extras)
+    assert not beside.flagged[-1]
+
+
+def test_mantel_haenszel_says_when_an_item_has_a_test_but_no_estimate():
+    data = dataset("binary_2pl")
+    responses = np.column_stack([data.responses[:, 0] * data.group, data.responses[:, 1:]])
+    with pytest.warns(UserWarning, match="0 or infinite"):
+        finding = MantelHaenszel()(ResponseData(responses, data.group), None)
+    assert np.isnan(finding.estimate).tolist() == [True] + [False] * (len(finding.target) - 1)
+    assert finding.p_value[0] < 1e-6
+    assert finding.effect_class[0] == "C"
+    with warnings.catch_warnings(action="error"):
+        MantelHaenszel()(ResponseData(responses * (np.arange(responses.shape[1]) > 0), data.group), None)
