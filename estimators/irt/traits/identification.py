@@ -40,6 +40,7 @@ def _too_few_items(structure: Structure) -> str:
         return ""
     # Only the general trait relates separate sets of items, and it takes three sets to fix its slopes. Two
     # fix only their products, and leave a factor that the relations among four items of one set must supply.
+    # Groups with unlike variances could supply it too, but nothing says beforehand that they have them.
     general, largest = structure.names[0], structure.names[1 + counts[1:].argmax()]
     sets = len(counts) - 1 + (structure.loads.sum(axis=1) == 1).sum()
     if sets == 1:

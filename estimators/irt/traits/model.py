@@ -20,7 +20,8 @@ from .simple import correlation_matrix
 
 LARGEST_CORRELATION = 0.995
 
-_RESOLUTION = 0.7  # the least posterior SD, in spacings of the grid
+# The least posterior SD, in spacings of the grid. For two traits a finer grid costs little.
+_RESOLUTION, _RESOLUTION_OF_TWO = 0.7, 0.8
 
 # By the number of correlated traits. A bifactor model needs far fewer than two of those may.
 _MOST_NODES, _MOST_BIFACTOR_NODES = {2: 201, 3: 91, 4: 41}, 61
@@ -119,7 +120,9 @@ class TraitModel(Model):
         covariances = np.linalg.inv(np.concatenate([own.precision(p, self.grid.nodes) for own, p in groups]))
         steps = np.array([k for k in product(range(-2, 3), repeat=covariances.shape[1]) if any(k)])
         least = np.einsum("ks,gst,kt->gk", steps, covariances, steps).min()
-        needed = 2 * self.grid.reach * _RESOLUTION / np.sqrt(least)
+        needed = (
+            2 * self.grid.reach * (_RESOLUTION_OF_TWO if self.traits == 2 else _RESOLUTION) / np.sqrt(least)
+        )
         if needed <= self.grid.size - 1:
             return self.grid
         # Estimates from a grid that is far too coarse say little about what is needed.
