@@ -1,7 +1,7 @@
 """D at chosen values of θ, taken together (Chalmers, 2016, section 4.3.1)."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -39,14 +39,11 @@ def simultaneous(values: Floats, at: Floats, confidence: float, true: TrueValues
     }
 
 
-def composite(values: Floats, reference: Literal[True, "printed"]) -> Fields:
-    """Equation 4.2's sum of squared z, referred to that of the draws' noise or, as printed, to χ²."""
-    estimate, draws = values[..., :1], values[..., 1:]
-    variance = draws.var(axis=2, ddof=1, keepdims=True)
+def composite(values: Floats, null: Floats | None) -> Fields:
+    """Equation 4.2's sum of squared z, referred to that of `null` draws; without them, as printed, to χ²."""
+    variance = values[..., 1:].var(axis=2, ddof=1, keepdims=True)
     precision = np.divide(1, variance, out=np.zeros_like(variance), where=variance > 0)
-    statistic = (estimate**2 * precision).sum(axis=1)[:, 0]
-    if reference == "printed":
-        df = values.shape[1]
+    statistic, df = (values[..., :1] ** 2 * precision).sum(axis=1)[:, 0], values.shape[1]
+    if null is None:
         return {"test_statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
-    null = ((draws - estimate) ** 2 * precision).sum(axis=1)
-    return {"test_statistic": statistic, "p_value": exceedance(statistic, null)}
+    return {"test_statistic": statistic, "p_value": exceedance(statistic, (null**2 * precision).sum(axis=1))}

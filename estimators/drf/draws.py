@@ -1,6 +1,8 @@
 """The estimates and draws of a fit's parameters, and the measures that they and the truth give."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,38 +21,75 @@ from .geometric import areas_with_noise, in_blocks, measures_of
 from .weights import Integral, Weighting
 
 _CELLS = 2**17  # of D in a block, which then stays in the processor's cache
-_FEWEST_IN_A_BLOCK = 16
+_FEWEST_IN_A_BLOCK = 32
+_STEP = 1e-4
 
 
-class Draws:
-    """Of any model. The first set is the estimates."""
+class Draws(ABC):
+    """Parameters whose last axis is sets: the estimates, then the draws."""
 
-    def __init__(self, fit: Fit, targets: Targets, sample: Sample) -> None:
-        self._fit, self._targets, self.extras = fit, targets, sample.extras or None
-        self._sets = np.hstack([fit.estimates[:, None], sample.sets])
+    def __init__(self, sets: Floats, extras: dict[str, float] | None = None) -> None:
+        self._sets, self.extras = sets, extras
 
     def measures(self, weighting: Weighting) -> Floats:
         """(5, targets, sets), as `measures_of` gives them."""
-        values = np.empty((5, len(self._targets.names), self._sets.shape[1]))
-        for rows, integral in _integrals(self._fit, self._targets, weighting):
-            values[:, rows] = self._integrated(self._targets.members[rows], integral)
-        return values
-
-    def _integrated(self, members: Floats, integral: Integral) -> Floats:
-        of_sets = differences(self._fit, members, integral.theta)
-        size = max(_CELLS // (len(integral.theta) * len(members)), _FEWEST_IN_A_BLOCK)
-        return in_blocks(lambda sets: measures_of(of_sets(sets), integral.weights(sets)), self._sets, size)
+        return self._measures(self._sets, weighting)
 
     def at(self, theta: Floats) -> Floats:
         """(targets, points, sets) D where every trait has each of these values."""
+        return self._at(self._sets, theta)
+
+    def null_norms(self, weighting: Weighting) -> Floats:
+        """(unsigned or deviation, targets, draws) what these estimates would be if D were 0."""
+        return self._measures(self._near, weighting)[3:, :, 1:] / _STEP
+
+    def null_at(self, theta: Floats) -> Floats:
+        """(targets, points, draws) likewise."""
+        values = self._at(self._near, theta)
+        return (values[..., 1:] - values[..., :1]) / _STEP
+
+    @cached_property
+    def _near(self) -> Floats:
+        """The draws' deviations, centred on the estimates and shrunk, which makes D linear in them.
+
+        At full size, a low estimated slope gives long tails to the noise, and the tests become conservative.
+        """
+        estimates, draws = self._sets[..., :1], self._sets[..., 1:]
+        deviations = draws - draws.mean(axis=-1, keepdims=True)
+        return np.concatenate([estimates, estimates + _STEP * deviations], axis=-1)
+
+    @abstractmethod
+    def _measures(self, sets: Floats, weighting: Weighting) -> Floats: ...
+
+    @abstractmethod
+    def _at(self, sets: Floats, theta: Floats) -> Floats: ...
+
+
+class ModelDraws(Draws):
+    """Of all the parameters of any model."""
+
+    def __init__(self, fit: Fit, targets: Targets, sample: Sample) -> None:
+        super().__init__(np.hstack([fit.estimates[:, None], sample.sets]), sample.extras or None)
+        self._fit, self._targets = fit, targets
+
+    def _measures(self, sets: Floats, weighting: Weighting) -> Floats:
+        values = np.empty((5, len(self._targets.names), sets.shape[1]))
+        for rows, integral in _integrals(self._fit, self._targets, weighting):
+            values[:, rows] = self._integrated(sets, self._targets.members[rows], integral)
+        return values
+
+    def _integrated(self, sets: Floats, members: Floats, integral: Integral) -> Floats:
+        of_sets = differences(self._fit, members, integral.theta)
+        size = max(_CELLS // (len(integral.theta) * len(members)), _FEWEST_IN_A_BLOCK)
+        return in_blocks(lambda block: measures_of(of_sets(block), integral.weights(block)), sets, size)
+
+    def _at(self, sets: Floats, theta: Floats) -> Floats:
         points = np.repeat(theta[:, None], self._fit.model.traits, axis=1)
-        return differences(self._fit, self._targets.members, points)(self._sets)
+        return differences(self._fit, self._targets.members, points)(sets)
 
 
-class BinaryDraws:
-    """The same for binary items on one trait and a uniform weight: normal draws of the tested items alone."""
-
-    extras = None
+class BinaryDraws(Draws):
+    """Normal draws of the tested items alone, for binary items on one trait and a uniform weight."""
 
     def __init__(
         self, fit: Fit, targets: Targets, draws: int, covariance: Information, rng: np.random.Generator
@@ -61,14 +100,14 @@ class BinaryDraws:
         noise[:, 0] = 0
         drawn: Floats = blas.dtrmm(1.0, root.T, noise.T, side=1, overwrite_b=True).T  # root @ noise
         drawn += fit.estimates[index, None]
-        self._drawn = fit.form.with_slopes(drawn.reshape(2, -1, len(targets.items), 1 + draws))
+        super().__init__(fit.form.with_slopes(drawn.reshape(2, -1, len(targets.items), 1 + draws)))
         self._members = targets.members[:, targets.items]
 
-    def measures(self, weighting: Weighting) -> Floats:
-        return areas_with_noise(self._drawn, self._members, weighting.grid)
+    def _measures(self, sets: Floats, weighting: Weighting) -> Floats:
+        return areas_with_noise(sets, self._members, weighting.grid)
 
-    def at(self, theta: Floats) -> Floats:
-        curves = (probability(self._drawn, point) for point in theta)
+    def _at(self, sets: Floats, theta: Floats) -> Floats:
+        curves = (probability(sets, point) for point in theta)
         return np.stack([self._members @ (p[0] - p[1]) for p in curves], axis=1)
 
 

@@ -20,8 +20,8 @@ from ..families import only
 from ..irt.fit import Fit
 from . import conditional
 from .conditional import Fields
-from .draws import BinaryDraws, Draws, TrueValues
-from .intervals import Norm, percentiles
+from .draws import Draws, TrueValues
+from .intervals import Norm, exceedance, percentiles
 from .margins import Margins, margins_of, reaches, two_one_sided
 from .weights import Weighting
 
@@ -81,13 +81,13 @@ class Request:
         return found + [Label(f"T{k}") for k in (1, 2, 3, 4) if self.impact]
 
     def findings(
-        self, fit: Fit, targets: Targets, draws: Draws | BinaryDraws, with_densities: Callable[[], Draws]
+        self, fit: Fit, targets: Targets, draws: Draws, with_densities: Callable[[], Draws]
     ) -> Iterator[Finding]:
         """`with_densities` gives draws of the groups' distributions too."""
         true = TrueValues(fit, targets)
         numbers = chain(
-            self._marginal_numbers(targets, draws.measures(self.weighting), true) if self.measures else (),
-            self._conditional_numbers(draws.at(np.array(self.at)), true) if self.at else (),
+            self._marginal_numbers(targets, draws, true) if self.measures else (),
+            self._conditional_numbers(draws, true) if self.at else (),
             self._impact_numbers(fit, with_densities().measures(_FOCAL_GROUP), true) if self.impact else (),
         )
         for label, fields in zip(self.labels, numbers, strict=True):
@@ -109,10 +109,11 @@ class Request:
             finding = targets.finding(label.names, equivalence=True, **fields | {"extras": extras})
             yield only(finding, (margins == margin).tolist())
 
-    def _marginal_numbers(self, targets: Targets, values: Floats, true: TrueValues) -> Iterator[Fields]:
+    def _marginal_numbers(self, targets: Targets, draws: Draws, true: TrueValues) -> Iterator[Fields]:
         def true_value(measure: Measure) -> Callable[[ItemTruth], Floats]:
             return lambda truth: true.measures(truth, self.weighting)[MEASURES.index(measure)]
 
+        values = draws.measures(self.weighting)
         norms = {"unsigned": Norm(values[1], values[3]), "deviation": Norm(values[2], values[4])}
         effects = {
             measure: self._norm(norms[measure]) if measure in norms else self._effect(values[0])
@@ -122,8 +123,10 @@ class Request:
             test = _chi_square(effect, _DF[measure]) if measure in _DF else {}
             yield effect | test | {"estimand": true.of(true_value(measure))}
         if self.calibrated:
-            for norm in (norms[measure] for measure in self.measures if measure in norms):
-                yield {"test_statistic": norm.values[:, 0], "p_value": norm.against_zero()}
+            for measure, null in zip(norms, draws.null_norms(self.weighting), strict=True):
+                if measure in self.measures:
+                    estimate = effects[measure]["estimate"]
+                    yield {"test_statistic": estimate, "p_value": exceedance(estimate**2, null**2)}
         if self.margin:
             margin = margins_of(self.margin, targets)
             for measure, effect in effects.items():
@@ -131,18 +134,19 @@ class Request:
                     statistic, p_value = effect["estimate"], norms[measure].against_margin(margin)
                 else:
                     statistic, p_value = two_one_sided(effect["estimate"], effect["se"], margin)
-                null = true.of(reaches(true_value(measure), margin))
-                yield {"test_statistic": statistic, "p_value": p_value, "null": null}
+                beyond = true.of(reaches(true_value(measure), margin))
+                yield {"test_statistic": statistic, "p_value": p_value, "null": beyond}
 
-    def _conditional_numbers(self, values: Floats, true: TrueValues) -> Iterator[Fields]:
+    def _conditional_numbers(self, draws: Draws, true: TrueValues) -> Iterator[Fields]:
         at = np.array(self.at)
+        values = draws.at(at)
         for q in range(len(at)):
             effect = self._effect(values[:, q])
             yield effect | _chi_square(effect, 1) | {"estimand": true.at_one(at[q])}
         if self.simultaneous:
             yield from conditional.simultaneous(values, at, self.confidence, true)
         if self.composite:
-            yield conditional.composite(values, self.composite)
+            yield conditional.composite(values, None if self.composite == "printed" else draws.null_at(at))
 
     def _impact_numbers(self, fit: Fit, values: Floats, true: TrueValues) -> Iterator[Fields]:
         def scaled(effect: Fields, measure: int, power: int, size: int) -> Fields:

@@ -53,10 +53,6 @@ class Norm:
     values: Floats
     noise: Floats
 
-    def against_zero(self) -> Floats:
-        """The p-value of equal curves."""
-        return exceedance(self.values[:, 0] ** 2, self.noise[:, 1:] ** 2)
-
     def against_margin(self, margin: Floats) -> Floats:
         """The p-value of a true norm at or beyond the margin: the share of corrected draws that reach it."""
         inflation = _moments(self.values, self.noise)[0]
@@ -64,7 +60,7 @@ class Norm:
         return np.asarray((1 + reaching.sum(axis=1)) / self.values.shape[1])
 
     def interval(self, confidence: float) -> tuple[Floats, Floats, Floats]:
-        """The SD of the draws, and corrected percentiles. The lower is 0 unless `against_zero` rejects."""
+        """The SD of the draws, and corrected percentiles. The lower is 0 if noise could be all of it."""
         return _corrected(np.sort(self.values[:, 1:], axis=1), self.values, self.noise, 1 - confidence)
 
 

@@ -19,7 +19,7 @@ from ..irt.form import has_ordered_items
 from ..irt.held import PointData
 from ..irt.method import ModelMethod, constant_items
 from ..irt.sampling import Sampling
-from .draws import BinaryDraws, Draws
+from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
 from .respondents import effects
@@ -139,7 +139,7 @@ class DRF(Sampling, ModelMethod):
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
         def general() -> Draws:
-            return Draws(fit, targets, self.sample(fit, self.draws, self.covariance, rng))
+            return ModelDraws(fit, targets, self.sample(fit, self.draws, self.covariance, rng))
 
         is_plain = self.sampling == "parametric" and self.weight == "uniform"
         if is_plain and fit.model.traits == 1 and not has_ordered_items(data):
@@ -170,5 +170,5 @@ class DRF(Sampling, ModelMethod):
             raise Failure("every tested item is constant in a group")
         fit = self._fit(data, anchors, tuple(j for j in range(chosen.item_count) if j not in constant))
         whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)
-        draws = Draws(fit, whole, self.sample(fit, self.draws, self.covariance, rng))
+        draws = ModelDraws(fit, whole, self.sample(fit, self.draws, self.covariance, rng))
         return effects(data, fit, draws, self.confidence, rng)
