@@ -6,12 +6,13 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import chdtrc, expit, ndtri
+from scipy.special import chdtrc, expit
 
 from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
+from .findings import margin
 from .irt.covariance import Information
 from .irt.fit import Fit
 from .irt.form import has_ordered_items
@@ -155,8 +156,8 @@ class Wald(ModelMethod):
     def _table(self, fit: Fit, covariance: Floats) -> Floats:
         """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""
         se = np.sqrt(covariance.diagonal())
-        margin = ndtri((1 + self.confidence) / 2) * se
-        table = np.array([fit.estimates, se, fit.estimates - margin, fit.estimates + margin])
+        half = margin(se, self.confidence)
+        table = np.array([fit.estimates, se, fit.estimates - half, fit.estimates + half])
         if len(guessing := fit.model.layout.guessing):
             table[:, guessing] = expit(table[:, guessing])
             table[1, guessing] = se[guessing] * table[0, guessing] * (1 - table[0, guessing])
