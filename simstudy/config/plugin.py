@@ -156,9 +156,9 @@ class Plugin:
             except Exception as error:
                 raise InputError(f"{place}: {error}") from error
         call = partial(self._target, **values)
-        vars(call).update(
-            {hook: getattr(self._target, hook) for hook in _HOOKS if hasattr(self._target, hook)}
-        )
+        own = vars(self._target) if inspect.isfunction(self._target) else ()  # the wrappers read these
+        hooks = [hook for hook in (*_HOOKS, *own) if hook[0] != "_" and hasattr(self._target, hook)]
+        vars(call).update({hook: getattr(self._target, hook) for hook in hooks})
         return call
 
     def _read(self, code: Any) -> Code:
