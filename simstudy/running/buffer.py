@@ -22,7 +22,7 @@ _CLASSES = np.array(["", *EFFECT_CLASSES])
 _RESULTS = [_ESTIMATE, _SE, _LOWER, _UPPER, _STATISTIC, _DF, _P, _FLAGGED]
 _FIELDS = (("at", _AT), ("test_statistic", _STATISTIC), ("df", _DF), ("p_value", _P), ("flagged", _FLAGGED))
 _ALL_FIELDS = (*_FIELDS, ("estimate", _ESTIMATE), ("se", _SE), ("lower", _LOWER), ("upper", _UPPER))
-_REASONS = {
+REASONS = {
     _P: "the p-value is not a number from 0 to 1",
     _FLAGGED: "the decision is missing",
     _ESTIMATE: "the estimate is not finite",
@@ -140,7 +140,7 @@ class RowBuffer:
         value = columns[needed, np.arange(len(needed))]
         invalid = ~np.where(needed == _P, (value >= 0) & (value <= 1), np.isfinite(value)) & (needed > 0)
         if invalid.any():
-            for column, reason in _REASONS.items():
+            for column, reason in REASONS.items():
                 columns[_MESSAGE, invalid & (needed == column) & (columns[_MESSAGE] == 0)] = self._text(
                     reason
                 )
