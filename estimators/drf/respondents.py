@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
+from ..findings import margin
 from ..irt.fit import Fit
 from .draws import Draws
 from .intervals import percentiles
@@ -28,7 +29,7 @@ def effects(
     curves = draws.at(grid)[0]
     lower, upper = _intervals(theta, se, grid, curves[:, 1:], confidence, rng)
     _, below, above = percentiles(curves[:, 1:], confidence)
-    reach = ndtri((1 + confidence) / 2) * se
+    reach = margin(se, confidence)
     return {
         "theta": theta,
         "theta_se": se,
