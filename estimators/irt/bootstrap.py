@@ -54,8 +54,8 @@ def _rare_answers(model: Model) -> Iterator[NDArray[np.intp]]:
     """
     whose = np.repeat(np.arange(len(model.groups)), [group.size for group in model.groups])
     answers = np.hstack([group.answers for group in model.groups])
-    for own, is_anchor in zip(answers, model.layout.shared.all(axis=0), strict=True):
-        cells = np.where(own == MISSING, -1, 2 * own.astype(np.intp) + whose * (not is_anchor))
+    for own, shared in zip(answers, model.layout.shared.T, strict=True):
+        cells = np.where(own == MISSING, -1, 2 * own.astype(np.intp) + whose * (not shared.all()))
         for cell, count in zip(*np.unique(cells, return_counts=True), strict=True):
             if cell >= 0 and count < _SAFE_COUNT:
                 yield np.flatnonzero(cells == cell)

@@ -118,6 +118,6 @@ def _transition(target: Target, start: _State, step: float, rng: np.random.Gener
         if not isfinite((state := target.at(z)).log_density):
             return start, 0.0
     momentum += step / 2 * state.force
-    gain = state.log_density - momentum @ momentum / 2 - before
+    gain = float(state.log_density - momentum @ momentum / 2 - before)
     chance = exp(min(gain, 0)) if isfinite(gain) else 0.0
     return state if threshold < chance else start, chance

@@ -34,7 +34,8 @@ class Sampling:
     sampling
         ``parametric`` draws from the estimates' normal approximation, ``bootstrap`` refits the model to
         people resampled within groups, and ``mcmc`` draws from the posterior under weak priors.
-        The last two take some hundred times as long, and do not use `covariance`.
+        The last two take seconds where the first takes milliseconds, and do not use `covariance`.
+        They fail if over 5% of the refits do, or if the chains have not mixed.
     chains
         For ``mcmc``: how many chains share the draws.
     """
