@@ -8,18 +8,18 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from simstudy.contract import Failure, Number, Positive, options
+from simstudy.contract import Number, Positive, options
 from simstudy.dif import ItemTruth
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
+from ..irt.group import Group
 
 Limits = tuple[float, float]
 
 _LARGEST_GRID = 2**14
 _SOBOL_BITS = 12
 _SOBOL_SD = 1.5  # of the cells that are chosen to integrate a group's density
-_PEOPLE_AT_ONCE = 4096
 
 
 @options
@@ -193,13 +193,21 @@ class Integral:
 
         A draw keeps these, and so moves the empirical density with its own means and variances.
         """
-        fit, densities = self._fit, np.zeros((2, len(self.theta), 1))
-        for group, density in enumerate(densities):
-            eap, sd = fit.scores(group)
-            for start in range(0, len(eap), _PEOPLE_AT_ONCE):
-                mean, spread = eap[start : start + _PEOPLE_AT_ONCE], sd[start : start + _PEOPLE_AT_ONCE]
-                density[:, 0] += np.exp(-0.5 * ((self.theta - mean) / spread) ** 2) @ (1 / spread) / len(eap)
-        if not densities.any():
-            raise Failure("nobody is within `theta_range`, so the empirical density is 0 there")
-        with np.errstate(divide="ignore"):
-            return np.log(densities) - self._log_normals(*fit.latent(fit.estimates[:, None]))
+        model, ratios = self._fit.model, []
+        nodes = model.grid.nodes
+        for group, parameters in zip(model.groups, model.of_groups(self._fit.estimates), strict=True):
+            (mean, variance), people = parameters[-2:], _people_at_nodes(group, parameters, nodes)
+            log_normal = -0.5 * ((nodes - mean) ** 2 / variance + np.log(variance))
+            seen = people > 0
+            ratio = np.log(people[seen] / group.size) - log_normal[seen]
+            ratios.append(np.interp(self.theta[:, 0], nodes[seen], ratio))
+        return np.array(ratios)[..., None]
+
+
+def _people_at_nodes(group: Group, parameters: Floats, nodes: Floats) -> Floats:
+    """The sum of the people's posteriors: the empirical histogram of Bock and Aitkin (1981).
+
+    The E-step's counts are (nodes, ...) with this in the last column, or (items, answers and blank, nodes).
+    """
+    counts = group.expected_counts(parameters, nodes)
+    return counts[:, -1] if counts.ndim == 2 else counts[0, :, : len(nodes)].sum(axis=0)

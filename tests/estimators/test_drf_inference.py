@@ -182,7 +182,7 @@ def test_a_respondent_is_not_affected_where_the_curves_cross():
         ({}, [(49,), (49,)], [1, 1]),
         ({"model": "graded"}, [(49,), (49,)], [3, 18]),
         ({"traits": {"items": 2}}, [(49,), (625, 2)], [1, 1]),
-        ({"traits": {"items": 3}}, [(49,), (49,)], [1, 1]),
+        pytest.param({"traits": {"items": 3}}, [(49,), (49,)], [1, 1], marks=pytest.mark.slow),
     ],
 )
 def test_curves_have_both_bands(design, shapes, highest):
