@@ -13,7 +13,7 @@ from simstudy.dif import ItemTruth
 from simstudy.dif.items import Floats
 from simstudy.dif.structure import Structure
 
-from ..layout import CONSTANTS, MEAN_BOUNDS, VARIANCE_BOUNDS, Free, Shape
+from ..layout import CONSTANTS, MEAN_BOUNDS, VARIANCE_BOUNDS, Free, Latent, Shape
 from ..model import Grid, Model, grid_of
 from .group import slope_traits
 from .simple import correlation_matrix
@@ -38,7 +38,8 @@ def trait_shape(structure: Structure) -> Shape:
     )
     means = [Free(f"focal_mean[{name}]", *MEAN_BOUNDS) for name in names]
     variances = [Free(f"focal_variance[{name}]", *VARIANCE_BOUNDS) for name in names]
-    latent = (*[0] * len(names), *[1] * len(names), *reference), (*means, *variances, *focal)
+    standard = (0,) * len(names) + (1,) * len(names)
+    latent: Latent = (*standard, *reference), (*means, *variances, *focal)
     slopes, intercepts = ("slope",) * items, ("intercept",) * items
     if is_simple:
         return Shape(("slope", "intercept"), (slopes, intercepts), latent)
@@ -141,7 +142,7 @@ class TraitModel(Model):
         for free, position in zip(self.layout.free_latent, self.layout.latent, strict=True):
             if is_outside[position]:
                 return f"{free.name} ran to its bound"
-        slopes = self.layout.values(is_outside * 1.0)[:, :-1].any(axis=0)
+        slopes = self.layout.values(is_outside.astype(float))[:, :-1].any(axis=0)
         if slopes.any():
             return f"a slope on the trait '{names[slope_traits(self.structure)[slopes][0]]}' ran to its bound"
         return ""

@@ -32,7 +32,7 @@ class Prior:
         self._precision = np.linalg.inv(correlation_matrix(correlations, traits))
         self._pairs = list(combinations(range(traits), 2))
         axes = np.ix_(*[nodes] * traits)
-        self._u = [sum(p * z for p, z in zip(row, axes, strict=True)) for row in self._precision]
+        self._u = [np.asarray(sum(p * z for p, z in zip(row, axes, strict=True))) for row in self._precision]
         density = np.exp(np.maximum(-sum(u * z for u, z in zip(self._u, axes, strict=True)) / 2, -200))
         self.weights: Floats = density / density.sum()
 
@@ -76,7 +76,7 @@ class Posterior:
         for joint, traits in halves:
             joint = joint.reshape(*self._weights.shape[:traits], -1)
             marginals += [joint.sum(axis=tuple(s for s in range(traits) if s != t)) for t in range(traits)]
-        return np.array(marginals) / self.likelihood
+        return np.asarray(np.array(marginals) / self.likelihood)
 
     def pair(self, s: int, t: int) -> Floats:
         """(nodes of s, nodes of t, people)."""
