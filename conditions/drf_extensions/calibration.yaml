@@ -1,7 +1,7 @@
 title: "DRF extensions: the calibrated tests against the deviation test's rule of thumb"
 defaults: [/drf_extensions/design, /drf_extensions/tables/calibration]
 
-replications: 1200
+replications: 1500
 store: tests
 
 design:

@@ -10,8 +10,12 @@ design:
 exclude:
   - {sample_size: [250, 4000], dif: [0, 1.25]}
 
+# Each measure is tested on the items whose DIF was solved for it.
 methods:
-  - name: drf
-    margin: {items: 0.04, bundles: 0.08}
-    targets: [items, bundles]
-    bundles: {signed: [13, 14], unsigned: [15, 16], deviation: [17, 18]}
+  - label: drf_signed
+    measures: signed
+    items: [7, 8]
+    bundles: {bundle: [13, 14]}
+    <<: &shared {name: drf, margin: {items: 0.04, bundles: 0.08}, targets: [items, bundles]}
+  - {label: drf_unsigned, measures: unsigned, items: [9, 10], bundles: {bundle: [15, 16]}, <<: *shared}
+  - {label: drf_deviation, measures: deviation, items: [11, 12], bundles: {bundle: [17, 18]}, <<: *shared}

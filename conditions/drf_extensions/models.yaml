@@ -1,4 +1,4 @@
-# The same DIF and the same methods for every model.
+# The DIF of most parts, and the methods of `binary`.
 defaults: [/drf_extensions/design]
 
 design:

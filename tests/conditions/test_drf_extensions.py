@@ -16,11 +16,6 @@ from simstudy.storage.folder import read_manifest
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results" / "drf_extensions"
 MODELS = {"binary": 2, "rating_scales": 4, "traits": 2}  # and their numbers of conditions
-ON_THE_MARGIN = {
-    "signed": [(7,), (8,), (13, 14)],
-    "unsigned": [(9,), (10,), (15, 16)],
-    "deviation": [(11,), (12,), (17, 18)],
-}
 
 
 @pytest.fixture(scope="module")
@@ -49,28 +44,23 @@ def integrated(measure, truth, numbers):
 def test_each_effect_is_the_stated_multiple_of_its_margin(config, multiple):
     (dif,) = (dif for level, dif in config["design"]["dif"].items() if float(level) == multiple)
     _, truth = TwoGroupTest(**config["design"] | {"dif": dif, "sample_size": 5})(np.random.default_rng(0))
-    margins = config["methods"][0]["margin"]
-    for measure, targets in ON_THE_MARGIN.items():
-        assert config["methods"][0]["bundles"][measure] == list(targets[-1])
-        for numbers in targets:
-            margin = margins["items" if len(numbers) == 1 else "bundles"]
+    for method in config["methods"]:
+        targets = [("items", [j]) for j in method["items"]] + [("bundles", method["bundles"]["bundle"])]
+        for kind, numbers in targets:
             # The measures are defined on 48 midpoints, which miss the kink of |D| by up to 0.2%.
-            assert integrated(measure, truth, numbers) == pytest.approx(multiple * margin, rel=2e-3)
+            expected = pytest.approx(multiple * method["margin"][kind], rel=2e-3)
+            assert integrated(method["measures"], truth, numbers) == expected
 
 
 def test_an_effect_on_the_margin_counts_towards_the_size_and_one_inside_it_does_not(tmp_path):
     changes = {"replications": 1, "store": "all", "design.sample_size": [1000]}
     simstudy.run("drf_extensions/equivalence", changes, out=tmp_path / "out", jobs=0)
-    rows = simstudy.load(tmp_path / "out", rows=True).set_index(["statistic", "target"]).sort_index()
-    for measure, (first, second, _) in ON_THE_MARGIN.items():
-        for kind, target, margin in [
-            *(("DIF", f"item{j}", 0.04) for j in first + second),
-            ("DBF", measure, 0.08),
-        ]:
-            effects, tests = (rows.loc[f"{measure[0]}{kind}{end}", target] for end in ("", "_equivalence"))
-            multiples = effects["dif"].astype(float).to_numpy()
-            assert effects["true_value"].abs().to_numpy() == pytest.approx(multiples * margin, abs=1e-6)
-            assert tests["null"].tolist() == (tests["dif"].astype(float) >= 1).tolist()
+    rows = simstudy.load(tmp_path / "out", rows=True)
+    multiple, is_test = rows["dif"].astype(float), rows["statistic"].str.endswith("_equivalence")
+    effect = multiple * np.where(rows["target"] == "bundle", 0.08, 0.04)
+    assert is_test.sum() == (~is_test).sum() == 5 * 9
+    assert rows["true_value"].abs()[~is_test].tolist() == pytest.approx(effect[~is_test].tolist(), abs=1e-6)
+    assert rows["null"][is_test].tolist() == (multiple[is_test] >= 1).tolist()
 
 
 @pytest.mark.slow

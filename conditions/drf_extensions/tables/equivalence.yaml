@@ -15,14 +15,14 @@ tables:
         columns:
           - {header: Uniform, where: {statistic: sDIF_equivalence, target: item7}}
           - {header: Mixed, where: {statistic: sDIF_equivalence, target: item8}}
-          - {header: Bundle, where: {statistic: sDBF_equivalence, target: signed}}
+          - {header: Bundle, where: {statistic: sDBF_equivalence, target: bundle}}
       - header: Unsigned
         columns:
           - {header: Uniform, where: {statistic: uDIF_equivalence, target: item9}}
           - {header: Crossing, where: {statistic: uDIF_equivalence, target: item10}}
-          - {header: Bundle, where: {statistic: uDBF_equivalence, target: unsigned}}
+          - {header: Bundle, where: {statistic: uDBF_equivalence, target: bundle}}
       - header: Deviation
         columns:
           - {header: Uniform, where: {statistic: dDIF_equivalence, target: item11}}
           - {header: Crossing, where: {statistic: dDIF_equivalence, target: item12}}
-          - {header: Bundle, where: {statistic: dDBF_equivalence, target: deviation}}
+          - {header: Bundle, where: {statistic: dDBF_equivalence, target: bundle}}
