@@ -10,7 +10,8 @@ from simstudy.contract import Failure, Finding, options
 from simstudy.dif import ResponseData, Targets
 
 from .irt.fit import Fit
-from .irt.method import NULLS, ModelMethod, Parameters, compared_rows
+from .irt.form import Parameters
+from .irt.method import NULLS, ModelMethod, compared_rows
 
 _ROUNDING = 1e-4
 

@@ -15,10 +15,10 @@ from simstudy.dif.items import Floats
 from .findings import margin
 from .irt.covariance import Information
 from .irt.fit import Fit
-from .irt.form import has_ordered_items
+from .irt.form import Parameters, has_ordered_items
 from .irt.held import PointData
 from .irt.layout import ABSENT, Shape, free_in, latent_of
-from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, Parameters, compared_rows, constant_items
+from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows, constant_items
 from .irt.ordered_scales import ordered_shape
 from .irt.traits import trait_shape
 
@@ -126,10 +126,13 @@ class Wald(ModelMethod):
         index = fit.index(singles).take(rows, axis=1).transpose(0, 2, 1)
         present = index[0] != ABSENT
         df[: len(singles)] = sizes = present.sum(axis=1)
-        for size in set(sizes.tolist()):
-            alike = np.flatnonzero(sizes == size)
-            pairs = index[:, alike][:, present[alike]].reshape(2, -1, size)
-            statistic[alike] = _wald(fit.estimates, covariance, *pairs)
+        distinct = set(sizes.tolist())
+        for size in distinct:
+            alike = sizes == size
+            pairs = (
+                index if distinct == {len(rows)} else index[:, present & alike[:, None]].reshape(2, -1, size)
+            )
+            statistic[: len(singles)][alike] = _wald(fit.estimates, covariance, *pairs)
         for k, part in enumerate(targets.parts[len(singles) :], len(singles)):
             pairs = fit.pairs(part, self.parameters)
             statistic[k], df[k] = _wald(fit.estimates, covariance, *pairs[:, None])[0], pairs.shape[1]
@@ -144,10 +147,12 @@ class Wald(ModelMethod):
     def _estimates(self, fit: Fit, covariance: Floats, singles: Targets) -> Iterator[Finding]:
         table, model = self._table(fit, covariance), fit.model
         named = list(_named(model.layout.shape, singles, fit.columns(singles.items)))
+        index = fit.index(singles.items)
         for group, prefix in enumerate(_PREFIXES):
             for row, name, own in named:
                 true = partial(model.true_parameter, group, row, own.items)
-                fields = dict(zip(_FIELDS, table.take(fit.index(own.items)[group, row], axis=1), strict=True))
+                positions = (index if own is singles else fit.index(own.items))[group, row]
+                fields = dict(zip(_FIELDS, table.take(positions, axis=1), strict=True))
                 yield own.finding(prefix + name, estimand=true, **fields)
         for free, position in zip(model.layout.free_latent, model.layout.latent, strict=True):
             fields = dict(zip(_FIELDS, table[:, position], strict=True))

@@ -101,7 +101,9 @@ def ordered_shape(
         for j, own in zip(items, steps, strict=True)
     ]
     slopes = (("slope",) * len(items),) if "slope" in form.parameters else ()
-    return Shape(form.parameters + ("intercept",) * (most - 1), slopes + tuple(zip(*names, strict=True)))
+    return Shape(
+        form.parameters + form.parameters[-1:] * (most - 1), slopes + tuple(zip(*names, strict=True))
+    )
 
 
 def _worth(level: tuple[int, ...], people: NDArray[np.intp]) -> float:

@@ -1,7 +1,7 @@
 """The two-group graded fit against the PyPI package mirt 1.2.0.
 
 There are 900 + 900 people and 20 items with 5 categories, of which 5 are anchors. Run it with
-OMP_NUM_THREADS, OPENBLAS_NUM_THREADS and RAYON_NUM_THREADS set to 1. The peer is slow, so it runs once.
+OMP_NUM_THREADS, OPENBLAS_NUM_THREADS and RAYON_NUM_THREADS set to 1. The peer takes minutes, so it runs once.
 """
 
 from dataclasses import replace
