@@ -200,7 +200,7 @@ class Corrected:
         for family in analysis.families:
             if family.p_value is not None:
                 # Selected anchors could have been flagged like any item, so each counts as a p-value of 1.
-                counted = np.append(family.p_value, np.ones(analysis.anchors))
+                counted = np.concatenate((family.p_value, np.ones(analysis.anchors)))
                 p_values[family.rows] = adjusted(counted, self._corrections.adjust)[: len(family.rows)]
         return [
             f if f.p_value is None else replace(f, p_value=own[0] if isinstance(f.target, str) else own)

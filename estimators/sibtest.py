@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import erfc, ndtri
+from scipy.special import erfc
 
 from simstudy.contract import Finding, PositiveCount, Probability, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
@@ -17,6 +17,7 @@ from . import crossing
 from .compiled import kernel
 from .effect_classes import classify
 from .example import example_data
+from .findings import interval
 from .strata import Strata, stratify
 
 _MODERATE, _LARGE = 0.059, 0.088  # Roussos and Stout (1996)
@@ -104,12 +105,12 @@ class SIBTEST(ItemMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets = self.select(data)
-        strata, ordered = stratify(data, targets), np.array(data.categories) > 2
+        strata = stratify(data, targets)
         with np.errstate(divide="ignore", invalid="ignore"):
             comparison = self.compare(strata)
-            findings = [self._uniform(targets, strata, comparison, ordered)]
+            findings = [self._uniform(targets, strata, comparison, data.categories)]
             if self.crossing != "none":
-                findings.append(self._crossing(targets, strata, comparison, bool(ordered.any()), rng))
+                findings.append(self._crossing(targets, strata, comparison, max(data.categories) > 2, rng))
         return findings
 
     def people(self, data: ResponseData) -> dict[str, int]:
@@ -124,19 +125,17 @@ class SIBTEST(ItemMethod):
             *(strata.count, strata.total, strata.squares, strata.item_variance, length),
             *(self.more_than, self.weights == "focal", self.correction, self.empty_neighbour == "skip"),
         )
-        return Comparison(
-            terms[0], terms[1], terms[2], [_REASONS[k] for k in reason.tolist()] if reason.any() else ""
-        )
+        failure = [_REASONS[k] for k in reason.tolist()] if np.count_nonzero(reason) else ""
+        return Comparison(terms[0], terms[1], terms[2], failure)
 
     def _uniform(
-        self, targets: Targets, strata: Strata, comparison: Comparison, ordered: NDArray[np.bool_]
+        self, targets: Targets, strata: Strata, comparison: Comparison, categories: tuple[int, ...]
     ) -> Finding:
         beta = np.vecdot(comparison.weight, comparison.difference)
         se = np.sqrt(np.vecdot(comparison.weight**2, comparison.variance))
-        statistic, margin = (beta / se) ** 2, ndtri((1 + self.confidence) / 2) * se
-        classes = classify(beta, _MODERATE, _LARGE)
-        if ordered.any():  # the bounds are differences in a proportion correct
-            classes[targets.members @ ordered > 0] = ""
+        statistic, classes = (beta / se) ** 2, classify(beta, _MODERATE, _LARGE)
+        if max(categories) > 2:  # the bounds are differences in a proportion correct
+            classes[targets.members @ np.greater(categories, 2) > 0] = ""
 
         def true_beta(truth: ItemTruth) -> Floats:
             people = strata.count.sum(axis=2)
@@ -149,10 +148,6 @@ class SIBTEST(ItemMethod):
 
         return targets.finding(
             "SIBTEST" if self.correction else "SIBTEST_UC",
-            estimate=beta,
-            se=se,
-            lower=beta - margin,
-            upper=beta + margin,
             test_statistic=statistic,
             df=1,
             p_value=erfc(np.sqrt(statistic / 2)),
@@ -160,6 +155,7 @@ class SIBTEST(ItemMethod):
             failure=comparison.failure,
             null="equal_curves",
             estimand=true_beta,
+            **interval(beta, se, self.confidence),
         )
 
     def _crossing(
@@ -196,31 +192,41 @@ def _compare(
     skip_empty: bool,
 ) -> tuple[Floats, NDArray[np.int64]]:
     """The weights, differences and variances of a `Comparison`, and each target's position in `_REASONS`."""
-    terms, reason = np.zeros((3, len(count), count.shape[2])), np.zeros(len(count), np.int64)
+    scores = count.shape[2]
+    terms, reason = np.zeros((3, len(count), scores)), np.zeros(len(count), np.int64)
     for t in range(len(count)):
-        n, y, weight = count[t], total[t], terms[0, t]
-        reference = _kelley(n[0], item_variance[t, 0], length[t])
-        focal = _kelley(n[1], item_variance[t, 1], length[t])
-        for k in range(n.shape[1]):
-            if min(n[0, k], n[1, k]) <= more_than:
+        reference = _kelley(count[t, 0], item_variance[t, 0], length[t])
+        focal = _kelley(count[t, 1], item_variance[t, 1], length[t])
+        people = 0.0
+        for k in range(
+            scores
+        ):  # slices, or calls with arrays, in this loop would cost more than its arithmetic
+            n_r, n_f, y_r, y_f = count[t, 0, k], count[t, 1, k], total[t, 0, k], total[t, 1, k]
+            if min(n_r, n_f) <= more_than:
                 continue
-            below, above = _neighbour(n, k, -1), _neighbour(n, k, 1)
-            error_r, error_f = (
-                _error(n[0, k], y[0, k], squares[t, 0, k]),
-                _error(n[1, k], y[1, k], squares[t, 1, k]),
-            )
-            if below == k or above == k or error_r == 0 or error_f == 0:
+            below, above = k - 1, k + 1  # the nearest scores that anybody has
+            while below >= 0 and count[t, 0, below] + count[t, 1, below] == 0:
+                below -= 1
+            while above < scores and count[t, 0, above] + count[t, 1, above] == 0:
+                above += 1
+            error_r, error_f = _error(n_r, y_r, squares[t, 0, k]), _error(n_f, y_f, squares[t, 1, k])
+            if below < 0 or above == scores or error_r == 0 or error_f == 0:
                 continue
-            weight[k] = n[1, k] + (0 if focal_weights else n[0, k])
-            terms[1, t, k], terms[2, t, k] = y[0, k] / n[0, k] - y[1, k] / n[1, k], error_r + error_f
+            weight, difference = n_f if focal_weights else n_r + n_f, y_r / n_r - y_f / n_f
             if correction:  # each group's mean moves to the true score halfway between the two
                 half_gap = (focal[0] + focal[1] * k - reference[0] - reference[1] * k) / 2
-                slope_r = _rise(n[0], y[0], k, below, above, skip_empty) / reference[1]
-                slope_f = _rise(n[1], y[1], k, below, above, skip_empty) / focal[1]
-                terms[1, t, k] += half_gap * (slope_r + slope_f)
-        people = weight.sum()
-        for k in range(len(weight)):
-            weight[k] *= 1 / max(people, 1.0)
+                slopes = 0.0
+                for g in range(2):
+                    low = k if skip_empty and not count[t, g, below] else below
+                    high = k if skip_empty and not count[t, g, above] else above
+                    rise = total[t, g, high] / max(count[t, g, high], 1)
+                    rise -= total[t, g, low] / max(count[t, g, low], 1)
+                    slopes += rise / max(high - low, 1) / (focal[1] if g else reference[1])
+                difference += half_gap * slopes
+            terms[0, t, k], terms[1, t, k], terms[2, t, k] = weight, difference, error_r + error_f
+            people += weight
+        for k in range(scores):
+            terms[0, t, k] *= 1 / max(people, 1.0)
         reason[t] = 1 if people == 0 else 2 if correction and not (reference[1] > 0 and focal[1] > 0) else 0
     return terms, reason
 
@@ -239,29 +245,9 @@ def _kelley(count: Floats, item_variance: float, length: float) -> tuple[float, 
 
 
 @kernel
-def _neighbour(count: Floats, score: int, direction: int) -> int:
-    """The nearest score on one side that anybody has; the score itself if there is none."""
-    k = score + direction
-    while 0 <= k < count.shape[1]:
-        if count[0, k] + count[1, k] > 0:
-            return k
-        k += direction
-    return score
-
-
-@kernel
 def _error(count: float, total: float, squares: float) -> float:
     """The variance of a mean; 0 if the answers do not vary."""
     return (count * squares - total * total) / (count * count * (count - 1))
-
-
-@kernel
-def _rise(count: Floats, total: Floats, score: int, below: int, above: int, skip_empty: bool) -> float:
-    """The slope of a group's mean on the matching score."""
-    if skip_empty:
-        below, above = below if count[below] else score, above if count[above] else score
-    rise = total[above] / max(count[above], 1) - total[below] / max(count[below], 1)
-    return float(rise / max(above - below, 1))
 
 
 @cache

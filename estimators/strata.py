@@ -9,7 +9,7 @@ from simstudy.dif import MISSING, ResponseData, Targets
 from simstudy.dif.items import Floats
 
 from .compiled import kernel
-from .matching import score_table
+from .score_tables import score_table
 
 
 @dataclass(frozen=True)
