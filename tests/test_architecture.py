@@ -1,53 +1,68 @@
-"""Imports run one way."""
+"""Imports run one way, also those inside functions and those for type checking."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# Each layer may import those before it.
+# Each layer may import those before it. A module is in the layer with the longest name that it starts with.
 CORE = [
-    "errors",
-    "wording",
-    "contract",
-    "manifest",
-    "config",
-    "storage",
-    "summary",
-    "running",
-    "reporting",
-    "commands",
-    "api",
-    "cli",
+    *("errors", "wording", "contract", "manifest", "config", "storage", "summary", "running", "reporting"),
+    *("commands", "api"),
 ]
+LAYERS = [*CORE, "dif", "estimators", "dif.analysis", "dif.planning", "testing", "cli", "__main__", ""]
 
 
-def imported(path):
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["simstudy", *(part for part in parts if part not in ("simstudy", "__init__"))])
+
+
+MODULES = {
+    module_name(path): path for top in ("simstudy", "estimators") for path in ROOT.glob(f"{top}/**/*.py")
+}
+
+
+def imported(module):
+    path = MODULES[module]
+    package = module.split(".") + ["__init__"] * (path.stem == "__init__")
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = ".".join([*package[: -node.level], *filter(None, [node.module])])
+            for alias in node.names:
+                yield f"{source}.{alias.name}" if f"{source}.{alias.name}" in MODULES else source
 
 
-def layers_used(*paths):
-    return {name.split(".")[1] for path in paths for name in imported(path) if name.startswith("simstudy.")}
+IMPORTS = {module: set(imported(module)) for module in MODULES}
+OURS = {module: names & MODULES.keys() for module, names in IMPORTS.items()}
 
 
-@pytest.mark.parametrize("layer", CORE)
-def test_the_core_imports_only_earlier_layers_and_knows_no_items(layer):
-    paths = [*ROOT.glob(f"simstudy/{layer}.py"), *ROOT.glob(f"simstudy/{layer}/*.py")]
-    assert paths
-    # The command line alone also offers the commands of the DIF layer.
-    assert layers_used(*paths) <= {*CORE[: CORE.index(layer) + 1], *["dif"] * (layer == "cli")}
+def layer(module):
+    """The package's own `__init__` is the layer without a name."""
+    name = module.removeprefix("simstudy").lstrip(".")
+    return max((one for one in LAYERS if f"{name}.".startswith(f"{one}.")), key=len)
 
 
-def test_the_statistics_use_the_contract_alone():
-    paths = list(ROOT.glob("estimators/**/*.py"))
-    assert layers_used(*paths) <= {"contract", "dif"}
-    assert not {name.split(".")[0] for path in paths for name in imported(path)} & {
-        "pandas",
-        "hydra",
-        "pathlib",
-    }
+def test_no_modules_import_each_other():
+    assert set(graphlib.TopologicalSorter(OURS).static_order()) == MODULES.keys()
+
+
+@pytest.mark.parametrize("name", LAYERS)
+def test_a_layer_imports_only_earlier_ones(name):
+    members = [module for module in MODULES if layer(module) == name]
+    allowed = LAYERS[: LAYERS.index(name) + 1]
+    if name == "testing":
+        allowed.append("")  # it uses the package as a user would
+    assert members
+    assert not [(one, other) for one in members for other in OURS[one] if layer(other) not in allowed]
+
+
+def test_the_statistics_use_the_contract_and_the_items_alone():
+    members = [module for module in MODULES if layer(module) == "estimators"]
+    assert {layer(other) for one in members for other in OURS[one]} == {"contract", "dif", "estimators"}
+    libraries = {name.split(".")[0] for one in members for name in IMPORTS[one]}
+    assert not libraries & {"hydra", "matplotlib", "pandas", "pathlib", "pyarrow"}
