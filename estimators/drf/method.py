@@ -59,7 +59,7 @@ class DRF(Sampling, ModelMethod):
         own, as `{mean: ..., sd: ...}` or `{theta: [...], density: [...]}`.
     intervals
         For the unsigned and deviation measures. ``corrected`` percentiles allow for the noise that inflates
-        them. Plain ``percentile`` limits miss their level: they cover 70-90% of effects below the noise.
+        them. Plain ``percentile`` limits miss their level: at modest effects they cover 90% or less.
     calibrated
         Add tests of the unsigned and deviation measures against the noise of the draws:
         ``uDIF_calibrated``, ``dDIF_calibrated`` and so on.
@@ -70,7 +70,7 @@ class DRF(Sampling, ModelMethod):
         Add a band that holds D at all of `at` together (``sDIF_band``), and its test (``sDIF_max``).
     composite
         Add the test that sums the squared z at all of `at` (``sDIF_composite``). ``printed`` takes the points
-        for independent, as equation 4.2 does, and misses its level: it rejects 10-20% of true nulls.
+        for independent, as equation 4.2 does, and misses its level: 11% for 5%, on nine points.
     impact
         Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``,
         which are those times its size.
