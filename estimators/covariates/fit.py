@@ -13,7 +13,7 @@ from simstudy.dif.items import Floats
 
 from ..attempts import attempted, result_of
 from ..irt.group import group_of
-from ..irt.optimise import inverse
+from ..irt.optimise import inverse, nested_start
 from .design import Design
 from .model import LOG_VARIANCE, MEAN, Mask, Model
 
@@ -106,12 +106,7 @@ class Fit:
             return start, None
         kept = np.flatnonzero(model.free.take(self.model.positions))
         rows = self.information[kept]
-        covariance = inverse(rows[:, kept])
-        if covariance is not None:
-            projected = covariance @ (rows @ self.estimates)
-            if model.log_likelihood(projected)[0] > model.log_likelihood(start)[0]:
-                return projected, covariance
-        return start, covariance
+        return nested_start(model.log_likelihood, start, rows[:, kept], rows @ self.estimates)
 
 
 def fit_covariates(

@@ -82,9 +82,8 @@ class Model:
         return kernels.information(*self.cells, self.coefficients(x), self.grid, self.positions)
 
     def is_too_coarse(self, x: Floats) -> bool:
-        """Summing a normal density over nodes h apart errs by 3e-5 at an SD of 0.75·h, and more below it."""
         precision = kernels.greatest_precision(*self.cells, self.coefficients(x), self.grid)
-        return bool(precision**-0.5 < 0.75 * grid_of(self.nodes).spacing)
+        return not grid_of(self.nodes).resolves(precision)
 
     def climb(self, start: Floats, covariance: Floats | None) -> Maximum:
         count = len(self.design.item_names)

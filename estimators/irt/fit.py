@@ -18,11 +18,11 @@ from .form import Form, Parameters, has_ordered_items
 from .group import CompleteGroup, Group, RaschGroup, group_of
 from .guessing import GuessingGroup
 from .layout import ABSENT, layout, shaped
-from .model import Model
-from .optimise import Maximum, inverse
+from .model import Model, grid_of
+from .optimise import Maximum, nested_start
 from .ordered_model import OrderedModel, ordered_parts
 from .ordered_scales import Scales
-from .search import LEAST_GUESSING, climb, grid_of, has_floor, search
+from .search import LEAST_GUESSING, climb, has_floor, search
 from .traits import search_traits
 
 TOO_FEW_ITEMS = "fewer than three usable items do not identify the model"
@@ -159,12 +159,7 @@ class Fit:
         """The maximum of this fit's quadratic approximation if it beats `start`; and its covariance."""
         expansion = self.model.layout.expansion(nested.layout)
         weighted = expansion.T @ self._observed
-        covariance = inverse(weighted @ expansion)
-        if covariance is not None:
-            projected = covariance @ (weighted @ self.estimates)
-            if nested.objective(projected)[0] > nested.objective(start)[0]:
-                return projected, covariance
-        return start, covariance
+        return nested_start(nested.objective, start, weighted @ expansion, weighted @ self.estimates)
 
     @cached_property
     def _observed(self) -> Floats:

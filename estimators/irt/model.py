@@ -36,6 +36,13 @@ class Grid:
     def spacing(self) -> float:
         return 2 * self.reach / (self.size - 1)
 
+    def resolves(self, precision: float) -> bool:
+        """Whether the nodes are close enough for a posterior of this precision.
+
+        Summing a normal density over nodes h apart errs by about 2·exp(−2π²·sd²/h²): 3e-5 at sd = 0.75·h.
+        """
+        return bool(precision**-0.5 >= 0.75 * self.spacing)
+
 
 grid_of = lru_cache(maxsize=64)(Grid)
 
@@ -166,16 +173,13 @@ class Model:
         return self.information(start, "rough") if is_rough else None
 
     def adequate_grid(self, x: Floats) -> Grid:
-        """The model's grid, or one that holds the groups' distributions and resolves the narrowest posterior.
-
-        Summing a normal density over nodes h apart errs by about 2·exp(−2π²·sd²/h²): 3e-5 at sd = 0.75·h.
-        """
+        """Its own grid, or one that holds the groups' distributions and resolves the narrowest posterior."""
         grid, precision, needed = self.grid, 0.0, 0.0
         for group, parameters in zip(self.groups, self.of_groups(x), strict=True):
             mean, variance = parameters[-2:].tolist()
             precision = max(precision, group.precision(parameters, grid.nodes).max() + 1 / variance)
             needed = max(needed, abs(mean) + 4 * variance**0.5)
-        spacing = grid.spacing if precision**-0.5 >= 0.75 * grid.spacing else grid.spacing / 2
+        spacing = grid.spacing if grid.resolves(precision) else grid.spacing / 2
         reach = grid.reach if needed <= grid.reach else float(ceil(needed + 1))
         return grid_of(round(2 * reach / spacing) + 1, reach)
 

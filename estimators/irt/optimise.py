@@ -39,6 +39,21 @@ def inverse(information: Floats) -> Floats | None:
     return covariance if inflation.max() < _LARGEST_VARIANCE_INFLATION else None
 
 
+def nested_start(
+    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, information: Floats, pull: Floats
+) -> tuple[Floats, Floats | None]:
+    """Where to search a nested model from, and with what covariance.
+
+    With H the larger fit's information, x its estimates and E the nested model's expansion into them, the
+    quadratic approximation peaks where `information` = E′HE times the point is `pull` = E′Hx. That point is
+    taken if it beats `start`.
+    """
+    covariance = inverse(information)
+    if covariance is not None and objective(peak := covariance @ pull)[0] > objective(start)[0]:
+        return peak, covariance
+    return start, covariance
+
+
 def maximise(
     objective: Callable[[Floats], tuple[float, Floats]],
     information: Callable[[Floats], Floats],

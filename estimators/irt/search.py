@@ -7,10 +7,8 @@ from scipy.special import expit, logit
 
 from simstudy.dif.items import Floats
 
-from .model import Model, grid_of
+from .model import Model
 from .optimise import STEP_TOLERANCE, Maximum, inverse, maximise
-
-__all__ = ["LEAST_GUESSING", "climb", "grid_of", "has_floor", "search"]
 
 LEAST_GUESSING = 1e-6  # stands for 0, and has a logit
 

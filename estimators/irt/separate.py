@@ -18,9 +18,9 @@ from .group import Group
 from .guessing import GuessingGroup
 from .layout import layout
 from .linking import Link, Linking
-from .model import Model
+from .model import Model, grid_of
 from .priors import GroupWithPriors, Priors
-from .search import grid_of, search
+from .search import search
 
 _LEAST_SLOPE = 1e-4  # the search cannot tell a smaller one from 0
 
