@@ -29,6 +29,7 @@ def replicated(fit: Fit, items: Sequence[int], sets: Floats, scores: Floats, foc
     of another draw. Both are scored as the focal group's, since a merged category's worth differs by group.
     """
     (reference, focal), draws = fit.pairs(items), sets.shape[1]
+    sets = sets + (fit.estimates - sets.mean(axis=1))[:, None]  # refits and posteriors are off centre
     others = sets.copy()
     if focal_only:
         others[focal] = np.roll(sets[focal], draws // 2, axis=1)

@@ -287,7 +287,7 @@ def _clean_anchors(anchors: tuple[int, ...], null: str, truth: Truth) -> Any:
     if not isinstance(truth, ItemTruth):
         return None
     each = Finding("selection", parts=[(j,) for j in anchors], null=null)
-    return float(np.sum(truth.is_null(each))) if anchors else 0.0
+    return float(np.sum(np.asarray(truth.is_null(each)))) if anchors else 0.0
 
 
 def _true_mean(form: Form, truth: Truth) -> Any:

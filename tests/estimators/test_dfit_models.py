@@ -11,6 +11,7 @@ from scipy.special import expit, softmax
 from scipy.stats import norm
 
 from simstudy.dif import CategoryParameters
+from simstudy.dif.generator import TwoGroupTest
 from simstudy.dif.latent import Latent
 from simstudy.estimators import dfit_fitted
 from simstudy.estimators.dfit import DFIT
@@ -150,8 +151,7 @@ def test_what_cannot_be_done_is_refused_by_name(options, message):
 @pytest.mark.slow
 def test_replication_holds_its_level_in_a_mixed_test():
     design = MIXED | {"model": "graded", "sample_size": 1000, "focal_distribution": {"mean": -0.5}}
-    rejected = [
-        (DFIT(**REPLICATION)(simulate(seed, **design)[0], np.random.default_rng(seed))[0].p_value < 0.05)
-        for seed in range(150)
-    ]
+    generate, method = TwoGroupTest(**design), DFIT(**REPLICATION)
+    streams = map(np.random.default_rng, range(150))
+    rejected = [method(generate(rng)[0], rng)[0].p_value < 0.05 for rng in streams]
     assert 0.025 < np.mean(rejected) < 0.075

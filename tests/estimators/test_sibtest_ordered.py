@@ -7,6 +7,7 @@ import pytest
 from dif.shortcuts import results, simulate
 from reference.recorded import dataset
 
+from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators.sibtest import SIBTEST
 
 MIXED = {"model": "graded", "item_categories": [2, 5, 3], "anchors": 5, "focal_distribution": {"mean": -0.5}}
@@ -43,6 +44,9 @@ def test_equal_ranges_give_cronbachs_alpha_exactly():
 @pytest.mark.slow
 def test_the_level_holds_in_a_mixed_test_with_blanks():
     design = MIXED | {"anchors": 10, "test_length": 20, "sample_size": 1000, "missing": 0.05}
+    generate = TwoGroupTest(**design)
     method = SIBTEST(targets=frozenset({"items"}), crossing="none")
-    rejected = [method(simulate(seed, **design)[0], None)[0].p_value < 0.05 for seed in range(300)]
+    rejected = [
+        method(generate(np.random.default_rng(seed))[0], None)[0].p_value < 0.05 for seed in range(300)
+    ]
     assert 0.025 < np.mean(rejected) < 0.075

@@ -55,6 +55,9 @@ def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     for comparison, own in {job.comparison: job.responses for job, _ in runs}.items():
         for name in (name for name in own.constant if name not in responses.constant):
             yield f"{comparison}: left out: '{name}' is constant ({own.constant[name]})."
+    plain = [job for job, _ in runs if job.method.declared("traits", "one") == "one"]
+    if plain and responses.data.structure:
+        yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
     yield from _about_methods(responses, [job for job, _ in runs if not job.method.takes_covariates])
     yield from anchor_notes(runs)
     labels = list(dict.fromkeys(job.method.label for job, _ in runs))
@@ -85,9 +88,6 @@ def _about_methods(responses: Responses, pairwise: Sequence[Job]) -> Iterator[st
             f"{subject(pairwise, 'compare')} each focal group with '{reference}' in an analysis of its own. "
             f"P-values are not adjusted for the {len(focal)} comparisons."
         )
-    plain = [job for job in pairwise if not hasattr(job.method.target, "traits")]
-    if plain and responses.data.structure:
-        yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
     if pairwise and responses.covariates:
         yield f"{subject(pairwise, 'ignore')} the covariates, which only methods such as irtc and mimic use."
 
@@ -133,7 +133,7 @@ def _sampling(outcome: Outcome) -> Iterator[str]:
             f"is {max(r_hat):.3f} and the smallest effective sample size is {min(effective):,.0f}."
         )
     if failed:
-        refits = count(int(max(failed)), "refit")
+        refits = count(int(max(failed)), "refit") if max(failed) else "no refit"
         yield f"{outcome.method.label} drew by the bootstrap, in which {refits} failed."
     if redrawn:
         yield (

@@ -43,6 +43,8 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
         try:
             if not (columns := outcome.hook("respondents", {}, np.random.default_rng(seed))):
                 raise Failure("it tested no item")
+            if not np.any(columns.get("effect", 1)):
+                raise Failure("every item is an anchor, so the effect is 0 by assumption")
         except Failure as failure:
             where = f"{job.comparison}: " * bool(job.comparison)
             notes.append(f"{where}{job.method.label} has no effects on respondents: {failure}.")

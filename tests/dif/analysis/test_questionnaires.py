@@ -155,10 +155,17 @@ def test_a_respondents_effect_is_the_tests_difference_at_their_theta():
     assert person.effect == pytest.approx(conditional["estimate"].item(), abs=1e-3)
 
 
+def test_an_effect_that_is_0_by_assumption_is_not_reported():
+    twins = pd.concat([RATINGS[:300].assign(group=name) for name in ("reference", "focal")])
+    found = analyze(twins, methods="drf", anchors=None, respondents=True)
+    assert respondents(found).empty
+    assert "every item is an anchor" in said(found)
+
+
 def test_two_traits_have_a_curve_for_an_item_and_a_surface_for_the_test():
-    found = analyze(two_traits(), methods=["drf", "sibtest"], traits=TRAITS)
+    found = analyze(two_traits(), methods=["drf", "sibtest", "mimic"], traits=TRAITS)
     assert of(found, "dDIF")["flagged"]["item6"]
-    assert "sibtest takes all items as one scale" in said(found)
+    assert "sibtest and mimic take all items as one scale" in said(found)
     assert figures.curves(found, "item6").axes[0].get_xlabel() == "$worry"
     axes = figures.curves(found, "test").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("$worry", "calm")

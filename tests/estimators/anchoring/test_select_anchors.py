@@ -183,7 +183,7 @@ def test_hard_data_give_a_result_or_a_reason(rule):
         ({"name": "wald", "select_model": "Rasch"}, {}, "leave out `select_model`"),
         ({"name": "wald"}, {"test_length": 2}, "at least three items"),
         ({"name": "logistic", "matching": "total"}, {}, "does not depend on the anchors"),
-        ({"name": "cumulative"}, {"model": "graded"}, "takes binary items"),
+        ({"name": "cumulative"}, {"model": "graded"}, "too few anchors"),
         ({"name": "sibtest"}, {}, "too few anchors"),
         ({"name": "mantel_haenszel"}, {}, "too few anchors"),
         ({"name": "drf", "fitted_items": "subset"}, {}, "too few anchors"),
