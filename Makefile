@@ -2,15 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-PAPERS := chalmers2016 raju1995 tay2013 stenhaug
+STUDIES := chalmers2016 raju1995 tay2013 stenhaug drf_extensions head_to_head
+# A process for each core, each with one thread. A file's tests stay together, since they share fixtures.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench $(PAPERS) as_labelled hladka2021
+.PHONY: demo test test-slow lint bench $(STUDIES) as_labelled hladka2021
 
 demo: $(VENV)/.has-core  ## Run a small real study and print its tables
 	$(BIN)/simstudy run demo
 
-test: $(VENV)/.has-dev  ## Run the tests
-	$(BIN)/pytest
+test: $(VENV)/.has-dev  ## Run the tests, but for the slow ones
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-dev  ## Run the longer statistical and end-to-end checks
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-dev  ## Check style and types
 	$(BIN)/ruff check .
@@ -20,7 +25,7 @@ lint: $(VENV)/.has-dev  ## Check style and types
 bench: $(VENV)/.has-bench  ## Time the fit against its peer, the runner, and the framework
 	$(BIN)/python tests/benchmarks/main.py
 
-$(PAPERS): $(VENV)/.has-core  ## Run a paper's simulations and refresh its folder in results/
+$(STUDIES): $(VENV)/.has-core  ## Run a bundled study and refresh its folder in results/
 	$(BIN)/simstudy run $@
 	$(BIN)/simstudy export runs/$@ results/$@
 
