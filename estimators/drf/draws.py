@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import blas
 
 from simstudy.dif import ItemTruth, Targets
@@ -130,7 +131,7 @@ class TrueValues:
         self._fit, self._targets = fit, targets
         self._measures: dict[Weighting, Floats] = {}
 
-    def of(self, value: Callable[[ItemTruth], Floats]) -> Callable[[ItemTruth], Any]:
+    def of(self, value: Callable[[ItemTruth], ArrayLike]) -> Callable[[ItemTruth], Any]:
         """As a finding's `estimand` or `null`."""
         return lambda truth: value(truth) if truth.structure == self._fit.form.structure else None
 

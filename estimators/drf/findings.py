@@ -114,7 +114,10 @@ class Request:
             return lambda truth: true.measures(truth, self.weighting)[MEASURES.index(measure)]
 
         values = draws.measures(self.weighting)
-        norms = {"unsigned": Norm(values[1], values[3]), "deviation": Norm(values[2], values[4])}
+        norms: dict[Measure, Norm] = {
+            "unsigned": Norm(values[1], values[3]),
+            "deviation": Norm(values[2], values[4]),
+        }
         effects = {
             measure: self._norm(norms[measure]) if measure in norms else self._effect(values[0])
             for measure in self.measures

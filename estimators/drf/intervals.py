@@ -43,7 +43,7 @@ def exceedance(observed: Floats, null: Floats) -> Floats:
     scale, excess = tail[:, 1:].mean(axis=1) - tail[:, 0], observed - ordered[:, -_FEWEST_COUNTED]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         beyond = _FEWEST_COUNTED / (1 + count) * np.exp(-excess / scale)
-    return np.where(excess <= 0, counted, beyond)
+    return np.asarray(np.where(excess <= 0, counted, beyond))
 
 
 @dataclass(frozen=True, eq=False)

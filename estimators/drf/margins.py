@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from simstudy.contract import Positive, options
@@ -45,6 +46,6 @@ def two_one_sided(estimate: Floats, se: Floats, margin: Floats) -> tuple[Floats,
     return z, ndtr(z)
 
 
-def reaches(true_value: Callable[[ItemTruth], Floats], margin: Floats) -> Callable[[ItemTruth], Floats]:
+def reaches(true_value: Callable[[ItemTruth], Floats], margin: Floats) -> Callable[[ItemTruth], ArrayLike]:
     """The null hypothesis."""
     return lambda truth: np.abs(true_value(truth)) >= margin * (1 - _ROUNDING)

@@ -156,7 +156,7 @@ class Integral:
     def weights(self, sets: Floats) -> Floats:
         """(points, sets), or (points, 1) if they are the same for all. They sum to 1."""
         if self._is_fixed:
-            return self._base[:, None] / self._base.sum()
+            return np.asarray(self._base[:, None] / self._base.sum())
         return self._mixed(self._log_normals(*self._fit.latent(sets)) + self._shapes)
 
     def true(self, truth: ItemTruth) -> tuple[Floats, Floats]:
