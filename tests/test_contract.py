@@ -14,13 +14,17 @@ QUICK = {
 }
 
 
-def contract(method, tests):
-    return type("Contract", (MethodContract,), {"method": method, **dict.fromkeys(TESTS - tests)})
+def contract(method, tests, **options):
+    left_out = dict.fromkeys(TESTS - tests)
+    return type("Contract", (MethodContract,), {"method": method, "options": options, **left_out})
 
 
 for name in installed("method"):
     globals()[f"Test_{name}"] = contract(name, QUICK)
     globals()[f"Test_{name}_in_full"] = pytest.mark.slow(contract(name, TESTS - QUICK))
+
+# Its default statistic has no sign.
+TestSignedKernel = contract("kernel", {"test_the_favoured_group_is_named_rightly"}, weights="fixed")
 
 
 class TestAPlainFunction(MethodContract):

@@ -20,6 +20,8 @@ SPOILED = "q7"  # the item that a hard case changes, if it changes one
 
 _ITEMS = tuple(f"q{j + 1}" for j in range(8))
 _ANCHORS = (0, 1, 2, 3, 4)
+_SLOPES = (1.3, 1.7, 1.5, 1.2, 1.6, 1.4, 1.5, 1.3)
+_INTERCEPTS = (-0.9, 0.8, 0.2, 1.3, -0.4, 0.5, 0.1, 0.4)  # a link or a delta plot needs anchors that differ
 _SIZES, _IMPACT, _DIF = (300, 250), 0.5, 1.6
 _SPOILED = _ITEMS.index(SPOILED)
 
@@ -30,8 +32,7 @@ def ordinary(item_type: str) -> ResponseData:
     rng = np.random.default_rng(1)
     group = np.repeat(np.arange(2, dtype=np.int8), _SIZES)
     theta = rng.normal(-_IMPACT * group)
-    slope, intercept = rng.uniform(1.2, 1.8, len(_ITEMS)), rng.uniform(-0.5, 1, len(_ITEMS))
-    logit = slope * theta[:, None] + intercept
+    logit = np.outer(theta, _SLOPES) + _INTERCEPTS
     for name, favoured in FAVOURED.items():
         logit[:, _ITEMS.index(name)] += _DIF * ((group == GROUPS.index(favoured)) - 0.5)
     steps = np.array([0.8, -0.8] if item_type == "ordered" else [0])

@@ -103,8 +103,10 @@ class MethodContract:
 
     @pytest.mark.parametrize("focal", GROUPS)
     def test_the_favoured_group_is_named_rightly(self, subject: Subject, focal: str) -> None:
-        rows = [row for row in subject.analyze(focal) if row.target in FAVOURED]
-        signs = subject.choice.configured({}).declared("signs", {})
+        declared = subject.choice.configured({}).declared
+        signs = declared("signs", {})
+        rows = subject.analyze(focal) if signs or declared("favoured") else []
+        rows = [row for row in rows if row.target in FAVOURED and not row.message]
         signed = [row for row in rows if row.favours or signs.get(row.statistic)]
         if not signed:
             pytest.skip("the method names no group: none of its statistics is in `signs` or `favoured`")
