@@ -40,7 +40,7 @@ def with_adjusted_power(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -
         index=found.index,
         columns=[*plan.factors, "method"],
     )
-    rows = levels.join(found[found.columns.intersection(SUMMARY_COLUMNS)]).assign(metric=ADJUSTED)
+    rows = levels.join(found[found.columns.intersection(list(SUMMARY_COLUMNS))]).assign(metric=ADJUSTED)
     metrics = list(dict.fromkeys([*summary["metric"].cat.categories, ADJUSTED]))
     summary = summary.assign(metric=summary["metric"].cat.set_categories(metrics))
     rows = _keyed(plan, rows)
