@@ -42,7 +42,7 @@ class DeltaPlot(ItemMethod):
     """
 
     fewest_anchors: ClassVar[int] = 2
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     signs: ClassVar[dict[str, int]] = {"distance": -1}
     gives_p_values: ClassVar[bool] = False
     deterministic: ClassVar[bool] = True

@@ -7,7 +7,7 @@ design:
   sample_size: [250, 1000]
   dif:
     small: {items: 4, intercept: [-0.2, -0.2, 0, 0], slope: [0, 0, -0.2, -0.2]}
-    large: {items: 4, intercept: [-0.6, -0.6, 0, 0], slope: [0, 0, 0.8, 0.8]}
+    large: {items: 4, intercept: [-0.6, -0.6, 0, 0], slope: [0, 0, -0.6, -0.6]}
 
 exclude:
   - {sample_size: 250, dif: small}

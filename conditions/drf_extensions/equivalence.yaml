@@ -8,7 +8,7 @@ design:
   sample_size: [250, 1000, 4000]
 
 exclude:
-  - {sample_size: [250, 4000], dif: [0, 1.25]}
+  - {sample_size: [250, 4000], dif: 1.25}
 
 # Each measure is tested on the items whose DIF was solved for it.
 methods:

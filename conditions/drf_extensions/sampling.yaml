@@ -1,7 +1,7 @@
 title: "DRF extensions: level, power and coverage by kind of sampling"
 defaults: [/drf_extensions/models, /drf_extensions/tables/sampling]
 
-replications: 150
+replications: 200
 
 design:
   sample_size: [250, 1000]

@@ -65,7 +65,8 @@ class DRF(Sampling, ModelMethod):
         ``uDIF_calibrated``, ``dDIF_calibrated`` and so on.
     margin
         Add tests of equivalence (``sDIF_equivalence``, ...), whose rejection says that a measure is smaller
-        than this. One number, or `{items: ..., bundles: ..., test: ...}`.
+        than this. One number, or `{items: ..., bundles: ..., test: ...}`. For the unsigned and deviation
+        measures they are conservative, and in small samples never reject.
     simultaneous
         Add a band that holds D at all of `at` together (``sDIF_band``), and its test (``sDIF_max``).
     composite
@@ -104,12 +105,17 @@ class DRF(Sampling, ModelMethod):
             raise ValueError("give at least one of `measures`, or `at`")
         if self.calibrated and not self.measures - {"signed"}:
             raise ValueError("`calibrated` needs `unsigned` or `deviation` among the `measures`")
-        if self.margin and not self.measures:
-            raise ValueError("`margin` needs at least one of `measures`")
+        if not self.measures and (self.margin or self.weight != "uniform"):
+            raise ValueError(f"`{'margin' if self.margin else 'weight'}` needs at least one of `measures`")
         for name in ("simultaneous", "composite"):
             if getattr(self, name) and (len(self.at) < 2 or len(set(self.at)) < len(self.at)):
                 raise ValueError(f"`{name}` needs two or more values of θ under `at`, each once")
         self._request.weighting.check()
+
+    @property
+    def estimates_version(self) -> int:
+        """Rows of version 1 have percentile intervals for every measure."""
+        return 2 if self.intervals == "corrected" and self.measures - {"signed"} else 1
 
     @cached_property
     def _request(self) -> Request:

@@ -234,5 +234,9 @@ class _Expansion:
 
 def _procedure(method: Configured, **storing: Any) -> Procedure:
     seed = digest(method.name, method.settings)
-    fingerprint = digest(seed, method.code, {key: value for key, value in storing.items() if value})[:20]
+    shaping = {key: value for key, value in storing.items() if value}
+    # A correction of estimates or intervals alone does not outdate rows that hold none.
+    if not storing.get("tests_only") and (version := getattr(method.call, "estimates_version", 1)) != 1:
+        shaping["estimates_version"] = version
+    fingerprint = digest(seed, method.code, shaping)[:20]
     return Procedure(method.call, seed, fingerprint, method.needs_truth, **storing)
