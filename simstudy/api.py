@@ -1,7 +1,6 @@
 """The Python twin of each command."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,13 @@ import pandas as pd
 from simstudy import commands
 from simstudy.config.catalogue import entries, new_study
 from simstudy.config.study import Overrides, StudyLike, load_study
-from simstudy.errors import IncompleteResults, InputError
+from simstudy.errors import InputError
 from simstudy.reporting.writing import FORMATS, write_tables
 from simstudy.running import replaying
 from simstudy.running.display import Display
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.results import Results
+from simstudy.summary.results import Results, opened
 from simstudy.summary.rows import as_frame, filtered, replication_rows, wanted_values
 
 
@@ -84,7 +83,7 @@ def load(
     --------
     >>> simstudy.load("runs/demo", rows=True, method="wald", test_length=20)  # doctest: +SKIP
     """
-    results, keep = Results(folder), {**(where or {}), **columns}
+    results, keep = opened(folder), {**(where or {}), **columns}
     if rows:
         frame = replication_rows(results, keep)
     else:
@@ -101,30 +100,24 @@ def status(folder: str | Path, *, problems: bool = False) -> pd.DataFrame:
     if results.manifest.exported:
         raise InputError(f"{results.folder} is an export of a finished run, without replication rows")
     frame = progress.problems(results.stores) if problems else progress.progress(results)[0]
-    frame.attrs["partial"] = results.completion.partial
-    return frame
+    return _marked(frame, results)
 
 
 def tables(folder: str | Path, format: str | Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """Write the tables to ``folder/tables``, in all formats by default, and return them by name."""
-    results = Results(folder)
     formats = FORMATS if format is None else [format] if isinstance(format, str) else format
-    found = {table.name: table.frame() for table in write_tables(results, formats)}
-    _marked(pd.DataFrame(), results)
-    return found
+    return {table.name: table.frame() for table in write_tables(opened(folder), formats)}
 
 
 def compare(folder: str | Path) -> pd.DataFrame:
     """Hold each published number against ours, and write ``folder/comparison.csv``."""
-    results = Results(folder)
+    results = opened(folder)
     return _marked(commands.compare(results), results)
 
 
 def report(folder: str | Path) -> Path:
     """Write ``folder/report.html``, one page that works offline, and return its path."""
-    results = Results(folder)
-    _marked(pd.DataFrame(), results)
-    return commands.report(results)
+    return commands.report(opened(folder))
 
 
 def paired_differences(folder: str | Path) -> pd.DataFrame:
@@ -133,7 +126,7 @@ def paired_differences(folder: str | Path) -> pd.DataFrame:
     `value` is the rate of `method` and `statistic` less that of `other_method` and `other_statistic`, over
     the `n` replications in which both gave a result. `mcse` allows for the pairing; `unpaired_mcse` does not.
     """
-    evidence = Evidence(Results(folder))
+    evidence = Evidence(opened(folder))
     return _marked(evidence.labelled(evidence.paired), evidence.results)
 
 
@@ -149,7 +142,7 @@ def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = 
     null
         The levels that make a condition null, such as ``{"dif": "none"}``, in place of that rule.
     """
-    evidence = Evidence(Results(folder))
+    evidence = Evidence(opened(folder))
     found = evidence.adjusted_against(null) if null else evidence.adjusted
     return _marked(evidence.labelled(found), evidence.results)
 
@@ -212,6 +205,4 @@ def new(name: str | Path) -> Path:
 
 def _marked(frame: pd.DataFrame, results: Results) -> pd.DataFrame:
     frame.attrs["partial"] = results.completion.partial
-    for caution in results.cautions():
-        warnings.warn(caution, IncompleteResults, stacklevel=3)
     return frame

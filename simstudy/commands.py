@@ -116,7 +116,7 @@ def export(results: Results, target: Path) -> Path:
     exporting.export(results, target)
     exported = Results(target)
     write_tables(exported, FORMATS)
-    if any(plan.config.get("published") for plan in exported.manifest.plans):
+    if exported.manifest.has_published:
         compare(exported)
     report(exported)
     return target
@@ -124,6 +124,6 @@ def export(results: Results, target: Path) -> Path:
 
 def next_steps(results: Results) -> str:
     folder = shlex.quote(str(results.folder))
-    published = any(plan.config.get("published") for plan in results.manifest.plans)
-    steps = [f"simstudy {command} {folder}" for command in ("tables", *["compare"] * published, "report")]
+    names = ("tables", *["compare"] * results.manifest.has_published, "report")
+    steps = [f"simstudy {name} {folder}" for name in names]
     return f"The summary is {results.folder / 'summary.parquet'}. Next: {'; '.join(steps)}"

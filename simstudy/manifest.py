@@ -1,5 +1,6 @@
 """What a run's folder records about its study: enough to summarise the rows without any of its code."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -67,6 +68,20 @@ class Plan:
     metrics: dict[str, str]
     overridden: list[str]
 
+    def analyses_of(self, condition: Condition) -> list[Analysis]:
+        return [self.analyses[k] for k in condition.analyses]
+
+    def labels(self, conditions: Iterable[str], analyses: Iterable[int]) -> list[dict[str, str]]:
+        """The factors' levels and the `method`, from conditions' ids and analyses' positions."""
+        design = {condition.id: condition.levels for condition in self.conditions}
+        pairs = zip(conditions, (self.analyses[k] for k in analyses), strict=True)
+        return [design[name] | analysis.levels | {"method": analysis.label} for name, analysis in pairs]
+
+    @property
+    def option_factors(self) -> list[str]:
+        """The factors that are options of methods, whose levels share their data sets."""
+        return [name for name in self.factors if any(name in analysis.levels for analysis in self.analyses)]
+
     @property
     def optional_metrics(self) -> list[str]:
         named = self.config.get("metrics") or []
@@ -112,3 +127,13 @@ class Manifest:
     launches: list[Launch] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
     exported: bool = False
+
+    @property
+    def factors(self) -> list[str]:
+        """Those of all plans. In a paper the first is `study`."""
+        names = [factor for plan in self.plans for factor in plan.factors]
+        return list(dict.fromkeys(["study", *names] if self.paper else names))
+
+    @property
+    def has_published(self) -> bool:
+        return any(plan.config.get("published") for plan in self.plans)

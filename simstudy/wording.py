@@ -1,4 +1,6 @@
-"""Counts, durations and sizes in words."""
+"""Counts, durations, sizes and lists in words."""
+
+from collections.abc import Iterable
 
 
 def duration(seconds: float) -> str:
@@ -12,9 +14,24 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def people(number: int) -> str:
+    return f"{number:,} {'person' if number == 1 else 'people'}"
+
+
 def size(bytes_: float) -> str:
     for unit in ("kB", "MB", "GB"):
         bytes_ /= 1000
         if bytes_ < 1000:
             return f"{bytes_:.{int(bytes_ < 10)}f} {unit}"
     return f"{bytes_ / 1000:,.1f} TB"
+
+
+def joined(words: Iterable[str]) -> str:
+    """As in ``a, b and c``."""
+    *most, last = list(words) or [""]
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def shortened(text: str, most: int = 48) -> str:
+    """Both ends stay, since labels often differ only in their last word."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"

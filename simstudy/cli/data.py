@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from simstudy.errors import InputError, unknown
+from simstudy.wording import joined
 
 
 def _joined(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
@@ -90,7 +91,6 @@ def analyze(
     """
     from simstudy.dif.analysis import api
     from simstudy.dif.analysis.listing import has_results, terminal
-    from simstudy.dif.files.cells import joined
 
     entries = _entries(methods, settings)
     if structure and not traits:

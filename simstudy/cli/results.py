@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from simstudy.cli.common import folder_argument
+from simstudy.wording import count
 
 if TYPE_CHECKING:
     from simstudy.summary.results import Results
@@ -43,7 +44,6 @@ def tables(folder: Path, formats: tuple[str, ...]) -> None:
     """Write the study's tables to DIR/tables/."""
     from simstudy.reporting.writing import FORMATS, write_tables
     from simstudy.summary.results import swamping_note
-    from simstudy.wording import count
 
     results = _opened(folder)
     written = write_tables(results, formats or FORMATS)

@@ -19,7 +19,8 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config import bundled
-from simstudy.config.reading import parse_yaml, read_text
+from simstudy.config.reading import parse_yaml
+from simstudy.config.text import read_text
 from simstudy.config.values import Written, rebuilt
 from simstudy.errors import InputError, unknown
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from simstudy.config.layouts import Published
-from simstudy.config.reading import read_text
+from simstudy.config.text import read_text
 from simstudy.errors import InputError, unknown
 
 MAX_BYTES = 50_000_000

@@ -4,7 +4,6 @@ Scalars follow YAML 1.2: ``no`` is text, ``010`` is ten, and ``1e3`` and ``-.5``
 written. No tag constructs an object.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,45 +14,11 @@ import yaml
 from simstudy.config.values import MAX_DEPTH, MAX_VALUES, Written, rebuilt
 from simstudy.errors import InputError
 
-MAX_BYTES = 1_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}(_[0-9]{3})*")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+)([eE][-+]?[0-9]+)?")
 _RATIO = re.compile(r"[0-9]+(:[0-9]+)+")
 _INDENT = re.compile(r"^[ -]*([\t\xa0])[ \t\xa0]*[^\s#]", re.MULTILINE)
-
-
-def encoding_of(content: bytes, stated: str | None = None) -> str | None:
-    """By the byte-order mark, else as stated, else by the zero bytes of UTF-16; ``None`` if nothing says."""
-    known = next((name for mark, name in _MARKS if content.startswith(mark)), stated)
-    if known is None and 0 in content[:2]:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return known
-
-
-def read_text(path: Path, limit: int = MAX_BYTES) -> str:
-    """The file's text, from UTF-8, UTF-16 or UTF-32, with any line ends."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
-    try:
-        text = content.decode(encoding_of(content) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8") from None
-    return re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def parse_yaml(text: str, path: Path) -> dict[str, Any]:

@@ -10,9 +10,10 @@ from simstudy.config.checking import Checker, fields_of
 from simstudy.config.expanding import Part, expand
 from simstudy.config.overrides import NoSuchKey, Override
 from simstudy.config.published import read_published
-from simstudy.config.reading import parse_yaml, read_text
+from simstudy.config.reading import parse_yaml
 from simstudy.config.registry import Registry
 from simstudy.config.schema import Paper, Settings
+from simstudy.config.text import read_text
 from simstudy.config.values import rebuilt
 from simstudy.errors import InputError
 
@@ -152,6 +153,14 @@ class Loader:
                 unused[number] = error
         return overrides.resolved(config), folders, unused
 
+    def registry(self, folders: list[Path], plugins: Iterable[str]) -> Registry:
+        """Each of `plugins` is a file in one of the `folders`, or the name of a function that is held."""
+        registry = Registry(self._functions, folders)
+        for file in plugins:
+            if file not in self._functions:
+                registry.add_plugins(file)
+        return registry
+
     def part(self, name: str, config: dict[str, Any], folders: list[Path], changed: set[str]) -> Part:
         if config.get("design", {}) is None:
             config = config | {"design": {}}
@@ -159,10 +168,7 @@ class Loader:
             if key in _design_keys():
                 raise InputError(f"unknown key '{key}'. Did you mean 'design.{key}'?")
         settings: Settings = Checker(Settings)(config, "")
-        registry = Registry(self._functions, folders)
-        for file in settings.plugins:
-            if file not in self._functions:
-                registry.add_plugins(file)
+        registry = self.registry(folders, settings.plugins)
         part = expand(name, config, settings, registry, changed)
         if settings.published:
             published = registry.file(settings.published.file, "published.file", kept_as="published.csv")

@@ -24,17 +24,16 @@ from simstudy.dif.nuisance import Nuisance
 from simstudy.dif.pattern import Dif, no_dif
 from simstudy.dif.population import Group, People, Population
 from simstudy.dif.population_truth import PopulationTruth
+from simstudy.dif.rehearsal import rehearse
 from simstudy.dif.structure import Structure
 from simstudy.dif.surface_truth import SurfaceTruth
 from simstudy.dif.truth import MARGINAL, ItemTruth
-from simstudy.dif.values import Draw
 
 MAX_CELLS = 100_000_000
 MAX_ITEMS = 2_000
 MAX_CATEGORIES = 20
 
 _USUAL_CATEGORIES = 4
-_REHEARSED_ITEMS = 300
 
 _Categories = Annotated[Count, Field(ge=2, le=MAX_CATEGORIES)]
 
@@ -139,13 +138,7 @@ class TwoGroupTest:
         self._sources.check()
         if self.traits and self._structure:
             check_items(self._structure, self.traits, self.item_bank, self.dif, self._anchors)
-        patterns = self._sources.of_groups.values()
-        if self.item_bank.function or any(pattern.function for pattern in patterns):
-            return
-        if self.model in ("3PL", "4PL"):
-            self._check_possible_asymptotes()
-        if self.model == "graded" or self.item_categories or any(pattern.has_area for pattern in patterns):
-            self._rehearse()
+        rehearse(self.item_bank, self._sources)
 
     def _check_mixed(self) -> None:
         if self.model not in ("graded", "partial_credit"):
@@ -227,31 +220,6 @@ class TwoGroupTest:
         return DifSources(
             self._model, self.test_length, self._anchors, self._population, of_groups, self._structure
         )
-
-    def _check_possible_asymptotes(self) -> None:
-        """Refuse now what would fail in some replications only, by trying the ends of uniform draws."""
-        for name in ("guessing", "upper"):
-            source = getattr(self.item_bank, name)
-            if isinstance(source, Draw) and source.min is None:
-                raise ValueError(
-                    f"item_bank.{name} must stay within 0 and 1, so draw it with `min` and `max`"
-                )
-        rng = np.random.default_rng(0)
-        bank = self.item_bank.draw(rng, self._model, self.test_length)
-        for ends in (("min", "max"), ("max", "min")):
-            for row, source, end in zip(
-                (2, 3), (self.item_bank.guessing, self.item_bank.upper), ends, strict=True
-            ):
-                if isinstance(source, Draw):
-                    bank[row] = getattr(source, end)
-            self._sources.apply(rng, bank)
-
-    def _rehearse(self) -> None:
-        """Refuse now an area or thresholds that the items rule out, always or in more than rare draws."""
-        rng = np.random.default_rng(0)
-        counts = (pattern.count(self.test_length) for pattern in self._sources.of_groups.values())
-        for _ in range(1 + _REHEARSED_ITEMS // min(filter(None, counts), default=self.test_length)):
-            self._sources.apply(rng, self.item_bank.draw(rng, self._model, self.test_length))
 
     def blueprint(self) -> ResponseData:
         """A data set without people, for methods to check their options against before a run."""

@@ -188,14 +188,12 @@ class CategoryModel:
     def table_of(self, items: Any, key: str) -> Floats:
         """The table of what a user's function returned."""
         logits = self.categories - 1
-        if not isinstance(items, CategoryParameters) or (items.model, items.slope.shape[1]) != (
-            self.name,
-            logits,
-        ):
+        form = (items.model, items.slope.shape[1]) if isinstance(items, CategoryParameters) else None
+        if form != (self.name, logits):
             raise ValueError(
                 f"{key} should return {self.name} CategoryParameters with {logits} intercepts each"
             )
-        return items.table()
+        return np.asarray(items.table())
 
     def check_table(self, table: Floats, key: str) -> None:
         if not np.isfinite(table).all():

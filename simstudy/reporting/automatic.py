@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.config.checking import Checker
 from simstudy.config.layouts import Column, Layout
 from simstudy.manifest import Plan
-from simstudy.reporting.building import METRIC_NAMES
+from simstudy.reporting.measures import METRIC_NAMES
 from simstudy.reporting.numbers import varying
 from simstudy.summary.tally import RATES
 

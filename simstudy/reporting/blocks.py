@@ -1,15 +1,15 @@
-"""The pieces of the report's page. Each takes plain text, and gives HTML in which it is escaped."""
+"""The pieces of a report's page. Each takes plain text, and gives HTML in which it is escaped."""
 
 import re
 from base64 import b64encode
 from collections.abc import Iterable
 from html import escape
+from typing import NamedTuple
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from simstudy.reporting.figures.style import as_svg
-from simstudy.reporting.findings import Grid
 from simstudy.reporting.html import STYLE as _TABLES
 
 STYLE = f"""{_TABLES}
@@ -33,9 +33,20 @@ _SHAPES = re.compile(rb"<(?:path|use|text) [^>]*>")
 _EXCESS_DIGITS = re.compile(rb"(\.\d\d)\d+")
 
 
-def paragraph(sentences: Iterable[str], lead: str = "", caution: bool = False) -> str:
+class Grid(NamedTuple):
+    """A table of finished text. The first `labels` columns are words, and the others numbers."""
+
+    caption: str
+    headers: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    labels: int = 1
+
+
+def paragraph(sentences: str | Iterable[str], lead: str = "", caution: bool = False) -> str:
     """A sentence that starts with a line break starts a line."""
-    text = escape(" ".join(sentences).strip(), quote=False).replace("\n", "<br>")
+    text = sentences if isinstance(sentences, str) else " ".join(sentences)
+    text = escape(text.strip(), quote=False).replace("\n", "<br>")
     opening = '<p class="caution">' if caution else "<p>"
     return f"{opening}{f'<strong>{escape(lead)}.</strong> ' * bool(lead)}{text}</p>\n" if text else ""
 

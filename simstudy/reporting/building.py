@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.config.layouts import ADJUSTED, Column, Layout, Limits
+from simstudy.config.layouts import Column, Layout, Limits
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
+from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS, ROUNDING, bradley, in_sentence
 from simstudy.reporting.numbers import (
     DIFFERS,
     KEYS,
@@ -22,58 +23,6 @@ from simstudy.reporting.numbers import (
 )
 from simstudy.reporting.table import Cell, Markup, Table
 from simstudy.summary.summarising import is_swamped
-from simstudy.summary.tally import RATES
-
-METRIC_NAMES = {
-    "type1_error": "Type I error",
-    "power": "Power",
-    "size_adjusted_power": "Size-adjusted power",
-    "rejection_rate": "Rejection rate",
-    "convergence": "Convergence",
-    "coverage": "Coverage",
-    "mean": "Mean estimate",
-    "bias": "Bias",
-    "rmse": "RMSE",
-    "median_bias": "Median bias",
-    "median_abs_error": "Median absolute error",
-    "trimmed_bias": "Trimmed bias",
-    "trimmed_rmse": "Trimmed RMSE",
-    "count": "Estimates",
-    "median": "Median estimate",
-    "empirical_sd": "Empirical SD",
-    "model_se": "Mean standard error",
-    "mse": "MSE",
-    "median_error": "Median error",
-    "median_squared_error": "Median squared error",
-    "trimmed_count": "Estimates after trimming",
-    "trimmed_mean": "Trimmed mean",
-    "trimmed_sd": "Trimmed SD",
-    "trimmed_model_se": "Trimmed mean standard error",
-    "p_mean": "Mean p-value",
-    "p_sd": "SD of the p-value",
-    "redraws": "Redraws per replication",
-    "flagged": "Flagged",
-    "false_positives": "False positives",
-    "false_negatives": "False negatives",
-    "true_positives": "True positives",
-    "published": "The published number",
-    "mcse": "Monte Carlo standard error",
-    "n": "Replications",
-}
-PROPORTIONS = (*RATES, "convergence", ADJUSTED)
-_ROUNDING = 1e-12
-
-
-def in_sentence(metric: str) -> str:
-    """A metric's name as it is written within a sentence."""
-    name = METRIC_NAMES.get(metric, metric)
-    proper = metric not in METRIC_NAMES or name.startswith(("Monte", "Type", "RMSE", "SD"))
-    return name if proper else name[0].lower() + name[1:]
-
-
-def bradley(alpha: float) -> tuple[float, float]:
-    """Bradley's (1978) liberal limits on a Type I error."""
-    return alpha / 2, 1.5 * alpha
 
 
 @dataclass(frozen=True)
@@ -209,8 +158,8 @@ class _Builder:
         if not isinstance(limits, Limits):
             return False
         self._limits.add((limits.below, limits.above))
-        too_low = limits.below is not None and value < limits.below - _ROUNDING
-        return bool(too_low or (limits.above is not None and value > limits.above + _ROUNDING))
+        too_low = limits.below is not None and value < limits.below - ROUNDING
+        return bool(too_low or (limits.above is not None and value > limits.above + ROUNDING))
 
     def _notes(self, leaves: list[_Leaf]) -> Iterator[str]:
         layout = self._layout

@@ -249,3 +249,8 @@ def overview(comparison: pd.DataFrame, by: str) -> pd.DataFrame:
     )
     z = judged.groupby(comparison[by], sort=False)
     return groups.sum().assign(mean_z=z.mean(), sd_z=z.std()).reset_index()
+
+
+def differing(comparison: pd.DataFrame) -> pd.DataFrame:
+    """The cells that differ, the worst first."""
+    return comparison[comparison["verdict"] == "differs"].sort_values("z", key=abs, ascending=False)

@@ -8,7 +8,7 @@ import dataclasses
 import inspect
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, get_args
 
 from simstudy.config.checking import annotations_of
@@ -18,9 +18,9 @@ from simstudy.config.plugin import Option, options_of
 from simstudy.config.registry import Kind, installed
 from simstudy.config.values import label
 from simstudy.manifest import Manifest, Plan
-from simstudy.reporting.building import bradley, in_sentence
-from simstudy.summary.evidence import option_factors, without_paths
-from simstudy.wording import count, duration
+from simstudy.reporting.measures import bradley, in_sentence
+from simstudy.summary.evidence import without_paths
+from simstudy.wording import count, duration, joined
 
 _MEASURES = {
     "type1_error": "the share of true null hypotheses that were rejected",
@@ -33,11 +33,6 @@ _MEASURES = {
 }
 _OWN = "the study's own metric"
 _ATTRIBUTE = re.compile(r"^(\w+(?:, \w+)*)\n((?: +.+\n?)+)", re.MULTILINE)
-
-
-def joined(words: Iterable[str]) -> str:
-    *most, last = list(words) or [""]
-    return f"{', '.join(most)} and {last}" if most else last
 
 
 def design_in_words(plan: Plan, metrics: Collection[str]) -> dict[str, str]:
@@ -95,7 +90,7 @@ def _data(plan: Plan) -> Iterator[str]:
         return f"{key} ({meaning[0].lower()}{meaning[1:]})" if meaning else key
 
     factors = {
-        f.removeprefix("design."): plan.factors[f] for f in plan.factors if f not in option_factors(plan)
+        f.removeprefix("design."): plan.factors[f] for f in plan.factors if f not in plan.option_factors
     }
     for key, levels in factors.items():
         values = design[key] if isinstance(design.get(key), Mapping) else {}
@@ -116,11 +111,21 @@ def _data(plan: Plan) -> Iterator[str]:
     if left := [
         f"{key} = {_value(shown)}"
         for key, value in defaults.items()
-        if key not in design and (shown := _in_full(value)) is not None
+        if (shown := _left_unset(key, _in_full(value), design)) is not None
     ]:
         yield f"\nLeft at their defaults: {'; '.join(left)}."
     for key, value in defaults.items():
         yield from _documented_defaults(key, value)
+
+
+def _left_unset(key: str, default: Any, design: Mapping[str, Any]) -> Any:
+    """What is left of a default once the design has set it, or some of its fields by dotted keys."""
+    if key in design:
+        return None
+    if not isinstance(default, dict):
+        return None if any(name.startswith(f"{key}.") for name in design) else default
+    fields = {name: _left_unset(f"{key}.{name}", value, design) for name, value in default.items()}
+    return {name: value for name, value in fields.items() if value is not None} or None
 
 
 def _optional_parts(options: Mapping[str, Option], design: Mapping[str, Any]) -> Iterator[str]:

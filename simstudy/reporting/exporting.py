@@ -26,6 +26,7 @@ def export(results: Results, target: Path) -> None:
     write_manifest(target, replace(manifest, folders=[], exported=True))
     for stale in (*target.glob("tables/*"), *target.glob("inputs/*"), *target.glob("*/inputs/*")):
         stale.unlink()
+    (target / "comparison.csv").unlink(missing_ok=True)
     for name in (SUMMARY, NOTES):
         files.write(target / name, (results.folder / name).read_bytes())
     for plan in manifest.plans:

@@ -3,32 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simstudy.reporting.building import bradley, in_sentence
-from simstudy.reporting.describing import joined
+from simstudy.reporting.blocks import Grid
+from simstudy.reporting.measures import ROUNDING, bradley, in_sentence
 from simstudy.reporting.numbers import averaged
 from simstudy.reporting.views import ANALYSIS, LIBERAL, SERIES, SIZE, SOURCE, View, factor_name
 from simstudy.summary.adjusted import FEWEST_REJECTIONS
 from simstudy.summary.drivers import SIGNIFICANCE
-from simstudy.wording import count
+from simstudy.wording import count, joined
 
 _MOST_NAMED = 6
 _MOST_PAIRS = 15
 _NOTABLE_SHARE = 0.05
-
-
-class Grid(NamedTuple):
-    """A table of finished text. The first `labels` columns are words, and the others numbers."""
-
-    caption: str
-    headers: list[str]
-    rows: list[list[str]]
-    note: str = ""
-    labels: int = 1
 
 
 def _named(names: list[str]) -> str:
@@ -44,7 +33,7 @@ def level_in_words(view: View) -> Iterator[str]:
     """How the Type I errors lie against Bradley's band."""
     frame, alpha = view.frame, view.plan.alpha
     low, high = bradley(alpha)
-    above, below = frame["value"] > high + 1e-12, frame["value"] < low - 1e-12
+    above, below = frame["value"] > high + ROUNDING, frame["value"] < low - ROUNDING
     inside = int((~above & ~below).sum())
     yield f"Within Bradley's band of {low:g} to {high:g}: {inside:,} of {count(len(frame), 'Type I error')}."
     for side, outside in (("Above", above), ("Below", below)):

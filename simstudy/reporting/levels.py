@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from simstudy.manifest import Condition, Plan
-from simstudy.reporting.building import bradley
+from simstudy.reporting.measures import ROUNDING, bradley
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.nulls import NullConditions
 
@@ -22,7 +22,7 @@ class Size(NamedTuple):
 
     def is_liberal(self, alpha: float) -> bool:
         """Above Bradley's limit, and above alpha by more than two Monte Carlo errors."""
-        return self.value > bradley(alpha)[1] + 1e-12 and self.value - alpha > 2 * self.mcse
+        return self.value > bradley(alpha)[1] + ROUNDING and self.value - alpha > 2 * self.mcse
 
 
 class _Rate(NamedTuple):

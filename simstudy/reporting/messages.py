@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.reporting.comparing import described, overview
+from simstudy.reporting.comparing import described, differing, overview
 from simstudy.wording import count
 
 _MOST_PROBLEMS = 20
@@ -35,8 +35,8 @@ def problems_text(problems: pd.DataFrame, folder: Path, paper: bool, most: int =
 
 def comparison_text(comparison: pd.DataFrame) -> str:
     parts = [frame_text(overview(comparison, by)) for by in ("table", "statistic") if by in comparison]
-    differing = comparison[comparison["verdict"] == "differs"].sort_values("z", key=abs, ascending=False)
-    worst = differing.groupby("table").head(_WORST_IN_TABLE) if "table" in comparison else differing.head(10)
+    cells = differing(comparison)
+    worst = cells.groupby("table").head(_WORST_IN_TABLE) if "table" in comparison else cells.head(10)
     lines = [_cell_text({str(name): value for name, value in row.items()}) for _, row in worst.iterrows()]
     if lines:
         parts.append("\n".join(["The worst cells that differ:", *lines]))

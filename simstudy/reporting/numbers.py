@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from simstudy.config.layouts import ADJUSTED
 from simstudy.config.values import comparable
@@ -21,25 +20,17 @@ PRINTED, PERCENTILE, DIFFERS = "printed number", "percentile of the printed numb
 def by_part(results: Results) -> Iterator[tuple[Plan, pd.DataFrame]]:
     """Each study's summary with text in every key, ``""`` for none, and with its constants as columns."""
     for plan in results.manifest.plans:
-        rows = results.summary
-        if results.manifest.paper:
-            rows = rows.filter(pc.equal(rows["study"], plan.name))
-        yield plan, _keyed(plan, rows.select([*plan.factors, *SUMMARY_COLUMNS]).to_pandas())
+        yield (
+            plan,
+            _keyed(plan, results.summary_of(plan).select([*plan.factors, *SUMMARY_COLUMNS]).to_pandas()),
+        )
 
 
 def with_adjusted_power(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -> pd.DataFrame:
     """One study's summary, and its size-adjusted powers as one more metric."""
     found = evidence.adjusted[evidence.adjusted["study"] == plan.name]
-    design = {condition.id: condition.levels for condition in plan.conditions}
-    analyses = [plan.analyses[k] for k in found["analysis"]]
-    levels = pd.DataFrame(
-        [
-            design[c] | a.levels | {"method": a.label}
-            for c, a in zip(found["condition"], analyses, strict=True)
-        ],
-        index=found.index,
-        columns=[*plan.factors, "method"],
-    )
+    labels = plan.labels(found["condition"], found["analysis"])
+    levels = pd.DataFrame(labels, index=found.index, columns=[*plan.factors, "method"])
     rows = levels.join(found[found.columns.intersection(list(SUMMARY_COLUMNS))]).assign(metric=ADJUSTED)
     metrics = list(dict.fromkeys([*summary["metric"].cat.categories, ADJUSTED]))
     summary = summary.assign(metric=summary["metric"].cat.set_categories(metrics))
@@ -47,8 +38,12 @@ def with_adjusted_power(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -
     return pd.concat([summary, rows.astype(summary.dtypes[rows.columns].to_dict())], ignore_index=True)
 
 
+def at_label(at: float) -> str:
+    return "" if pd.isna(at) else f"{at:.10g}"
+
+
 def _keyed(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:
-    frame["at"] = frame["at"].map(lambda at: f"{at:.10g}", na_action="ignore").astype(object)
+    frame["at"] = frame["at"].map(at_label).astype(object)
     for name, value in plan.constants.items():
         frame[name] = value
     for name in (*plan.factors, *plan.constants, *KEYS):

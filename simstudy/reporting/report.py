@@ -9,12 +9,11 @@ import pandas as pd
 from simstudy.config.layouts import ADJUSTED
 from simstudy.manifest import Plan
 from simstudy.reporting import blocks, comparing, describing, findings, html
-from simstudy.reporting.blocks import folded, grid, heading, paragraph, picture
+from simstudy.reporting.blocks import Grid, folded, grid, heading, paragraph, picture
 from simstudy.reporting.figures import band, curves, loops, published, zips
-from simstudy.reporting.findings import Grid
 from simstudy.reporting.messages import headline
 from simstudy.reporting.table import unmarked
-from simstudy.reporting.views import LIBERAL, View, view_of
+from simstudy.reporting.views import View, view_of
 from simstudy.reporting.writing import in_order, tables_of
 from simstudy.storage import files
 from simstudy.summary.evidence import Evidence, without_paths
@@ -48,12 +47,12 @@ class _Page:
                 ("Design", self._design(manifest.plans[0])),
                 ("Results", self._measures(manifest.plans[0])),
             ]
-        if any(plan.config.get("published") for plan in manifest.plans):
+        if manifest.has_published:
             sections.append(("Published numbers", self._comparison()))
         sections += [("Failures", self._failures()), ("Tables", self._tables())]
         title = manifest.title or manifest.name
         links = (f'<a href="#section-{k}">{escape(name)}</a>' for k, (name, _) in enumerate(sections))
-        body = [heading(1, title), *(paragraph([text], caution=True) for text in self._cautions())]
+        body = [heading(1, title), *(paragraph(text, caution=True) for text in self._cautions())]
         body.append(f"<nav>{' '.join(links)}</nav>\n")
         for k, (name, pieces) in enumerate(sections):
             body += [heading(2, name, f"section-{k}"), *pieces]
@@ -75,10 +74,10 @@ class _Page:
             for plan in self._manifest.plans
         ]
         yield grid(Grid("The parts", ["Study", "Title", "Conditions", "Replications"], rows, labels=2))
-        yield paragraph([describing.software(self._manifest)], "Software")
+        yield paragraph(describing.software(self._manifest), "Software")
 
     def _part(self, plan: Plan) -> Iterator[str]:
-        yield paragraph([str(plan.config.get("title", ""))])
+        yield paragraph(str(plan.config.get("title", "")))
         yield folded("The design in words", "".join(self._design(plan)))
         yield from self._measures(plan)
 
@@ -86,8 +85,8 @@ class _Page:
         metrics = set(self._evidence.summary(plan)["metric"]) - ({*RATES} if plan.fixed_data else set())
         for lead, text in describing.design_in_words(plan, metrics).items():
             if lead == "Seed" and not self._manifest.paper:
-                yield paragraph([describing.software(self._manifest)], "Software")
-            yield paragraph([text], lead)
+                yield paragraph(describing.software(self._manifest), "Software")
+            yield paragraph(text, lead)
 
     def _measures(self, plan: Plan) -> Iterator[str]:
         """Rates and errors on one fixed data set describe only it, and are left to the tables."""
@@ -96,7 +95,7 @@ class _Page:
         if not any(view.metric in ("bias", "p_sd") for view in views):
             views += filter(None, [view_of(self._evidence, plan, "mean")])
         if not views:
-            yield paragraph([f"No method has given a result{' yet' * self._results.about.partial}."])
+            yield paragraph(f"No method has given a result{' yet' * self._results.about.partial}.")
         for view in views:
             yield heading(3, view.title)
             yield from self._measure(view)
@@ -105,9 +104,9 @@ class _Page:
         if view.metric == "type1_error":
             yield paragraph(findings.level_in_words(view))
         if view.metric == "power":
-            yield paragraph(findings.liberal_in_words(view), caution=bool(view.frame[LIBERAL].any()))
+            yield paragraph(findings.liberal_in_words(view), caution=view.has_liberal)
         if view.metric == "rmse" and self._results.about.swamped:
-            yield paragraph([swamping_note(self._results.about)], caution=True)
+            yield paragraph(swamping_note(self._results.about), caution=True)
         yield paragraph(findings.drivers_in_words(view))
         first, *others = self._figures(view)
         yield first
@@ -169,7 +168,6 @@ class _Page:
             rows = [[*map(str, line[:-2]), *map(_z, line[-2:])] for line in lines]
             headers = [name.replace("_", " ").capitalize().replace("Sd", "SD") for name in counts.columns]
             yield folded(f"Verdicts by {by}", grid(Grid(f"Verdicts by {by}", headers, rows)))
-        differing = cells[cells["verdict"] == "differs"].sort_values("z", key=abs, ascending=False)
         worst = [
             [
                 comparing.described({str(k): v for k, v in cell.items()}),
@@ -177,7 +175,7 @@ class _Page:
                 f"{cell['ours']:.4g}",
                 _z(cell["z"]),
             ]
-            for _, cell in differing.head(_WORST_CELLS).iterrows()
+            for _, cell in comparing.differing(cells).head(_WORST_CELLS).iterrows()
         ]
         if worst:
             caption = "The cells that differ most"
@@ -199,7 +197,7 @@ class _Page:
             return
         problems = self._evidence.problems
         if problems.empty:
-            yield paragraph(["No failures or warnings."])
+            yield paragraph("No failures or warnings.")
             return
         words = ["study"] * self._manifest.paper + ["method", "kind", "message", "condition"]
         shown = problems.head(_MOST_ROWS)[[*words, "replication", "count"]]
@@ -216,7 +214,7 @@ class _Page:
     def _tables(self) -> Iterator[str]:
         tables = tables_of(self._results)
         if not tables:
-            yield paragraph(["There are no numbers for the tables."])
+            yield paragraph("There are no numbers for the tables.")
         for position, table in enumerate(tables):
             closed = (
                 len(table.rows) > _MOST_ROWS or self._manifest.paper or (position > 1 and len(tables) > 3)

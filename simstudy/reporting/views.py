@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.layouts import ADJUSTED
-from simstudy.config.values import comparable
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Plan
-from simstudy.reporting.building import METRIC_NAMES, PROPORTIONS
 from simstudy.reporting.levels import Size, sizes_behind
-from simstudy.reporting.numbers import varying
+from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS
+from simstudy.reporting.numbers import at_label, varying
 from simstudy.reporting.writing import in_order
 from simstudy.summary.drivers import Shares, variance_shares
-from simstudy.summary.evidence import Evidence, option_factors
-from simstudy.summary.rows import wanted_values
+from simstudy.summary.evidence import Evidence
+from simstudy.summary.rows import narrowed
 
 # Columns beside the summary's. No factor has such a name.
 SERIES, ANALYSIS = "series name", "analysis position"
@@ -52,6 +51,10 @@ class View:
     @property
     def is_rate(self) -> bool:
         return self.metric in PROPORTIONS
+
+    @property
+    def has_liberal(self) -> bool:
+        return LIBERAL in self.frame and bool(self.frame[LIBERAL].any())
 
     def series(self) -> Iterator[tuple[str, pd.DataFrame]]:
         return ((str(name), rows) for name, rows in self.frame.groupby(SERIES, observed=True))
@@ -105,13 +108,12 @@ def view_of(
         summary = summary[summary["metric"] == metric]
     frame = _with_factors(plan, summary[np.isfinite(summary["value"].astype(float))])
     columns = [*plan.factors, "condition", "method", "statistic", "target", "at"]
-    for name, wanted in wanted_values(where or {}, columns).items():
-        frame = frame[frame[name].astype(str).map(comparable).isin(wanted)]
+    frame = narrowed(frame, where or {}, columns)
     if frame.empty:
         return None
     options = _telling_options(plan, frame)
     axes = [o for o in options if frame[o].nunique() > 2 and (frame[o] != "").all()]
-    design = [factor for factor in plan.factors if factor not in option_factors(plan)]
+    design = [factor for factor in plan.factors if factor not in plan.option_factors]
     frame = _with_series(frame, [option for option in options if option not in axes])
     return View(plan, metric, frame, varying(frame, [*design, *axes, "at"]))
 
@@ -154,29 +156,23 @@ def factor_name(factor: str) -> str:
     return "θ" if factor == "at" else factor
 
 
-def at_label(at: float) -> str:
-    return "" if pd.isna(at) else f"{at:.10g}"
-
-
 def _with_factors(plan: Plan, numbers: pd.DataFrame) -> pd.DataFrame:
     """Every factor and θ as ordered text, with ``""`` for none."""
-    design = {condition.id: condition.levels for condition in plan.conditions}
-    analyses = [plan.analyses[k] for k in numbers["analysis"]]
-    levels = [design[c] | analysis.levels for c, analysis in zip(numbers["condition"], analyses, strict=True)]
+    levels = plan.labels(numbers["condition"], numbers["analysis"])
     columns: dict[str, Any] = {
         factor: pd.Categorical([own.get(factor, "") for own in levels], list(dict.fromkeys([*order, ""])))
         for factor, order in plan.factors.items()
     }
     thetas = dict.fromkeys(map(at_label, np.unique(numbers["at"].astype(float))))
     columns["at"] = pd.Categorical([*map(at_label, numbers["at"])], list(thetas))
-    columns["method"] = [analysis.label for analysis in analyses]
+    columns["method"] = [own["method"] for own in levels]
     return numbers.rename(columns={"analysis": ANALYSIS}).assign(**columns)
 
 
 def _telling_options(plan: Plan, frame: pd.DataFrame) -> list[str]:
     """The options that tell apart numbers of one condition, method and statistic."""
     alike = frame.groupby(["condition", "method", "statistic", "target", "at"], observed=True)
-    return [option for option in option_factors(plan) if (alike[option].nunique() > 1).any()]
+    return [option for option in plan.option_factors if (alike[option].nunique() > 1).any()]
 
 
 def _with_series(frame: pd.DataFrame, options: Sequence[str]) -> pd.DataFrame:

@@ -25,14 +25,10 @@ _TWIPS = 20  # to the point
 
 
 def render(table: Table) -> bytes:
-    return _saved(table.caption or table.name, [table])
+    return document(table.caption or table.name, [table])
 
 
 def document(title: str, tables: Sequence[Table]) -> bytes:
-    return _saved(title, tables)
-
-
-def _saved(title: str, tables: Sequence[Table]) -> bytes:
     """Each table starts a section, so that it has its own page and orientation."""
     file = docx.Document()
     normal = file.styles["Normal"]

@@ -5,6 +5,7 @@ crash or time-out never takes a Dask worker down, and its threads do not share a
 """
 
 import multiprocessing
+import shutil
 import threading
 import time
 from concurrent.futures import CancelledError
@@ -106,7 +107,6 @@ def _queued(cluster: Cluster) -> Any:
         import dask_jobqueue
     except ImportError:
         raise InputError("`cluster` needs dask-jobqueue: pip install 'simstudy[dask]'") from None
-    import shutil
 
     kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[cluster.kind]
     if not shutil.which(kind.job_cls.submit_command):

@@ -16,7 +16,6 @@ from simstudy.running.task import SECONDS
 from simstudy.storage import ranges
 from simstudy.storage.folder import check_usable, folder_of
 from simstudy.storage.store import RowStore
-from simstudy.summary.summarising import factors_of
 
 _PILOT_SECONDS = 6.0
 _MOST_PILOTED = 60
@@ -50,7 +49,7 @@ def estimate(study: Study, folder: Path) -> Estimate:
             seconds, size = costs.get(condition.fingerprint, typical) * sum(counts)
             numbers = {"replications": max(counts), "seconds": seconds, "bytes": round(size)}
             records.append({"study": plan.name, **condition.levels, "condition": condition.id, **numbers})
-    factors = [name for name in factors_of(manifest) if any(name in record for record in records)]
+    factors = [name for name in manifest.factors if any(name in record for record in records)]
     frame = pd.DataFrame(records, columns=[*factors, "condition", "replications", "seconds", "bytes"])
     return Estimate(frame, len(costs), errors)
 

@@ -41,7 +41,7 @@ def replay(
         raise InputError(
             unknown("condition", identifier, (c.id for p in manifest.plans for c in p.conditions))
         )
-    labels = [plan.analyses[k].label for plan, condition in found for k in condition.analyses]
+    labels = [analysis.label for plan, condition in found for analysis in plan.analyses_of(condition)]
     if method is not None and method not in labels:
         raise InputError(unknown("method", method, labels))
     most = max(plan.most for plan, _ in found)
@@ -92,7 +92,7 @@ def _prepared(
         raise InputError(
             f"the generator's options have changed, so that there is no condition {stored.id} now"
         )
-    analyses = [a for a in (part.plan.analyses[k] for k in condition.analyses) if method in (None, a.label)]
+    analyses = [a for a in part.plan.analyses_of(condition) if method in (None, a.label)]
     known = {analysis.fingerprint for analysis in plan.analyses}
     edited = {analysis.label for analysis in analyses if analysis.fingerprint not in known}
     if condition.fingerprint != stored.fingerprint:

@@ -19,6 +19,7 @@ IDLE, GENERATING = -2, -1  # any other step is a method's position
 
 _MOST_SCREENED = 10_000
 _LONGEST_MESSAGE = 500
+_MOST_WARNINGS = 5
 _NO_TRUTH = Truth()
 
 Drawn = tuple[Any, Truth]
@@ -60,9 +61,8 @@ class Replicator:
                 self._activity[STEP] = IDLE
 
     def _note(self, message: Warning, category: type[Warning], *place: Any) -> None:
-        if (text := _shortened(f"{category.__name__}: {message}")) not in self._warned and len(
-            self._warned
-        ) < 5:
+        text = _shortened(f"{category.__name__}: {message}")
+        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.append(text)
 
     @property

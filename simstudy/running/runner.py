@@ -17,6 +17,7 @@ from simstudy.errors import InputError, RunStopped
 from simstudy.manifest import FORMAT, Manifest
 from simstudy.running import provenance
 from simstudy.running.changes import changes
+from simstudy.running.cluster import DaskPool
 from simstudy.running.display import Display
 from simstudy.running.packing import pack
 from simstudy.running.pools import InProcess, LocalPool, Pool, worker_count
@@ -147,8 +148,6 @@ def _headline(study: Study, schedule: Schedule, folder: Path) -> str:
 def _pool(study: Study, workers: int, scheduler: Any) -> Pool:
     scheduler = scheduler or study.parts[0].settings.cluster
     if scheduler:
-        from simstudy.running.cluster import DaskPool
-
         return DaskPool(scheduler)
     for part in study.parts:  # compiled once here, the kernels reach the workers through their cache
         for procedure in part.procedures.values():

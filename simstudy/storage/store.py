@@ -118,3 +118,11 @@ def coded(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
     """A text column as positions in a list of its values."""
     array = column.combine_chunks()
     return array.indices.to_numpy(), array.dictionary.to_pylist()
+
+
+def floats(rows: pa.Table, name: str) -> NDArray[np.float64]:
+    """A column of numbers or decisions, with NaN where it is empty."""
+    column = rows[name]
+    if column.null_count == len(column):
+        return np.full(len(column), np.nan)
+    return np.asarray(column.cast(pa.float64()).to_numpy())

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.storage.store import RowStore
-from simstudy.summary.moments import Floats
+from simstudy.summary.moments import Z_95, Floats
 from simstudy.summary.nulls import NullConditions
-from simstudy.summary.outcomes import Key, Outcomes, collect
+from simstudy.summary.outcomes import Key, Outcomes, collect, keys_of
 
 COLUMNS = (
     *("condition", "analysis", "statistic", "target", "at", "value", "mcse", "n"),
     *("unadjusted", "critical_p", "null_condition", "null_n"),
 )
 FEWEST_REJECTIONS = 5  # null p-values that must be expected below the critical one
-_Z = 1.959964
 
 
 class Adjusted(NamedTuple):
@@ -40,7 +39,7 @@ def size_adjusted(null: Outcomes, effect: Outcomes, alpha: float, same_data: boo
     rejections = _Rejections(null, effect)
     critical, sizes, powers = rejections.at(alpha)
     size_error = _error(sizes.value)
-    low, high = max(alpha - _Z * size_error, 0), min(alpha + _Z * size_error, 1)
+    low, high = max(alpha - Z_95 * size_error, 0), min(alpha + Z_95 * size_error, 1)
     rise = rejections.at(high)[2].value.mean() - rejections.at(low)[2].value.mean()
     slope = rise / (high - low) if high > low else 0.0
     variance = _error(powers.value) ** 2 + (slope * size_error) ** 2
@@ -86,11 +85,7 @@ def size_adjusted_power(
     """
     plan = store.plan
     summary = summary[summary["metric"].isin(["type1_error", "power"])]
-    keys = [
-        Key(plan.analyses[analysis].fingerprint, statistic, target, None if math.isnan(at) else at)
-        for analysis, statistic, target, at in summary[["analysis", "statistic", "target", "at"]].to_numpy()
-    ]
-    rates = list(zip(summary["condition"], keys, summary["metric"], strict=True))
+    rates = list(zip(summary["condition"], keys_of(plan, summary), summary["metric"], strict=True))
     nulls, known = NullConditions(plan, rates, null_levels), set(rates)
     conditions = {condition.id: condition for condition in plan.conditions}
 

@@ -1,4 +1,4 @@
-"""The optional metrics that count decisions within a replication, and how often each count occurs."""
+"""A row's decision; the optional metrics that count those in a replication; how often each count occurs."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -13,6 +13,11 @@ METRICS = ("flagged", "false_positives", "false_negatives", "true_positives")
 def share_of(metric: str) -> str:
     """The metric that holds, for each count as its `at`, the share of replications that gave that count."""
     return f"{'estimate' if metric == 'mean' else metric}_share"
+
+
+def rejections(p_value: Floats, flagged: Floats, alpha: float) -> Floats:
+    """1, 0, or NaN without a test. A method's own decision takes precedence over its p-value."""
+    return np.where(np.isnan(flagged), np.where(np.isnan(p_value), np.nan, p_value < alpha), flagged)
 
 
 def decisions(rejected: Floats, null: Floats) -> Iterator[tuple[str, Floats]]:

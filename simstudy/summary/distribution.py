@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simstudy.summary.moments import Cells, Floats
+from simstudy.summary.moments import Z_95, Cells, Floats
+from simstudy.summary.robust import in_each_tail
 
 METRICS = (
     *("count", "median", "empirical_sd", "model_se", "mse", "median_error", "median_squared_error"),
@@ -17,8 +18,6 @@ METRICS = (
 )
 
 Estimate = tuple[float, float]  # a value and its Monte Carlo error
-
-_Z = 1.959964
 
 
 class Sample:
@@ -52,7 +51,7 @@ def _describe(cluster: Cells, trim: float, *columns: Floats) -> Iterator[tuple[s
     estimate, truth, se = columns
     known = not np.isnan(truth).any()
     error = estimate - truth if known else estimate
-    dropped = min(math.ceil(trim * len(error) - 1e-9), (len(error) - 1) // 2)
+    dropped = in_each_tail(len(error), trim)
     order = np.argsort(error, kind="stable")
     kept = np.zeros(len(error), bool)
     kept[order[dropped : len(error) - dropped]] = True
@@ -81,11 +80,11 @@ def _mean(values: Floats, cluster: Cells) -> Estimate:
 def _median(values: Floats, cluster: Cells) -> Estimate:
     """The error of the share below the median is carried over to the values' scale (Woodruff's interval)."""
     median = float(np.median(values))
-    reach = min(_Z * _mean((values < median) + (values == median) / 2, cluster)[1], 0.5)
+    reach = min(Z_95 * _mean((values < median) + (values == median) / 2, cluster)[1], 0.5)
     if math.isnan(reach):
         return median, math.nan
     low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
-    return median, (high - low) / (2 * _Z)
+    return median, (high - low) / (2 * Z_95)
 
 
 def _winsorised(values: Floats, kept: np.typing.NDArray[np.bool_]) -> Floats:

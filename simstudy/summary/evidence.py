@@ -18,7 +18,6 @@ from simstudy.storage import files
 from simstudy.storage.store import RowStore
 from simstudy.summary import adjusted, intervals, paired, progress
 from simstudy.summary.results import Results
-from simstudy.summary.summarising import factors_of
 
 FOLDER = "from_rows"
 _ROWS_IN_A_FILE = 80_000  # at most about 2 MB
@@ -95,12 +94,10 @@ class Evidence:
 
     def summary(self, plan: Plan, details: bool = False) -> pd.DataFrame:
         """One study's summary with each number's `analysis`. `details` keeps pooled targets too."""
-        rows = self.results.summary
-        if self.results.manifest.paper:
-            rows = rows.filter(pc.equal(rows["study"], plan.name))
+        rows = self.results.summary_of(plan)
         pooled = pa.array([] if details else self.results.about.details, pa.string())
         rows = rows.filter(pc.invert(pc.is_in(rows["target"], pooled)))
-        options = option_factors(plan)
+        options = plan.option_factors
         position = {(a.label, *map(a.levels.get, options)): k for k, a in enumerate(plan.analyses)}
         methods = zip(*(rows[name].to_pylist() for name in ("method", *options)), strict=True)
         frame: pd.DataFrame = rows.select(SUMMARY_COLUMNS).to_pandas()
@@ -143,7 +140,7 @@ class Evidence:
                 design | analysis.levels
                 for design, analysis in zip(of(levels, "condition"), of(analyses, "analysis"), strict=True)
             ],
-            columns=factors_of(manifest)[manifest.paper :],
+            columns=manifest.factors[manifest.paper :],
             dtype="str",
         )
         columns: dict[str, Any] = {}
@@ -154,15 +151,10 @@ class Evidence:
             own = of(analyses, name)
             columns[name.replace("analysis", "method")] = [analysis.label for analysis in own]
             if name == "other_analysis":
-                options = dict.fromkeys(option for plan in manifest.plans for option in option_factors(plan))
+                options = dict.fromkeys(option for plan in manifest.plans for option in plan.option_factors)
                 columns |= {f"other_{option}": [a.levels.get(option) for a in own] for option in options}
         factors = factors.rename(columns=lambda name: f"design.{name}" if name in columns else name)
         return pd.concat([frame[["study"] * manifest.paper], factors, pd.DataFrame(columns)], axis=1)
-
-
-def option_factors(plan: Plan) -> list[str]:
-    """The factors that are options of methods, whose levels share their data sets."""
-    return [factor for factor in plan.factors if any(factor in analysis.levels for analysis in plan.analyses)]
 
 
 def _stacked(

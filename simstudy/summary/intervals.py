@@ -1,6 +1,5 @@
 """Confidence intervals in the order of a zip plot: from the best centred to that which misses by most."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from simstudy.storage.store import RowStore
 from simstudy.summary.moments import Floats
-from simstudy.summary.outcomes import Key, collect
+from simstudy.summary.outcomes import collect, keys_of
 
 COLUMNS = ("condition", "analysis", "statistic", "target", "at", "centile", "lower", "upper")
 MOST_CELLS = 12
@@ -28,10 +27,7 @@ def ranked_intervals(store: RowStore, summary: pd.DataFrame) -> Iterator[tuple[A
         found = collect(
             store, conditions[str(condition)], ("estimate", "lower", "upper", "true_value"), _errors
         )
-        for analysis, statistic, target, at in cells[["analysis", "statistic", "target", "at"]].to_numpy():
-            key = Key(
-                store.plan.analyses[analysis].fingerprint, statistic, target, None if math.isnan(at) else at
-            )
+        for analysis, key in zip(cells["analysis"], keys_of(store.plan, cells), strict=True):
             miss, lower, upper = (found[key, name].value for name in ("miss", "lower", "upper"))
             kept = min(len(miss), _KEPT)
             centiles = (np.arange(kept) + 0.5) / kept

@@ -3,6 +3,7 @@
 A target that belongs to a pool counts under the pool's name, as in the summary.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -11,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simstudy.manifest import Condition
-from simstudy.storage.store import RowStore, coded
+from simstudy.manifest import Condition, Plan
+from simstudy.storage.store import RowStore, coded, floats
 from simstudy.summary.moments import Cells, Floats
-from simstudy.summary.stopping import goals
+from simstudy.summary.stopping import counted
 
 _LABELS = ("method", "statistic", "target", "pool")
 
@@ -26,6 +27,14 @@ class Key(NamedTuple):
     statistic: str
     target: str
     at: float | None
+
+
+def keys_of(plan: Plan, summary: pd.DataFrame) -> list[Key]:
+    """For each number of a summary that has the position of its `analysis`."""
+    return [
+        Key(plan.analyses[analysis].fingerprint, statistic, target, None if math.isnan(at) else at)
+        for analysis, statistic, target, at in summary[["analysis", "statistic", "target", "at"]].to_numpy()
+    ]
 
 
 class Outcomes(NamedTuple):
@@ -52,7 +61,7 @@ def collect(
     `quantities` gives a name and a value for each row, which is NaN where it does not apply. With `means`,
     each replication's values are reduced to their mean at once.
     """
-    wanted = {method: (0, goal.count) for method, goal in goals(store, condition).items()}
+    wanted = counted(store, condition)
     pieces: dict[tuple[Key, str], list[Outcomes]] = defaultdict(list)
     for rows in store.read(
         condition.fingerprint, wanted, ["replication", *_LABELS, "at", "frequency", *columns]
@@ -60,18 +69,14 @@ def collect(
         if not len(rows):
             continue
         groups, replication = list(_groups(rows)), rows["replication"].to_numpy()
-        frequency = _floats(rows, "frequency")
-        for name, values in quantities({column: _floats(rows, column) for column in columns}):
+        frequency = floats(rows, "frequency")
+        for name, values in quantities({column: floats(rows, column) for column in columns}):
             known = ~np.isnan(values)
             for key, members in groups if known.any() else ():
                 if len(kept := members[known[members]]):
                     piece = Outcomes(replication[kept], values[kept])
                     pieces[key, name].append(piece.means(frequency[kept]) if means else piece)
     return {name: Outcomes(*map(np.concatenate, zip(*own, strict=True))) for name, own in pieces.items()}
-
-
-def _floats(rows: pa.Table, name: str) -> Floats:
-    return np.asarray(rows[name].cast(pa.float64()).to_numpy())
 
 
 def _groups(rows: pa.Table) -> Iterator[tuple[Key, Cells]]:
@@ -83,7 +88,7 @@ def _groups(rows: pa.Table) -> Iterator[tuple[Key, Cells]]:
     position = {name: k for k, name in enumerate(names)}
     pooled = np.array([position[name] if name else -1 for name in pools])[pool]
     shown = np.where(pooled < 0, np.array([position[name] for name in targets])[target], pooled)
-    at, thetas = pd.factorize(_floats(rows, "at"))
+    at, thetas = pd.factorize(floats(rows, "at"))
     sizes = len(methods), len(statistics), len(names), len(thetas) + 1
     group = pd.factorize(np.ravel_multi_index((method, statistic, shown, at + 1), sizes))[0]
     for members in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):

@@ -13,6 +13,7 @@ import numpy as np
 
 from simstudy.manifest import Condition
 from simstudy.storage.store import RowStore
+from simstudy.summary.counts import rejections
 from simstudy.summary.moments import Floats
 from simstudy.summary.outcomes import Outcomes, collect
 
@@ -25,10 +26,9 @@ COLUMNS = (
 def paired_differences(store: RowStore, condition: Condition) -> Iterator[tuple[Any, ...]]:
     """A record of `COLUMNS` for each pair of tests of one target. Analyses are positions in the plan's."""
 
-    def rejections(columns: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
+    def by_metric(columns: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
         p_value, flagged, null = columns.values()
-        significant = np.where(np.isnan(p_value), np.nan, p_value < store.plan.alpha)
-        rejected = np.where(np.isnan(flagged), significant, flagged)
+        rejected = rejections(p_value, flagged, store.plan.alpha)
         for metric, applies in (
             ("type1_error", null == 1),
             ("power", null == 0),
@@ -36,7 +36,7 @@ def paired_differences(store: RowStore, condition: Condition) -> Iterator[tuple[
         ):
             yield metric, np.where(applies, rejected, np.nan)
 
-    rates = collect(store, condition, ("p_value", "flagged", "null"), rejections, means=True)
+    rates = collect(store, condition, ("p_value", "flagged", "null"), by_metric, means=True)
     rivals: dict[tuple[str, float | None, str], dict[tuple[int, str], Outcomes]] = defaultdict(dict)
     for analysis in condition.analyses:
         for (key, metric), outcomes in rates.items():
@@ -46,16 +46,8 @@ def paired_differences(store: RowStore, condition: Condition) -> Iterator[tuple[
         names = sorted(tests)
         value, mcse, unpaired, n = _all_pairs([tests[name] for name in names])
         for i, j in zip(*np.nonzero(np.triu(n, 1)), strict=True):
-            yield (
-                condition.id,
-                *names[i],
-                *names[j],
-                *cell,
-                value[i, j],
-                mcse[i, j],
-                unpaired[i, j],
-                int(n[i, j]),
-            )
+            numbers = value[i, j], mcse[i, j], unpaired[i, j], int(n[i, j])
+            yield condition.id, *names[i], *names[j], *cell, *numbers
 
 
 def _all_pairs(tests: Sequence[Outcomes]) -> tuple[Floats, Floats, Floats, Floats]:

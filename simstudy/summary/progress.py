@@ -12,8 +12,7 @@ from simstudy.storage import ranges
 from simstudy.storage.store import RowStore, coded
 from simstudy.summary.results import Results
 from simstudy.summary.rows import labels_of
-from simstudy.summary.stopping import goals
-from simstudy.summary.summarising import factors_of
+from simstudy.summary.stopping import counted, goals
 
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![\w.])-?\d+(\.\d+)?(e[-+]?\d+)?")
 _PROBLEM_COLUMNS = ["study", "method", "kind", "message", "count", "condition", "replication"]
@@ -26,7 +25,7 @@ def progress(results: Results) -> tuple[pd.DataFrame, float | None]:
         for condition in store.plan.conditions:
             wanted = goals(store, condition)
             missing = {method: ranges.size(goal.missing()) for method, goal in wanted.items()}
-            for analysis in (store.plan.analyses[k] for k in condition.analyses):
+            for analysis in store.plan.analyses_of(condition):
                 needed = wanted[analysis.fingerprint].count
                 done = needed - missing[analysis.fingerprint]
                 records.append(labels_of(store, condition, analysis) | {"done": done, "needed": needed})
@@ -35,7 +34,7 @@ def progress(results: Results) -> tuple[pd.DataFrame, float | None]:
             speeds.append(sum(header.seconds for header in headers) / calls if calls else np.nan)
             remaining.append(sum(missing.values()))
     frame = pd.DataFrame(
-        records, columns=[*factors_of(results.manifest), "condition", "method", "done", "needed"]
+        records, columns=[*results.manifest.factors, "condition", "method", "done", "needed"]
     )
     if np.isnan(speeds).all():
         return frame, None
@@ -70,8 +69,8 @@ def problems(stores: list[RowStore]) -> pd.DataFrame:
 
 
 def _collect(found: dict[tuple[str, str, str, str], _Problem], store: RowStore, condition: Condition) -> None:
-    labels = {store.plan.analyses[k].fingerprint: store.plan.analyses[k].label for k in condition.analyses}
-    wanted = {method: (0, goal.count) for method, goal in goals(store, condition).items()}
+    labels = {analysis.fingerprint: analysis.label for analysis in store.plan.analyses_of(condition)}
+    wanted = counted(store, condition)
     columns = ["replication", "method", "message", "warning"]
     for rows in store.read(condition.fingerprint, wanted, columns, skip=lambda header: not header.troubled):
         replication = rows["replication"].to_numpy()

@@ -1,22 +1,24 @@
 """A folder's results: its saved summary while that is current, and otherwise one made from its rows."""
 
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from simstudy.config.fingerprints import digest
-from simstudy.errors import InputError
+from simstudy.errors import IncompleteResults, InputError
 from simstudy.manifest import Manifest, Plan
 from simstudy.storage import files
 from simstudy.storage.folder import folder_of, read_manifest
 from simstudy.storage.store import RowStore
 from simstudy.summary.stopping import goals
-from simstudy.summary.summarising import About, factors_of, in_paper, schema_of, summarise
+from simstudy.summary.summarising import About, in_paper, schema_of, summarise
 from simstudy.summary.tally import Metrics
 
 SUMMARY, NOTES = "summary.parquet", "summary.json"
@@ -54,6 +56,10 @@ class Results:
     def summary(self) -> pa.Table:
         return pq.read_table(self.folder / SUMMARY) if self._saved else self._recomputed[0]
 
+    def summary_of(self, plan: Plan) -> pa.Table:
+        rows = self.summary
+        return rows.filter(pc.equal(rows["study"], plan.name)) if self.manifest.paper else rows
+
     @property
     def about(self) -> About:
         return self._saved or self._recomputed[1]
@@ -81,6 +87,14 @@ class Results:
         if not self._saved and any(plan.metrics for plan in self.manifest.plans):
             found.append("The study's own metrics are left out until a run finishes.")
         return found
+
+
+def opened(folder: str | Path) -> Results:
+    """For a public function, whose caller is warned of what a reader must be told."""
+    results = Results(folder)
+    for caution in results.cautions():
+        warnings.warn(caution, IncompleteResults, stacklevel=3)
+    return results
 
 
 def partial_note(about: About) -> str:
@@ -152,7 +166,7 @@ def _part(store: RowStore, about: About) -> Iterator[pa.Table]:
 
 
 def _joined(manifest: Manifest, stores: list[RowStore], about: About) -> Iterator[pa.Table]:
-    schema = schema_of(factors_of(manifest))
+    schema = schema_of(manifest.factors)
     for store in stores:
         for rows in _part(store, about):
             yield in_paper(rows, store.plan.name, schema) if manifest.paper else rows
@@ -169,7 +183,7 @@ def save_study(store: RowStore, metrics: Metrics, say: Callable[[str], None]) ->
 def save_paper(folder: Path, manifest: Manifest, stores: list[RowStore], say: Callable[[str], None]) -> About:
     about = About()
     batches = _joined(manifest, stores, about)
-    return saved(folder, stores, say) or _save(folder, stores, factors_of(manifest), batches, about)
+    return saved(folder, stores, say) or _save(folder, stores, manifest.factors, batches, about)
 
 
 def _save(

@@ -6,12 +6,11 @@ from typing import IO
 
 import numpy as np
 
-from simstudy.summary.moments import Cells, Floats
+from simstudy.summary.moments import Z_95, Cells, Floats
 
 METRICS = ("median_bias", "median_abs_error", "trimmed_bias", "trimmed_rmse")
 
 _HELD = 200_000  # errors in memory before they go to the file
-_Z = 1.959964
 
 
 class Ledger:
@@ -21,9 +20,8 @@ class Ledger:
         self._held: list[tuple[Cells, Floats]] = []
         self._count = 0
         self._file: IO[bytes] | None = None
-        self._blocks: list[
-            tuple[int | Floats, Cells]
-        ] = []  # where the values are, and where each cell starts
+        # Where a block's values are, in the file or in memory, and where each cell starts among them.
+        self._blocks: list[tuple[int | Floats, Cells]] = []
 
     def add(self, cells: Cells, errors: Floats, squares: Floats) -> None:
         self._held.append((cells, np.column_stack([errors, squares])))
@@ -76,7 +74,7 @@ def robust_errors(errors: Floats, squares: Floats, trim: float) -> list[tuple[fl
     count = len(errors)
     order = np.argsort(errors, kind="stable")
     errors, squares = errors[order], squares[order]
-    dropped = min(math.ceil(trim * count - 1e-9), (count - 1) // 2)
+    dropped = in_each_tail(count, trim)
     square, square_error = _trimmed_mean(squares, dropped)
     rmse = math.sqrt(square)
     squares.sort()
@@ -88,11 +86,16 @@ def robust_errors(errors: Floats, squares: Floats, trim: float) -> list[tuple[fl
     ]
 
 
+def in_each_tail(count: int, trim: float) -> int:
+    """How many values trimming drops at either end. At least one value stays."""
+    return min(math.ceil(trim * count - 1e-9), (count - 1) // 2)
+
+
 def _median(ordered: Floats) -> tuple[float, float]:
     """Its error is read from the order statistics that bound a 95% interval (McKean & Schrader, 1984)."""
     count = len(ordered)
-    outside = max(round((count + 1) / 2 - _Z * math.sqrt(count) / 2) - 1, 0)
-    error = (ordered[-1 - outside] - ordered[outside]) / (2 * _Z) if count > 1 else math.nan
+    outside = max(round((count + 1) / 2 - Z_95 * math.sqrt(count) / 2) - 1, 0)
+    error = (ordered[-1 - outside] - ordered[outside]) / (2 * Z_95) if count > 1 else math.nan
     return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2, error
 
 

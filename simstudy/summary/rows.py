@@ -1,6 +1,6 @@
 """The replication rows as users see them: with the labels of their factors and methods."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from simstudy.storage.chunks import SCHEMA, TEXT
 from simstudy.storage.store import RowStore, coded
 from simstudy.summary.results import Results
 from simstudy.summary.stopping import goals
-from simstudy.summary.summarising import factors_of
 
 _PLAIN = pa.schema([field.with_type(pa.string()) if field.type == TEXT else field for field in SCHEMA])
 
@@ -25,10 +24,22 @@ def wanted_values(where: Mapping[str, Any], columns: Collection[str]) -> dict[st
     for name in where:
         if name not in columns:
             raise InputError(unknown("column", name, columns))
-    values = {
-        name: list(v) if isinstance(v, range | set | np.ndarray) else listed(v) for name, v in where.items()
-    }
-    return {name: {comparable(label(value)) for value in values[name]} for name in where}
+    return {name: {comparable(label(value)) for value in _several(values)} for name, values in where.items()}
+
+
+def _several(values: Any) -> Any:
+    """Arrays and pandas' columns are lists too."""
+    values = values.tolist() if hasattr(values, "tolist") else values
+    return (
+        values if isinstance(values, Iterable) and not isinstance(values, str | Mapping) else listed(values)
+    )
+
+
+def narrowed(frame: pd.DataFrame, where: Mapping[str, Any], columns: Collection[str]) -> pd.DataFrame:
+    """The rows that pass a filter, which may name these `columns`."""
+    for name, wanted in wanted_values(where, columns).items():
+        frame = frame[frame[name].astype(str).map(comparable).isin(wanted)]
+    return frame
 
 
 def filtered(table: pa.Table, wanted: Mapping[str, set[str]]) -> pa.Table:
@@ -52,7 +63,7 @@ def replication_rows(results: Results, where: Mapping[str, Any]) -> pd.DataFrame
         raise InputError(
             f"{results.folder} is an export, without replication rows. A few are in sample.parquet"
         )
-    outer = [*factors_of(results.manifest), "condition"]
+    outer = [*results.manifest.factors, "condition"]
     names = [f"design.{name}" if name in SCHEMA.names else name for name in outer]
     wanted = wanted_values(where, [*names, *SCHEMA.names])
     schema = pa.schema([*((name, pa.string()) for name in names), *_PLAIN])
@@ -67,7 +78,7 @@ def replication_rows(results: Results, where: Mapping[str, Any]) -> pd.DataFrame
             pieces = []
             analyses = [
                 analysis
-                for analysis in (store.plan.analyses[k] for k in condition.analyses)
+                for analysis in store.plan.analyses_of(condition)
                 if all(
                     comparable(label(labels_of(store, condition, analysis).get(k))) in v
                     for k, v in by_label.items()

@@ -53,5 +53,10 @@ class Goal:
 
 def goals(store: RowStore, condition: Condition) -> dict[str, Goal]:
     """By the methods' fingerprints."""
-    methods = dict.fromkeys(store.plan.analyses[k].fingerprint for k in condition.analyses)
+    methods = dict.fromkeys(analysis.fingerprint for analysis in store.plan.analyses_of(condition))
     return {method: Goal(store, condition.fingerprint, method) for method in methods}
+
+
+def counted(store: RowStore, condition: Condition) -> dict[str, tuple[int, int]]:
+    """The range of replications that counts for each method, as `RowStore.read` takes it."""
+    return {method: (0, goal.count) for method, goal in goals(store, condition).items()}

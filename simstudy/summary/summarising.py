@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simstudy.manifest import SUMMARY_COLUMNS, Condition, Manifest
+from simstudy.manifest import SUMMARY_COLUMNS, Condition
 from simstudy.storage import ranges
 from simstudy.storage.store import RowStore
 from simstudy.summary.stopping import Goal, goals
@@ -63,11 +63,6 @@ def schema_of(factors: Sequence[str]) -> pa.Schema:
     return pa.schema([(name, _NUMBERS.get(name, pa.string())) for name in (*factors, *SUMMARY_COLUMNS)])
 
 
-def factors_of(manifest: Manifest) -> list[str]:
-    names = [factor for plan in manifest.plans for factor in plan.factors]
-    return list(dict.fromkeys(["study", *names] if manifest.paper else names))
-
-
 def in_paper(rows: pa.Table, part: str, schema: pa.Schema) -> pa.Table:
     """A part's rows with its name, and with the factors that it lacks left empty."""
     rows = rows.append_column("study", pa.repeat(part, len(rows)))
@@ -114,7 +109,7 @@ def _extend(
         "value": value,
         "mcse": mcse,
     }
-    for analysis in (store.plan.analyses[k] for k in condition.analyses):
+    for analysis in store.plan.analyses_of(condition):
         own = order[method[order] == analysis.fingerprint]
         constant = condition.levels | analysis.levels | {"condition": condition.id, "method": analysis.label}
         for name, array in (numbers | {"n": n.astype(int)}).items():

@@ -16,7 +16,7 @@ import pyarrow as pa
 from simstudy.contract import EFFECT_CLASSES
 from simstudy.manifest import Plan
 from simstudy.storage.chunks import LABELS
-from simstudy.storage.store import coded
+from simstudy.storage.store import coded, floats
 from simstudy.summary import counts, distribution, robust
 from simstudy.summary.metrics import users_metric
 from simstudy.summary.moments import Cells, Floats, Moments
@@ -61,8 +61,8 @@ class Tally:
         cell_of_group = keys & 0xFFFFFFFF
         if "distribution" in self._plan.optional_metrics and not self._rates_only:
             names = ("replication", "estimate", "true_value", "se")
-            self._sample.add(cells, *(_floats(rows, name)[source] for name in names))
-        frequency = _floats(rows, "frequency")[source]
+            self._sample.add(cells, *(floats(rows, name)[source] for name in names))
+        frequency = floats(rows, "frequency")[source]
         errors: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for name, values in self._quantities(rows):
@@ -99,7 +99,7 @@ class Tally:
 
     def _cells_of(self, rows: pa.Table) -> tuple[Cells, Cells]:
         """Pairs of a row and a cell that it counts in."""
-        at, thetas = pd.factorize(_floats(rows, "at"))
+        at, thetas = pd.factorize(floats(rows, "at"))
         columns = [coded(rows[name]) for name in LABELS]
         key, kinds = at + 1, len(thetas) + 1
         for codes, names in columns:
@@ -130,34 +130,32 @@ class Tally:
     def _quantities(self, rows: pa.Table) -> Iterator[tuple[str, Floats]]:
         """For each quantity, a value per row, or NaN where it does not apply."""
         p_value, flagged, null, truth = (
-            _floats(rows, n) for n in ("p_value", "flagged", "null", "true_value")
+            floats(rows, n) for n in ("p_value", "flagged", "null", "true_value")
         )
-        rejected = np.where(
-            np.isnan(flagged), np.where(np.isnan(p_value), np.nan, p_value < self._plan.alpha), flagged
-        )
+        rejected = counts.rejections(p_value, flagged, self._plan.alpha)
         for name, applies in (("type1_error", null == 1), ("power", null == 0)):
             yield name, np.where(applies, rejected, np.nan)
             yield f"{name} tried", np.where(applies & np.isnan(rejected), 0.0, np.nan)
         yield "rejection_rate", np.where(np.isnan(null), rejected, np.nan)
         if rows["true_value"].null_count < len(rows):
-            lower, upper = _floats(rows, "lower"), _floats(rows, "upper")
+            lower, upper = floats(rows, "lower"), floats(rows, "upper")
             judged = ~(np.isnan(lower) | np.isnan(upper) | np.isnan(truth))
             yield "coverage", np.where(judged, (lower <= truth) & (truth <= upper), np.nan)
         if self._rates_only:
             return
-        yield "convergence", _floats(rows, "converged")
+        yield "convergence", floats(rows, "converged")
         if "effect_classes" in self._plan.optional_metrics:
             yield from _by_class(rows, rejected, null)
         if self._counts:
             yield from counts.decisions(rejected, null)
-        estimate = _floats(rows, "estimate")
+        estimate = floats(rows, "estimate")
         yield "mean", estimate
         yield "bias", estimate - truth
         yield "rmse", (estimate - truth) ** 2
         if self._plan.fixed_data:
             yield "p_mean", p_value
         if self._plan.redraws:
-            yield "redraws", _floats(rows, "redraws")
+            yield "redraws", floats(rows, "redraws")
         for name, metric in self._metrics.items():
             yield name, users_metric(name, metric, rows)
 
@@ -178,10 +176,8 @@ class Tally:
     def results(self) -> Iterator[tuple[str, Cells, Floats, Floats, Floats]]:
         """For each metric: its name, its cells, and their values, Monte Carlo errors and replications."""
         shown = self._count_failed_methods()
-        if self._plan.config.get("store") in (
-            "tests",
-            "counts",
-        ):  # of a dropped estimate, only failures were stored
+        if self._plan.config.get("store") in ("tests", "counts"):
+            # Of a dropped estimate, only the failures were stored.
             tested = np.logical_or.reduce([self._tried(name) for name in (*RATES, "mean")])
             shown &= tested | ~np.isin(self._methods, self._methods[tested])
         with np.errstate(all="ignore"):
@@ -258,10 +254,3 @@ def _by_class(rows: pa.Table, rejected: Floats, null: Floats) -> Iterator[tuple[
         values = np.where(applies & classed, rejected, np.nan)
         for name in EFFECT_CLASSES:
             yield f"{rate}_{name}", values * (np.array(names) == name)[codes]
-
-
-def _floats(rows: pa.Table, name: str) -> Floats:
-    column = rows[name]
-    if column.null_count == len(column):
-        return np.full(len(column), np.nan)
-    return np.asarray(column.cast(pa.float64()).to_numpy())

@@ -88,3 +88,9 @@ def test_a_run_counts_by_the_marginal_null_and_replays_with_its_covariates(tmp_p
     assert list(saved.columns[:4]) == ["group", "age", "sex", "item1"]
     assert saved.groupby("group").age.mean().to_dict() == pytest.approx({"reference": 40, "focal": 50}, abs=2)
     assert set(saved.sex) == {"f", "m"}
+
+
+def test_the_design_in_words_gives_no_default_for_a_field_that_a_dotted_key_sets():
+    words = design_in_words(plan({"focal_distribution.mean": [0.5, 1]}), [])["Data"]
+    assert "reference_distribution = (mean: 0, variance: 1, shape: normal)" in words
+    assert "focal_distribution = (variance: 1, shape: normal)" in words

@@ -5,7 +5,9 @@ from support import run
 
 import simstudy
 from simstudy.reporting.comparing import other_z, overview, rate_z
+from simstudy.reporting.exporting import export
 from simstudy.reporting.numbers import Number
+from simstudy.summary.results import Results
 
 PUBLISHED = """\
 table,size,shift,method,metric,value,replications
@@ -100,3 +102,12 @@ def test_percentages_and_complements_get_the_z_of_the_plain_rate(tmp_path, rule,
     found = compared(tmp_path, line.format(printed), RULES | {"unit": rule}).iloc[0]
     ours, sign = (100 * plain["ours"], 1) if "percent" in rule else (1 - plain["ours"], -1)
     assert (found["ours"], found["z"]) == pytest.approx((ours, sign * plain["z"]))
+
+
+def test_an_export_does_not_keep_the_comparison_of_the_one_that_it_replaces(tmp_path):
+    compared(tmp_path)
+    target = tmp_path / "export"
+    export(Results(tmp_path / "out"), target)
+    (tmp_path / "out/comparison.csv").rename(target / "comparison.csv")
+    export(Results(run(tmp_path, out="other")), target)
+    assert not (target / "comparison.csv").exists()

@@ -128,3 +128,13 @@ def test_a_tables_name_cannot_leave_its_folder(tmp_path):
     simstudy.tables(out, "md")
     assert sorted(path.name for path in tmp_path.rglob("*.md")) == ["_up.md", "appendix_.md"]
     assert len(list((out / "tables").glob("*.md"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("metric", "name"), [("mse", "MSE"), ("rmse", "RMSE"), ("empirical_sd", "empirical SD")]
+)
+def test_a_note_keeps_the_capitals_of_an_abbreviation(tmp_path, metric, name):
+    layout = {"where": {"metric": "bias"}, "rows": ["shift", "design.n"], "beside": metric}
+    out = run(tmp_path, metrics=["distribution"], tables={"errors": layout})
+    simstudy.tables(out, "md")
+    assert f"In brackets: {name}." in text(out, "errors.md")

@@ -8,8 +8,9 @@ import pandas as pd
 from simstudy.config.values import label
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.comparisons import Job, jobs, pairs
-from simstudy.dif.analysis.methods import Choice, Outcome, is_anchor, is_equivalence
+from simstudy.dif.analysis.methods import Choice, Outcome
 from simstudy.dif.analysis.notes import described, group_name, run_notes
+from simstudy.dif.analysis.rows import is_anchor, is_equivalence
 from simstudy.dif.analysis.views import views
 from simstudy.dif.files.responses import Responses
 from simstudy.dif.files.table import Names

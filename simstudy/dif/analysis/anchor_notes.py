@@ -6,8 +6,7 @@ from typing import Any
 
 from simstudy.dif.analysis.comparisons import ALL_GROUPS, Job, Run
 from simstudy.dif.analysis.methods import DEFAULT_RULE
-from simstudy.dif.files.cells import joined
-from simstudy.wording import count
+from simstudy.wording import count, joined
 
 
 def subject(jobs: Sequence[Job], verb: str) -> str:

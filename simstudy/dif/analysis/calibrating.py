@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.contract import Failure
-from simstudy.dif.analysis.listing import paragraphs, with_error
+from simstudy.dif.analysis.listing import framed, with_error
 from simstudy.dif.analysis.notes import described
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.dif.data import ResponseData
@@ -105,7 +105,4 @@ def study(bank: pd.DataFrame, data: ResponseData, bank_file: Path) -> str:
 def terminal(bank: pd.DataFrame) -> str:
     columns = [(p, list(map(with_error, bank[p], bank[f"{p}_se"]))) for p in ("slope", "intercept")]
     table = Listing("2PL estimates (standard errors)", [("Item", list(bank["item"])), *columns], [])
-    parts = [f"{bank.attrs['source']}\n{paragraphs(bank.attrs['data'])}", table.text()]
-    if bank.attrs["notes"]:
-        parts.append(f"Notes\n{paragraphs(bank.attrs['notes'], '- ')}")
-    return "\n\n".join(parts)
+    return framed(bank, [table.text()])

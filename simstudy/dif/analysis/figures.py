@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.dif.analysis.ridges import ridgelines, shortened
+from simstudy.dif.analysis.ridges import LONGEST_NAME, ridgelines
 from simstudy.dif.analysis.surfaces import surface
 from simstudy.dif.curves import LEVEL
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.figures.style import COLOURS, series, styled
+from simstudy.wording import shortened
 
 __all__ = ["curves", "effects", "logits"]
 
@@ -159,7 +160,7 @@ def effects(
             axes.plot(
                 rows["estimate"][chosen], y[chosen], "o", color=colour, markerfacecolor=face, label=name
             )
-        axes.set_yticks(y, [*map(shortened, rows["target"])], parse_math=False)
+        axes.set_yticks(y, [shortened(name, LONGEST_NAME) for name in rows["target"]], parse_math=False)
         axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=statistic + _direction(rows))
         if rows["flagged"].notna().any():
             figure.legend(loc="outside upper right", ncols=2, frameon=False)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simstudy.dif.analysis.methods import SELECTION, is_equivalence, is_procedure, procedure
 from simstudy.dif.analysis.people import READING, summaries
+from simstudy.dif.analysis.rows import SELECTION, is_equivalence, is_procedure, procedure
 from simstudy.dif.analysis.text_tables import Listing, decimal, p_value, unless_blank
-from simstudy.dif.files.cells import joined
+from simstudy.wording import joined
 
 _WIDTH = 100
 _FEWEST_SIDE_BY_SIDE = 3
@@ -250,22 +250,27 @@ def _flagging(results: pd.DataFrame) -> str:
     return text
 
 
-def paragraphs(texts: Iterable[str], indent: str = "") -> str:
+def _paragraphs(texts: Iterable[str], indent: str = "") -> str:
     wrap = textwrap.TextWrapper(_WIDTH, indent, " " * (len(indent) or 2), break_on_hyphens=False)
     return "\n".join(map(wrap.fill, texts))
 
 
+def framed(frame: pd.DataFrame, parts: Iterable[str]) -> str:
+    """These parts, between what a frame's `attrs` say of its data and their notes."""
+    about = frame.attrs
+    notes = [f"Notes\n{_paragraphs(about['notes'], '- ')}"] * bool(about["notes"])
+    return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *notes])
+
+
 def terminal(results: pd.DataFrame) -> str:
-    parts = [f"{results.attrs['source']}\n{paragraphs(results.attrs['data'])}"]
+    parts = []
     if _findings(results)["converged"].any():
         parts += [listing.text() for listing in listings(results)]
         parts.append(textwrap.fill(legend(results), _WIDTH))
-        flagged = paragraphs(flags(results), "- ")
+        flagged = _paragraphs(flags(results), "- ")
         parts.append(f"Flagged\n{flagged}" if flagged else "Nothing is flagged.")
-        if within := paragraphs(equivalents(results), "- "):
+        if within := _paragraphs(equivalents(results), "- "):
             parts.append(f"Equivalent within the margin\n{within}")
     if tables := [listing.text() for listing in summaries(results)]:
         parts += [*tables, textwrap.fill(READING, _WIDTH)]
-    if results.attrs["notes"]:
-        parts.append(f"Notes\n{paragraphs(results.attrs['notes'], '- ')}")
-    return "\n\n".join(parts)
+    return framed(results, parts)

@@ -16,6 +16,7 @@ from simstudy.config.registry import Registry
 from simstudy.config.study import Loader
 from simstudy.config.values import label, rebuilt
 from simstudy.contract import Finding, Truth
+from simstudy.dif.analysis.rows import PURIFICATION, procedure
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.ordered import METHODS
 from simstudy.errors import InputError
@@ -24,37 +25,10 @@ from simstudy.running.replication import Replicator
 Entry = str | Callable[..., Any] | Mapping[str, Any]
 Plugins = Iterable[str | Path | Callable[..., Any]]
 
-# The statistics whose rows say how the anchors were found.
-PURIFICATION, SELECTION = "purification", "selection"
 DEFAULT_RULE = "one_at_a_time"
 
 # Choosing one of these does not say whether the test is scored right or wrong.
 _OFTEN_BINARY = ("wald", "likelihood_ratio", "drf", "dfit", "sibtest")
-
-
-def is_procedure(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Which rows tell how the anchors were found. The notes say the same in words."""
-    searched = (rows["statistic"] == "steps") & (rows["target"] == "search")
-    return rows["statistic"].isin([PURIFICATION, SELECTION]) | searched
-
-
-def procedure(rows: pd.DataFrame) -> dict[str, Any]:
-    """What one method's purification, selection or search reports, such as its last `anchors`."""
-    told = rows.loc[is_procedure(rows), "extras"]
-    return {key: value for extras in told for key, value in json.loads(extras or "{}").items()}
-
-
-def is_equivalence(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Which rows are tests whose rejection says that an effect is within a margin."""
-    known = {(method, statistic) for method, statistic in rows.attrs.get("equivalence", ())}
-    return pd.Series(
-        [key in known for key in zip(rows["method"], rows["statistic"], strict=True)], rows.index, bool
-    )
-
-
-def is_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Which rows stand for an item that was selected as an anchor, and so has no test."""
-    return rows["extras"].str.contains(r'"anchor": ?true', na=False) & rows["p_value"].isna()
 
 
 @dataclass(frozen=True)
@@ -161,9 +135,8 @@ class Method:
         with replicator.recording():
             replicator.replicate(0)
         rows: pd.DataFrame = replicator.rows.table([self.label])[0].to_pandas()
-        return rows.astype(dict.fromkeys(rows.select_dtypes("category"), str)), tuple(
-            sorted(truth.equivalence)
-        )
+        text = dict.fromkeys(rows.select_dtypes("category"), str)
+        return rows.astype(text), tuple(sorted(truth.equivalence))
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,18 +215,7 @@ def choose(entries: Entry | Iterable[Entry], plugins: Plugins, alpha: float) -> 
 
 def _registry(entries: list[Any], plugins: Plugins) -> tuple[Registry, list[Any]]:
     """The names that can be used, and the entries with a name in place of each function."""
-    loader, functions = Loader(), {}
-
-    def named(value: Any) -> Any:
-        name = loader.named(value)
-        if callable(value):
-            functions[name] = value
-        return name
-
-    entries = rebuilt(entries, named)
-    files = [named(plugin) for plugin in ([plugins] if isinstance(plugins, str | Path) else plugins)]
-    registry = Registry(functions, [Path()])
-    for file in files:
-        if file not in functions:
-            registry.add_plugins(file)
-    return registry, entries
+    loader = Loader()
+    entries = rebuilt(entries, loader.named)
+    files = map(loader.named, [plugins] if isinstance(plugins, str | Path) else plugins)
+    return loader.registry([Path()], list(files)), entries

@@ -8,13 +8,13 @@ import pandas as pd
 
 from simstudy.dif.analysis.anchor_notes import anchor_notes, subject
 from simstudy.dif.analysis.comparisons import Job, Run
-from simstudy.dif.analysis.methods import PURIFICATION, Outcome, is_procedure
+from simstudy.dif.analysis.methods import Outcome
+from simstudy.dif.analysis.rows import PURIFICATION, is_procedure
 from simstudy.dif.analysis.scales import stray_items, traits, unused_categories
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import joined, quoted
-from simstudy.dif.files.groups import people
+from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses
-from simstudy.wording import count
+from simstudy.wording import count, joined, people
 
 _ENDINGS = {
     "settled": "settled after {steps}",

@@ -15,14 +15,15 @@ from matplotlib.figure import Figure
 
 from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.listing import by_method, credited, equivalents, flags, legend, listings
-from simstudy.dif.analysis.methods import is_equivalence
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
+from simstudy.dif.analysis.rows import is_equivalence
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.dif.curves import LEVEL
-from simstudy.dif.files.cells import joined
+from simstudy.reporting.blocks import heading, paragraph
 from simstudy.reporting.figures.style import as_svg, styled
 from simstudy.reporting.html import STYLE, page
+from simstudy.wording import joined
 
 _MOST_CURVES = 40
 _MOST_VIEWS = 10
@@ -46,23 +47,19 @@ def report(results: pd.DataFrame) -> str:
     sections = {
         "Data": _list(about["data"]),
         "Notes": _list(about["notes"]),
-        "Flagged": _list(flags(results)) or _paragraph("Nothing is flagged."),
+        "Flagged": _list(flags(results)) or paragraph("Nothing is flagged."),
         "Equivalent within the margin": _list(equivalents(results)),
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),
-        "Tables": "".join(map(_table, listings(results))) + _paragraph(legend(results)),
-        "Respondents": of_people and of_people + _paragraph(READING),
+        "Tables": "".join(map(_table, listings(results))) + paragraph(legend(results)),
+        "Respondents": of_people and of_people + paragraph(READING),
         "Curves": "".join(_curves(results)),
-        "Methods": _list(methods) + _paragraph(software),
+        "Methods": _list(methods) + paragraph(software),
     }
     shown = {name: (name.lower().replace(" ", "-"), body) for name, body in sections.items() if body}
     links = " ".join(f'<a href="#{anchor}">{name}</a>' for name, (anchor, _) in shown.items())
-    body = "".join(f'<h2 id="{anchor}">{name}</h2>\n{body}' for name, (anchor, body) in shown.items())
-    return page(title, f"<h1>{escape(title)}</h1>\n<nav>{links}</nav>\n{body}", STYLE + _STYLE)
-
-
-def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>\n"
+    body = "".join(heading(2, name, anchor) + body for name, (anchor, body) in shown.items())
+    return page(title, f"{heading(1, title)}<nav>{links}</nav>\n{body}", STYLE + _STYLE)
 
 
 def _list(texts: Iterable[str]) -> str:
@@ -85,10 +82,6 @@ def _table(listing: Listing) -> str:
         f'<figure><figcaption><b>{escape(listing.caption)}</b></figcaption><div class="scroll"><table>\n'
         f"<thead><tr>{cells('th', header)}</tr></thead>\n<tbody>\n{body}</tbody></table></div></figure>\n"
     )
-
-
-def _heading(text: str) -> str:
-    return f"<h3>{escape(text)}</h3>\n" if text else ""
 
 
 def _image(figure: Figure, description: str, caption: str = "", reading: str = "") -> str:
@@ -136,18 +129,19 @@ def _views(results: pd.DataFrame, kind: str) -> tuple[dict[str, dict[str, Any]],
             f"These are the first {_MOST_VIEWS} of {len(every)} comparisons. "
             f"simstudy.dif.analysis.figures.{kind} draws any other."
         )
-    return dict(list(every.items())[:_MOST_VIEWS]), "".join(map(_paragraph, said))
+    return dict(list(every.items())[:_MOST_VIEWS]), "".join(map(paragraph, said))
 
 
 def _title(name: str, views: dict[str, dict[str, Any]]) -> str:
-    return _heading(name or " vs ".join(views[name]["groups"][::-1]) * (len(views) > 1))
+    text = name or " vs ".join(views[name]["groups"][::-1]) * (len(views) > 1)
+    return text and heading(3, text)
 
 
 def _logits(results: pd.DataFrame) -> Iterator[str]:
     views, remarks = _views(results, "logits")
     if not views:
         return
-    yield _paragraph(
+    yield paragraph(
         "These multiple-imputation logit graphs show how much easier each item is for one group than for the "
         f"other. A ridge is the distribution of {IMPUTATIONS:,} values drawn from the estimate's normal "
         f"approximation, and the line under it holds the central {LEVEL:.0%}."
@@ -160,7 +154,7 @@ def _logits(results: pd.DataFrame) -> Iterator[str]:
         for graph in view["logits"]:
             caption, reading = _about_logits(graph, view["groups"])
             if graph["failure"]:
-                yield _paragraph(f"{caption} There is no graph: {graph['failure']}.")
+                yield paragraph(f"{caption} There is no graph: {graph['failure']}.")
             else:
                 figure = figures.logits(results, next(iter(graph["methods"]), None), name)
                 yield _image(figure, f"Logit graph. {caption}", caption, reading)
@@ -209,10 +203,10 @@ def _curves(results: pd.DataFrame) -> Iterator[str]:
             continue
         yield _title(name, views)
         if explained != (explained := _about_curves(list(stored.values()))):
-            yield _paragraph(explained)
+            yield paragraph(explained)
         if len(largest) < len(stored):
             which = "flagged targets" if view["covariate"] else "targets"
-            yield _paragraph(
+            yield paragraph(
                 f"These are the {len(largest)} of {len(wanted)} {which} whose curves differ most. "
                 "simstudy.dif.analysis.figures.curves draws any other."
                 if len(largest) < len(wanted)

@@ -11,19 +11,14 @@ from scipy.ndimage import gaussian_filter1d
 from simstudy.dif.curves import LEVEL
 from simstudy.dif.items import Floats
 from simstudy.reporting.figures.style import COLOURS
+from simstudy.wording import shortened
 
 IMPUTATIONS = 4000
 MOST_IN_ORDER = 25  # a longer test is sorted, or its clusters could not be seen
 
+LONGEST_NAME = 36
 _BINS = 60
-_LONGEST_NAME = 36
 _WIDEST = 3  # times the median standard error; a wider ridge does not stretch the axis
-
-
-def shortened(name: str) -> str:
-    """Long names tend to differ at one end or the other."""
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
 
 
 def ridgelines(graph: Mapping[str, Any], groups: Sequence[str], rng: np.random.Generator) -> Figure:
@@ -32,7 +27,7 @@ def ridgelines(graph: Mapping[str, Any], groups: Sequence[str], rng: np.random.G
     imputed = rng.normal(estimate, se, (IMPUTATIONS, len(se))).T
     long = len(se) > MOST_IN_ORDER
     order = np.argsort(estimate, kind="stable") if long else np.arange(len(se))
-    names = [shortened(name) for name in graph["items"]]
+    names = [shortened(name, LONGEST_NAME) for name in graph["items"]]
     if long and len(fixed := order[se[order] == 0]) > 1:  # they share a row
         order, names[fixed[0]] = order[~np.isin(order, fixed[1:])], f"{len(fixed)} anchors"
     figure = Figure(figsize=(7, 1.3 + (0.14 if long else 0.28) * len(order)))
@@ -53,9 +48,10 @@ def ridgelines(graph: Mapping[str, Any], groups: Sequence[str], rng: np.random.G
     axes.set(xlim=(low, high), ylim=(len(order) - 0.4, -1.1))
     axes.grid(axis="both", color="0.92", linewidth=0.6)
     axes.tick_params(axis="x", top=long, labeltop=long)
+    reference, focal = (shortened(name, LONGEST_NAME) for name in groups)
     axes.set_xlabel(
         f"Difference in easiness, in {graph['unit']}\n"
-        f"below 0: easier for {shortened(groups[1])}\nabove 0: easier for {shortened(groups[0])}"
+        f"below 0: easier for {focal}\nabove 0: easier for {reference}"
     )
     return figure
 

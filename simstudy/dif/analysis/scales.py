@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import joined, quoted
-from simstudy.dif.files.groups import people
+from simstudy.dif.files.cells import quoted
+from simstudy.wording import joined, people
 
 _MOST_NAMED = 8
 _LEAST_CORRELATION = 0.05

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
@@ -23,6 +23,10 @@ def trimmed(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def cell_text(value: object) -> str:
+    return trimmed(as_text(value))
 
 
 def number(text: str) -> float | None:
@@ -46,6 +50,6 @@ def quoted(texts: list[str], most: int = 6) -> str:
     return ", ".join(shown) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
-def joined(texts: Sequence[str]) -> str:
-    """As in ``a, b and c``."""
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+def in_order(texts: Collection[str]) -> list[str]:
+    """Numbers by their size, and words by their spelling."""
+    return sorted(texts, key=lambda text: (number(text) or 0, text))

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from simstudy.dif.files.cells import meaning, number, quoted
 from simstudy.dif.files.criterion import measurements, without_value
-from simstudy.dif.files.groups import FEWEST_PEOPLE, MOST_LEVELS, Levels, people
+from simstudy.dif.files.groups import FEWEST_PEOPLE, MOST_LEVELS, Levels
 from simstudy.dif.files.table import Column, Names, Table
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
+from simstudy.wording import people
 
 _MOST_CODES = 10  # so few whole numbers may stand for categories
 _FEWEST_IDS = 30  # fewer whole numbers can all differ by chance

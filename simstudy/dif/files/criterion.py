@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.files.cells import is_blank, meaning, number, quoted
-from simstudy.dif.files.groups import people
 from simstudy.dif.files.table import Column, Table
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
+from simstudy.wording import people
 
 _LARGEST = 1e100  # its square must not overflow
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from simstudy.config.reading import encoding_of
+from simstudy.config.text import encoding_of
 from simstudy.dif.files.table import (
     TOP_ROWS,
     Row,

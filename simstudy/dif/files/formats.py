@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simstudy.dif.files.cells import as_text, quoted, trimmed
+from simstudy.dif.files.cells import as_text, cell_text, quoted, trimmed
 from simstudy.dif.files.delimited import read_delimited
 from simstudy.dif.files.table import (
     TOP_ROWS,
@@ -71,8 +71,8 @@ def from_frame(frame: "pd.DataFrame", source: str = "the DataFrame") -> Table:
             codes, values = series.factorize()
         except (TypeError, NotImplementedError):  # cells that hold lists
             codes, values = series.map(str).factorize()
-        texts = ["", *(trimmed(as_text(value)) for value in values.tolist())]
-        column = Column.of(trimmed(as_text(name)), texts, codes + 1)
+        texts = ["", *(cell_text(value) for value in values.tolist())]
+        column = Column.of(cell_text(name), texts, codes + 1)
         labels = {text: text for text in texts[1:]} if series.dtype.name == "category" else {}
         columns.append(replace(column, labels=labels))
     return Table.of(source, columns, np.arange(1, len(frame) + 1), "row", [])
@@ -115,7 +115,7 @@ def _labelled(path: Path, reader: str, encoding: str | None) -> Table:
     frame, about = read(str(path), encoding=encoding)
     table = from_frame(frame, str(path))
     labels = {
-        name: {trimmed(as_text(value)): trimmed(label) for value, label in given.items()}
+        name: {cell_text(value): trimmed(label) for value, label in given.items()}
         for name, given in about.variable_value_labels.items()
     }
     return replace(table, columns=[replace(c, labels=labels.get(c.name, {})) for c in table.columns])

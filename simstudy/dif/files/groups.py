@@ -8,18 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.files.cells import as_text, is_blank, meaning, number, quoted, trimmed
+from simstudy.dif.files.cells import cell_text, in_order, is_blank, meaning, quoted
 from simstudy.dif.files.table import Column, Table
 from simstudy.errors import InputError, unknown
-from simstudy.wording import count
+from simstudy.wording import count, people
 
 LEFT_OUT = -1
 MOST_LEVELS = 30  # of the groups, or of a categorical covariate
 FEWEST_PEOPLE = 5  # a rarer label may be a slip of the hand
-
-
-def people(number: int) -> str:
-    return f"{number:,} {'person' if number == 1 else 'people'}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +53,7 @@ class Levels:
 
     def find(self, option: str, label: object) -> str:
         """A level is known by its value or by that value's label."""
-        text, column = trimmed(as_text(label)), self.column.name
+        text, column = cell_text(label), self.column.name
         found = [k for k, name in self.names.items() if k and meaning(text) in (k, meaning(name))]
         if not found:
             choices = filter(None, self.names.values())
@@ -140,7 +136,7 @@ def _unnamed(table: Table, levels: Levels, found: list[str]) -> list[str]:
                 f"'{levels.names[level]}' for only {people(levels.size(level))}. Correct the label, or name "
                 "the groups to compare with --reference and --focal"
             )
-    return sorted(found, key=lambda level: (number(level) or 0, level))
+    return in_order(found)
 
 
 def _check_count(table: Table, levels: Levels, chosen: list[str]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import quoted
+from simstudy.dif.files.cells import in_order, quoted
 from simstudy.dif.files.ordered import scale_notes
-from simstudy.dif.files.scoring import answers_in, chosen, in_order, scored
+from simstudy.dif.files.scoring import answers_in, chosen, scored
 from simstudy.dif.files.table import Table
 
 

@@ -11,17 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.dif.data import ResponseData
-from simstudy.dif.files.cells import as_text, meaning, quoted, trimmed
+from simstudy.dif.files.cells import cell_text, meaning, quoted
 from simstudy.dif.files.covariates import Covariate, check_distinct, covariate_columns, read_covariates
 from simstudy.dif.files.criterion import matching_scores
 from simstudy.dif.files.formats import from_frame, read_table
-from simstudy.dif.files.groups import LEFT_OUT, assign_groups, people
+from simstudy.dif.files.groups import LEFT_OUT, assign_groups
 from simstudy.dif.files.items import as_data, read_items
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
 from simstudy.dif.files.table import Names, Table, listed
 from simstudy.dif.files.traits import read_traits
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
+from simstudy.wording import people
 
 MAX_ITEMS = 500
 
@@ -203,7 +204,7 @@ def _table(source: Data, reading: Reading) -> Table:
         return from_frame(source)
     if not isinstance(source, str | Path):
         raise InputError(f"the responses should be a file's path or a DataFrame, not {type(source).__name__}")
-    expected = [] if reading.group is None else [trimmed(as_text(reading.group))]
+    expected = [] if reading.group is None else [cell_text(reading.group)]
     return read_table(Path(source).expanduser(), expected, reading.sheet, reading.encoding)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING
-from simstudy.dif.files.cells import as_text, is_blank, meaning, number, quoted, trimmed
+from simstudy.dif.files.cells import as_text, in_order, is_blank, meaning, number, quoted, trimmed
 from simstudy.dif.files.formats import read_table
 from simstudy.dif.files.ordered import HIGHEST, METHODS, SCORES, doubt
 from simstudy.dif.files.table import Column, Table, listed
@@ -110,12 +110,12 @@ def chosen(
     return _by_row(column, {value: options.index(answer) for value, answer in answers.items()}), tuple(names)
 
 
-def in_order(answers: Collection[str]) -> list[str]:
-    return sorted(answers, key=lambda answer: (number(answer) or 0, answer))
-
-
 def _by_row(column: Column, codes: Mapping[str, int]) -> NDArray[np.int8]:
     return np.array([codes.get(value, MISSING) for value in column.values], np.int8)[column.codes]
+
+
+def _not_binary(answers: Mapping[str, str]) -> list[str]:
+    return sorted(value for value, answer in answers.items() if SCORES.get(answer) not in (0, 1))
 
 
 def refuse_strays(table: Table, columns: Sequence[Column], missing: Collection[str]) -> None:
@@ -123,10 +123,8 @@ def refuse_strays(table: Table, columns: Sequence[Column], missing: Collection[s
     strays = []
     for column in columns:
         answers = answers_in(column, missing, None)
-        odd = sorted(value for value, answer in answers.items() if SCORES.get(answer) not in (0, 1))
-        if odd and np.isin(column.values, odd)[column.codes].sum() > min(
-            _MOST_STRAYS, len(column.codes) // 20
-        ):
+        odd, most = _not_binary(answers), min(_MOST_STRAYS, len(column.codes) // 20)
+        if odd and np.isin(column.values, odd)[column.codes].sum() > most:
             return
         strays += [(column, odd)] * bool(odd and not doubt(answers.values()))
     for column, odd in strays:
@@ -143,7 +141,7 @@ def _not_an_item(table: Table, column: Column, answers: Mapping[str, str]) -> In
 
 
 def _check_binary(table: Table, column: Column, answers: Mapping[str, str]) -> None:
-    odd = sorted(value for value, answer in answers.items() if SCORES.get(answer) not in (0, 1))
+    odd = _not_binary(answers)
     if not odd:
         return
     could_be_ordered = not doubt(answers.values())

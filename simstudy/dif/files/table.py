@@ -9,7 +9,7 @@ from itertools import chain, count, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.files.cells import as_text, trimmed
+from simstudy.dif.files.cells import cell_text, trimmed
 from simstudy.errors import InputError, unknown
 
 MAX_CELLS = 50_000_000
@@ -121,11 +121,7 @@ def listed(names: Names | None) -> list[str]:
     """A list as it is, or one text split at its commas. Quotes protect a comma."""
     if isinstance(names, str):
         names = next(csv.reader([trimmed(names)], skipinitialspace=True), [])
-    return [text for name in (names if isinstance(names, Iterable) else [names]) if (text := _text(name))]
-
-
-def _text(value: object) -> str:
-    return trimmed(as_text(value))
+    return [text for name in (names if isinstance(names, Iterable) else [names]) if (text := cell_text(name))]
 
 
 def _counts_rows(column: Column) -> bool:

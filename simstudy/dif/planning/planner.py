@@ -13,12 +13,17 @@ from simstudy.config.study import Overrides, StudyLike, as_steps, load_study
 from simstudy.dif.planning.figure import power_curve
 from simstudy.dif.planning.search import FIRST, SMALLEST, Answer, Power, Request, Search, search
 from simstudy.errors import InputError, unknown
+from simstudy.reporting.measures import bradley
 from simstudy.reporting.text import spreadsheet_safe
 from simstudy.running.display import Display
 from simstudy.storage import files
 from simstudy.storage.folder import MANIFEST
 
 _PILOT_REPLICATIONS = 100
+_COLUMNS = [
+    *("method", "statistic", "target", "reference", "focal", "focal_lower", "focal_upper"),
+    *("power", "power_mcse", "type1_error", "type1_error_mcse", "convergence", "note"),
+]
 _FILES = ("plan.csv", "power_curve.csv", "power_curve.pdf", "power_curve.png")
 
 Levels = dict[str, str]
@@ -168,7 +173,7 @@ class _Simulator:
         _check_known("method", methods, labels)
         cells: dict[tuple[tuple[str, str], ...], None] = {}
         for condition in self.plan.conditions:
-            for analysis in (self.plan.analyses[k] for k in condition.analyses):
+            for analysis in self.plan.analyses_of(condition):
                 levels = condition.levels | analysis.levels | {"method": analysis.label}
                 if analysis.label in (methods or labels):
                     cells[tuple(pair for pair in levels.items() if pair[0] != "sample_size")] = None
@@ -240,12 +245,6 @@ def _confirmed(simulator: _Simulator, series: list[_Series]) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(_COLUMNS[3:7], "Int64") | dict.fromkeys(_COLUMNS[7:-1], "float"))
 
 
-_COLUMNS = [
-    *("method", "statistic", "target", "reference", "focal", "focal_lower", "focal_upper"),
-    *("power", "power_mcse", "type1_error", "type1_error_mcse", "convergence", "note"),
-]
-
-
 def _without_dif(series: _Series) -> _Series:
     levels = {key: level for key, level in series.levels.items() if key.partition(".")[0] != "dif"}
     is_alias = series.target.startswith("dif") and series.target[3:].isdecimal()
@@ -261,7 +260,7 @@ def _row(simulator: _Simulator, answer: Answer, found: dict[str, Power]) -> dict
     row |= {metric: number.value for metric, number in found.items()}
     row |= {f"{metric}_mcse": found[metric].mcse for metric in ("power", "type1_error")}
     notes = [answer.note]
-    if row["type1_error"] > 1.5 * simulator.plan.alpha:
+    if row["type1_error"] > bradley(simulator.plan.alpha)[1]:
         notes.append("liberal, so its power is overstated")
     if row["convergence"] < 0.95:
         notes.append("many fits fail, and power counts only the others")

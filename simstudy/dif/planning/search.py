@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from simstudy.summary.moments import Z_95
+
 SMALLEST = 25
 FIRST = 200
 _RUNGS = 4  # to a doubling
-_Z = 1.959964
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def crossing(powers: list[Power], target: float) -> tuple[float, float, float]:
     if b <= 0:
         return side
     gap = np.array([a - ndtri(target), b])
-    form = np.outer(gap, gap) - _Z**2 * covariance  # the interval is where this quadratic form is negative
+    form = np.outer(gap, gap) - Z_95**2 * covariance  # the interval is where this quadratic form is negative
     root = max(-gap[0] / b, 0) ** 2
     if form[1, 1] <= 0:
         return root, 0.0, math.inf

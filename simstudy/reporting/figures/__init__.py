@@ -10,20 +10,18 @@ Examples
 >>> figures.power_curves("runs/demo", target="items").savefig("power.pdf")  # doctest: +SKIP
 """
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from simstudy.config.values import comparable
-from simstudy.errors import IncompleteResults, InputError
+from simstudy.errors import InputError
 from simstudy.reporting import comparing, views
 from simstudy.reporting.figures import band, curves, loops, published, zips
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.results import Results
-from simstudy.summary.rows import wanted_values
+from simstudy.summary.results import opened
+from simstudy.summary.rows import narrowed
 
 __all__ = ["against_published", "heat_map", "nested_loop", "power_curves", "type1_error", "zip_plot"]
 
@@ -32,7 +30,7 @@ Where = Mapping[str, Any] | None
 
 def type1_error(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
     """Each test's Type I error in every condition, against Bradley's band."""
-    return band.draw(_view(_opened(folder), "type1_error", where, columns))
+    return band.draw(_view(Evidence(opened(folder)), "type1_error", where, columns))
 
 
 def power_curves(
@@ -47,22 +45,22 @@ def power_curves(
     x
         The factor; by default the most influential of those whose levels are numbers.
     """
-    return curves.draw(_view(_opened(folder), metric, where, columns), x)
+    return curves.draw(_view(Evidence(opened(folder)), metric, where, columns), x)
 
 
 def heat_map(folder: str | Path, metric: str, *, where: Where = None, **columns: Any) -> Figure:
     """A metric as colours, with a row for each method and a column for each condition."""
-    return loops.heat_map(_view(_opened(folder), metric, where, columns))
+    return loops.heat_map(_view(Evidence(opened(folder)), metric, where, columns))
 
 
 def nested_loop(folder: str | Path, metric: str, *, where: Where = None, **columns: Any) -> Figure:
     """A metric in every condition, with the most influential factor as the outermost loop."""
-    return loops.nested_loop(_view(_opened(folder), metric, where, columns))
+    return loops.nested_loop(_view(Evidence(opened(folder)), metric, where, columns))
 
 
 def zip_plot(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
     """Each method's confidence intervals, in the selected condition in which its coverage is lowest."""
-    evidence = _opened(folder)
+    evidence = Evidence(opened(folder))
     view = _view(evidence, "coverage", where, columns)
     if evidence.results.manifest.exported:
         intervals = evidence.intervals
@@ -79,20 +77,12 @@ def zip_plot(folder: str | Path, *, where: Where = None, **columns: Any) -> Figu
 
 def against_published(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
     """Our numbers against the published ones. Selects by the columns of `simstudy.compare`."""
-    results = _opened(folder).results
+    results = opened(folder)
     cells = comparing.compare(results)
-    for name, wanted in wanted_values({**(where or {}), **columns}, list(cells.columns)).items():
-        cells = cells[cells[name].astype(str).map(comparable).isin(wanted)]
+    cells = narrowed(cells, {**(where or {}), **columns}, list(cells.columns))
     if cells["ours"].isna().all():
         raise InputError(f"{folder} has none of the selected published cells")
     return published.draw(cells, counts=bool(comparing.central_share(results.manifest.plans)))
-
-
-def _opened(folder: str | Path) -> Evidence:
-    results = Results(folder)
-    for caution in results.cautions():
-        warnings.warn(caution, IncompleteResults, stacklevel=3)
-    return Evidence(results)
 
 
 def _view(evidence: Evidence, metric: str, where: Where, columns: Mapping[str, Any]) -> views.View:

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.reporting.building import bradley
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import series, styled
+from simstudy.reporting.measures import ROUNDING, bradley
 from simstudy.reporting.views import SERIES, View, factor_name
+from simstudy.wording import shortened
 
 _MOST_LEVELS = 6
 
@@ -31,7 +32,7 @@ def draw(view: View) -> Figure:
         handles += axes.plot(ordered["value"][own], height[own], **look)
     if telling:
         title = factor_name(telling[0])
-        labels = [parts.shortened(level, 18) for level in levels]
+        labels = [shortened(level, 18) for level in levels]
         figure.legend(
             handles,
             labels,
@@ -43,12 +44,12 @@ def draw(view: View) -> Figure:
             fontsize=parts.SMALL,
         )
         figure.set_figheight(figure.get_figheight() + 0.4)
-    axes.set_yticks(range(rows), list(map(parts.shortened, view.names)))
+    axes.set_yticks(range(rows), list(map(shortened, view.names)))
     axes.set(xlabel=view.title, ylim=(rows - 0.5, -0.5))
     axes.hlines(np.arange(rows - 1) + 0.5, -1, 2, color="#cccccc", linewidth=0.4)
     low, high = bradley(alpha)
     for row, (_, own_rows) in enumerate(view.series()):
-        inside = own_rows["value"].between(low - 1e-12, high + 1e-12)
+        inside = own_rows["value"].between(low - ROUNDING, high + ROUNDING)
         axes.text(
             1.01,
             row,

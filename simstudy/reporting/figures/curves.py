@@ -16,8 +16,9 @@ from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import series, styled
 from simstudy.reporting.numbers import averaged
 from simstudy.reporting.views import LIBERAL, SERIES, View, factor_name
+from simstudy.summary.moments import Z_95
+from simstudy.wording import shortened
 
-_Z = 1.959964
 _MOST_ACROSS, _MOST_DOWN = 4, 6
 _MOST_TICKS = 8
 _QUANTITY = re.compile(r"-?(\d+\.?\d*|\.\d+)|\d+(/\d+)+")
@@ -71,7 +72,7 @@ def draw(view: View, x: str | None = None) -> Figure:
                 frame = frame[frame[factor] == level]
             _panel(axes, group, frame, x, positions)
             title = "\n".join(
-                parts.shortened(f"{factor_name(f)}: {level}", 90 // len(across)) for f, level in facets
+                shortened(f"{factor_name(f)}: {level}", 90 // len(across)) for f, level in facets
             )
             axes.set_title(title, fontsize=parts.SMALL + 0.5)
         line[0].set_ylabel(view.title)
@@ -81,12 +82,12 @@ def draw(view: View, x: str | None = None) -> Figure:
         _ticks(axes, positions, len(across))
         axes.set_xlabel(factor_name(x or ""))
     hidden = ", ".join(factor_name(factor) for factor in others if factor not in columns + lines)
-    flagged = LIBERAL in view.frame and view.frame[LIBERAL].any()
     parts.footnote(
         figure,
         "Bars: 95% Monte Carlo intervals.",
         hidden and f"Averaged over the levels of {hidden} at which each series was run.",
-        "†\xa0Hollow points include a condition in which the test does not hold its level." * bool(flagged),
+        "†\xa0Hollow points include a condition in which the test does not hold its level."
+        * view.has_liberal,
         left_out,
     )
     return figure
@@ -110,7 +111,7 @@ def _panel(axes: Axes, view: View, frame: pd.DataFrame, x: str | None, positions
         place, value, mcse, liberal = np.array(points).T
         place += step * (0.04 if ordered else 0.1) * (k - (len(view.names) - 1) / 2)
         bars = np.clip(
-            [value - _Z * mcse, value + _Z * mcse], *((0, 1) if view.is_rate else (-np.inf, np.inf))
+            [value - Z_95 * mcse, value + Z_95 * mcse], *((0, 1) if view.is_rate else (-np.inf, np.inf))
         )
         axes.vlines(place, *bars, color=look["color"], linewidth=0.8)
         look |= {"markersize": 4 if len(positions) <= 12 else 2.5, "linewidth": 1}
@@ -145,7 +146,7 @@ def _ticks(axes: Axes, positions: dict[str, float], panels: int) -> None:
         least, levels = (positions[levels[-1]] - positions[levels[0]]) / (2 * _MOST_TICKS / panels + 2), []
         for level, place in positions.items():
             levels += [level] * (not levels or place - positions[levels[-1]] >= least)
-    labels = [parts.shortened(level, 20) for level in levels]
+    labels = [shortened(level, 20) for level in levels]
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     crowded = panels * len(labels) * (max(map(len, labels)) + 1) > 75
     axes.set_xticks(

@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from simstudy.reporting.building import bradley
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import series, styled
-from simstudy.reporting.views import LIBERAL, SERIES, View, factor_name
+from simstudy.reporting.measures import ROUNDING, bradley
+from simstudy.reporting.views import SERIES, View, factor_name
 from simstudy.summary.moments import Floats
+from simstudy.wording import shortened
 
 _KEY_HEIGHT = 0.3  # inches for each factor
 _CHARACTERS = 88  # that fit across the key
@@ -50,7 +51,7 @@ def _key(axes: Axes, view: View, settings: pd.DataFrame) -> None:
         levels = view.levels(factor)
         steps = [row + 0.95 - 0.42 * levels.index(level) / (len(levels) - 1) for level, _ in stretches]
         axes.stairs(steps, edges, baseline=None, color="#555555", linewidth=0.6)
-        listed = parts.shortened(", ".join(level or "none" for level in levels), _CHARACTERS)
+        listed = shortened(", ".join(level or "none" for level in levels), _CHARACTERS)
         axes.text(0, row + 0.28, f"Steps: {listed}", va="center", fontsize=6.5)
     axes.set_yticks(
         np.arange(settings.shape[1]) + 0.5,
@@ -104,8 +105,7 @@ def nested_loop(view: View) -> Figure:
 
 
 def _dagger(view: View) -> str:
-    flagged = LIBERAL in view.frame and view.frame[LIBERAL].any()
-    return "† Does not hold its level in some of these conditions." * bool(flagged)
+    return "† Does not hold its level in some of these conditions." * view.has_liberal
 
 
 def _colours(view: View) -> tuple[Colormap, Normalize]:
@@ -113,10 +113,10 @@ def _colours(view: View) -> tuple[Colormap, Normalize]:
         low, high = bradley(view.plan.alpha)
         edges = [
             0,
-            low - 1e-12,
-            high + 1e-12,
+            low - ROUNDING,
+            high + ROUNDING,
             *(edge for edge in (2 * high, 4 * high) if edge < 1),
-            1 + 1e-12,
+            1 + ROUNDING,
         ]
         colours = ["#56B4E9", "#f0f0f0", "#fdd9a8", "#D55E00", "#5c2400"][: len(edges) - 1]
         return ListedColormap(colours), BoundaryNorm(edges, len(colours))
@@ -149,7 +149,7 @@ def heat_map(view: View) -> Figure:
         look: dict[str, Any] = {"ha": "center", "va": "center", "color": "white" if dark else "black"}
         axes.text(column + 0.5, row + 0.5, text.replace("1.000", "1"), fontsize=6.5, **look)
     names = view.flagged_names()
-    axes.set_yticks(np.arange(rows) + 0.5, list(map(parts.shortened, names)), fontsize=parts.SMALL)
+    axes.set_yticks(np.arange(rows) + 0.5, list(map(shortened, names)), fontsize=parts.SMALL)
     axes.set_ylim(rows, 0)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.reporting.building import bradley
+from simstudy.reporting.measures import bradley
 from simstudy.reporting.views import SERIES, View
+from simstudy.wording import shortened
 
 WIDTH = 7.5  # inches
 BAND = "#e2e2e2"
@@ -17,11 +18,6 @@ SMALL = 7.5  # points
 _MOST_SERIES = 40
 _LINES_IN_A_PANEL = 6
 _MOST_PANELS = 8
-
-
-def shortened(text: str, most: int = 48) -> str:
-    """Both ends stay, since labels often differ only in their last word."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
 def footnote(figure: Figure, *notes: str) -> None:
@@ -50,10 +46,10 @@ def panels_of(view: View) -> tuple[list[View], str]:
     return panels, _left_out(sum(len(panel.names) for panel in panels), view)
 
 
-def legend_beside(axes: Axes, handles: Sequence[Any], names: Sequence[str], title: str | None = None) -> None:
+def legend_beside(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     labels = [textwrap.fill(shortened(name, 56), 30) for name in names]
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    axes.legend(handles, labels, title=title, frameon=False, fontsize=SMALL, handlelength=2.8, **place)
+    axes.legend(handles, labels, frameon=False, fontsize=SMALL, handlelength=2.8, **place)
 
 
 def bradleys_band(axes: Axes, alpha: float, upright: bool) -> None:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simstudy.reporting.building import METRIC_NAMES
 from simstudy.reporting.comparing import VERDICTS, Z_LIMIT
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import COLOURS, styled
+from simstudy.reporting.measures import METRIC_NAMES
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "not_comparable": {"color": "#999999", "marker": "+"},

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import styled
-from simstudy.reporting.views import ANALYSIS, SERIES, View, at_label, factor_name
+from simstudy.reporting.numbers import at_label
+from simstudy.reporting.views import ANALYSIS, SERIES, View, factor_name
+from simstudy.wording import shortened
 
 _ACROSS = 3
 _COVERS, _MISSES = "#9ccdec", "#a84300"  # light and dark, for print
@@ -43,7 +45,7 @@ def draw(view: View, intervals: pd.DataFrame) -> Figure:
     for axes, (number, rows) in zip(grid.flat, cells, strict=False):
         _panel(axes, rows, float(number["value"]), float(number["mcse"]))
         levels = ", ".join(f"{factor_name(f)}\xa0{number[f]}" for f in view.factors if number[f])
-        lines = [parts.shortened(number[SERIES], 40), *textwrap.wrap(parts.shortened(levels, 110), 44)]
+        lines = [shortened(number[SERIES], 40), *textwrap.wrap(shortened(levels, 110), 44)]
         axes.set_title("\n".join(lines), fontsize=7)
     for axes in grid.flat[len(cells) :]:
         axes.remove()

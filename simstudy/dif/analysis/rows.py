@@ -1,0 +1,34 @@
+"""Telling apart the kinds of rows among an analysis's results."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+# The statistics whose rows say how the anchors were found.
+PURIFICATION, SELECTION = "purification", "selection"
+
+
+def is_procedure(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows tell how the anchors were found. The notes say the same in words."""
+    searched = (rows["statistic"] == "steps") & (rows["target"] == "search")
+    return rows["statistic"].isin([PURIFICATION, SELECTION]) | searched
+
+
+def procedure(rows: pd.DataFrame) -> dict[str, Any]:
+    """What one method's purification, selection or search reports, such as its last `anchors`."""
+    told = rows.loc[is_procedure(rows), "extras"]
+    return {key: value for extras in told for key, value in json.loads(extras or "{}").items()}
+
+
+def is_equivalence(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows are tests whose rejection says that an effect is within a margin."""
+    known = {(method, statistic) for method, statistic in rows.attrs.get("equivalence", ())}
+    return pd.Series(
+        [key in known for key in zip(rows["method"], rows["statistic"], strict=True)], rows.index, bool
+    )
+
+
+def is_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows stand for an item that was selected as an anchor, and so has no test."""
+    return rows["extras"].str.contains(r'"anchor": ?true', na=False) & rows["p_value"].isna()

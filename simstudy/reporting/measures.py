@@ -1,0 +1,55 @@
+"""The summary's metrics as readers know them: their names, and the limits on a Type I error."""
+
+from simstudy.config.layouts import ADJUSTED
+from simstudy.summary.tally import RATES
+
+METRIC_NAMES = {
+    "type1_error": "Type I error",
+    "power": "Power",
+    "size_adjusted_power": "Size-adjusted power",
+    "rejection_rate": "Rejection rate",
+    "convergence": "Convergence",
+    "coverage": "Coverage",
+    "mean": "Mean estimate",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "median_bias": "Median bias",
+    "median_abs_error": "Median absolute error",
+    "trimmed_bias": "Trimmed bias",
+    "trimmed_rmse": "Trimmed RMSE",
+    "count": "Estimates",
+    "median": "Median estimate",
+    "empirical_sd": "Empirical SD",
+    "model_se": "Mean standard error",
+    "mse": "MSE",
+    "median_error": "Median error",
+    "median_squared_error": "Median squared error",
+    "trimmed_count": "Estimates after trimming",
+    "trimmed_mean": "Trimmed mean",
+    "trimmed_sd": "Trimmed SD",
+    "trimmed_model_se": "Trimmed mean standard error",
+    "p_mean": "Mean p-value",
+    "p_sd": "SD of the p-value",
+    "redraws": "Redraws per replication",
+    "flagged": "Flagged",
+    "false_positives": "False positives",
+    "false_negatives": "False negatives",
+    "true_positives": "True positives",
+    "published": "The published number",
+    "mcse": "Monte Carlo standard error",
+    "n": "Replications",
+}
+PROPORTIONS = (*RATES, "convergence", ADJUSTED)
+ROUNDING = 1e-12  # a rate that lies on a limit is within it
+
+
+def in_sentence(metric: str) -> str:
+    """A metric's name as it is written within a sentence."""
+    name = METRIC_NAMES.get(metric, metric)
+    proper = metric not in METRIC_NAMES or name.startswith(("Monte", "Type")) or name[:2].isupper()
+    return name if proper else name[0].lower() + name[1:]
+
+
+def bradley(alpha: float) -> tuple[float, float]:
+    """Bradley's (1978) liberal limits on a Type I error."""
+    return alpha / 2, 1.5 * alpha
