@@ -2,18 +2,65 @@
 
 import re
 import runpy
+import shlex
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
 
+from simstudy.cli import main
+from simstudy.config.reading import parse_yaml
+from simstudy.config.schema import Settings
 from simstudy.config.study import load_study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*MANUAL, *sorted(ROOT.glob("conditions/*/README.md")), ROOT / "tests/reference/README.md"]
+
+# What a page leaves to its reader: the rest of a study, and the files that it names.
+FILES = {
+    "bank.csv": "a,b\n" + "1,0\n" * 30,
+    "printed.csv": "study,table,n_reference,n_focal,target,statistic,metric,value\n"
+    "power,3.2,500,500,item,Wald,power,0.5\n",
+}
+
+
+def do_nothing(data, rng):
+    return []
+
+
+do_nothing.takes_covariates = True
+do_nothing.item_types = ("binary", "ordered", "nominal")
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def links(page):
+    for target in re.findall(r"\]\((?!http)([^)]+)\)", prose(page)):
+        file, _, anchor = target.partition("#")
+        yield (page.parent / file).resolve() if file else page, anchor
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.M)
+    return [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def completed(shown):
+    """A whole study around a block, which may hold only some of a study's keys, or a design's."""
+    if not shown.keys() & {"defaults", *Settings.model_fields}:
+        return {"design": shown, "methods": [do_nothing]}
+    return {"design": {"anchors": 5}, "methods": ["wald"], **shown}
 
 
 def test_the_reference_is_current():
@@ -21,13 +68,33 @@ def test_the_reference_is_current():
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run python docs/make_reference.py"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/studies.md", "docs/running.md", "docs/corrections.md"])
-def test_every_study_shown_loads(page, tmp_path):
-    studies = blocks(ROOT / page, "yaml")
-    assert studies
-    for text in studies:
-        (tmp_path / "shown.yaml").write_text(text, encoding="utf-8")
-        assert load_study(tmp_path / "shown.yaml").parts[0].plan.conditions
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")], ids=name)
+def test_every_study_shown_loads(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file, text in FILES.items():
+        Path(file).write_text(text, encoding="utf-8")
+    for text in blocks(page, "yaml"):
+        assert load_study(completed(parse_yaml(text, page))).parts[0].plan.conditions, text
+
+
+def test_the_templates_suggestions_load():
+    text = (ROOT / "conditions/template.yaml").read_text(encoding="utf-8")
+    suggestions = re.findall(r"^  # (\w+: .*)", text, re.M)
+    assert suggestions
+    for line in suggestions:
+        study = parse_yaml(text.replace(f"# {line}", line), ROOT / "conditions/template.yaml")
+        if "categories" in study["design"]:
+            study["design"]["model"] = "graded"
+        assert load_study({**study, "methods": [do_nothing]}).parts[0].plan.conditions, line
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|console")], ids=name)
+def test_commands_have_the_flags_shown(page):
+    for line in "".join(blocks(page, "sh|console")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["simstudy"]:
+            flags = {flag for parameter in main.commands[words[1]].params for flag in parameter.opts}
+            assert {word.partition("=")[0] for word in words if word.startswith("--")} <= flags, line
 
 
 def test_the_plugin_example_runs(tmp_path, monkeypatch):
@@ -37,14 +104,23 @@ def test_the_plugin_example_runs(tmp_path, monkeypatch):
     assert {"power", "coverage", "width"} <= set(namespace["summary"]["metric"])
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_to_files_and_headings(page):
-    for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
-        name, _, anchor = target.partition("#")
-        path = page.parent / name if name else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.+)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], (
-                target
-            )
+    for path, anchor in links(page):
+        assert path.exists(), path
+        assert not anchor or anchor in anchors(path), f"{path.name}#{anchor}"
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    reached = [ROOT / "README.md"]
+    for page in reached:
+        reached += {path for path, _ in links(page) if path in MANUAL} - set(reached)
+    assert set(reached) == set(MANUAL)
+
+
+def test_the_overview_names_every_method():
+    methods = {
+        point.name for point in entry_points(group="simstudy.methods") if point.dist.name == "simstudy"
+    }
+    assert methods
+    assert methods <= set(re.findall(r"`(\w+)`", prose(ROOT / "docs/methods.md")))
