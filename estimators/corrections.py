@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, options
+from simstudy.contract import EQUIVALENCE, Failure, Finding, PositiveCount, options
 from simstudy.dif import ResponseData
 
 from .adjustment import Adjustment, adjusted
@@ -19,7 +19,6 @@ from .purification import Items, Purified, purify
 T = TypeVar("T")
 
 _ON_THE_DATA = ("curves", "people", "notes", "respondents")  # hooks that describe a finished analysis
-_EQUIVALENCE = "purify_by: a test of equivalence does not flag DIF, so it cannot purify"
 _UNSETTLED = {
     "cycled": "purification cycles between sets of anchors",
     "limit": "purification had not settled after `purify_steps` steps",
@@ -102,8 +101,8 @@ class Corrected:
         purifies, adjusts = self._corrections.purify, self._corrections.adjust != "none"
         if purifies == "adjusted" and not adjusts:
             raise ValueError("`purify: adjusted` needs `adjust: holm` or `adjust: bh`")
-        if purifies and (self._corrections.purify_by or "").endswith("_equivalence"):
-            raise ValueError(_EQUIVALENCE)
+        if purifies and (self._corrections.purify_by or "").endswith(EQUIVALENCE):
+            raise ValueError("purify_by: a test of equivalence does not flag DIF, so it cannot purify")
         if adjusts and not getattr(self._method, "gives_p_values", True):
             raise ValueError("gives no p-values, so there is nothing for `adjust` to adjust")
         if purifies and getattr(self._method, "matching", None) in ("total", "external"):
@@ -172,8 +171,6 @@ class Corrected:
 
     def _deciding(self, found: list[Family]) -> Family:
         wanted = self._corrections.purify_by
-        if any(family.equivalence and family.statistic == wanted for family in found):
-            raise ValueError(_EQUIVALENCE)
         found = [family for family in found if not family.equivalence]
         for family in found:
             if wanted in (None, family.statistic):

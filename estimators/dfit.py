@@ -22,7 +22,7 @@ from .irt.form import ORDERED_MODELS
 from .irt.linked import SeparateMethod
 from .irt.linking import Linking
 from .irt.method import ModelMethod
-from .irt.sampling import Sampling
+from .irt.sampling.kinds import Sampling
 from .irt.scored import is_plain, items_of
 from .irt.separate import Linked
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.contract import Finding
+from simstudy.contract import EQUIVALENCE, Finding
 from simstudy.dif.items import Floats
 
 from .adjustment import Adjustment, adjusted
@@ -29,8 +29,6 @@ class Family(NamedTuple):
         The item's position.
     p_value, flagged
         NaN where the finding has none, or has failed; ``None`` if no finding has any.
-    equivalence
-        Whether a rejection says that the item's DIF is small, in place of that it has some.
     """
 
     statistic: str
@@ -38,7 +36,11 @@ class Family(NamedTuple):
     items: Positions
     p_value: Floats | None
     flagged: Floats | None
-    equivalence: bool = False
+
+    @property
+    def equivalence(self) -> bool:
+        """Whether a rejection says that the item's DIF is small, in place of that it has some."""
+        return self.statistic.endswith(EQUIVALENCE)
 
     def without_result(self) -> Positions:
         lacking = [np.isnan(values) for values in (self.p_value, self.flagged) if values is not None]
@@ -98,7 +100,6 @@ def families(findings: Sequence[Finding], item_names: tuple[str, ...] | None) ->
     p_values, flagged = numbers(findings, "p_value"), numbers(findings, "flagged")
     if p_values is not None and not (p_values.min(initial=0) >= 0 and p_values.max(initial=0) <= 1):
         p_values[(p_values < 0) | (p_values > 1)] = np.nan
-    equivalences = {name for f in findings if f.equivalence for name in np.ravel(f.statistic).tolist()}
     return [
         Family(
             statistic,
@@ -106,7 +107,6 @@ def families(findings: Sequence[Finding], item_names: tuple[str, ...] | None) ->
             items,
             None if p_values is None else p_values[rows],
             None if flagged is None else flagged[rows],
-            statistic in equivalences,
         )
         for statistic, rows, items in _members(labels, item_names)
     ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from simstudy.dif import ResponseData
 
-from .irt.ordered_scales import category_counts, levels_of
+from .irt.ordered.scales import category_counts, levels_of
 
 _CHANCE = 0.001
 

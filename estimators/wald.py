@@ -13,13 +13,14 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
 from .findings import margin
+from .irt.constant import constant_items
 from .irt.covariance import Information
 from .irt.fit import Fit
 from .irt.form import Parameters, has_ordered_items
 from .irt.held import PointData
 from .irt.layout import ABSENT, Shape, free_in, latent_of
-from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows, constant_items
-from .irt.ordered_scales import ordered_shape
+from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows
+from .irt.ordered.scales import ordered_shape
 from .irt.traits import trait_shape
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"

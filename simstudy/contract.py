@@ -18,6 +18,7 @@ from simstudy.errors import unknown
 T = TypeVar("T")
 
 EFFECT_CLASSES = ("A", "B", "C")
+EQUIVALENCE = "_equivalence"  # how the name of a test of equivalence ends, in findings and in stored rows
 
 STRICT = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
@@ -72,7 +73,8 @@ class Finding:
     Attributes
     ----------
     statistic, target
-        What was computed (``"Wald"``), and for what (``"item7"``).
+        What was computed (``"Wald"``), and for what (``"item7"``). A statistic whose name ends in
+        ``_equivalence`` is a test whose rejection says that the effect is small.
     estimate, se, lower, upper
         An effect size or parameter, with its standard error and interval.
     test_statistic, df, p_value
@@ -88,8 +90,6 @@ class Finding:
     null
         The name of the null hypothesis, for the truth to evaluate. Empty means the truth's usual one.
         Or a function of the truth that says whether it holds.
-    equivalence
-        Whether the test is one of equivalence, whose rejection says that the effect is small.
     estimand
         What `estimate` estimates: a name that the truth knows, or a function of the truth.
     parts
@@ -113,7 +113,6 @@ class Finding:
     at: ArrayLike | None = None
     failure: str | Sequence[str] = ""
     null: str | Callable[[Any], ArrayLike] = ""
-    equivalence: bool = False
     estimand: str | Callable[[Any], ArrayLike] | None = None
     parts: Sequence[Sequence[int]] | None = None
     extras: Mapping[str, Any] | None = None

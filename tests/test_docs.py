@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from simstudy.cli import main
+from simstudy.config.checking import fields_of
 from simstudy.config.reading import parse_yaml
 from simstudy.config.schema import Settings
 from simstudy.config.study import load_study
@@ -58,9 +59,10 @@ def anchors(page):
 
 def completed(shown):
     """A whole study around a block, which may hold only some of a study's keys, or a design's."""
-    if not shown.keys() & {"defaults", *Settings.model_fields}:
+    if not shown.keys() & {"defaults", *fields_of(Settings)}:
         return {"design": shown, "methods": [do_nothing]}
-    return {"design": {"anchors": 5}, "methods": ["wald"], **shown}
+    usual = {"sample_size": 500, "test_length": 20, "dif": {"items": 2}, "focal_distribution": {"mean": 0}}
+    return {"design": {"anchors": 5, **(usual if "tables" in shown else {})}, "methods": ["wald"], **shown}
 
 
 def test_the_reference_is_current():

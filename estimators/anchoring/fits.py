@@ -10,10 +10,11 @@ from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 
 from ..attempts import shared_attempt
+from ..irt.constant import constant_items
 from ..irt.fit import TOO_FEW_ITEMS, Fit, converged, fit_together
 from ..irt.form import Form
 from ..irt.held import Point
-from ..irt.method import constant_items, shared_fit
+from ..irt.method import shared_fit
 from ..irt.search import search
 from ..lopsided import lopsided_items
 from ..purification import Items

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.contract import Finding
+from simstudy.contract import EQUIVALENCE, Finding
 
 from ..families import only
 
@@ -26,13 +26,12 @@ def item_tests(findings: Sequence[Finding], item_names: Collection[str]) -> dict
     """The tests among these findings. One that failed for every item has a reason."""
     found: dict[ItemTest, str] = {}
     for finding in findings:
-        if finding.equivalence:  # an anchor's effect is assumed to be 0, which shows nothing
-            continue
         if finding.p_value is not None or finding.flagged is not None or finding.null:
             null = "" if callable(finding.null) else finding.null  # a function knows only its own targets
             columns = finding.statistic, finding.target, finding.at, finding.failure
             for statistic, target, at, reason in np.broadcast(*(np.array(c, object) for c in columns)):
-                if target in item_names:
+                # An anchor's effect is assumed to be 0, which shows no equivalence.
+                if target in item_names and not statistic.endswith(EQUIVALENCE):
                     test = ItemTest(statistic, at, null)
                     found[test] = (found.get(test, reason) or "") if reason else ""
     return found

@@ -16,9 +16,10 @@ from simstudy.dif.truth import MARGINAL
 from ..attempts import shared_attempt
 from ..example import example_data
 from ..families import ANCHOR, listed
+from ..irt.constant import constant_items
 from ..irt.form import Form, ModelName, has_ordered_items
 from ..irt.held import PointData
-from ..irt.method import ModelMethod, constant_items
+from ..irt.method import ModelMethod
 from ..lopsided import lopsided_items
 from .backward import Removal, backward
 from .fits import Fitter

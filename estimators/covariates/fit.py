@@ -12,7 +12,7 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..attempts import attempted, result_of
-from ..irt.group import group_of
+from ..irt.logistic import group_of
 from ..irt.optimise import inverse, nested_start
 from .design import Design
 from .model import LOG_VARIANCE, MEAN, Mask, Model

@@ -17,7 +17,7 @@ from ..irt.bands import by_traits, differences
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.form import probability
-from ..irt.sampling import Sample
+from ..irt.sampling.kinds import Sample
 from .geometric import areas_with_noise, in_blocks, measures_of
 from .weights import Integral, Weighting
 

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from simstudy.contract import Finding
+from simstudy.contract import EQUIVALENCE, Finding
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
@@ -71,7 +71,7 @@ class Request:
         if self.calibrated:
             found += [Label(_names(m, "_calibrated"), "equal_curves") for m in self.measures if m != "signed"]
         if self.margin:
-            found += [Label(_names(measure, "_equivalence"), "equivalence") for measure in self.measures]
+            found += [Label(_names(measure, EQUIVALENCE), "equivalence") for measure in self.measures]
         found += [Label(_names("signed"), "equal_curves", theta) for theta in self.at]
         if self.simultaneous:
             found += [Label(_names("signed", "_band"), at=theta) for theta in self.at]
@@ -106,7 +106,7 @@ class Request:
         fields = {"null": lambda truth: None} | fields  # without a fit, nothing says what is estimated
         for margin in dict.fromkeys(margins[~np.isnan(margins)].tolist()):
             extras = {**(fields.get("extras") or {}), "margin": margin}
-            finding = targets.finding(label.names, equivalence=True, **fields | {"extras": extras})
+            finding = targets.finding(label.names, **fields | {"extras": extras})
             yield only(finding, (margins == margin).tolist())
 
     def _marginal_numbers(self, targets: Targets, draws: Draws, true: TrueValues) -> Iterator[Fields]:

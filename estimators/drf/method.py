@@ -13,12 +13,13 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
+from ..irt.constant import constant_items
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.form import has_ordered_items
 from ..irt.held import PointData
-from ..irt.method import ModelMethod, constant_items
-from ..irt.sampling import Sampling
+from ..irt.method import ModelMethod
+from ..irt.sampling.kinds import Sampling
 from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins

@@ -12,7 +12,7 @@ from simstudy.dif.items import Floats
 from .fit import Fit
 from .form import ORDERED_MODELS
 from .layout import ABSENT
-from .sampling import Sampling
+from .sampling.kinds import Sampling
 
 _THETA = np.linspace(-4, 4, 49)
 _SIDE = np.linspace(-4, 4, 25)  # of a surface

@@ -9,11 +9,11 @@ from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
+from .constant import constant_items
 from .fit import TOO_FEW_ITEMS, Fit, converged, fit_together
 from .form import Form
-from .group import group_of
 from .layout import layout
-from .method import constant_items
+from .logistic import group_of
 from .model import Grid, Model
 from .search import search
 

@@ -15,13 +15,14 @@ from simstudy.dif.items import Floats
 from ..attempts import attempted, result_of
 from .covariance import Information, covariance_of
 from .form import Form, Parameters, has_ordered_items
-from .group import CompleteGroup, Group, RaschGroup, group_of
+from .group import Group
 from .guessing import GuessingGroup
 from .layout import ABSENT, layout, shaped
+from .logistic import CompleteGroup, RaschGroup, group_of
 from .model import Model, grid_of
 from .optimise import Maximum, nested_start
-from .ordered_model import OrderedModel, ordered_parts
-from .ordered_scales import Scales
+from .ordered.model import OrderedModel, ordered_parts
+from .ordered.scales import Scales
 from .search import LEAST_GUESSING, climb, has_floor, search
 from .traits import search_traits
 

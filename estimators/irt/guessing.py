@@ -16,7 +16,8 @@ from simstudy.dif.items import Floats
 
 from ..compiled import kernel
 from . import lookup
-from .group import Group, group_of, latent_information
+from .group import Group, latent_information
+from .logistic import group_of
 
 _BLOCK = 256  # people at a time, so that their gradients stay in cache
 _LONG_BLOCK = 16_384  # people at a time, which bounds memory

@@ -12,7 +12,7 @@ from simstudy.dif.items import Floats
 from .fit import Fit, converged, one_trait
 from .form import Form
 from .model import Model
-from .ordered_model import OrderedModel
+from .ordered.model import OrderedModel
 from .search import search
 
 

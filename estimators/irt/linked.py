@@ -13,10 +13,11 @@ from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
 
 from ..attempts import shared_attempt
+from .constant import constant_items
 from .covariance import Information
 from .fit import Fit
 from .linking import POINTS, Link, Linking, link
-from .method import IRTMethod, constant_items
+from .method import IRTMethod
 from .priors import DifficultyPrior, Priors, SlopePrior
 from .recovery import linked_estimates, recovery
 from .separate import Calibrations, Calibrator, Estimates, Linked, estimates_of

@@ -17,10 +17,11 @@ from simstudy.dif.traits import TraitsOption, structure_for
 from ..attempts import shared_attempt
 from ..example import example_data
 from .bands import fitted_curves
+from .constant import constant_items
 from .fit import Fit, fit_together
 from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
-from .ordered_scales import category_counts, levels_of, unused_note
+from .ordered.scales import unused_note
 from .traits import refusal
 
 NULLS: dict[Parameters, str] = {
@@ -49,6 +50,7 @@ class IRTMethod(ItemMethod):
         ones beside them are 2PL. Under ``Rasch`` they are partial-credit items with slope 1.
     traits
         Several traits, written as in a design; or ``one``. By default, those of the data.
+        Separate calibrations fit one trait only.
     unit_variance
         Hold the reference group's variance at 1 in the Rasch model too, in place of estimating it.
     guessing_prior
@@ -265,31 +267,6 @@ def _without(
     """The targets, and the model's items, that are left when the constant items are not."""
     varying = targets.where(constant.keys().isdisjoint(part) for part in targets.parts)
     return varying, tuple(j for j in items if j not in constant)
-
-
-def constant_items(data: ResponseData, anchors: tuple[int, ...]) -> dict[int, str]:
-    """Items without a finite estimate, and why. An anchor needs two answers in the two groups together."""
-
-    def answers_seen() -> tuple[list[int], np.typing.NDArray[np.bool_]]:
-        if has_ordered_items(data):
-            seen = category_counts(data).swapaxes(1, 2) > 0
-        else:
-            seen = np.array([[(data.of_group(g) == code).any(axis=1) for code in (0, 1)] for g in (0, 1)])
-        return np.flatnonzero(~seen.all(axis=(0, 1))).tolist(), seen
-
-    suspects, seen = data.shared("answers seen", answers_seen)
-    reasons = {}
-    for j in suspects:
-        name, used = data.item_names[j], seen[:, :, j]
-        if used.any(axis=0).sum() < 2:
-            reasons[j] = f"{name} is constant"
-        elif j not in anchors and used.sum(axis=1).min() < 2:
-            group = int(used[0].sum() > 1)
-            state = "is constant" if used[group].any() else "has no answers"
-            reasons[j] = f"{name} {state} in the group '{data.group_names[group]}'"
-        elif j not in anchors and len(levels_of(used.astype(np.intp), is_shared=False)) < 2:
-            reasons[j] = f"no cut of {name}'s scale has people of both groups on both sides"
-    return reasons
 
 
 @cache

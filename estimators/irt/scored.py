@@ -6,7 +6,7 @@ from typing import Protocol
 from simstudy.dif.items import Floats
 
 from .fit import Fit
-from .ordered_model import OrderedModel
+from .ordered.model import OrderedModel
 
 
 class ScoredItems(Protocol):

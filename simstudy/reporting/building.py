@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.layouts import Column, Layout, Limits
+from simstudy.contract import EQUIVALENCE
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
 from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS, ROUNDING, bradley, in_sentence
@@ -52,6 +53,7 @@ class _Builder:
         self._rows = [factor for factor in layout.rows if factor in self._summary]
         self._shown: list[Number] = []
         self._limits: set[tuple[float | None, float | None]] = set()
+        self._spared = False
 
     def table(self) -> Table | None:
         layout = self._layout
@@ -107,7 +109,8 @@ class _Builder:
         rows = leaf.rows
         self._check_unique(leaf)
         value, mcse, n = (rows[name].to_numpy() for name in ("value", "mcse", "n"))
-        condition, metric = rows["condition"].cat.codes.to_numpy(), rows["metric"].to_numpy()
+        metric, statistic = rows["metric"].to_numpy(), rows["statistic"].to_numpy()
+        condition = rows["condition"].cat.codes.to_numpy()
         other = (
             self._beside(rows, self._layout.beside) if self._layout.beside not in ("", "n", "mcse") else value
         )
@@ -121,7 +124,7 @@ class _Builder:
                 number = averaged(value[at], mcse[at], n[at], condition[at])
             self._shown.append(number)
             beside = {"": None, "n": number.n, "mcse": number.mcse}.get(self._layout.beside, other[at].mean())
-            bold = self._is_bold(metric[at[0]], number.value)
+            bold = self._is_bold(metric[at[0]], statistic[at[0]], number.value)
             if self._layout.bold == "differs":
                 bold = bool(rows[DIFFERS].iloc[at].eq(1).any())
             if self._layout.beside == "published" and np.isnan(other[at]).any():
@@ -150,7 +153,7 @@ class _Builder:
         text = dict.fromkeys(keys, str)
         return rows[keys].astype(text).merge(others.astype(text), "left", keys)["value"].to_numpy()
 
-    def _is_bold(self, metric: str, value: float) -> bool:
+    def _is_bold(self, metric: str, statistic: str, value: float) -> bool:
         limits = self._layout.bold
         if limits == "bradley" and metric == "type1_error":
             below, above = bradley(self._plan.alpha)
@@ -159,6 +162,8 @@ class _Builder:
             return False
         self._limits.add((limits.below, limits.above))
         too_low = limits.below is not None and value < limits.below - ROUNDING
+        if too_low and self._layout.bold == "bradley" and statistic.endswith(EQUIVALENCE):
+            too_low, self._spared = False, True
         return bool(too_low or (limits.above is not None and value > limits.above + ROUNDING))
 
     def _notes(self, leaves: list[_Leaf]) -> Iterator[str]:
@@ -175,6 +180,8 @@ class _Builder:
             ]
             source = f" (Bradley's limits for α = {self._plan.alpha:g})" if layout.bold == "bradley" else ""
             yield f"Bold: {' or '.join(sides)}{source}."
+        if self._spared:
+            yield "A test of equivalence has no lower limit."
         fewest, most = min(number.n for number in self._shown), max(number.n for number in self._shown)
         note = f"Each number rests on {f'{fewest:,} to ' if fewest < most else ''}{most:,} replications"
         errors = [number.mcse for number in self._shown if np.isfinite(number.mcse)]

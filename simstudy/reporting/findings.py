@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.reporting.blocks import Grid
-from simstudy.reporting.measures import ROUNDING, bradley, in_sentence
+from simstudy.reporting.measures import bradley, in_sentence, outside_band
 from simstudy.reporting.numbers import averaged
 from simstudy.reporting.views import ANALYSIS, LIBERAL, SERIES, SIZE, SOURCE, View, factor_name
 from simstudy.summary.adjusted import FEWEST_REJECTIONS
@@ -33,7 +33,7 @@ def level_in_words(view: View) -> Iterator[str]:
     """How the Type I errors lie against Bradley's band."""
     frame, alpha = view.frame, view.plan.alpha
     low, high = bradley(alpha)
-    above, below = frame["value"] > high + ROUNDING, frame["value"] < low - ROUNDING
+    above, below = outside_band(frame, alpha)
     inside = int((~above & ~below).sum())
     yield f"Within Bradley's band of {low:g} to {high:g}: {inside:,} of {count(len(frame), 'Type I error')}."
     for side, outside in (("Above", above), ("Below", below)):

@@ -1,6 +1,9 @@
 """The summary's metrics as readers know them: their names, and the limits on a Type I error."""
 
+import pandas as pd
+
 from simstudy.config.layouts import ADJUSTED
+from simstudy.contract import EQUIVALENCE
 from simstudy.summary.tally import RATES
 
 METRIC_NAMES = {
@@ -53,3 +56,13 @@ def in_sentence(metric: str) -> str:
 def bradley(alpha: float) -> tuple[float, float]:
     """Bradley's (1978) liberal limits on a Type I error."""
     return alpha / 2, 1.5 * alpha
+
+
+def outside_band(rates: pd.DataFrame, alpha: float) -> tuple["pd.Series[bool]", "pd.Series[bool]"]:
+    """Which Type I errors are above Bradley's limits, and which below.
+
+    A test of equivalence is never below them, since it should reject ever less beyond its margin.
+    """
+    low, high = bradley(alpha)
+    has_floor = ~rates["statistic"].astype(str).str.endswith(EQUIVALENCE)
+    return rates["value"] > high + ROUNDING, (rates["value"] < low - ROUNDING) & has_floor

@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.config.expanding import Procedure, Source
 from simstudy.contract import Failure, Finding, Truth
 from simstudy.running.buffer import RowBuffer
+from simstudy.running.compiling import around_compiling
 from simstudy.running.seeds import global_state_kept, stream
 
 # What a worker is doing, for whoever watches it: a count of its calls, the replication, and the step.
@@ -45,13 +46,14 @@ class Replicator:
         self.errors = {procedure.fingerprint: (0, "") for procedure in procedures}
         self.on_error: Callable[[], None] = lambda: None
         self._warned: list[str] = []
+        self._paused: list[int] = []
         self._replication = -1
         self._drawn: dict[int, tuple[Drawn | str, list[str]]] = {}
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        """While this lasts, warnings go to the rows."""
-        with global_state_kept(), warnings.catch_warnings():
+        """While this lasts, warnings go to the rows, and compiling counts as being idle."""
+        with global_state_kept(), warnings.catch_warnings(), around_compiling(self._pause, self._resume):
             warnings.simplefilter("always")
             warnings.simplefilter("ignore", ResourceWarning)  # these come whenever garbage is collected
             warnings.showwarning = self._note  # type: ignore[assignment]
@@ -59,6 +61,13 @@ class Replicator:
                 yield
             finally:
                 self._activity[STEP] = IDLE
+
+    def _pause(self) -> None:
+        self._paused.append(self._activity[STEP])
+        self._activity[STEP] = IDLE
+
+    def _resume(self) -> None:
+        self._activity[STEP] = self._paused.pop()
 
     def _note(self, message: Warning, category: type[Warning], *place: Any) -> None:
         text = _shortened(f"{category.__name__}: {message}")

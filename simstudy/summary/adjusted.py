@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.contract import EQUIVALENCE
 from simstudy.storage.store import RowStore
 from simstudy.summary.moments import Z_95, Floats
 from simstudy.summary.nulls import NullConditions
@@ -82,9 +83,12 @@ def size_adjusted_power(
 
     They come from the null condition; without one, from the condition's own targets for which the null
     hypothesis holds. `summary` is the study's, with the position of each number's `analysis`.
+
+    Tests of equivalence have none: their null is a range, in most of which they rightly never reject.
     """
     plan = store.plan
     summary = summary[summary["metric"].isin(["type1_error", "power"])]
+    summary = summary[~summary["statistic"].astype(str).str.endswith(EQUIVALENCE)]
     rates = list(zip(summary["condition"], keys_of(plan, summary), summary["metric"], strict=True))
     nulls, known = NullConditions(plan, rates, null_levels), set(rates)
     conditions = {condition.id: condition for condition in plan.conditions}

@@ -31,7 +31,7 @@ def ordinary(item_type: str) -> ResponseData:
     """The groups differ in size and in ability, and two items have large DIF in opposite directions."""
     rng = np.random.default_rng(1)
     group = np.repeat(np.arange(2, dtype=np.int8), _SIZES)
-    theta = rng.normal(-_IMPACT * group)
+    theta = rng.normal(-_IMPACT * group, size=len(group))
     logit = np.outer(theta, _SLOPES) + _INTERCEPTS
     for name, favoured in FAVOURED.items():
         logit[:, _ITEMS.index(name)] += _DIF * ((group == GROUPS.index(favoured)) - 0.5)

@@ -10,7 +10,7 @@ from simstudy.contract import Failure
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators.irt.covariance import Information, covariance_of
 from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.sampling import Sampling
+from simstudy.estimators.irt.sampling.kinds import Sampling
 from simstudy.estimators.wald import Wald
 
 DESIGNS = {

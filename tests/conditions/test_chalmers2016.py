@@ -21,6 +21,7 @@ def assert_reproduces(comparison, at_least):
     return judged
 
 
+@pytest.mark.slow
 def test_a_seeded_slice_agrees_with_the_printed_cells(tmp_path):
     parts = ",".join(part.plan.name for part in load_study("chalmers2016/as_labelled").parts)
     changes = [

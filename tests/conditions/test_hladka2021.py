@@ -18,6 +18,7 @@ def judged_rates(comparison):
     return comparison.query("metric in ['type1_error', 'power'] and verdict in ['agrees', 'differs']")
 
 
+@pytest.mark.slow
 def test_a_seeded_slice_agrees_with_the_printed_cells(tmp_path):
     changes = ["replications=200", "design.sample_size=[500/500]", "~methods.lord"]
     simstudy.run("hladka2021/detection", changes, out=tmp_path / "out")
@@ -46,6 +47,7 @@ def test_the_committed_run_lists_every_cell_and_meets_the_criterion(results):
     assert (results / "comparison.csv").read_bytes() == (RESULTS / "comparison.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_committed_conclusions_follow_from_the_committed_summary(results):
     subprocess.run([sys.executable, ROOT / "docs/hladka2021/make_findings.py", results], check=True)
 

@@ -31,6 +31,7 @@ def test_the_committed_tables_follow_from_the_committed_summary(results):
         assert (results / "tables" / path.name).read_bytes() == path.read_bytes(), path.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variant", "cells"), [("literal", 126), ("inferred", 48)])
 def test_a_variant_is_held_against_the_printed_cells(tmp_path, variant, cells):
     changes = ["replications=2", "design.sample_size=[500/250]", "~design.dif.share=0.4"]

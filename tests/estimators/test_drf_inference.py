@@ -102,7 +102,8 @@ def test_tests_of_one_direction_of_noise_are_the_z_test():
 
 def test_equivalence_is_found_within_the_margin_only():
     data, truth = large()
-    findings = [f for f in DRF(margin={"items": 0.03})(data, np.random.default_rng(0)) if f.equivalence]
+    findings = DRF(margin={"items": 0.03})(data, np.random.default_rng(0))
+    findings = [finding for finding in findings if "_equivalence" in str(finding.statistic)]
     assert len(findings) == 3
     for finding in findings:
         assert finding.target == ("item6", "item7", "item8")

@@ -15,7 +15,7 @@ from simstudy.estimators.drf.draws import ModelDraws
 from simstudy.estimators.drf.geometric import areas_with_noise
 from simstudy.estimators.drf.weights import Weighting
 from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.sampling import Sample
+from simstudy.estimators.irt.sampling.kinds import Sample
 
 MEASURES = ["signed", "unsigned", "deviation"]
 FINE = np.linspace(-6, 6, 2401)[1::2]
@@ -195,7 +195,9 @@ def test_there_is_no_true_value_if_the_truth_has_other_traits():
     data, truth = simulate(sample_size=1000, test_length=10, anchors=6, traits={"items": 2})
     findings = DRF(traits="one", at=[0], margin=0.1, draws=20)(data, np.random.default_rng(0))
     assert {truth.value(finding) for finding in findings} == {None}
-    assert {truth.is_null(finding) for finding in findings if finding.equivalence} == {None}
+    assert {truth.is_null(finding) for finding in findings if "_equivalence" in str(finding.statistic)} == {
+        None
+    }
     with pytest.raises(ValueError, match="takes one trait"):
         DRF(weight="empirical").check(data)
 

@@ -117,6 +117,7 @@ def test_losing_the_scheduler_stops_the_run(tmp_path, cluster):
     assert "the connection to the Dask scheduler was lost" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "submit", "cancel", "directive"),
     [("slurm", "sbatch", "scancel", "#SBATCH -p short"), ("pbs", "qsub", "qdel", "#PBS -q short")],

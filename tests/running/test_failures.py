@@ -70,6 +70,33 @@ def test_a_longer_time_limit_recomputes_the_time_outs(tmp_path):
     assert rows(run(tmp_path, **keys))["converged"].tolist() == [True, True]
 
 
+COMPILING = """
+import numba
+from numba.extending import overload
+
+
+def stub():
+    pass
+
+
+def compiling(data, rng, pause=0.0):
+    @overload(stub)
+    def slow_to_compile():
+        time.sleep(1.5)
+        return lambda: 0.5
+
+    p_value = numba.njit(lambda: stub())()
+    time.sleep(pause)
+    return Finding("t", p_value=p_value)
+"""
+
+
+def test_compiling_does_not_count_towards_the_time_limit_but_what_follows_does(tmp_path):
+    keys = {"design": {"shift": 0}, "replications": 1, "methods": [{"name": "compiling", "pause": [0, 60]}]}
+    found = rows(run(tmp_path, plugin=PLUGIN + COMPILING, jobs=1, timeout=1, **keys))
+    assert found["converged"].tolist() == [True, False]
+
+
 def test_status_groups_by_message_and_its_command_replays_one(tmp_path):
     out = run(tmp_path / "a folder", **troubled("raise"))
     failed = rows(out, converged=False)

@@ -46,6 +46,7 @@ def test_a_signal_ends_the_run_cleanly_and_says_how_to_resume(study, tmp_path, m
     finish(study, tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 def test_twenty_kills_at_random_moments_lose_and_mix_nothing(study, tmp_path, monkeypatch):
     chance, process, kills = random.Random(0), None, 0
     monkeypatch.setenv("TOY_PAUSE", "0.06")

@@ -73,6 +73,7 @@ EDITS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=20, derandomize=True, database=None, deadline=None)
 @given(st.lists(EDITS, min_size=3, max_size=7))
 def test_any_sequence_of_edits_ends_equal_to_a_fresh_run(tmp_path_factory, edits):

@@ -11,8 +11,8 @@ from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..form import Form, has_ordered_items
-from ..group import group_of
 from ..layout import layout, shaped
+from ..logistic import group_of
 from ..model import Model, grid_of
 from ..optimise import Maximum
 from .bifactor import BifactorGroup

@@ -51,14 +51,12 @@ def analysed(
     by_p_value = (results["p_value"] < alpha).astype("boolean").mask(results["p_value"].isna())
     results["flagged"] = results["flagged"].astype("boolean").fillna(by_p_value)
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
-    margins = sorted({(o.method.label, statistic) for _, o in runs for statistic in o.equivalence})
-    results.attrs = {"equivalence": [list(pair) for pair in margins]}
     if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag
         results["equivalent"] = results["flagged"].where(equivalence)
         results["flagged"] = results["flagged"].mask(equivalence)
         columns.append("equivalent")
     results = results[columns].astype({"n": "Int64", "converged": bool})
-    results.attrs |= {
+    results.attrs = {
         "source": responses.table.source,
         "data": [
             *described(responses),

@@ -75,7 +75,8 @@ def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping
         method.check(data)
     except InputError as error:
         remarks = [f"Left out as constant: {quoted(list(responses.constant))}."] * bool(responses.constant)
-        remarks += ["Without --anchors, it selects its own."] * (anchored is not choice)
+        if anchored is not choice and "anchor" in str(error):
+            remarks.append("Without --anchors, it selects its own.")
         raise InputError(f"{error} ({' '.join(remarks)})" if remarks else str(error)) from None
     return Job(method, comparison, responses, data, by_default=anchored is not choice)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simstudy.config.expanding import Procedure, Source
@@ -113,19 +112,16 @@ class Method:
     def run(self, data: ResponseData, seed: int) -> "Outcome":
         """A method that does not say how it treats blanks might take them for scores, so it is shown none."""
         seen = data if self.declared("blanks") else _complete_cases(data)
-        (rows, equivalence), ended = self._rows(seen, seed), ""
+        rows, ended = self._rows(seen, seed), ""
         for extras in rows.loc[(rows["statistic"] == PURIFICATION) & rows["converged"], "extras"]:
             if self.configured.settings.get("purify") and "ended" in (last := json.loads(extras or "{}")):
                 seen, ended = seen.matched_on([*map(seen.item_names.index, last["anchors"])]), last["ended"]
         used = Outcome(self, seen, rows, ended).hook("people", {})
         rows = rows.assign(n=[used.get(t, len(seen.group)) for t in rows["target"]])
-        return Outcome(self, seen, rows, ended, equivalence)
+        return Outcome(self, seen, rows, ended)
 
-    def _rows(self, data: ResponseData, seed: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        """Its rows, as a study stores them, and its tests of equivalence.
-
-        Its stream depends on the seed and its own settings alone.
-        """
+    def _rows(self, data: ResponseData, seed: int) -> pd.DataFrame:
+        """Its rows, as a study stores them. Its stream depends on the seed and its own settings alone."""
         method, truth = self.configured, _Unknown()
         procedure = Procedure(
             method.call, digest(method.name, method.settings), self.label, needs_truth=False
@@ -135,8 +131,7 @@ class Method:
         with replicator.recording():
             replicator.replicate(0)
         rows: pd.DataFrame = replicator.rows.table([self.label])[0].to_pandas()
-        text = dict.fromkeys(rows.select_dtypes("category"), str)
-        return rows.astype(text), tuple(sorted(truth.equivalence))
+        return rows.astype(dict.fromkeys(rows.select_dtypes("category"), str))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,15 +143,12 @@ class Outcome:
         As the method saw them; after purification, with its last anchors.
     ended
         How purification ended, if there was any.
-    equivalence
-        The statistics that are tests of equivalence.
     """
 
     method: Method
     data: ResponseData
     rows: pd.DataFrame
     ended: str
-    equivalence: tuple[str, ...] = ()
 
     @property
     def procedure(self) -> dict[str, Any]:
@@ -174,15 +166,10 @@ def _complete_cases(data: ResponseData) -> ResponseData:
 
 
 class _Unknown(Truth):
-    """Real data have no true values. It is asked about every test, and notes those of `equivalence`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.equivalence: set[str] = set()
+    """Real data have no true values."""
 
     def is_null(self, finding: Finding) -> None:
-        if finding.equivalence:
-            self.equivalence.update(np.ravel(finding.statistic).tolist())
+        return None
 
     def value(self, finding: Finding) -> None:
         return None

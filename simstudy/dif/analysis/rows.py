@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.contract import EQUIVALENCE
+
 # The statistics whose rows say how the anchors were found.
 PURIFICATION, SELECTION = "purification", "selection"
 
@@ -23,10 +25,7 @@ def procedure(rows: pd.DataFrame) -> dict[str, Any]:
 
 def is_equivalence(rows: pd.DataFrame) -> "pd.Series[bool]":
     """Which rows are tests whose rejection says that an effect is within a margin."""
-    known = {(method, statistic) for method, statistic in rows.attrs.get("equivalence", ())}
-    return pd.Series(
-        [key in known for key in zip(rows["method"], rows["statistic"], strict=True)], rows.index, bool
-    )
+    return rows["statistic"].str.endswith(EQUIVALENCE, na=False)
 
 
 def is_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":

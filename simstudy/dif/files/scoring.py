@@ -147,7 +147,7 @@ def _check_binary(table: Table, column: Column, answers: Mapping[str, str]) -> N
     could_be_ordered = not doubt(answers.values())
     if len(set(answers.values())) > _MOST_OPTIONS and not could_be_ordered:
         raise _not_an_item(table, column, answers)
-    hint = f". Ordered scores can be analysed with --method {METHODS}, without the methods for binary items"
+    hint = f". Only `analyze` takes ordered scores, and only with the methods {METHODS}"
     raise _odd_value(table, column, odd, "items are scored 0 or 1" + hint * could_be_ordered)
 
 

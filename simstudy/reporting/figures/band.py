@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import series, styled
-from simstudy.reporting.measures import ROUNDING, bradley
+from simstudy.reporting.measures import bradley, outside_band
 from simstudy.reporting.views import SERIES, View, factor_name
 from simstudy.wording import shortened
 
@@ -49,7 +49,7 @@ def draw(view: View) -> Figure:
     axes.hlines(np.arange(rows - 1) + 0.5, -1, 2, color="#cccccc", linewidth=0.4)
     low, high = bradley(alpha)
     for row, (_, own_rows) in enumerate(view.series()):
-        inside = own_rows["value"].between(low - ROUNDING, high + ROUNDING)
+        inside = ~np.logical_or(*outside_band(own_rows, alpha))
         axes.text(
             1.01,
             row,

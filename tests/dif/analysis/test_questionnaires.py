@@ -83,7 +83,7 @@ def test_a_few_scores_above_1_are_slips_unless_the_model_is_named():
 
 
 def is_small(data, rng):
-    return Finding("within", ["item6", "item7"], p_value=[0.001, 0.5], equivalence=True)
+    return Finding("z_equivalence", ["item6", "item7"], p_value=[0.001, 0.5])
 
 
 def test_equivalence_is_never_a_flag():
@@ -91,9 +91,8 @@ def test_equivalence_is_never_a_flag():
     assert found["flagged"].isna().all()
     assert found["equivalent"].tolist() == [True, False]
     assert not list(flags(found))
-    assert "Nothing is flagged.\n\nEquivalent within the margin\n- within (is_small): item6" in terminal(
-        found
-    )
+    said = "Nothing is flagged.\n\nEquivalent within the margin\n- z_equivalence (is_small): item6"
+    assert said in terminal(found)
 
 
 def test_drfs_options_show_in_the_listing_and_the_report():

@@ -110,7 +110,7 @@ def small_first(data, rng):
     """Shows that every item's effect is small, and then that item6 has one."""
     names = [data.item_names[j] for j in data.tested or range(len(data.item_names))]
     return [
-        Finding("small", names, p_value=np.zeros(len(names)), equivalence=True),
+        Finding("z_equivalence", names, p_value=np.zeros(len(names))),
         Finding("some", names, p_value=[float(name != "item6") for name in names]),
     ]
 
@@ -119,9 +119,9 @@ def test_a_test_of_equivalence_never_removes_an_anchor():
     data = replace(dataset("binary_2pl"), anchors=())
     assert set(data.item_names) - set(last_anchors(purified(small_first), data)) == {"item6"}
     with pytest.raises(ValueError, match="does not flag DIF"):
-        last_anchors(purified(small_first, purify_by="small"), data)
+        purified(small_first, purify_by="z_equivalence").check(data)
 
 
 def test_a_selected_anchor_has_no_test_of_equivalence():
     found = results(selecting("one_at_a_time", small_first), dataset("binary_2pl"))
-    assert len(found.loc["some"]) == 12 > len(found.loc["small"])
+    assert len(found.loc["some"]) == 12 > len(found.loc["z_equivalence"])

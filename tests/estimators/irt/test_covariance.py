@@ -16,7 +16,7 @@ from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.irt.covariance import covariance_of
 from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.group import CompleteGroup, LogisticGroup
+from simstudy.estimators.irt.logistic import CompleteGroup, LogisticGroup
 from simstudy.estimators.lord import Lord
 from simstudy.estimators.raju import Raju
 from simstudy.estimators.wald import Wald

@@ -7,8 +7,8 @@ from scipy.special import expit, log_expit, log_softmax, logsumexp, softmax
 
 from simstudy.dif import MISSING
 from simstudy.estimators.irt import guessing
-from simstudy.estimators.irt.group import group_of
 from simstudy.estimators.irt.guessing import GuessingGroup
+from simstudy.estimators.irt.logistic import group_of
 
 NODES = np.linspace(-6, 6, 31)
 # (items, typical slope, share blank): one item to a chunk, a ragged last chunk, and more than four chunks.

@@ -7,7 +7,7 @@ from scipy.special import expit, log_expit, log_softmax, logsumexp, softmax
 
 from simstudy.dif import MISSING
 from simstudy.estimators.irt import kernels
-from simstudy.estimators.irt.group import CompleteGroup, IncompleteGroup, group_of
+from simstudy.estimators.irt.logistic import CompleteGroup, IncompleteGroup, group_of
 
 NODES = np.linspace(-6, 6, 61)
 # (items, typical slope, share blank). The long and the steep tests leave the geometric sequences' range.

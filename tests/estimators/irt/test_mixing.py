@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from simstudy.contract import Failure
-from simstudy.estimators.irt.hamiltonian import Target, mixed_draws
-from simstudy.estimators.irt.mixing import bulk_size, r_hat, tail_size
+from simstudy.estimators.irt.sampling.hamiltonian import Target, mixed_draws
+from simstudy.estimators.irt.sampling.mixing import bulk_size, r_hat, tail_size
 
 
 def autoregressive(rho, parameters=20, length=4000):

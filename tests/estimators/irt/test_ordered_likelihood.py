@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, log_softmax, logsumexp, softmax
 
 from simstudy.dif import MISSING
-from simstudy.estimators.irt.group import IncompleteGroup
-from simstudy.estimators.irt.ordered_group import GradedGroup, PartialCreditGroup
+from simstudy.estimators.irt.logistic import IncompleteGroup
+from simstudy.estimators.irt.ordered.group import GradedGroup, PartialCreditGroup
 
 NODES = np.linspace(-6, 6, 37)
 SIZES = np.array([4, 2, 5, 3, 2, 5, 3, 4, 2])  # an odd number, and more pairs than are taken at once

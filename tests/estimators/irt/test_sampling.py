@@ -12,10 +12,10 @@ from scipy.special import expit, softmax
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt import bootstrap, hamiltonian
 from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.posterior import Posterior, Straightened
-from simstudy.estimators.irt.sampling import Sampling
+from simstudy.estimators.irt.sampling import bootstrap, hamiltonian
+from simstudy.estimators.irt.sampling.kinds import Sampling
+from simstudy.estimators.irt.sampling.posterior import Posterior, Straightened
 from simstudy.estimators.irt.search import climb
 
 

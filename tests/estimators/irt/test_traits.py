@@ -10,8 +10,8 @@ from scipy.special import expit, softmax
 from simstudy.dif import MISSING
 from simstudy.dif.structure import Structure
 from simstudy.estimators.irt.form import Form
-from simstudy.estimators.irt.group import group_of
 from simstudy.estimators.irt.layout import shaped
+from simstudy.estimators.irt.logistic import group_of
 from simstudy.estimators.irt.model import grid_of
 from simstudy.estimators.irt.traits import group, trait_shape
 from simstudy.estimators.irt.traits.bifactor import BifactorGroup

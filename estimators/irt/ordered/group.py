@@ -15,10 +15,10 @@ from scipy.special import logit
 from simstudy.dif import MISSING, ItemParameters
 from simstudy.dif.items import Floats
 
-from . import ordered_curves
-from . import ordered_kernels as kernels
-from .group import Group, group_of, latent_information
-from .ordered_curves import Tables
+from ..group import Group, latent_information
+from ..logistic import group_of
+from . import curves, kernels
+from .curves import Tables
 
 _BLOCK = 1024  # people at a time, which bounds memory
 _LANES = 16  # loops over a multiple of so many nodes are vectorised whole
@@ -34,10 +34,10 @@ class _Terms(NamedTuple):
     latent: Floats
 
     def gradient(self, counts: Floats) -> Floats:
-        return ordered_curves.gradient(counts, self.tables, self.nodes, self.latent)
+        return curves.gradient(counts, self.tables, self.nodes, self.latent)
 
     def scores(self) -> Floats:
-        return ordered_curves.category_scores(self.tables, self.nodes)
+        return curves.category_scores(self.tables, self.nodes)
 
 
 class OrderedGroup(Group):
@@ -86,13 +86,13 @@ class OrderedGroup(Group):
         return np.asarray(self._start(slope, np.where(self._has, people, 1e-9)) * self._has).ravel()
 
     def _tables(self, values: Floats, nodes: Floats) -> Tables:
-        tables = ordered_curves.blank_tables(self._rows, len(self.sizes), len(nodes))
+        tables = curves.blank_tables(self._rows, len(self.sizes), len(nodes))
         self._fill(tables, values, nodes)
         return tables
 
     def _terms(self, parameters: Floats, nodes: Floats) -> _Terms:
         padded = nodes.take(np.arange(len(nodes) + -len(nodes) % _LANES), mode="clip")
-        prior = ordered_curves.prior_terms(parameters[-2], parameters[-1], padded, len(nodes))
+        prior = curves.prior_terms(parameters[-2], parameters[-1], padded, len(nodes))
         return _Terms(padded, self._tables(self._values(parameters), padded), *prior)
 
     def _expectation(self, terms: _Terms) -> tuple[float, Floats]:
@@ -109,9 +109,9 @@ class OrderedGroup(Group):
             yield self._answers[start : start + _BLOCK], posterior, counts
 
     def precision(self, parameters: Floats, nodes: Floats) -> Floats:
-        curves, above, constant, uses = self._tables(self._values(parameters), nodes)
+        chances, above, constant, uses = self._tables(self._values(parameters), nodes)
         by_logits = constant.sum(axis=2, keepdims=True) - uses @ above
-        return np.asarray(self._values(parameters)[0] ** 2 @ (curves * by_logits**2).sum(axis=1))
+        return np.asarray(self._values(parameters)[0] ** 2 @ (chances * by_logits**2).sum(axis=1))
 
     def log_likelihood(self, parameters: Floats, nodes: Floats) -> tuple[float, Floats]:
         if not self.admits(self._values(parameters)):
@@ -184,7 +184,7 @@ class GradedGroup(OrderedGroup):
     """logit P(Y ≥ k) = slope·θ + intercept k."""
 
     def _fill(self, tables: Tables, values: Floats, nodes: Floats) -> None:
-        ordered_curves.fill_graded(tables, values, self.sizes, nodes)
+        curves.fill_graded(tables, values, self.sizes, nodes)
 
     def admits(self, values: Floats) -> NDArray[np.bool_]:
         """The intercepts must descend."""
@@ -213,7 +213,7 @@ class PartialCreditGroup(OrderedGroup):
     """log P(Y = k) / P(Y = k − 1) = slope·θ + intercept k."""
 
     def _fill(self, tables: Tables, values: Floats, nodes: Floats) -> None:
-        ordered_curves.fill_partial_credit(tables, values, self.sizes, nodes)
+        curves.fill_partial_credit(tables, values, self.sizes, nodes)
 
     def _start(self, slope: Floats, people: Floats) -> Floats:
         """Two neighbours are in the ratio exp(slope·θ + intercept), at about the θ that parts them."""

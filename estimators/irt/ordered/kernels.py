@@ -3,7 +3,7 @@
 Whatever the model, an answer enters only through a row of a table over the nodes. So curves are computed once
 for each category, and a pass over the people only multiplies rows. Taking items in pairs halves those.
 
-`answers` is (people, items). `curves` and `scores` are as in `ordered_curves`.
+`answers` is (people, items). `curves` and `scores` are as in the module `curves`.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ...compiled import kernel
 
 Answers = NDArray[np.uint8]
 

@@ -9,9 +9,9 @@ from pydantic import Field
 from simstudy.contract import Failure, options
 from simstudy.dif.items import Floats
 
+from ..covariance import Information
+from ..fit import Fit
 from .bootstrap import bootstrap_draws
-from .covariance import Information
-from .fit import Fit
 from .posterior import posterior_draws
 
 _MOST_REDRAWS = 9  # for each draw that is kept

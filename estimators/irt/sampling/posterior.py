@@ -7,11 +7,11 @@ from scipy.special import expit
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from .fit import Fit
+from ..fit import Fit
+from ..layout import ABSENT, Layout
+from ..model import Model
+from ..optimise import inverse, maximise
 from .hamiltonian import Target, mixed_draws
-from .layout import ABSENT, Layout
-from .model import Model
-from .optimise import inverse, maximise
 
 PRIOR_SD, SLOPE_PRIOR_SD = 10.0, 3.0
 

@@ -14,8 +14,8 @@ from simstudy.contract import Failure
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
-from .form import Form
-from .layout import Shape
+from ..form import Form
+from ..layout import Shape
 
 Levels = tuple[tuple[int, ...], ...]  # one item's categories in the model, each a run of its codes
 

@@ -10,10 +10,10 @@ from simstudy.contract import Failure
 from simstudy.dif import MISSING
 from simstudy.dif.items import Floats
 
-from .fit import Fit
-from .model import Model
-from .optimise import STEP_TOLERANCE, Maximum, maximise
-from .search import climb, has_floor
+from ..fit import Fit
+from ..model import Model
+from ..optimise import STEP_TOLERANCE, Maximum, maximise
+from ..search import climb, has_floor
 
 LARGEST_FAILED_SHARE = 0.05  # more could be the whole of both tails of a 95% interval
 

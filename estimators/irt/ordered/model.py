@@ -10,12 +10,12 @@ from simstudy.contract import Failure
 from simstudy.dif import CategoryParameters, ItemTruth, ResponseData
 from simstudy.dif.items import Floats
 
-from .expected import adjacent_means, logistic_sums
-from .form import Form
-from .layout import Shape
-from .model import Model
-from .ordered_group import GradedGroup, OrderedGroup, PartialCreditGroup
-from .ordered_scales import Scales, ordered_shape
+from ..expected import adjacent_means, logistic_sums
+from ..form import Form
+from ..layout import Shape
+from ..model import Model
+from .group import GradedGroup, OrderedGroup, PartialCreditGroup
+from .scales import Scales, ordered_shape
 
 
 @dataclass(frozen=True, eq=False)

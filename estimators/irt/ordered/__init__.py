@@ -1,0 +1,1 @@
+"""Graded and generalised partial-credit items, alone or beside binary ones."""

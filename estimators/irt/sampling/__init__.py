@@ -1,0 +1,1 @@
+"""Sampling variability: parametric draws, the bootstrap and the posterior."""
