@@ -1,10 +1,12 @@
 """Plug-ins as bytes for the workers: exactly the code that was fingerprinted, and no random state."""
 
 import dataclasses
+import functools
 import io
 import pickle
 import random
 import sys
+from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -18,6 +20,11 @@ from simstudy.errors import InputError, RunStopped
 # Sent by name. `scipy.stats.norm` holds NumPy's global generator, and a copy would repeat its numbers in
 # every worker. A dataclass's fields hold `MISSING`, and a copy would pass for a default.
 _SINGLETONS = ((np.random.mtrand, "_rand"), (random, "_inst"), (dataclasses, "MISSING"))
+_CACHED = type(functools.cache(len))
+
+
+def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -34,6 +41,11 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 "a plug-in refers to a random generator that was made outside it, so every worker would draw "
                 "the same numbers. Use the plug-in's `rng` argument"
             )
+        # A cache would go by its function's name, which no worker can import; a cached property holds a lock.
+        if isinstance(value, _CACHED) and is_own(value.__module__):
+            return _with_cache, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, functools.cached_property):
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, FunctionType | type | ModuleType):
             self._send_by_value(value.__name__ if isinstance(value, ModuleType) else value.__module__)
         return super().reducer_override(value)

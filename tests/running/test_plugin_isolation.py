@@ -35,6 +35,40 @@ def test_global_generators_follow_the_seed_in_every_process(tmp_path, setup, dra
     assert_same_results(out, run(tmp_path, "fresh", **keys | {"replications": 8}))
 
 
+DECORATED = """
+import functools
+
+
+@functools.cache
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+
+@np.vectorize
+def halved(x):
+    return x / 2
+
+
+class Table:
+    @functools.cached_property
+    def seven(self):
+        return 7
+
+    @functools.lru_cache(maxsize=4)
+    def square(self, x):
+        return x * x
+
+
+def own(data, rng):
+    return Finding("x", estimate=halved(factorial(5)) + Table().square(Table().seven))
+"""
+
+
+def test_cached_and_other_decorated_functions_reach_the_workers(tmp_path):
+    out = run(tmp_path, plugin=PLUGIN + DECORATED, methods=["own"], jobs=1, **ONE)
+    assert set(rows(out)["estimate"]) == {60 + 49}
+
+
 def test_a_generator_made_outside_the_plugin_is_refused(tmp_path):
     plugin = (
         PLUGIN
