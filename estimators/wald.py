@@ -43,7 +43,8 @@ class Wald(ModelMethod):
         ``intercept`` stands for all the intercepts of an ordered item,
         and ``slope`` for an item's slope on each trait.
     covariance
-        The information matrix whose inverse is the covariance of the estimates.
+        The information matrix whose inverse is the covariance of the estimates. ``cross_product`` makes the
+        test conservative in groups of 250.
     estimates
         Also report the tested items' parameters in each group, and the focal mean and variance.
         This needs one model for all targets: `fitted_items: full`, given anchors, and no purification.

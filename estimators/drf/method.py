@@ -35,16 +35,19 @@ class DRF(Sampling, ModelMethod):
     mean of D, the mean of |D|, and the root of the mean of D², under a weight over θ (Chalmers, 2016,
     equations 2.12-2.18). Standard errors and intervals come from draws of the parameters.
     (estimate / se)² is referred to χ² on 1 df for the signed measure. For the deviation it is referred to
-    2 df, a rule of thumb whose level varies with the design: `calibrated` adds a test that holds it.
+    2 df, a rule of thumb that misses its level: 10% for 5% on partial-credit items, and up to 32% for a
+    bundle on several traits. `calibrated` adds a test that holds it.
 
     Attributes
     ----------
     draws
         Sets of parameters to draw.
     covariance
-        The information matrix whose inverse is the covariance of parametric draws.
+        The information matrix whose inverse is the covariance of parametric draws. ``cross_product`` makes
+        the tests conservative in groups of 250.
     measures
-        Which measures to report.
+        Which measures to report. The test of ``deviation`` misses its level on partial-credit items, on
+        several traits and under most weights: rely on `calibrated` there.
     theta_range
         The limits of θ, on each trait.
     points
@@ -60,7 +63,8 @@ class DRF(Sampling, ModelMethod):
         own, as `{mean: ..., sd: ...}` or `{theta: [...], density: [...]}`.
     intervals
         For the unsigned and deviation measures. ``corrected`` percentiles allow for the noise that inflates
-        them. Plain ``percentile`` limits miss their level: at modest effects they cover 90% or less.
+        them; they can cover 98% in small samples, for ordered items and in a bifactor model. Plain
+        ``percentile`` limits miss their level: they cover a small effect 92% of the time, and never cover 0.
     calibrated
         Add tests of the unsigned and deviation measures against the noise of the draws:
         ``uDIF_calibrated``, ``dDIF_calibrated`` and so on.
@@ -72,7 +76,7 @@ class DRF(Sampling, ModelMethod):
         Add a band that holds D at all of `at` together (``sDIF_band``), and its test (``sDIF_max``).
     composite
         Add the test that sums the squared z at all of `at` (``sDIF_composite``). ``printed`` takes the points
-        for independent, as equation 4.2 does, and misses its level: 11% for 5%, on nine points.
+        for independent, as equation 4.2 does, and misses its level: 11% to 14% for 5%, on nine points.
     impact
         Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``,
         which are those times its size.
@@ -157,6 +161,17 @@ class DRF(Sampling, ModelMethod):
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         return self._request.failures(targets, reason)
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from ModelMethod.notes(self, data)
+        is_tried = self.weight == "uniform" and not (
+            has_ordered_items(data) or structure_for(self.traits, data)
+        )
+        if "deviation" in self.measures and not is_tried:
+            yield (
+                "The χ² test of dDIF, dDBF and dDTF is a rule of thumb that can miss its level widely with "
+                "ordered items, several traits or a weight. Rely on the tests that calibrated=true adds."
+            )
 
     def respondents(self, data: ResponseData, rng: np.random.Generator) -> dict[str, NDArray[Any]]:
         """The effect of all tested items together on each person's score. May raise `Failure`.

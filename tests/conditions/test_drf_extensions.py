@@ -76,7 +76,6 @@ def test_every_part_runs_and_fills_every_column_of_its_tables(tmp_path):
     assert slopes.query("study in @MODELS").groupby("study", observed=True).size().to_dict() == MODELS
 
 
-@pytest.mark.skipif(not RESULTS.exists(), reason="the run has not been exported")
 @pytest.mark.parametrize(
     ("metric", "statistics", "targets", "limits"),
     [

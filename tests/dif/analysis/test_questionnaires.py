@@ -82,6 +82,14 @@ def test_a_few_scores_above_1_are_slips_unless_the_model_is_named():
     assert of(analyze(frame, methods={"name": "wald", "model": "graded"}), "Wald")["df"]["item8"] == 3
 
 
+def test_a_note_warns_of_the_deviations_rule_of_thumb_where_it_fails():
+    def warns(*data, **options):
+        return "rule of thumb" in " ".join(analyze(*data, methods={"name": "drf", **options}).attrs["notes"])
+
+    assert warns() and warns(BINARY, weight="focal")
+    assert not warns(BINARY) and not warns(measures="signed")
+
+
 def is_small(data, rng):
     return Finding("z_equivalence", ["item6", "item7"], p_value=[0.001, 0.5])
 
