@@ -62,7 +62,7 @@ def completed(shown):
     if not shown.keys() & {"defaults", *fields_of(Settings)}:
         return {"design": shown, "methods": [do_nothing]}
     usual = {"sample_size": 500, "test_length": 20, "dif": {"items": 0}, "focal_distribution": {"mean": 0}}
-    return {"design": {"anchors": 5, **(usual if "tables" in shown else {})}, "methods": ["wald"], **shown}
+    return {"design": {"anchors": 5, **usual}, "methods": ["wald"], **shown}
 
 
 def test_the_reference_is_current():
