@@ -3,7 +3,7 @@ defaults: [/head_to_head/tables/shared]
 
 seed: 9
 # The target binds single items. The tables pool them, and so are two to four times as precise.
-replications: {mcse: 0.04, min: 100, max: 200}
+replications: {mcse: 0.025, min: 200, max: 400}
 store: tests
 
 design:
