@@ -95,7 +95,7 @@ def size_adjusted_power(
 
     @lru_cache(maxsize=3)
     def p_values(condition: str) -> dict[tuple[Key, str], Outcomes]:
-        return collect(store, conditions[condition], ("p_value", "null"), _p_values)
+        return collect(store, conditions[condition], ("p_value", "flagged", "null"), _p_values)
 
     for (own, key, metric), analysis, power in zip(rates, summary["analysis"], summary["value"], strict=True):
         source = metric == "power" and (
@@ -104,12 +104,20 @@ def size_adjusted_power(
         if not source or (source.id, key, "type1_error") not in known:
             continue
         null, effect = p_values(source.id).get((key, "null")), p_values(own).get((key, "effect"))
-        if null and effect and plan.alpha * len(null.value) >= FEWEST_REJECTIONS - 1e-9:
+        if null and effect and _can_adjust(null, effect, plan.alpha):
             value, mcse, critical = size_adjusted(null, effect, plan.alpha, same_data=source.id == own)
             n, null_n = (len(np.unique(sample.replication)) for sample in (effect, null))
             yield own, analysis, *key[1:], value, mcse, n, power, critical, source.id, null_n
 
 
+def _can_adjust(null: Outcomes, effect: Outcomes, alpha: float) -> bool:
+    """A method that gives decisions alone has no critical value to move."""
+    only_decides = all(np.isin(sample.value, (0, 1)).all() for sample in (null, effect))
+    return alpha * len(null.value) >= FEWEST_REJECTIONS - 1e-9 and not only_decides
+
+
 def _p_values(columns: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
+    """A decision without a p-value, such as a selected anchor's, counts as a p-value of 0 or 1."""
+    p_value = np.where(np.isnan(columns["p_value"]), 1 - columns["flagged"], columns["p_value"])
     for name, null in (("null", 1), ("effect", 0)):
-        yield name, np.where(columns["null"] == null, columns["p_value"], np.nan)
+        yield name, np.where(columns["null"] == null, p_value, np.nan)

@@ -150,3 +150,23 @@ def test_a_table_shows_size_adjusted_power_alone_or_beside_power(tmp_path):
     found = {name: t.select_dtypes(float).to_numpy() for name, t in simstudy.tables(folder, "csv").items()}
     assert found["alone"].ravel() == pytest.approx(expected["value"])
     assert found["beside"].ravel() == pytest.approx(expected[["unadjusted", "value"]].to_numpy().ravel())
+
+
+SCREENING = """
+
+def screened(data, rng):
+    p_value = z_test(data, rng).p_value
+    return Finding("z", p_value=p_value) if p_value < 0.2 else Finding("z", flagged=False)
+
+
+def deciding(data, rng):
+    return Finding("z", flagged=data.mean() > 0.4)
+"""
+
+
+def test_targets_that_were_cleared_without_a_test_count_towards_the_size(tmp_path):
+    keys = {"design": {"shift": [0, 0.5]}, "methods": ["z_test", "screened", "deciding"], "replications": 200}
+    found = size_adjusted_power(run(tmp_path, plugin=PLUGIN + SCREENING, **keys)).set_index("method")
+    assert list(found.index) == ["z_test", "screened"]
+    numbers = ["value", "mcse", "critical_p"]
+    assert found.loc["screened", numbers].tolist() == pytest.approx(found.loc["z_test", numbers].tolist())
