@@ -1,13 +1,20 @@
 """How many replications a method needs in a condition."""
 
 import math
+from collections.abc import Collection
+from weakref import WeakKeyDictionary
+
+import pyarrow as pa
 
 from simstudy.manifest import Condition
 from simstudy.storage import ranges
-from simstudy.storage.store import RowStore
+from simstudy.storage.store import RowStore, coded
 from simstudy.summary.tally import Tally
 
 _GROWTH = 1.15
+
+Spans = dict[str, tuple[int, int]]
+_counted: WeakKeyDictionary[RowStore, dict[tuple[str, int, int], Spans]] = WeakKeyDictionary()
 
 
 class Goal:
@@ -24,39 +31,66 @@ class Goal:
     """
 
     def __init__(self, store: RowStore, data: str, method: str) -> None:
-        self._store, self._data, self._method = store, data, method
+        self._store, self._data, self.method = store, data, method
         self.count = store.plan.fewest
         self.final = self.count == store.plan.most
         self._tally: Tally | None = None
         self._tallied = 0
-        self.advance()
 
     def advance(self) -> None:
         """Go on through the counts whose rows are stored."""
-        plan = self._store.plan
-        while not self.final and not self.missing():
-            self._tally = self._tally or Tally(plan, rates_only=True)
-            for rows in self._store.read(self._data, {self._method: (self._tallied, self.count)}):
-                self._tally.add(rows)
-            self._tallied = self.count
-            if self._tally.least_precise_rate() <= (plan.mcse or 0):
-                self.final = True
-            else:
-                self.count = min(math.ceil(self.count * _GROWTH), plan.most)
-                self.final = self.count == plan.most
+        _advance(self._store, self._data, [self])
+
+    def missing(self) -> ranges.Ranges:
+        return ranges.gaps(self._store.covered(self._data, self.method), 0, self.count)
+
+    @property
+    def unread(self) -> tuple[int, int]:
+        return self._tallied, self.count
+
+    def add(self, rows: pa.Table) -> None:
+        self._tally = self._tally or Tally(self._store.plan, rates_only=True)
+        self._tally.add(rows)
+
+    def judge(self) -> None:
+        """Once the `unread` rows are added: stop here, or go on to the next count."""
+        plan, self._tallied = self._store.plan, self.count
+        if self._tally and self._tally.least_precise_rate() <= (plan.mcse or 0):
+            self.final = True
+        else:
+            self.count = min(math.ceil(self.count * _GROWTH), plan.most)
+            self.final = self.count == plan.most
         if self.final:
             self._tally = None
 
-    def missing(self) -> ranges.Ranges:
-        return ranges.gaps(self._store.covered(self._data, self._method), 0, self.count)
+
+def _advance(store: RowStore, data: str, wanted: Collection[Goal]) -> None:
+    """Methods share their files, so they advance together and each file is read once."""
+    while ready := {goal.method: goal for goal in wanted if not goal.final and not goal.missing()}:
+        for rows in store.read(data, {method: goal.unread for method, goal in ready.items()}):
+            codes, methods = coded(rows["method"])
+            for code, method in enumerate(methods):
+                if method in ready:
+                    ready[method].add(rows.filter(codes == code))
+        for goal in ready.values():
+            goal.judge()
 
 
 def goals(store: RowStore, condition: Condition) -> dict[str, Goal]:
     """By the methods' fingerprints."""
     methods = dict.fromkeys(analysis.fingerprint for analysis in store.plan.analyses_of(condition))
-    return {method: Goal(store, condition.fingerprint, method) for method in methods}
+    found = {method: Goal(store, condition.fingerprint, method) for method in methods}
+    _advance(store, condition.fingerprint, found.values())
+    return found
 
 
-def counted(store: RowStore, condition: Condition) -> dict[str, tuple[int, int]]:
-    """The range of replications that counts for each method, as `RowStore.read` takes it."""
-    return {method: (0, goal.count) for method, goal in goals(store, condition).items()}
+def counted(store: RowStore, condition: Condition) -> Spans:
+    """The range of replications that counts for each method, as `RowStore.read` takes it.
+
+    Finding that takes a pass over the rows, so it is remembered until the store gains a file.
+    """
+    known = _counted.setdefault(store, {})
+    key = condition.id, store.retry, len(store.chunks(condition.fingerprint))
+    if key not in known:
+        known[key] = {method: (0, goal.count) for method, goal in goals(store, condition).items()}
+    return known[key]
