@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-STUDIES := chalmers2016 raju1995 tay2013 stenhaug drf_extensions head_to_head
+STUDIES := chalmers2016 raju1995 tay2013 stenhaug drf_extensions
 # A process for each core, each with one thread. A file's tests stay together, since they share fixtures.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint bench $(STUDIES) as_labelled hladka2021
+.PHONY: demo test test-slow lint bench $(STUDIES) as_labelled head_to_head hladka2021
 
 demo: $(VENV)/.has-core  ## Run a small real study and print its tables
 	$(BIN)/simstudy run demo
@@ -28,6 +28,11 @@ bench: $(VENV)/.has-bench  ## Time the fit against its peer, the runner, and the
 $(STUDIES): $(VENV)/.has-core  ## Run a bundled study and refresh its folder in results/
 	$(BIN)/simstudy run $@
 	$(BIN)/simstudy export runs/$@ results/$@
+
+head_to_head: $(VENV)/.has-core  ## Compare all methods, and refresh results/head_to_head and its figure
+	$(BIN)/simstudy run $@
+	$(BIN)/simstudy export runs/$@ results/$@
+	$(BIN)/python docs/head_to_head/make_figure.py
 
 hladka2021: $(VENV)/.has-bench  ## Run the thesis's simulations and refresh results/hladka2021
 	$(BIN)/simstudy run hladka2021

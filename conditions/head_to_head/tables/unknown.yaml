@@ -10,6 +10,9 @@ tables:
     digits: 2
   "15":
     caption: Size-adjusted power when no anchors are known.
+    note: >-
+      A selected anchor is never flagged. To reach its size, a conservative test must then flag nearly every other item, and
+      its power becomes that of the selection.
     where: {metric: size_adjusted_power, target: items}
     columns: [dif, sample_size]
     digits: 2
