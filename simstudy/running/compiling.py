@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 
@@ -17,12 +18,23 @@ def around_compiling(before: Callable[[], None], after: Callable[[], None]) -> I
         return
     from numba.core import event
 
+    with event.install_listener("numba:compiler_lock", _listener()(before, after)):
+        yield
+
+
+@cache
+def _listener() -> type:
+    """Made once: a class is freed only by the garbage collector, and would keep a task's rows until then."""
+    from numba.core import event
+
     class Listener(event.Listener):  # type: ignore[misc]
+        def __init__(self, before: Callable[[], None], after: Callable[[], None]) -> None:
+            self._before, self._after = before, after
+
         def on_start(self, _: Any) -> None:
-            before()
+            self._before()
 
         def on_end(self, _: Any) -> None:
-            after()
+            self._after()
 
-    with event.install_listener("numba:compiler_lock", Listener()):
-        yield
+    return Listener

@@ -1,10 +1,14 @@
+import gc
 import shlex
+import weakref
 
 import pandas as pd
 import pytest
 from support import PLUGIN, assert_same_results, chunks, cli, rows, run, write_study
 
 import simstudy
+from simstudy.config.study import load_study
+from simstudy.running.replication import Replicator
 
 ONE = {"design": {"shift": 0}, "replications": 24}
 
@@ -95,6 +99,22 @@ def test_compiling_does_not_count_towards_the_time_limit_but_what_follows_does(t
     keys = {"design": {"shift": 0}, "replications": 1, "methods": [{"name": "compiling", "pause": [0, 60]}]}
     found = rows(run(tmp_path, plugin=PLUGIN + COMPILING, jobs=1, timeout=1, **keys))
     assert found["converged"].tolist() == [True, False]
+
+
+def test_a_tasks_rows_are_freed_without_the_garbage_collector():
+    (part,) = load_study({"design": {"anchors": 5}, "methods": ["wald"]}).parts
+    replicator = Replicator(*part.sources.values(), list(part.procedures.values()), [0, 0, 0])
+    with replicator.recording():
+        replicator.replicate(0)
+    gc.disable()
+    try:
+        with replicator.recording():
+            replicator.replicate(1)
+        held = weakref.ref(replicator.rows)
+        del replicator
+        assert held() is None
+    finally:
+        gc.enable()
 
 
 def test_status_groups_by_message_and_its_command_replays_one(tmp_path):
