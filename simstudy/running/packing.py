@@ -23,7 +23,7 @@ _SINGLETONS = ((np.random.mtrand, "_rand"), (random, "_inst"), (dataclasses, "MI
 _CACHED = type(functools.cache(len))
 
 
-def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 

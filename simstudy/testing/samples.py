@@ -31,8 +31,8 @@ def ordinary(item_type: str) -> ResponseData:
     """The groups differ in size and in ability, and two items have large DIF in opposite directions."""
     rng = np.random.default_rng(1)
     group = np.repeat(np.arange(2, dtype=np.int8), _SIZES)
-    theta = rng.normal(-_IMPACT * group, size=len(group))
-    logit = np.outer(theta, _SLOPES) + _INTERCEPTS
+    theta = rng.normal(-_IMPACT * group)
+    logit = np.outer(theta, _SLOPES) + np.array(_INTERCEPTS)
     for name, favoured in FAVOURED.items():
         logit[:, _ITEMS.index(name)] += _DIF * ((group == GROUPS.index(favoured)) - 0.5)
     steps = np.array([0.8, -0.8] if item_type == "ordered" else [0])
