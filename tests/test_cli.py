@@ -14,6 +14,7 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "hydra", "numba"} & set(modules)
 
 
+@pytest.mark.slow
 def test_a_new_study_runs_into_its_default_folder_and_is_never_overwritten(tmp_path):
     assert cli("new", "my study", cwd=tmp_path).returncode == 0
     result = cli("run", "my study.yaml", "replications=2", cwd=tmp_path)

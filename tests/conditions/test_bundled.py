@@ -23,6 +23,7 @@ def test_welch_holds_its_level_where_student_does_not(tmp_path):
     assert len((bundled.root() / "examples" / "welch.py").read_text().splitlines()) <= 25
 
 
+@pytest.mark.slow
 def test_a_users_dif_method_is_judged_like_the_built_in_ones(tmp_path):
     summary = simstudy.run("examples/own_method", ["replications=60"], out=tmp_path / "out", jobs=0)
     rates = summary.query("target == 'items' and focal_distribution == 'equal'").set_index(

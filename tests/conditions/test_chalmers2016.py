@@ -51,6 +51,7 @@ def test_the_committed_run_has_every_cell_and_meets_the_criteria(results):
     assert (results / "comparison.csv").read_bytes() == (RESULTS / "comparison.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_committed_tables_follow_from_the_committed_summary(results):
     tables = simstudy.tables(results)
     assert list(tables) == [f"3.{k}" for k in range(1, 15)] + [f"A{k}" for k in range(1, 22)]

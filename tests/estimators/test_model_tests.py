@@ -39,6 +39,7 @@ def null_p_values():
     return {name: np.array(rows) for name, rows in found.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TESTS)
 @pytest.mark.parametrize("target", [0, 1], ids=["item", "pair"])
 def test_p_values_are_uniform_under_the_null(name, target):

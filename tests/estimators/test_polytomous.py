@@ -259,6 +259,7 @@ def test_the_ordered_models_refuse_nominal_items():
         Cumulative().check(nominal())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method"),
     [("graded", "cumulative"), ("partial_credit", "adjacent"), ("nominal", "multinomial")],

@@ -61,6 +61,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["items", "test"])
 def test_a_plain_run_with_another_seed_has_the_planned_power(tmp_path, target):
     (found,) = simstudy.plan(STUDY, target=target, out=tmp_path / "plan", jobs=0).itertuples()
@@ -76,6 +77,7 @@ def test_a_plain_run_with_another_seed_has_the_planned_power(tmp_path, target):
     assert (tmp_path / "plan" / "power_curve.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_command_plans_each_condition_with_dif_and_says_what_is_out_of_reach(tmp_path):
     changes = ["replications=60", "~design.focal_distribution", "design.test_length=8"]
     result = cli(

@@ -74,6 +74,7 @@ def cluster(tmp_path_factory):
     cluster.close()
 
 
+@pytest.mark.slow
 def test_rows_equal_the_local_runs_when_a_worker_is_killed_and_another_joins_late(tmp_path, cluster):
     keys = {"plugin": PLUGIN, "methods": ["z_test", "slow"], "design": {"n": list(range(2, 12))}}
     fresh = run(tmp_path, "fresh", **keys)
@@ -92,6 +93,7 @@ def test_rows_equal_the_local_runs_when_a_worker_is_killed_and_another_joins_lat
     assert not list(cluster.folder.rglob("*.parquet"))
 
 
+@pytest.mark.slow
 def test_a_client_runs_built_in_methods_and_survives_a_crashing_one(tmp_path, cluster):
     cluster.add_worker()
     changes = ["replications=4", "design.sample_size=300"]
@@ -106,6 +108,7 @@ def test_a_client_runs_built_in_methods_and_survives_a_crashing_one(tmp_path, cl
     assert rows(tmp_path / "toy", method="coin")["converged"].sum() == 40
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_stops_the_run(tmp_path, cluster):
     study = write_study(tmp_path, methods=[{"name": "z_test", "pause": 0.1}], replications=9000)
     cluster.add_worker()

@@ -95,6 +95,7 @@ def compiling(data, rng, pause=0.0):
 """
 
 
+@pytest.mark.slow
 def test_compiling_does_not_count_towards_the_time_limit_but_what_follows_does(tmp_path):
     keys = {"design": {"shift": 0}, "replications": 1, "methods": [{"name": "compiling", "pause": [0, 60]}]}
     found = rows(run(tmp_path, plugin=PLUGIN + COMPILING, jobs=1, timeout=1, **keys))

@@ -31,6 +31,7 @@ def finish(study, tmp_path, monkeypatch):
     assert not list((tmp_path / "out").rglob("*.tmp"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kill", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
 def test_a_signal_ends_the_run_cleanly_and_says_how_to_resume(study, tmp_path, monkeypatch, kill, number):
     process = start(*study)
@@ -77,6 +78,7 @@ def test_twenty_kills_at_random_moments_lose_and_mix_nothing(study, tmp_path, mo
     finish(study, tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 def test_a_running_study_can_be_read_but_not_run_twice(study, tmp_path, monkeypatch):
     monkeypatch.setenv("TOY_PAUSE", "0.2")
     process, out = start(*study), tmp_path / "out"

@@ -13,6 +13,7 @@ from simstudy.config.study import load_study
 ONE = {"design": {}, "replications": 12}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setup", "draw"),
     [

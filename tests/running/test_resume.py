@@ -122,6 +122,7 @@ methods: [wald, drf, sibtest]
 """
 
 
+@pytest.mark.slow
 def test_one_and_two_workers_give_identical_rows_for_the_built_in_methods(tmp_path):
     (tmp_path / "study.yaml").write_text(DESIGN)
     for jobs in (1, 2):

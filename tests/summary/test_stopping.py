@@ -1,3 +1,4 @@
+import pytest
 from support import assert_same_results, chunks, rows, run
 
 import simstudy
@@ -27,6 +28,7 @@ def test_the_maximum_holds(tmp_path):
     assert set(simstudy.load(out)["n"]) == {75}
 
 
+@pytest.mark.slow
 def test_the_stopping_point_depends_on_neither_workers_nor_history(tmp_path):
     fresh = run(tmp_path, "fresh", **KEYS)
     assert_same_results(run(tmp_path, "parallel", jobs=2, **KEYS), fresh)
