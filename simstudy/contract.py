@@ -8,7 +8,7 @@ whose further arguments are its options. `docs/plugins.md` has the optional hook
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from typing import Annotated, Any, Protocol, TypeVar, dataclass_transform, runtime_checkable
 
 import pydantic
 from numpy.typing import ArrayLike
@@ -154,3 +154,18 @@ class Truth:
     def pools(self, finding: Finding) -> tuple[str | tuple[str, ...], str | tuple[str, ...]]:
         """For each target, the pool that it is averaged into and a second name for it; empty for none."""
         return "", ""
+
+    def notes_on(self, method: Any) -> list[str]:
+        """What a study should say about this method, given how the data were made."""
+        return []
+
+
+@runtime_checkable
+class SelfChecking(Protocol):
+    """Data that know which methods suit them. The framework itself knows no items."""
+
+    def check_suits(self, method: Any) -> None:
+        """Raise `ValueError` if the method says that it cannot take these data."""
+
+    def notes_on(self, method: Any) -> list[str]:
+        """What a study should say about the part of these data that the method leaves unused."""

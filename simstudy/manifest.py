@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 FORMAT = 1
+NOTED_REPLICATIONS = 100  # the first so many of each condition keep what their methods have to say
 OPTIONAL_METRICS = ("effect_classes", "distribution", "counts")  # computed only when `metrics` asks
 SUMMARY_COLUMNS = ("condition", "method", "statistic", "target", "at", "metric", "value", "mcse", "n")
 

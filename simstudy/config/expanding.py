@@ -14,6 +14,7 @@ from simstudy.config.plugin import Configured, Plugin
 from simstudy.config.registry import Kind, Registry
 from simstudy.config.schema import Precision, Redraws, Screen, Selections, Settings
 from simstudy.config.values import Written, label, plain, rebuilt
+from simstudy.contract import SelfChecking
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import OPTIONAL_METRICS, SUMMARY_COLUMNS, Analysis, Condition, Plan
 
@@ -220,6 +221,8 @@ class _Expansion:
             try:
                 if hasattr(method, "check"):
                     method.check(blueprint)
+                if isinstance(blueprint, SelfChecking):
+                    blueprint.check_suits(method)
             except Exception as error:
                 raise InputError(f"methods.{analysis.label}: {str(error) or repr(error)}") from None
 

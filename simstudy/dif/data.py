@@ -177,6 +177,28 @@ class ResponseData:
 
         return self.shared(("group", group), select)
 
+    def check_suits(self, method: Any) -> None:
+        """Raise `ValueError` if the method says that it cannot take these data."""
+        if len(self.group_names) != 2 and not getattr(method, "takes_covariates", True):
+            raise ValueError(f"compares two groups, but the data have {len(self.group_names)}")
+        taken = getattr(method, "item_types", self.item_types)
+        for name, kind in zip(self.item_names, self.item_types, strict=True):
+            if kind not in taken:
+                raise ValueError(f"takes {' and '.join(taken)} items, but {name} is {kind}")
+        if getattr(method, "needs_anchors", False) and not (getattr(method, "anchors", None) or self.anchors):
+            raise ValueError("needs anchors. Set `anchors`, or give the method the option `anchors: others`")
+
+    def notes_on(self, method: Any) -> list[str]:
+        """What a study should say about the part of these data that the method leaves unused."""
+        notes, blanks = [], getattr(method, "blanks", "")
+        has_blanks = self.shared("has blanks", lambda: MISSING in self.responses)
+        if has_blanks and not blanks:
+            notes.append(f"does not say how it treats blanks, which it gets as {MISSING}")
+        if has_blanks and callable(people := getattr(method, "people", None)) and (used := people(self)):
+            lost = 1 - np.mean(list(used.values())) / len(self.group)
+            notes += [f"leaves out {lost:.0%} of the people: it {blanks or 'says so'}"] * (lost >= 0.005)
+        return notes
+
     def to_columns(self) -> dict[str, Any]:
         """The data as a table, for saving."""
         columns: dict[str, Any] = {"group": np.array(self.group_names)[self.group], **self.covariates}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,7 @@ from simstudy.dif.contrast import Contrast, Parameters
 from simstudy.dif.data import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
+from simstudy.dif.misfit import misfit
 from simstudy.dif.structure import Structure
 from simstudy.errors import unknown
 
@@ -163,6 +165,10 @@ class ItemTruth(Truth):
                 raise ValueError(f"the target '{target}' is not an item or 'test', so give its `parts`")
             parts.append((names.index(target),) if target in names else self._data.tested)
         return tuple(parts)
+
+    def notes_on(self, method: Any) -> list[str]:
+        fitted = getattr(method, "model", "") if hasattr(method, "form") else getattr(method, "fits", "")
+        return [misfit(fitted, self.reference, self.focal)] if fitted else []
 
     def pools(self, finding: Finding) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Items are pooled as ``items``; the k-th DIF item is also ``dif<k>``, wherever it sits."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from simstudy.config.expanding import Procedure, Source
 from simstudy.contract import Failure, Finding, Truth
+from simstudy.manifest import NOTED_REPLICATIONS
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.compiling import around_compiling
+from simstudy.running.notes import notes_on
 from simstudy.running.seeds import global_state_kept, stream
 
 # What a worker is doing, for whoever watches it: a count of its calls, the replication, and the step.
@@ -32,6 +34,8 @@ class Replicator:
     ----------
     errors
         For each method's fingerprint: the replications that ended in an exception, and the last message.
+    notes
+        For each method's fingerprint and early replication: what there is to say about it.
     on_error
         Called while an exception is being handled.
     """
@@ -44,6 +48,7 @@ class Replicator:
         self._deterministic = {p.fingerprint for p in procedures if getattr(p.call, "deterministic", False)}
         self.rows = RowBuffer()
         self.errors = {procedure.fingerprint: (0, "") for procedure in procedures}
+        self.notes: dict[tuple[str, int], list[str]] = {}
         self.on_error: Callable[[], None] = lambda: None
         self._warned: list[str] = []
         self._paused: list[int] = []
@@ -153,6 +158,7 @@ class Replicator:
             return drawn
         data, truth = drawn
         self._announce(position)
+        self.notes.pop((procedure.fingerprint, replication), None)
         try:
             for finding in self._call(procedure, _private(data), truth, replication, redraw):
                 self.rows.add(
@@ -163,6 +169,9 @@ class Replicator:
             self.rows.discard(start)
             self.rows.add_error(procedure.fingerprint, _described(error))
             return "" if isinstance(error, Failure) else _described(error)
+        if replication < NOTED_REPLICATIONS:
+            notes = notes_on(procedure.call, _private(data), truth)
+            self.notes[procedure.fingerprint, replication] = [*map(_shortened, notes)]
         return ""
 
     def _call(

@@ -8,6 +8,7 @@ from typing import Any
 
 from simstudy.config.expanding import Procedure, Source
 from simstudy.running.buffer import RowBuffer
+from simstudy.running.notes import with_notes
 from simstudy.running.packing import unpack
 from simstudy.running.replication import Replicator
 from simstudy.storage import chunks
@@ -96,7 +97,8 @@ def perform(task: Task, activity: MutableSequence[int] | memoryview) -> Outcome:
             stop += 1
             if time.perf_counter() - started > task.seconds or replicator.rows.size >= _MOST_ROWS:
                 break
-    outcome = _outcome(task, stop, replicator.rows, replicator.errors, time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    outcome = _outcome(task, stop, replicator.rows, replicator.errors, replicator.notes, seconds)
     outcome.processor_seconds = time.process_time() - used
     return outcome
 
@@ -107,7 +109,7 @@ def lost(task: Task, message: str, timed_out: float | None = None) -> Outcome:
     rows = RowBuffer()
     rows.add_error(method, message)
     rows.stamp(0, task.start, 0, "")
-    return _outcome(task, task.stop, rows, {method: (1, message)}, timed_out or 0.0, timed_out)
+    return _outcome(task, task.stop, rows, {method: (1, message)}, {}, timed_out or 0.0, timed_out)
 
 
 def _outcome(
@@ -115,6 +117,7 @@ def _outcome(
     stop: int,
     rows: RowBuffer,
     errors: dict[str, tuple[int, str]],
+    notes: dict[tuple[str, int], list[str]],
     seconds: float,
     timed_out: float | None = None,
 ) -> Outcome:
@@ -126,5 +129,5 @@ def _outcome(
         share = seconds * len(methods) / sum(map(len, task.files.values()))
         counts = {method: errors[method][0] for method in methods}
         header = Header(task.data, task.start, stop, counts, round(share, 6), troubled, timed_out, task.retry)
-        outcome.files.append((part, header, chunks.encode(table, header)))
+        outcome.files.append((part, header, chunks.encode(with_notes(table, notes), header)))
     return outcome

@@ -29,7 +29,8 @@ SCHEMA = pa.schema(
         ("frequency", pa.int32()),
     ]
 )
-WHEN_ABSENT = {"effect_class": "", "frequency": 1}
+METHOD_NOTES = "method_notes"  # a further column of some files, which is no part of the rows
+WHEN_ABSENT = {"effect_class": "", "frequency": 1, METHOD_NOTES: None}
 
 _KEY = b"simstudy"
 _NAME = re.compile(r"\d+-\d+-([0-9a-f]{16})\.parquet")
@@ -88,11 +89,13 @@ def encode(rows: pa.Table, header: Header) -> bytes:
 
 def decode(path: Path, columns: Sequence[str] | None) -> pa.Table:
     """These columns of a chunk, or all."""
+    columns = columns or SCHEMA.names
     with pq.ParquetFile(path) as file:
         rows = file.read(columns, use_threads=False)
     for name, value in WHEN_ABSENT.items():
-        if name not in rows.column_names and (columns is None or name in columns):
-            rows = rows.append_column(name, pa.repeat(value, len(rows)).cast(SCHEMA.field(name).type))
+        if name not in rows.column_names and name in columns:
+            kind = SCHEMA.field(name).type if name in SCHEMA.names else TEXT
+            rows = rows.append_column(name, pa.repeat(value, len(rows)).cast(kind))
     return rows
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from simstudy.manifest import SUMMARY_COLUMNS, Condition
 from simstudy.storage import ranges
 from simstudy.storage.store import RowStore
+from simstudy.summary.notes import Note, Notes
 from simstudy.summary.stopping import Goal, goals
 from simstudy.summary.tally import Metrics, Tally
 
@@ -29,6 +30,8 @@ class About:
         Targets that another target pools, which automatic tables leave out.
     swamped
         How many RMSEs are swamped by a few wild estimates, and the first in words.
+    notes
+        What the methods said about their data sets.
     """
 
     stored: int = 0
@@ -36,6 +39,7 @@ class About:
     details: list[str] = field(default_factory=list)
     swamped: int = 0
     swamped_example: str = ""
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def partial(self) -> bool:
@@ -50,6 +54,7 @@ class About:
         self.stored += other.stored
         self.needed += other.needed
         self.details = sorted({*self.details, *other.details})
+        self.notes += other.notes
         self.swamped += other.swamped
         self.swamped_example = self.swamped_example or other.swamped_example
 
@@ -75,6 +80,7 @@ def summarise(store: RowStore, about: About, metrics: Metrics | None = None) -> 
     schema = schema_of(list(store.plan.factors))
     columns: dict[str, list[Any]] = {name: [] for name in schema.names}
     details: set[str] = set()
+    notes = Notes(store)
     for condition in store.plan.conditions:
         wanted = goals(store, condition)
         about.count(wanted.values())
@@ -82,10 +88,11 @@ def summarise(store: RowStore, about: About, metrics: Metrics | None = None) -> 
         for rows in store.read(condition.fingerprint, {method: (0, g.count) for method, g in wanted.items()}):
             tally.add(rows)
         details |= tally.details
+        notes.add(condition, wanted)
         _extend(columns, store, condition, tally, about)
         if len(columns["n"]) >= _BATCH:
             yield _table(columns, schema)
-    about.details = sorted(details - {""})
+    about.details, about.notes = sorted(details - {""}), notes.gathered()
     yield _table(columns, schema)
 
 
