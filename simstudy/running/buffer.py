@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from simstudy.contract import EFFECT_CLASSES, Finding, Truth
+from simstudy.running.repeats import Repeats
 from simstudy.storage.chunks import LABELS, NOTES, NUMBERS, SCHEMA
 
 _COLUMNS = (
@@ -26,7 +27,10 @@ REASONS = {
     _P: "the p-value is not a number from 0 to 1",
     _FLAGGED: "the decision is missing",
     _ESTIMATE: "the estimate is not finite",
+    _LOWER: "a limit of the interval is not a number",
 }
+_SWAPPED = "the interval's lower limit is above its upper limit"
+_UNDECIDED = "the decision is neither true nor false"
 
 _Labels = tuple[NDArray[np.float64], NDArray[np.float64], bool]
 
@@ -40,6 +44,7 @@ class RowBuffer:
         self._labels: dict[tuple[str, ...], int] = {}
         self._labels_of: dict[Hashable, _Labels] = {}
         self._texts: dict[str, int] = {"": 0}
+        self._repeats = Repeats()
 
     def add(
         self, method: str, finding: Finding, truth: Truth, tests_only: bool, counted_at: float | None = None
@@ -71,6 +76,7 @@ class RowBuffer:
                     raise ValueError(
                         f"a finding's `{name}` should be one number, or one per target"
                     ) from None
+        self._repeats.check(finding)
         if is_test and (null := truth.is_null(finding)) is not None:
             columns[_NULL, rows] = null
         if finding.estimand is not None and not tests_only and (true := truth.value(finding)) is not None:
@@ -79,6 +85,8 @@ class RowBuffer:
             columns[_MUST_HAVE, rows] = _FLAGGED if finding.p_value is None else _P
         elif finding.estimate is not None and not tests_only:
             columns[_MUST_HAVE, rows] = _ESTIMATE
+        elif finding.lower is not None and finding.upper is not None and not tests_only:
+            columns[_MUST_HAVE, rows] = _LOWER
         if any(failure):
             reasons = [failure] if isinstance(failure, str) else failure
             columns[_MESSAGE, rows] = [self._text(str(reason or "")) for reason in reasons]
@@ -93,6 +101,7 @@ class RowBuffer:
 
     def stamp(self, start: int, replication: int, redraws: int, warning: str) -> None:
         """Complete the rows that one call of a method added, from `start` on."""
+        self._repeats.clear()
         rows = start if self.size == start + 1 else slice(start, self.size)
         self._columns[_REPLICATION, rows] = replication + 1
         if redraws:
@@ -101,6 +110,7 @@ class RowBuffer:
             self._columns[_WARNING, rows] = self._text(warning)
 
     def discard(self, start: int) -> None:
+        self._repeats.clear()
         self._columns[:, start : self.size] = _BLANK
         self.size = start
 
@@ -134,16 +144,24 @@ class RowBuffer:
         self._columns[:, start : self.size] = kept
 
     def _fail_invalid(self, start: int) -> None:
-        """A row that lacks the number that it is there for did not converge, whatever its method says."""
+        """A row that lacks the number that it is there for did not converge, whatever its method says.
+
+        A test stands even if an estimate or interval beside it is unusable: the summary notes those.
+        """
         columns = self._columns[:, start : self.size]
-        needed = columns[_MUST_HAVE].astype(np.intp)
-        value = columns[needed, np.arange(len(needed))]
-        invalid = ~np.where(needed == _P, (value >= 0) & (value <= 1), np.isfinite(value)) & (needed > 0)
-        if invalid.any():
-            for column, reason in REASONS.items():
-                columns[_MESSAGE, invalid & (needed == column) & (columns[_MESSAGE] == 0)] = self._text(
-                    reason
-                )
+        needed, p_value, flagged, lower, upper = columns[[_MUST_HAVE, _P, _FLAGGED, _LOWER, _UPPER]]
+        lacking = {
+            _P: ~((p_value >= 0) & (p_value <= 1)),
+            _FLAGGED: ~np.isfinite(flagged),
+            _ESTIMATE: ~np.isfinite(columns[_ESTIMATE]),
+            _LOWER: np.isnan(lower) | np.isnan(upper),
+        }
+        faults = {REASONS[column]: lacks & (needed == column) for column, lacks in lacking.items()}
+        faults[_SWAPPED] = (lower > upper) & ((needed == _ESTIMATE) | (needed == _LOWER))
+        faults[_UNDECIDED] = flagged > np.floor(flagged)
+        for reason, invalid in faults.items():
+            if invalid.any():
+                columns[_MESSAGE, invalid & (columns[_MESSAGE] == 0)] = self._text(reason)
 
     def _reserve(self, count: int) -> int:
         start, self.size = self.size, self.size + count
