@@ -20,10 +20,12 @@ from simstudy.storage import files
 from simstudy.storage.folder import is_busy
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
+from simstudy.summary.notes import sentences
 from simstudy.summary.results import Results, swamping_note
 from simstudy.wording import count, duration, size
 
 _MOST_CONDITIONS_SHOWN = 500
+_MOST_NOTES_SHOWN = 12
 
 
 def folder_for(study: Study, out: str | Path | None) -> Path:
@@ -37,6 +39,9 @@ def run(
     problems = progress.problems(results.stores)
     if len(problems):
         display.say(problems_text(problems, folder, study.paper, most=3))
+    for plan in results.manifest.plans:
+        for note in sentences(results.about.notes, plan.name, most=_MOST_NOTES_SHOWN):
+            display.say(f"{plan.name}: {note}" if study.paper else note)
     if results.about.swamped:
         display.say(swamping_note(results.about))
     return results

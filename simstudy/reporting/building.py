@@ -78,6 +78,8 @@ class _Builder:
             digits=layout.digits,
             beside=layout.beside,
             proportions=all(leaf.rows["metric"].isin(PROPORTIONS).all() for leaf in leaves),
+            study=self._plan.name,
+            methods=frozenset(method for leaf in leaves for method in leaf.rows["method"].unique()),
         )
 
     def _header(self, factor: str) -> str:

@@ -17,6 +17,7 @@ from simstudy.reporting.views import View, view_of
 from simstudy.reporting.writing import in_order, tables_of
 from simstudy.storage import files
 from simstudy.summary.evidence import Evidence, without_paths
+from simstudy.summary.notes import sentences
 from simstudy.summary.results import swamping_note
 from simstudy.summary.tally import RATES
 from simstudy.wording import count
@@ -94,6 +95,8 @@ class _Page:
         views = [view for name in (*metrics, *plan.metrics) if (view := view_of(self._evidence, plan, name))]
         if not any(view.metric in ("bias", "p_sd") for view in views):
             views += filter(None, [view_of(self._evidence, plan, "mean")])
+        for note in sentences(self._results.about.notes, plan.name):
+            yield paragraph(without_paths(note), caution=True)
         if not views:
             yield paragraph(f"No method has given a result{' yet' * self._results.about.partial}.")
         for view in views:

@@ -49,6 +49,8 @@ class Table:
         The name of what is in brackets.
     proportions
         Whether every number is a rate, and so cannot exceed 1.
+    study, methods
+        Whose numbers it shows.
     """
 
     name: str
@@ -61,6 +63,8 @@ class Table:
     digits: int = 3
     beside: str = ""
     proportions: bool = False
+    study: str = ""
+    methods: frozenset[str] = frozenset()
 
     @property
     def title(self) -> str:

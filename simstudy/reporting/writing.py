@@ -16,7 +16,10 @@ from simstudy.reporting.numbers import by_part, with_adjusted_power
 from simstudy.reporting.table import Table
 from simstudy.storage import files
 from simstudy.summary.evidence import Evidence
+from simstudy.summary.notes import sentences
 from simstudy.summary.results import Results, partial_note
+
+_MOST_NOTES = 8
 
 
 def _word() -> ModuleType:
@@ -59,8 +62,14 @@ def each_table(results: Results) -> Iterator[Table]:
 
 
 def tables_of(results: Results) -> list[Table]:
-    """Numbered tables come in the order of their numbers."""
-    tables = list(each_table(results))
+    """With what their methods have to say. Numbered tables come in the order of their numbers."""
+    tables = [
+        replace(
+            table,
+            notes=[*table.notes, *sentences(results.about.notes, table.study, table.methods, _MOST_NOTES)],
+        )
+        for table in each_table(results)
+    ]
     if all(table.title for table in tables):
         tables.sort(key=lambda table: in_order(table.name))
     return tables

@@ -10,7 +10,7 @@ from simstudy.manifest import NOTED_REPLICATIONS, Condition
 from simstudy.storage.chunks import METHOD_NOTES
 from simstudy.storage.store import RowStore
 from simstudy.summary.stopping import Goal
-from simstudy.wording import joined
+from simstudy.wording import count, joined
 
 _WITH_DIGIT = r"[^\s,]*\d[^\s,]*"
 _PARTICULARS = re.compile(rf"{_WITH_DIGIT}(?:(?:, | and ){_WITH_DIGIT})*")  # numbers, and lists of items
@@ -109,11 +109,16 @@ def _words(levels: Levels, chosen: Collection[tuple[str, str]]) -> str:
     return ", ".join(f"{factor}={level}" for factor, level in levels.items() if (factor, level) in chosen)
 
 
-def sentences(notes: Sequence[Note], study: str, methods: Collection[str] | None = None) -> list[str]:
+def sentences(
+    notes: Sequence[Note], study: str, methods: Collection[str] | None = None, most: int | None = None
+) -> list[str]:
     """One study's notes on these methods, or on all."""
     own = (
         ([name for name in note["methods"] if methods is None or name in methods], note["text"])
         for note in notes
         if note["study"] == study
     )
-    return [f"{joined(names)}: {text}" for names, text in own if names]
+    found = [f"{joined(names)}: {text}" for names, text in own if names]
+    if most is None or len(found) <= most:
+        return found
+    return [*found[:most], f"The report has {count(len(found) - most, 'more note')} on these methods."]
