@@ -22,4 +22,6 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> str:
     nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean '{names[nearest[0]]}'?" if nearest else ""
     listed = ", ".join(list(names.values())[:24]) + (", ..." if len(names) > 24 else "")
-    return f"unknown {what} '{name}'.{hint} Choices: {listed or 'none'}."
+    return f"unknown {what} '{name}'.{hint} " + (
+        f"Choices: {listed}." if names else "There is none to choose."
+    )

@@ -72,7 +72,8 @@ class Checker:
         def path(error: Any) -> list[Any]:
             return _keys_along(value, error["loc"][self._wrapped :])
 
-        error = max(failure.errors(include_url=False), key=progress)
+        errors = failure.errors(include_url=False)
+        error = max(errors, key=progress)
         keys, given = path(error), label(error["input"])[:60]
         if error["type"] in _UNKNOWN_KEY:
             keys = keys[:-1]
@@ -80,7 +81,7 @@ class Checker:
         elif error["type"] == "missing" and isinstance(error["loc"][-1], str):
             cause = f"the key `{error['loc'][-1]}` is missing"
         elif error["type"] == "literal_error":
-            cause = unknown("value", given, re.findall(r"'([^']*)'", error["ctx"]["expected"]))
+            cause = _not_a_choice(given, [other for other in errors if path(other) == keys])
         elif error["type"] == "value_error":
             cause = str(error["ctx"]["error"])
         else:
@@ -88,6 +89,17 @@ class Checker:
             cause = f"{rule}, but it is {'empty' if error['input'] is None else given}"
         where = ".".join(str(key) for key in (place, *keys) if key != "")
         return f"{where}: {cause}" if where else cause
+
+
+def _not_a_choice(given: str, errors: list[Any]) -> str:
+    """From the errors of all members of a union: their fixed choices, and the other kinds of value."""
+    expected = " ".join(error["ctx"]["expected"] for error in errors if error["type"] == "literal_error")
+    choices = [
+        text or word.lower() for text, word in re.findall(r"'([^']*)'|(True|False|-?[\d.]+)", expected)
+    ]
+    rules = (_PLAIN_WORDS.get(error["type"]) for error in errors)
+    others = dict.fromkeys(rule.removeprefix("should be ") for rule in rules if rule)
+    return ", or ".join([unknown("value", given, choices).removesuffix("."), *others]) + "."
 
 
 def _keys_along(value: Any, location: tuple[Any, ...]) -> list[Any]:

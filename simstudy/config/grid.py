@@ -13,6 +13,8 @@ from simstudy.errors import InputError, unknown
 
 MAX_COMBINATIONS = 100_000
 
+_GROUPS = ({"reference", "ref"}, {"focal", "foc"})
+
 
 @dataclass(frozen=True)
 class Point:
@@ -114,6 +116,7 @@ class Grid:
         if not value:
             raise InputError(f"{self._place}.{key}: a factor needs at least one level")
         if isinstance(value, dict):
+            self._check_not_by_group(key, value)
             return value
         levels: dict[str, Any] = {}
         for entry in value:
@@ -121,6 +124,17 @@ class Grid:
                 raise InputError(f"{self._place}.{key}: duplicate level {name}")
             levels[name] = entry
         return levels
+
+    def _check_not_by_group(self, key: str, levels: dict[str, Any]) -> None:
+        """Levels named after the groups are meant as a value for each, unless they choose that group."""
+        names = {name.casefold() for name, value in levels.items() if name not in label(value)}
+        if names & _GROUPS[1] and (names & _GROUPS[0] or len(levels) == 1):
+            named = " and ".join(f"`{name}`" for name in levels if name.casefold() in set().union(*_GROUPS))
+            raise InputError(
+                f"{self._place}.{key}: {named} would be read as levels of a factor, each for all groups "
+                "alike. Only a setting with the keys `reference` and `focal` takes a value for each group. "
+                "If levels are meant, give them other names"
+            )
 
     def _check_levels(self, key: str) -> None:
         seen: dict[str, str] = {}

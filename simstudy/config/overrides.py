@@ -1,6 +1,7 @@
 """Changing a config from outside, in Hydra's override grammar, and resolving its references."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -143,3 +144,12 @@ def resolved(config: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"the reference {value} leads back to itself")
 
     return dict(rebuilt(config, follow))
+
+
+def references(config: dict[str, Any], within: Any) -> Iterator[tuple[str, Any, Any]]:
+    """Each reference `within` a part of the config: as it is written, and the container and key it names."""
+    if isinstance(within, dict | list):
+        for value in within.values() if isinstance(within, dict) else within:
+            yield from references(config, value)
+    elif isinstance(within, str) and (reference := _REFERENCE.fullmatch(within)):
+        yield within, *_parent(config, reference[1], create="~")

@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 from simstudy.config.ownership import PLUGIN_PREFIX, neighbours
 from simstudy.errors import InputError, unknown
+from simstudy.manifest import OPTIONAL_METRICS
 
 COPIES = "inputs"  # the folder in which a run keeps copies of the user's files
 
@@ -76,7 +77,8 @@ class Registry:
             raise InputError(f"{place}: '{name}' is both an installed {kind} and yours. Rename yours")
         if not (own or entry):
             hint = " Your own code must be in a file listed under `plugins`." if set(name) & set(".:") else ""
-            raise InputError(f"{place}: " + unknown(kind, name, [*installed(kind), *self.functions]) + hint)
+            choices = [*OPTIONAL_METRICS * (kind == "metric"), *installed(kind), *self.functions]
+            raise InputError(f"{place}: " + unknown(kind, name, choices) + hint)
         try:
             return entry.load() if entry else own
         except Exception as error:

@@ -11,6 +11,7 @@ from simstudy.config.expanding import Part, expand
 from simstudy.config.overrides import NoSuchKey, Override
 from simstudy.config.published import read_published
 from simstudy.config.reading import parse_yaml
+from simstudy.config.references import check_references
 from simstudy.config.registry import Registry
 from simstudy.config.schema import Paper, Settings
 from simstudy.config.text import read_text
@@ -136,7 +137,7 @@ class Loader:
     def composed(
         self, config: dict[str, Any], path: Path | None, changes: list[Override]
     ) -> tuple[dict[str, Any], list[Path], dict[int, NoSuchKey]]:
-        """The final config, the folders of its files, and the overrides that found nothing to change."""
+        """The merged config, the folders of its files, and the overrides that found nothing to change."""
         folders = [path.parent if path else Path()]
         groups = [change for change in changes if _chooses_from_group(change, folders[0])]
         if "defaults" in config or groups:
@@ -151,7 +152,7 @@ class Loader:
                     overrides.apply(config, change)
             except NoSuchKey as error:
                 unused[number] = error
-        return overrides.resolved(config), folders, unused
+        return config, folders, unused
 
     def registry(self, folders: list[Path], plugins: Iterable[str]) -> Registry:
         """Each of `plugins` is a file in one of the `folders`, or the name of a function that is held."""
@@ -161,7 +162,8 @@ class Loader:
                 registry.add_plugins(file)
         return registry
 
-    def part(self, name: str, config: dict[str, Any], folders: list[Path], changed: set[str]) -> Part:
+    def part(self, name: str, written: dict[str, Any], folders: list[Path], changed: set[str]) -> Part:
+        config = overrides.resolved(written)
         if config.get("design", {}) is None:
             config = config | {"design": {}}
         for key in config.keys() - fields_of(Settings).keys():
@@ -169,6 +171,7 @@ class Loader:
                 raise InputError(f"unknown key '{key}'. Did you mean 'design.{key}'?")
         settings: Settings = Checker(Settings)(config, "")
         registry = self.registry(folders, settings.plugins)
+        check_references(written, settings, registry)
         part = expand(name, config, settings, registry, changed)
         if settings.published:
             published = registry.file(settings.published.file, "published.file", kept_as="published.csv")

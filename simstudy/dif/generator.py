@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Count, Number, PositiveCount, options
+from simstudy.contract import Count, PositiveCount, options
 from simstudy.dif.bank import ItemBank
 from simstudy.dif.covariates import Covariate
 from simstudy.dif.data import MISSING, ResponseData, item_positions, numbered_items
 from simstudy.dif.functioning import DifSources
-from simstudy.dif.groups import FurtherGroup, SampleSize, Sizes
+from simstudy.dif.groups import FurtherGroup, Missing, MissingByGroup, SampleSize, Sizes
 from simstudy.dif.items import Floats
 from simstudy.dif.joint import DesignTraits, JointNormal, check_items
 from simstudy.dif.latent import Latent
@@ -91,7 +91,8 @@ class TwoGroupTest:
         For graded and partial-credit tests, in place of `categories`: each item's number, repeated to the
         test's length. An item with 2 is a binary 2PL item.
     missing
-        The probability that a response is missing, completely at random.
+        The probability that a response is missing, completely at random: one number, or
+        ``{reference: 0, focal: 0.2}``.
     """
 
     version: ClassVar[int] = 1
@@ -113,7 +114,7 @@ class TwoGroupTest:
     item_categories: Annotated[
         Annotated[tuple[_Categories, ...], Field(min_length=1)] | None, BeforeValidator(_or_none)
     ] = None
-    missing: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    missing: Missing = 0.0
 
     def __post_init__(self) -> None:
         cells = sum(group.size for group in self._population.groups) * self.test_length
@@ -256,6 +257,12 @@ class TwoGroupTest:
             for group, joint in zip(self._population.groups, self._joint, strict=True)
         ]
 
+    def _missing_in(self, group: NDArray[np.int8]) -> float | Floats:
+        """The probability of a blank, for all or for each person."""
+        if isinstance(self.missing, MissingByGroup):
+            return np.where(group == 1, self.missing.focal, self.missing.reference)
+        return self.missing
+
     def __call__(self, rng: np.random.Generator) -> tuple[ResponseData, ItemTruth]:
         population = self._population
         items = self._sources.apply(rng, self.item_bank.draw(rng, self._model, self.test_length))
@@ -263,7 +270,7 @@ class TwoGroupTest:
         responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(samples)])
         group = np.repeat(np.arange(len(samples), dtype=np.int8), [len(people.theta) for people in samples])
         if self.missing:
-            responses[rng.random(responses.shape) < self.missing] = MISSING
+            responses[rng.random(responses.shape) < self._missing_in(group)] = MISSING
         if self.traits:
             theta = np.vstack([people.theta for people in samples])
             data = self._data(responses.T, group, theta, {})

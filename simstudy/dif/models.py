@@ -200,7 +200,13 @@ class CategoryModel:
             raise ValueError(f"{key} gives an item with a parameter that is not finite")
         if self.name != "nominal" and np.diff(table[0], axis=0).any():
             raise ValueError(f"{key} gives an ordered item more than one slope")
-        if self.name == "graded" and (np.diff(table[1], axis=0) >= 0).any():
+        disordered = (np.diff(table[1], axis=0) >= 0).any(axis=0)
+        if self.name == "graded" and (falling := table[0, 0, disordered & (table[0, 0] <= 0)]).size:
+            raise ValueError(
+                f"{key} gives a graded item the slope {falling[0]:.3g}, which leaves a category no "
+                "probability. Keep the slope positive, or see reverse-worded items in docs/generator.md"
+            )
+        if self.name == "graded" and disordered.any():
             raise ValueError(
                 f"{key} gives a graded item whose thresholds are out of order, so that a category has no "
                 "probability. Keep them further apart"

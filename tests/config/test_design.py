@@ -125,3 +125,57 @@ def test_settings_and_seed_change_fingerprints():
         changed = fingerprints(plan(**keys))
         assert changed[0] == data
         assert changed[1].isdisjoint(methods)
+
+
+def expanded(design, methods=("wald",), **keys):
+    return load_study({"design": {"anchors": 4} | design, "methods": list(methods)} | keys).parts[0].plan
+
+
+def test_blanks_by_group_are_one_condition():
+    assert not expanded({"missing": {"reference": 0, "focal": 0.2}}).factors
+    assert expanded({"missing": {"few": 0.1, "many": 0.2}}).factors == {"missing": ["few", "many"]}
+    alike, one = (expanded({"missing": m}).conditions for m in ({"reference": 0.1, "focal": 0.1}, 0.1))
+    assert alike == one
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"test_length": {"reference": 10, "focal": 20}},
+        {"focal_distribution.mean": {"Ref": 0, "Focal": 1}},
+        {"model": {"focal": "3PL"}},
+        {"dif": {"reference": {"items": 0}, "focal": {"items": 1, "intercept": 1}}},
+    ],
+)
+def test_levels_named_after_the_groups_are_refused(design):
+    with pytest.raises(InputError, match="would be read as levels of a factor"):
+        expanded(design)
+
+
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [
+        ({"model": ["2PL", "3PL"]}, {"model": "${design.model}"}),
+        ({"model": "${methods.wald.model}"}, {"model": ["2PL", "3PL"]}),
+        ({"test_length": {"short": 10, "long": 20}, "sample_size": "${design.test_length}"}, {}),
+        ({"dif": {"items": 1}, "dif.slope": [1, 2], "further_groups": {"c": {"dif": "${design.dif}"}}}, {}),
+    ],
+)
+def test_a_reference_to_a_factor_is_refused(design, method):
+    with pytest.raises(InputError, match="refers to the factor"):
+        expanded(design, [{"name": "wald"} | method])
+
+
+def test_references_that_cross_nothing_stay():
+    methods = [{"name": "wald", "model": "${design.model}", "nodes": [21, 41]}]
+    plan = expanded({"model": "3PL"}, [*methods, {"name": "lord", "nodes": "${methods.wald.nodes}"}])
+    assert plan.factors == {"nodes": ["21", "41"]} and plan.analyses[0].settings["model"] == "3PL"
+
+
+def test_every_choice_is_listed():
+    with pytest.raises(InputError, match=r"Did you mean 'one_at_a_time'\? Choices: none, all_others"):
+        expanded({}, [{"name": "wald", "select_anchors": "one_at_time"}])
+    with pytest.raises(InputError, match="Choices: others, or a whole number, or a list"):
+        expanded({}, [{"name": "wald", "anchors": "other"}])
+    with pytest.raises(InputError, match=r"Did you mean 'counts'\? Choices: effect_classes"):
+        expanded({}, metrics=["count"])

@@ -165,3 +165,12 @@ def test_a_cancelling_pair_has_equal_curves(model):
 def test_impossible_settings_are_refused_before_any_draw(settings, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         TwoGroupTest(**{"model": "graded", **settings})
+
+
+def test_a_negative_slope_is_named_and_falling_thresholds_make_it_an_item():
+    with pytest.raises(ValueError, match="the slope -1, which"):
+        simulate(model="graded", test_length=4, item_bank={"slope": [1, 1, 1, -1], "difficulty": 0})
+    _, truth = simulate(
+        model="graded", item_bank={"fixed": {"item4": {"slope": -1, "thresholds": [1, 0, -1]}}}
+    )
+    assert (np.diff(truth.reference.expected_score(np.linspace(-3, 3, 7))[3]) < 0).all()

@@ -168,3 +168,11 @@ def test_draws_and_quadrature_have_the_stated_moments(shape, skewness, kurtosis)
 def test_impossible_settings_are_refused_before_any_draw(settings, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         TwoGroupTest(**settings)
+
+
+def test_blanks_in_one_group_only():
+    full, _ = simulate(sample_size="800/400")
+    data, _ = simulate(sample_size="800/400", missing={"reference": 0, "focal": 0.2})
+    blank = data.responses == -1
+    assert not blank[:800].any() and blank[800:].mean() == pytest.approx(0.2, abs=0.015)
+    assert np.array_equal(data.responses[~blank], full.responses[~blank])
