@@ -3,13 +3,19 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
+from simstudy.dif.items import Floats
 from simstudy.wording import joined, people
 
 _MOST_NAMED = 8
-_LEAST_CORRELATION = 0.05
+_MOST_REVERSED = 30
+_MOST_PEOPLE = 20_000
+_LEAST_CORRELATION, _WEAK = 0.05, 0.15
+_SURE = 2.0  # standard errors
+_RARE = 3.0  # the z score of an answer that one in ten give
 
 
 def traits(data: ResponseData) -> Iterator[str]:
@@ -42,20 +48,59 @@ def unused_categories(data: ResponseData) -> Iterator[str]:
 
 
 def stray_items(data: ResponseData) -> Iterator[str]:
-    """In a questionnaire, the items whose answers do not rise with the mean of a person's others."""
-    if "ordered" not in data.item_types or len(data.item_names) < 3:
-        return
-    answered = data.responses != MISSING
-    totals, counts = np.maximum(data.responses, 0).sum(axis=1, dtype=np.int32), answered.sum(axis=1)
-    strays = []
-    for name, answers, given in zip(data.item_names, data.responses.T, answered.T, strict=True):
+    """The items that run against the others of their trait, and those that go with none of them."""
+    rows = slice(None, None, len(data.group) // _MOST_PEOPLE + 1)
+    names, structure = np.array(data.item_names), data.structure
+    scales = structure.loads.T if structure and structure.kind == "simple" else np.ones((1, len(names)))
+    for own in scales.astype(bool):
+        if own.sum() < 3:
+            continue
+        scores = _standardised(data.points[rows][:, own])
+        signs = _directions(scores)
+        correlation, error = _with_the_rest(scores, signs)
+        reverse = correlation < -np.maximum(_LEAST_CORRELATION, _SURE * error)
+        # A binary item that few people miss correlates little with anything.
+        sure = (correlation + _SURE * error < _WEAK) & (np.nan_to_num(np.abs(scores)).max(axis=0) < _RARE)
+        sure |= np.array(data.item_types)[own] == "ordered"
+        unrelated = (correlation < _LEAST_CORRELATION) & sure & ~reverse
+        if reverse.any():
+            half = " (or the others are, which comes to the same)" * bool(2 * reverse.sum() == own.sum())
+            yield (
+                f"The answers to {quoted(list(names[own][reverse]), _MOST_REVERSED)} do not rise with the "
+                f"others, but fall, as if scored in reverse{half}. That can pass for DIF, and spoils sums of "
+                "items. Reverse the scores of a reverse-worded item, correct a wrong key, and --drop a column "
+                "that is no item of this scale."
+            )
+        if unrelated.any():
+            yield (
+                f"The answers to {quoted(list(names[own][unrelated]))} do not rise with the others. Give "
+                "--key if the numbers are options, and --drop a column that is no item."
+            )
+
+
+def _standardised(points: NDArray[np.int8]) -> Floats:
+    """(people, items) z scores, with NaN for blanks."""
+    scores = np.ma.masked_equal(points, MISSING).astype(float)
+    return np.asarray(((scores - scores.mean(axis=0)) / scores.std(axis=0)).filled(np.nan))
+
+
+def _directions(scores: Floats) -> Floats:
+    """1 for the items on the larger side of the first principal component, and −1 for the others."""
+    filled = np.nan_to_num(scores)
+    products = filled.T @ filled
+    np.fill_diagonal(products, 0)
+    signs = np.where(np.linalg.eigh(products)[1][:, -1] < 0, -1.0, 1.0)
+    return np.asarray(signs * (np.sign(signs.sum()) or signs[0]))
+
+
+def _with_the_rest(scores: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """Each item's correlation with the mean of the others, all turned one way, and its standard error."""
+    answered, turned = ~np.isnan(scores), np.nan_to_num(scores) * signs
+    totals, counts = turned.sum(axis=1), answered.sum(axis=1)
+    correlation, error = np.full((2, len(signs)), np.nan)
+    for j, given in enumerate(answered.T):
         keep = given & (counts > 1)
-        own, rest = answers[keep], (totals - answers)[keep] / (counts[keep] - 1)
-        if keep.any() and np.ptp(own) and np.ptp(rest) and np.corrcoef(own, rest)[0, 1] < _LEAST_CORRELATION:
-            strays.append(name)
-    if strays:
-        yield (
-            f"The answers to {quoted(strays)} do not rise with the others. Reverse the scores of a "
-            "reverse-worded item, since sums of items need that; give --key if the numbers are options; and "
-            "--drop a column that is no item."
-        )
+        own, rest = scores[keep, j], (totals - turned[:, j])[keep] / (counts[keep] - 1)
+        if keep.any() and np.ptp(own) and np.ptp(rest) > 1e-9:
+            correlation[j], error[j] = np.corrcoef(own, rest)[0, 1], keep.sum() ** -0.5
+    return correlation, error

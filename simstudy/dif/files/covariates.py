@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.files.cells import meaning, number, quoted
-from simstudy.dif.files.criterion import measurements, without_value
+from simstudy.dif.files.criterion import if_no_value, measurements, without_value
 from simstudy.dif.files.groups import FEWEST_PEOPLE, MOST_LEVELS, Levels
 from simstudy.dif.files.table import Column, Names, Table
 from simstudy.dif.items import Floats
@@ -105,7 +105,7 @@ def _is_continuous(table: Table, levels: Levels, given: list[str]) -> bool:
         word = levels.names[words[0]]
         raise InputError(
             f"{levels.place(table, words[0])}: the covariate '{column.name}' has {quoted([word])} among "
-            f"numbers. Write it like -1234.5; if it means no value, add --missing={shlex.quote(word[:40])}; "
+            f"numbers. Write it like -1234.5{if_no_value(word, 'value')}; "
             f"if all are categories, add --categorical {shlex.quote(column.name)}"
         )
     return True
@@ -127,7 +127,7 @@ def _categories(levels: Levels, given: list[str]) -> tuple[NDArray[np.str_], lis
     if rare := [names[level] for level in given if levels.size(level) < FEWEST_PEOPLE]:
         notes.append(
             f"In '{column.name}', fewer than {FEWEST_PEOPLE} people have {quoted(rare)}, which is too few to "
-            "estimate. Correct or merge such labels, or declare them with --missing."
+            "estimate. Correct or merge such labels, or empty those cells."
         )
     return np.array([names.get(meaning(value), "") for value in column.values])[column.codes], notes
 

@@ -51,6 +51,15 @@ def measurements(
     return np.array([scores.get(v, np.nan) for v in column.values])[column.codes], [note] * bool(inside)
 
 
+def if_no_value(text: str, noun: str) -> str:
+    """A further remedy for text among numbers, unless it holds a number, as 65+ and 80% do."""
+    if any(map(str.isdigit, text)):
+        return ""
+    if len(text) == 1 and text.isalpha():  # it may also be a group, or an item's option
+        return f"; if it means no {noun}, empty those cells"
+    return f"; if it means no {noun}, add --missing={shlex.quote(text[:40])}"
+
+
 def _noun(role: str) -> str:
     return "score" if role.endswith("score") else "value"
 
@@ -60,8 +69,8 @@ def _score(table: Table, column: Column, value: str, role: str) -> float:
     if score is None or abs(score) > _LARGEST:
         raise InputError(
             f"{table.place(column, value)}: the {role} '{column.name}' has the value "
-            f"{quoted([value])}, which is not a plain number. Write it like -1234.5, or if it means no "
-            f"{_noun(role)}, add --missing={shlex.quote(value[:40])}"
+            f"{quoted([value])}, which is not a plain number. Write it like -1234.5"
+            + if_no_value(value, _noun(role))
         )
     return score
 

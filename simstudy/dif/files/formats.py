@@ -13,6 +13,7 @@ import numpy as np
 
 from simstudy.dif.files.cells import as_text, cell_text, quoted, trimmed
 from simstudy.dif.files.delimited import read_delimited
+from simstudy.dif.files.far_cells import without_far_cells
 from simstudy.dif.files.table import (
     TOP_ROWS,
     Column,
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BYTES = 500_000_000
+
+_MOST_STRAYS = 6  # more cells than these may be a part of the table
 
 
 def read_table(
@@ -127,7 +130,8 @@ def _workbook(path: Path, expected: Collection[str], wanted: str | None) -> Tabl
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             _check_bytes(path, sum(member.file_size for member in archive.infolist()))
-    with path.open("rb") as file:
+    file, far = without_far_cells(path)
+    with file:
         book = CalamineWorkbook.from_filelike(file)
     if wanted is not None and wanted not in book.sheet_names:
         raise InputError("--sheet: " + unknown("sheet", wanted, book.sheet_names))
@@ -147,6 +151,13 @@ def _workbook(path: Path, expected: Collection[str], wanted: str | None) -> Tabl
     notes = [f"Of {len(headers)} sheets, '{name}' has the expected columns, and was read."] * (
         len(headers) > 1
     )
+    if strays := far.get(name):
+        if len(strays) > _MOST_STRAYS:
+            raise InputError(
+                f"{path}: in the sheet '{name}', the cells {quoted(strays)} lie far from the table. Move them "
+                "into it if they belong there, or else to another sheet"
+            )
+        notes.append(f"Far from the table, and unread: {count(len(strays), 'cell')}, {quoted(strays)}.")
     if above := sum(number < start and filled(cells) > 0 for number, cells in tops[name]):
         notes.append(f"The header is in row {start}; the {count(above, 'row')} above it went unread.")
     return from_rows(

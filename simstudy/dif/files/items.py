@@ -1,6 +1,6 @@
 """A table's columns as items: their types and categories, and which of them do not vary."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import in_order, quoted
+from simstudy.dif.files.codes import blanked_scores, label_notes
 from simstudy.dif.files.ordered import scale_notes
 from simstudy.dif.files.scoring import answers_in, chosen, scored
-from simstudy.dif.files.table import Table
+from simstudy.dif.files.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +40,18 @@ class Items:
 
 
 def read_items(
-    table: Table, key: Mapping[int, str | None], missing: Collection[str], ordered: bool, nominal: bool
+    table: Table,
+    key: Mapping[int, str | None],
+    missing: Collection[str],
+    ordered: bool,
+    nominal: bool,
+    in_use: Sequence[Column],
 ) -> Items:
     """`key` has the position of every item's column, with its right answer if it needs scoring."""
     items, scales = Items(), {}
     for k, right in key.items():
         column = table.columns[k]
-        scores = scored(table, column, missing, right, ordered or nominal)
+        scores = scored(table, column, missing, right, ordered or nominal, in_use)
         used = np.flatnonzero(np.bincount(scores + 1)[1:]).tolist()
         if len(used) < 2:
             items.constant[column.name] = f"every answer scores {used[0]}" if used else "nobody answered it"
@@ -55,6 +61,8 @@ def read_items(
             items.options[column.name] = Item("nominal", *chosen(table, column, missing, right))
     items.notes.extend(_key_notes(table, key, missing, nominal))
     items.notes.extend(scale_notes(scales))
+    items.notes.extend(label_notes((table.columns[k] for k in key if key[k] is None), missing))
+    items.notes.extend(blanked_scores((table.columns[k] for k in key), missing))
     if nominal and not ordered and any(used != [0, 1] for used in scales.values()):
         items.notes.append("If those numbers are options, not scores, give the right ones with --key.")
     items.notes.extend(f"Left out: '{name}' is constant ({why})." for name, why in items.constant.items())

@@ -1,5 +1,6 @@
 """From a user's table to response data. Whatever is assumed or left out on the way becomes a note."""
 
+import shlex
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,10 +16,12 @@ from simstudy.dif.files.cells import cell_text, meaning, quoted
 from simstudy.dif.files.covariates import Covariate, check_distinct, covariate_columns, read_covariates
 from simstudy.dif.files.criterion import matching_scores
 from simstudy.dif.files.formats import from_frame, read_table
-from simstudy.dif.files.groups import LEFT_OUT, assign_groups
+from simstudy.dif.files.groups import LEFT_OUT, MOST_LEVELS, assign_groups
 from simstudy.dif.files.items import as_data, read_items
+from simstudy.dif.files.long import refuse_long
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
-from simstudy.dif.files.table import Names, Table, listed
+from simstudy.dif.files.table import Column, Names, Table, listed
+from simstudy.dif.files.totals import totals
 from simstudy.dif.files.traits import read_traits
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -31,7 +34,7 @@ Data = str | Path | pd.DataFrame
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user says about a table. `simstudy.analyze` describes each field but the last four.
+    """What the user says about a table. `simstudy.analyze` describes each field but the last five.
 
     Attributes
     ----------
@@ -41,6 +44,8 @@ class Reading:
         Whether nothing says that scores above 1 are meant. A few of them are then taken for slips.
     at_once
         Whether every method takes all groups at once.
+    could_match
+        Whether a method matches people on a score, so that a total among the items may be meant as that.
     """
 
     group: str | None
@@ -62,6 +67,7 @@ class Reading:
     nominal: bool = False
     prefers_binary: bool = False
     at_once: bool = False
+    could_match: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,11 +79,14 @@ class _Scoring:
     anchors: set[str]
     score_name: str | None
     reading: Reading
+    in_use: list[Column]
 
     def responses(
         self, table: Table, group: NDArray[np.int8], group_names: tuple[str, ...], score: Floats | None
     ) -> "Responses":
-        found = read_items(table, self.key, self.missing, self.reading.ordered, self.reading.nominal)
+        found = read_items(
+            table, self.key, self.missing, self.reading.ordered, self.reading.nominal, self.in_use
+        )
         if len(found.scored) < (2 if score is None else 1):
             few = "fewer than two items have" if score is None else "no item has"
             raise InputError(f"{table.source}: {few} both right and wrong answers")
@@ -179,12 +188,35 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         for name in (name for code, name in enumerate(group_names) if code not in group):
             raise InputError(f"--matching-score: nobody in the group '{name}' has a '{score_name}'")
 
+    right, said = _without_totals(table, right, missing, anchors, reading)
+    notes += said
+    labelled = [k for k in covariates if len(table.columns[k].values) <= MOST_LEVELS]
+    in_use = [table.columns[k] for k in (*right, group_column, *labelled) if k is not None]
     if reading.ordered and reading.prefers_binary:
-        refuse_strays(table, [table.columns[k] for k in right if right[k] is None], missing)
-    scoring = _Scoring(right, missing, {table.columns[k].name for k in anchors}, score_name, reading)
+        refuse_strays(table, [table.columns[k] for k in right if right[k] is None], missing, in_use)
+    scoring = _Scoring(right, missing, {table.columns[k].name for k in anchors}, score_name, reading, in_use)
     responses = scoring.responses(table, group, group_names, score)
     found, said = read_covariates(table, covariates, missing)
     return replace(responses, covariates=found, notes=notes + said + responses.notes)
+
+
+def _without_totals(
+    table: Table, key: dict[int, str | None], missing: set[str], anchors: list[int], reading: Reading
+) -> tuple[dict[int, str | None], list[str]]:
+    """A total is left out with a note, or refused where it may have been meant for something."""
+    found = totals(table, key, missing)
+    for k, what in found.items():
+        name = table.columns[k].name
+        if k in anchors:
+            raise InputError(f"--anchors: '{name}' is no item: it {what}")
+        if reading.could_match and reading.matching_score is None:
+            every = shlex.quote(",".join(table.columns[k].name for k in found))
+            raise InputError(
+                f"{table.source}: the column '{name}' is no item: it {what}. Leave it out with --drop {every}; "
+                "the methods work out their own scores"
+            )
+    notes = [f"Left out: '{table.columns[k].name}' is no item: it {what}." for k, what in found.items()]
+    return {k: right for k, right in key.items() if k not in found}, notes
 
 
 def _answered(table: Table, key: dict[int, str | None], missing: set[str]) -> tuple[Table, list[str]]:
@@ -257,6 +289,7 @@ def _item_columns(table: Table, reading: Reading, others: set[int | None], ancho
         raise InputError(f"--anchors: '{table.columns[k].name}' is the group column, or is dropped")
     chosen = range(len(table.columns)) if reading.items is None else table.select("--items", reading.items)
     items = [k for k in dict.fromkeys([*chosen, *anchors]) if k not in dropped]
+    refuse_long(table, items)
     if len(items) > MAX_ITEMS:
         raise InputError(f"{table.source} has {len(items):,} items; the limit is {MAX_ITEMS}. See --items")
     if len(items) < (2 if reading.matching_score is None else 1):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING
 from simstudy.dif.files.cells import as_text, in_order, is_blank, meaning, number, quoted, trimmed
+from simstudy.dif.files.codes import may_be_blanked, says_no_answer
 from simstudy.dif.files.formats import read_table
 from simstudy.dif.files.ordered import HIGHEST, METHODS, SCORES, doubt
 from simstudy.dif.files.table import Column, Table, listed
@@ -83,14 +84,22 @@ def answers_in(column: Column, missing: Collection[str], right: str | None) -> d
 
 
 def scored(
-    table: Table, column: Column, missing: Collection[str], right: str | None, ordered: bool
+    table: Table,
+    column: Column,
+    missing: Collection[str],
+    right: str | None,
+    ordered: bool,
+    in_use: Sequence[Column],
 ) -> NDArray[np.int8]:
-    """Each row's score or `MISSING`: 0 or 1, unless `ordered`. A doubtful value is refused."""
+    """Each row's score or `MISSING`: 0 or 1, unless `ordered`. A doubtful value is refused.
+
+    `in_use` has the columns on which `--missing` acts.
+    """
     answers = answers_in(column, missing, right)
     if right is None:
-        (_check_ordered if ordered else _check_binary)(table, column, answers)
+        (_check_ordered if ordered else _check_binary)(table, column, answers, in_use)
         return _by_row(column, {value: SCORES[answer] for value, answer in answers.items()})
-    _check_options(table, column, answers, right)
+    _check_options(table, column, answers, right, in_use)
     return _by_row(column, {value: answer == meaning(right) for value, answer in answers.items()})
 
 
@@ -118,7 +127,9 @@ def _not_binary(answers: Mapping[str, str]) -> list[str]:
     return sorted(value for value, answer in answers.items() if SCORES.get(answer) not in (0, 1))
 
 
-def refuse_strays(table: Table, columns: Sequence[Column], missing: Collection[str]) -> None:
+def refuse_strays(
+    table: Table, columns: Sequence[Column], missing: Collection[str], in_use: Sequence[Column]
+) -> None:
     """In a test of zeros and ones, a few higher scores are more likely slips than a third category."""
     strays = []
     for column in columns:
@@ -128,8 +139,8 @@ def refuse_strays(table: Table, columns: Sequence[Column], missing: Collection[s
             return
         strays += [(column, odd)] * bool(odd and not doubt(answers.values()))
     for column, odd in strays:
-        remedy = "if it is a score, give the method `model=graded` or use `cumulative`; "
-        raise _odd_value(table, column, odd, "nearly all answers are 0 or 1", remedy)
+        remedy = "if it is a score, give the method `model=graded` or use `cumulative`"
+        raise _odd_value(table, column, odd, "nearly all answers are 0 or 1", in_use, remedy)
 
 
 def _not_an_item(table: Table, column: Column, answers: Mapping[str, str]) -> InputError:
@@ -140,40 +151,77 @@ def _not_an_item(table: Table, column: Column, answers: Mapping[str, str]) -> In
     )
 
 
-def _check_binary(table: Table, column: Column, answers: Mapping[str, str]) -> None:
-    odd = _not_binary(answers)
+def _check_binary(table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]) -> None:
+    odd, scores = _not_binary(answers), in_order(set(answers.values()))
     if not odd:
         return
-    could_be_ordered = not doubt(answers.values())
-    if len(set(answers.values())) > _MOST_OPTIONS and not could_be_ordered:
+    could_be_ordered = not doubt(scores)
+    if len(scores) > _MOST_OPTIONS and not could_be_ordered:
         raise _not_an_item(table, column, answers)
-    hint = f". Only `analyze` takes ordered scores, and only with the methods {METHODS}"
-    raise _odd_value(table, column, odd, "items are scored 0 or 1" + hint * could_be_ordered)
+    remedy = ""
+    if could_be_ordered and len(scores) == 2:
+        remedy = (
+            f"if the items are coded {scores[0]} and {scores[1]}, say which is right: --key {scores[1]}, or "
+            f"--key {scores[0]}"
+        )
+    elif could_be_ordered:
+        remedy = f"if these are ordered scores, use `analyze` with one of the methods {METHODS}"
+    raise _odd_value(table, column, odd, "items are scored 0 or 1", in_use, remedy)
 
 
-def _check_ordered(table: Table, column: Column, answers: Mapping[str, str]) -> None:
+def _check_ordered(
+    table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]
+) -> None:
     if not (found := doubt(answers.values())):
+        _check_labels(table, column, answers, in_use)
         return
     if len(set(answers.values()) - SCORES.keys()) > _MOST_OPTIONS:
         raise _not_an_item(table, column, answers)
     value = next(value for value, answer in answers.items() if answer == found[0])
     if number(value) is None:
-        raise _odd_value(table, column, [value], "an item without a key is scored in numbers")
-    raise _odd_value(table, column, [value], found[1], "if it is a score, renumber the scores; ")
+        raise _odd_value(table, column, [value], "an item without a key is scored in numbers", in_use)
+    raise _odd_value(table, column, [value], found[1], in_use, "if it is a score, renumber the scores")
 
 
-def _odd_value(table: Table, column: Column, odd: list[str], why: str, remedy: str = "") -> InputError:
+def _check_labels(table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]) -> None:
+    """A label such as "Don't know" may be the middle of a scale, but is hardly one of its ends."""
+    values = sorted(answers, key=lambda value: SCORES[answers[value]])
+    for value, end in ((values[-1], "highest"), (values[0], "lowest")) if len(values) > 2 else ():
+        if says_no_answer(column.labels.get(value, "")):
+            remedy = "if it is a score, give it another label"
+            raise _odd_value(table, column, [value], f"it would count as the {end} score", in_use, remedy)
+
+
+def _odd_value(
+    table: Table, column: Column, odd: list[str], why: str, in_use: Sequence[Column], remedy: str = ""
+) -> InputError:
     label = f" ({column.labels[odd[0]]})" if column.labels.get(odd[0], odd[0]) != odd[0] else ""
+    remedies = (
+        _if_no_answer(column, odd, in_use),
+        remedy,
+        "if the answers are not scored yet, give --key" * ("--key" not in remedy),
+        f"if this is not an item, add --drop {shlex.quote(column.name)}",
+    )
+    advice = "; ".join(filter(None, remedies))
     return InputError(
         f"{table.place(column, odd[0])}: the column '{column.name}' has the value '{odd[0]}'{label}"
         + (f" (and {quoted(odd[1:])})" if odd[1:] else "")
-        + f", but {why}. If that value means no answer, add --missing={shlex.quote(odd[0])}; {remedy}if "
-        "the answers are not scored yet, give --key; if this is not an item, add "
-        f"--drop {shlex.quote(column.name)}"
+        + f", but {why}. I{advice[1:]}"
     )
 
 
-def _check_options(table: Table, column: Column, answers: Mapping[str, str], right: str) -> None:
+def _if_no_answer(column: Column, odd: list[str], in_use: Sequence[Column]) -> str:
+    """The way to make a blank of one of these values; nothing if all look like scores."""
+    for value in (value for value in odd if may_be_blanked(value, column, ())):
+        if may_be_blanked(value, column, in_use):
+            return f"if '{value}' means no answer, add --missing={shlex.quote(value)}"
+        return f"if '{value}' means no answer here, empty those cells, since other columns use that value"
+    return ""
+
+
+def _check_options(
+    table: Table, column: Column, answers: Mapping[str, str], right: str, in_use: Sequence[Column]
+) -> None:
     options = set(answers.values())
     if meaning(right) not in options and len(options) > 1:
         if len(options) > _MOST_OPTIONS:
@@ -186,8 +234,10 @@ def _check_options(table: Table, column: Column, answers: Mapping[str, str], rig
         raise _not_an_item(table, column, answers)
     for value in answers:
         if (number(value) is None) != (number(right) is None) or value.isalpha() < right.isalpha():
+            blank = _if_no_answer(column, [value], in_use)
             raise InputError(
                 f"{table.place(column, value)}: the column '{column.name}' has the value '{value}', which is "
-                f"unlike its key, '{right}'. If that means no answer, add --missing={shlex.quote(value)}; if "
-                "it is a wrong answer, write it like the others"
+                f"unlike its key, '{right}'. If it is a wrong answer, write it like the others"
+                + f"; {blank}"
+                * bool(blank)
             )

@@ -54,15 +54,22 @@ def test_scales_that_are_read(scores):
         ((1, 2, 3, 4, 5, 8, 9), 8),
         ((*range(1, 8), 9), 9),
         ((0, 1, 2, 99), 99),
-        ((0, 1, -1), -1),
-        ((0, 0.5, 1), 0.5),
+        ((0, 1, 2, 1, 0, 2, -1), -1),
         ((0, 1, "absent"), "absent"),
-        ((9, 10, 11), 9),
     ],
 )
 def test_a_value_that_may_not_be_a_score_is_refused(scores, odd):
     with pytest.raises(InputError, match=f"'item2' has the value '{odd}'.*--missing={odd};.*--drop item2"):
         read(with_scores(*scores))
+
+
+@pytest.mark.parametrize(
+    ("scores", "odd"), [((0, 1, -1), -1), ((0, 0.5, 1), 0.5), ((9, 10, 11), 9), (("Never", 2, 3), "Never")]
+)
+def test_a_common_score_that_is_refused_is_not_offered_as_a_blank(scores, odd):
+    with pytest.raises(InputError, match=f"'item2' has the value '{odd}'.*--drop item2") as refusal:
+        read(with_scores(*scores))
+    assert "--missing" not in str(refusal.value)
 
 
 def test_a_declared_code_is_no_score_and_an_id_no_item():

@@ -1,0 +1,93 @@
+"""Telling a code for no answer from a score. `--missing` holds for every column, so hints must be careful."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from simstudy.dif.files.cells import is_blank, meaning, number, quoted
+from simstudy.dif.files.table import Column
+
+_RARE, _COMMON = 0.02, 0.2  # shares of a column's answers
+_USUAL_CODE = re.compile(r"-\d+|[789]|9+[6-9]|([678])\1+")
+_NO_ANSWER = re.compile(
+    r"(i )?(do ?n.?t|do not|can.?t|can ?not) (know|say|tell|choose|remember)|no (answer|response|opinion)"
+    r"|not (applicable|answered|asked|reached|administered|presented|stated|sure)|(does not|doesn.?t) apply"
+    r"|(prefer|rather) not|refus|declin|omit|skip|missing|absent|invalid|inapplicable|unknown|unsure"
+    r"|(dk|na|n/a)$|weiß nicht|weiss nicht|keine angabe|ne sai[st] pas|no sabe|não sabe|non so|weet niet"
+)
+
+
+def says_no_answer(text: str) -> bool:
+    return bool(_NO_ANSWER.match(re.sub(r"^[\W\d]+", "", text.lower())))
+
+
+def shares(column: Column) -> dict[str, float]:
+    """For the meaning of each value that is not blank, its share of them."""
+    counts: dict[str, int] = {}
+    for value, size in zip(column.values, np.bincount(column.codes).tolist(), strict=True):
+        if not is_blank(value):
+            counts[meaning(value)] = counts.get(meaning(value), 0) + size
+    total = sum(counts.values())
+    return {answer: size / total for answer, size in counts.items()}
+
+
+def _like_a_code(answer: str, column: Column) -> bool:
+    """Whether it is rare, or says so, or is a usual code that stands apart from the column's scores."""
+    given = shares(column)
+    labels = (label for value, label in column.labels.items() if meaning(value) == answer)
+    if any(map(says_no_answer, (answer, *labels))):
+        return True
+    value = number(answer)
+    scores = [x for other in given if not _USUAL_CODE.fullmatch(other) and (x := number(other)) is not None]
+    if value is None:  # a mark such as *, or a letter or rare word among numbers
+        marks = not any(map(str.isalnum, answer)) and any(other.isalnum() for other in given)
+        lone = sum(number(other) is None for other in given) == 1 and len(answer) == 1
+        return marks or (bool(scores) and (lone or given[answer] <= _RARE))
+    run = {value}  # the values that it follows on, or that follow on it
+    for step in (-1, 1):
+        reached = value
+        while meaning(f"{(reached := reached + step):.15g}") in given:
+            run.add(reached)
+    if run.isdisjoint(scores):
+        return bool(_USUAL_CODE.fullmatch(answer))
+    if value == -1 == min(run):  # as usual a code as a score
+        return given[answer] < _COMMON
+    return given[answer] <= _RARE and not min(scores) < value < max(scores)
+
+
+def may_be_blanked(value: str, column: Column, others: Iterable[Column]) -> bool:
+    """Whether it may be a code for no answer in this column, and in all others that hold it."""
+    answer = meaning(value)
+    return all(_like_a_code(answer, own) for own in (column, *others) if answer in shares(own))
+
+
+def blanked_scores(columns: Iterable[Column], missing: Collection[str]) -> Iterator[str]:
+    """A note for each code in `missing` that is common in some items, and there looks like a score."""
+    found: dict[str, list[str]] = {}
+    for column in columns if missing else ():
+        for answer, share in shares(column).items():
+            if answer in missing and share >= _COMMON and not _like_a_code(answer, column):
+                found.setdefault(answer, []).append(column.name)
+    for answer, names in found.items():
+        yield (
+            f"--missing makes a blank of '{answer}', which is a fifth or more of the answers to "
+            f"{quoted(names)} and looks like a score. If it is one, the results are wrong: take it out of "
+            "--missing."
+        )
+
+
+def label_notes(columns: Iterable[Column], missing: Collection[str]) -> Iterator[str]:
+    """What the file calls the scores of ordered items, since only their numbers are used."""
+    scales: dict[str, list[str]] = {}
+    for column in columns:
+        used = {
+            number(v) or 0: v for v in column.values if number(v) is not None and meaning(v) not in missing
+        }
+        labels = [
+            f"{v} '{column.labels[v]}'" for _, v in sorted(used.items()) if column.labels.get(v, v) != v
+        ]
+        if labels and len(used) > 2:
+            scales.setdefault(", ".join(labels), []).append(column.name)
+    for scale, names in scales.items():
+        yield f"In {quoted(names)}, these are taken for scores in rising order: {scale}."
