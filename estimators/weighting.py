@@ -25,7 +25,9 @@ def optimal_weights(sample: Sample, truth: ItemTruth, items: list[int]) -> Float
     mean, variance = (float(np.asarray(truth.values[name])) for name in ("focal_mean", "focal_variance"))
     sd = np.sqrt(1 - share + share * variance + share * (1 - share) * mean**2)
     theta = share * mean + sd * sample.standardised
-    curves = np.stack([group.probability(theta)[items] for group in (truth.reference, truth.focal)], axis=1)
+    curves = np.stack(
+        [group.expected_score(theta)[items] for group in (truth.reference, truth.focal)], axis=1
+    )
     return _best_weights(curves, sample.sparsity)
 
 

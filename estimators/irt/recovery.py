@@ -7,6 +7,7 @@ import numpy as np
 
 from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, ResponseData, Targets
+from simstudy.dif.contrast import binary_items
 from simstudy.dif.items import Floats
 
 from .form import Form
@@ -59,6 +60,6 @@ def _estimated(form: Form) -> dict[str, int]:
 
 def _true_values(form: Form, group: int, column: int, items: list[int], truth: ItemTruth) -> Floats:
     """On the fitted scale. A flat item has no difficulty."""
-    slope, intercept, guessing = (truth.focal if group else truth.reference).table()[:3, items]
+    slope, intercept, guessing = binary_items(truth.focal if group else truth.reference).table()[:3, items]
     slope = slope / form.unit(truth)
     return np.asarray((slope, -intercept / np.where(slope == 0, np.nan, slope), guessing)[column])

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Finding
-from simstudy.dif import ItemParameters, ItemTruth, Targets
+from simstudy.dif import ItemTruth, Targets
+from simstudy.dif.contrast import binary_items
 from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
@@ -47,8 +48,7 @@ def parameters(
 
 def _true_value(contrast: Floats, by_difficulty: bool, items: Targets, truth: ItemTruth) -> Floats:
     rows = []
-    for group in (truth.reference, truth.focal):
-        assert isinstance(group, ItemParameters)  # the method takes binary items only
+    for group in map(binary_items, (truth.reference, truth.focal)):
         with np.errstate(divide="ignore", invalid="ignore"):
             location = -group.intercept / group.slope if by_difficulty else group.intercept
         rows += [location, group.slope, group.guessing, group.upper]

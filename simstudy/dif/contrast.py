@@ -25,6 +25,13 @@ _PARAMETERS_OF_NULL = {
 }
 
 
+def binary_items(parameters: Parameters) -> ItemParameters:
+    """The parameters of binary items, which may have been generated as ordered ones with two categories."""
+    if isinstance(parameters, ItemParameters):
+        return parameters
+    return ItemParameters.of(parameters.slope[:, 0], parameters.intercept[:, 0])
+
+
 class Contrast:
     """Differences below `rounding` count as none."""
 

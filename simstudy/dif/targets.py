@@ -127,13 +127,7 @@ class ItemMethod:
 
     def check(self, data: ResponseData) -> None:
         """Raise `ValueError` if the method cannot be used on data of this form."""
-        if len(data.group_names) != 2 and not self.takes_covariates:
-            raise ValueError(f"compares two groups, but the data have {len(data.group_names)}")
-        for name, kind in zip(data.item_names, data.item_types, strict=True):
-            if kind not in self.item_types:
-                raise ValueError(f"takes {' and '.join(self.item_types)} items, but {name} is {kind}")
-        if self.needs_anchors and not (self.anchors or data.anchors):
-            raise ValueError("needs anchors. Set `anchors`, or give the method the option `anchors: others`")
+        data.check_suits(self)
         if len(data.item_names) < 2 and not self.matches_outside:
             raise ValueError("needs at least two items")
         self.select(data)
