@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy import commands
+from simstudy.arguments import explained
 from simstudy.config.catalogue import entries, new_study
 from simstudy.config.study import Overrides, StudyLike, load_study
 from simstudy.errors import InputError
@@ -20,6 +21,7 @@ from simstudy.summary.results import Results, opened
 from simstudy.summary.rows import as_frame, filtered, replication_rows, wanted_values
 
 
+@explained
 def run(
     study: StudyLike,
     overrides: Overrides = (),
@@ -67,6 +69,7 @@ def run(
     return as_frame(commands.run(loaded, folder, jobs, scheduler, retry_errors, display).summary)
 
 
+@explained
 def load(
     folder: str | Path, *, rows: bool = False, where: Mapping[str, Any] | None = None, **columns: Any
 ) -> pd.DataFrame:
@@ -91,6 +94,7 @@ def load(
     return _marked(frame, results)
 
 
+@explained
 def status(folder: str | Path, *, problems: bool = False) -> pd.DataFrame:
     """The replications `done` and `needed`, by condition and method.
 
@@ -103,23 +107,27 @@ def status(folder: str | Path, *, problems: bool = False) -> pd.DataFrame:
     return _marked(frame, results)
 
 
+@explained
 def tables(folder: str | Path, format: str | Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """Write the tables to ``folder/tables``, in all formats by default, and return them by name."""
     formats = FORMATS if format is None else [format] if isinstance(format, str) else format
     return {table.name: table.frame() for table in write_tables(opened(folder), formats)}
 
 
+@explained
 def compare(folder: str | Path) -> pd.DataFrame:
     """Hold each published number against ours, and write ``folder/comparison.csv``."""
     results = opened(folder)
     return _marked(commands.compare(results), results)
 
 
+@explained
 def report(folder: str | Path) -> Path:
     """Write ``folder/report.html``, one page that works offline, and return its path."""
     return commands.report(opened(folder))
 
 
+@explained
 def paired_differences(folder: str | Path) -> pd.DataFrame:
     """The difference in rejection rate between each two tests of one target, on the same data sets.
 
@@ -130,6 +138,7 @@ def paired_differences(folder: str | Path) -> pd.DataFrame:
     return _marked(evidence.labelled(evidence.paired), evidence.results)
 
 
+@explained
 def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """Each test's power at the critical p-value that makes its Type I error exactly alpha.
 
@@ -147,11 +156,13 @@ def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = 
     return _marked(evidence.labelled(found), evidence.results)
 
 
+@explained
 def export(folder: str | Path, to: str | Path) -> Path:
     """Copy a finished run's summary, tables, comparison, report and provenance, without its rows."""
     return commands.export(Results(folder), Path(to).expanduser())
 
 
+@explained
 def replay(
     folder: str | Path,
     condition: str,
@@ -198,6 +209,7 @@ def catalogue() -> pd.DataFrame:
     return pd.DataFrame(entries())
 
 
+@explained
 def new(name: str | Path) -> Path:
     """Write a commented study to start from, and return its path."""
     return new_study(name)

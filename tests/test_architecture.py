@@ -9,7 +9,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # Each layer may import those before it. A module is in the layer with the longest name that it starts with.
 CORE = [
-    *("errors", "wording", "contract", "manifest", "config", "storage", "summary", "running", "reporting"),
+    *(
+        "errors",
+        "wording",
+        "arguments",
+        "contract",
+        "manifest",
+        "config",
+        "storage",
+        "summary",
+        "running",
+        "reporting",
+    ),
     *("commands", "api"),
 ]
 LAYERS = [*CORE, "dif", "estimators", "dif.analysis", "dif.planning", "testing", "cli", "__main__", ""]

@@ -93,7 +93,7 @@ def opened(folder: str | Path) -> Results:
     """For a public function, whose caller is warned of what a reader must be told."""
     results = Results(folder)
     for caution in results.cautions():
-        warnings.warn(caution, IncompleteResults, stacklevel=3)
+        warnings.warn(caution, IncompleteResults, stacklevel=4)
     return results
 
 
