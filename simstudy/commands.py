@@ -18,6 +18,7 @@ from simstudy.running.pools import worker_count
 from simstudy.running.runner import run_study
 from simstudy.storage import files
 from simstudy.storage.folder import is_busy
+from simstudy.storage.written import Written
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.notes import sentences
@@ -107,7 +108,9 @@ def status(results: Results) -> str:
 
 def compare(results: Results) -> pd.DataFrame:
     comparison = comparing.compare(results)
-    files.write(results.folder / "comparison.csv", spreadsheet_safe(comparison.round({"ours": 8, "z": 4})))
+    text = spreadsheet_safe(comparison.round({"ours": 8, "z": 4}))
+    with files.saving(comparison):
+        Written(results.folder, results.manifest).write({"comparison.csv": text})
     return comparison
 
 
@@ -118,12 +121,13 @@ def report(results: Results) -> Path:
 
 
 def export(results: Results, target: Path) -> Path:
-    exporting.export(results, target)
-    exported = Results(target)
-    write_tables(exported, FORMATS)
-    if exported.manifest.has_published:
-        compare(exported)
-    report(exported)
+    def finish(exported: Results) -> None:
+        write_tables(exported, FORMATS)
+        if exported.manifest.has_published:
+            compare(exported)
+        report(exported)
+
+    exporting.export(results, target, finish)
     return target
 
 

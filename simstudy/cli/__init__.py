@@ -19,7 +19,8 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except OSError as error:
-            leave(f"Error: {error.filename or 'a file'}: {error.strerror or error}", 2)
+            place = f"{error.filename}: " if error.filename else ""
+            leave(f"Error: {place}{error.strerror or error}", 2)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)

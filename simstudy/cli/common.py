@@ -2,10 +2,10 @@
 
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -17,6 +17,17 @@ folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_t
 def leave(message: str, status: int) -> NoReturn:
     click.echo(message, err=True)
     sys.exit(status)
+
+
+@contextmanager
+def shown_if_unsaved(text: Callable[[Any], str]) -> Iterator[None]:
+    """Results that cannot be written are printed before the error is."""
+    try:
+        yield
+    except OSError as error:
+        if hasattr(error, "results"):
+            click.echo(text(error.results))
+        raise
 
 
 @contextmanager

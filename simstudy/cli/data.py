@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from simstudy.cli.common import shown_if_unsaved
 from simstudy.errors import InputError, unknown
 from simstudy.wording import joined
 
@@ -99,9 +100,10 @@ def analyze(
         options["traits"] = {"structure": structure or "simple", "items": _named_sets("--trait", traits)}
     options["respondents"] = options["respondents"] or False
     options["focal"] = options["focal"] or None
-    results = api.analyze(
-        file, methods=entries, bundles=_named_sets("--bundle", bundles), quiet=not quiet, **options
-    )
+    with shown_if_unsaved(terminal):
+        results = api.analyze(
+            file, methods=entries, bundles=_named_sets("--bundle", bundles), quiet=not quiet, **options
+        )
     if not quiet:
         click.echo(terminal(results))
         if written := [options[name] for name in ("out", "respondents", "report") if options[name]]:
@@ -165,7 +167,8 @@ def calibrate(file: Path, **options: Any) -> None:
     from simstudy.dif.analysis import api
     from simstudy.dif.analysis.calibrating import terminal
 
-    bank = api.calibrate(file, quiet=True, **options)
+    with shown_if_unsaved(terminal):
+        bank = api.calibrate(file, quiet=True, **options)
     study = bank.attrs["study"]
     click.echo(terminal(bank))
     click.echo(f"\nWrote {bank.attrs['bank']} and {study}. Edit it, then: simstudy run {shlex.quote(study)}")

@@ -1,11 +1,15 @@
 """The command that finds a sample size."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from simstudy.cli.common import resumable
+from simstudy.cli.common import resumable, shown_if_unsaved
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @click.command()
@@ -24,13 +28,19 @@ def plan(study: str, overrides: tuple[str, ...], **options: Any) -> None:
 
     STUDY states the test, its DIF and the methods, as for `run`. Each answer is confirmed by a plain run.
     """
-    with resumable():
-        import pandas as pd
-
+    text = partial(_sizes_text, power=options["power"], target=options["target"])
+    with resumable(), shown_if_unsaved(text):
         from simstudy.dif import planning
-        from simstudy.reporting.messages import frame_text
 
         found = planning.plan(study, overrides, **options)
+    click.echo(text(found))
+    click.echo(f"The table and the power curve are in {found.attrs['folder']}.")
+
+
+def _sizes_text(found: "pd.DataFrame", power: float, target: str) -> str:
+    import pandas as pd
+
+    from simstudy.reporting.messages import frame_text
 
     def each(template: str, *columns: str) -> list[str]:
         rows = found[list(columns)].astype(object).to_numpy()
@@ -44,7 +54,8 @@ def plan(study: str, overrides: tuple[str, ...], **options: Any) -> None:
             "Type I error": each("{:.3f} ({:.3f})", "type1_error", "type1_error_mcse"),
         }
     )
-    click.echo(f"\nSample sizes for a power of {options['power']:g} (target: {options['target']})")
-    click.echo(frame_text(shown.assign(note=found["note"]) if found["note"].any() else shown))
-    click.echo("Power and Type I error, with their Monte Carlo errors, are from a plain run at that size.")
-    click.echo(f"The table and the power curve are in {found.attrs['folder']}.")
+    table = frame_text(shown.assign(note=found["note"]) if found["note"].any() else shown)
+    return (
+        f"\nSample sizes for a power of {power:g} (target: {target})\n{table}\n"
+        "Power and Type I error, with their Monte Carlo errors, are from a plain run at that size."
+    )

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from simstudy.cli.common import folder_argument
+from simstudy.cli.common import folder_argument, shown_if_unsaved
 from simstudy.wording import count
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from simstudy.summary.results import Results
 
 
@@ -63,7 +65,8 @@ def compare(folder: Path) -> None:
     from simstudy import commands
     from simstudy.reporting.messages import comparison_text
 
-    click.echo(comparison_text(commands.compare(_opened(folder))))
+    with shown_if_unsaved(comparison_text):
+        click.echo(comparison_text(commands.compare(_opened(folder))))
     click.echo(f"Every cell is in {folder / 'comparison.csv'}.")
 
 
@@ -90,14 +93,20 @@ def replay(
 ) -> None:
     """Compute one replication again, in the foreground."""
     from simstudy import api
+
+    with shown_if_unsaved(_rows_text):
+        rows = api.replay(folder, condition, replication, method=method, pdb=pdb, save_data=save_data)
+    click.echo(_rows_text(rows))
+
+
+def _rows_text(rows: "pd.DataFrame") -> str:
     from simstudy.reporting.messages import frame_text
 
-    rows = api.replay(folder, condition, replication, method=method, pdb=pdb, save_data=save_data)
     rows = rows.drop(columns=["replication", "pool", "alias"]).astype(object)
     rows = rows.where(rows.notna(), "").map(
         lambda value: f"{value:.6g}" if isinstance(value, float) else value
     )
-    click.echo(frame_text(rows.loc[:, (rows != "").any()]))
+    return frame_text(rows.loc[:, (rows != "").any()])
 
 
 @click.command()

@@ -80,10 +80,14 @@ def new_study(name: str | Path) -> Path:
     if path.suffix.lower() not in bundled.SUFFIXES:
         path = path.with_name(path.name + ".yaml")
     template = (bundled.root() / "template.yaml").read_text(encoding="utf-8")
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(re.sub("template", lambda _: " ".join(path.stem.split()), template))
+        path.touch(exist_ok=False)
     except FileExistsError:
         raise InputError(f"{path} exists already. Choose another name") from None
+    try:
+        path.write_text(re.sub("template", lambda _: " ".join(path.stem.split()), template), encoding="utf-8")
+    except OSError as error:
+        path.unlink()
+        raise OSError(error.errno, error.strerror, str(path)) from None
     return path

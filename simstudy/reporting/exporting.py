@@ -1,5 +1,9 @@
 """A copy of a run's results without its rows: small enough to commit, or to send with a paper."""
 
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,28 +13,57 @@ import pyarrow.parquet as pq
 from simstudy.config.registry import COPIES
 from simstudy.errors import InputError
 from simstudy.storage import files
-from simstudy.storage.folder import MANIFEST, folder_of, read_manifest, write_manifest
+from simstudy.storage.folder import MANIFEST, folder_of, is_vacant, readable_manifest, write_manifest
+from simstudy.storage.written import RECORD, Written
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.results import NOTES, SUMMARY, Results, saved
 from simstudy.summary.rows import replication_rows
 
 
-def export(results: Results, target: Path) -> None:
-    """Copy the manifest, summary and inputs, what a report needs of the rows, and a sample of them."""
-    manifest = results.manifest
-    if manifest.exported or not saved(results.folder, results.stores):
+def export(results: Results, target: Path, finish: Callable[[Results], None] | None = None) -> None:
+    """The export is made whole in a hidden folder, with what `finish` adds, before it replaces any file."""
+    if results.manifest.exported or not saved(results.folder, results.stores):
         raise InputError(f"{results.folder} is not a finished run. Run its study to the end first")
-    occupied = target.is_file() or (target.exists() and any(target.iterdir()))
-    if occupied and not ((target / MANIFEST).is_file() and read_manifest(target).exported):
+    earlier = readable_manifest(target)
+    written = Written(target, earlier)
+    if not (earlier.exported if earlier else is_vacant(target) or MANIFEST in written.checksums):
         raise InputError(f"{target} holds something else. Export to a new folder, or over an earlier export")
+    with files.making(target):
+        with _draft(results.folder, target) as draft:
+            _copy(results, draft)
+            if finish:
+                finish(Results(draft))
+            paths = [path for path in sorted(draft.rglob("*")) if path.is_file() and path.name != RECORD]
+            contents = {path.relative_to(draft).as_posix(): path.read_bytes() for path in paths}
+        # The manifest comes first, so that an export that is killed halfway is still known for one.
+        written.write({MANIFEST: contents[MANIFEST]} | contents, stale=written.checksums)
+
+
+@contextmanager
+def _draft(run: Path, target: Path) -> Iterator[Path]:
+    """A folder that is gone afterwards. Errors name the folders that the user knows."""
+    draft = Path(tempfile.mkdtemp(prefix=".export.", suffix=".tmp", dir=target))
+    try:
+        yield draft
+    except InputError as error:
+        raise InputError(str(error).replace(str(draft), str(run))) from None
+    except OSError as error:
+        if error.filename:
+            error.filename = str(error.filename).replace(str(draft), str(target))
+        vars(error).pop("results", None)
+        raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _copy(results: Results, target: Path) -> None:
+    """The manifest, summary and inputs, what a report needs of the rows, and a sample of them."""
+    manifest = results.manifest
     write_manifest(target, replace(manifest, folders=[], exported=True))
-    for stale in (*target.glob("tables/*"), *target.glob("inputs/*"), *target.glob("*/inputs/*")):
-        stale.unlink()
-    (target / "comparison.csv").unlink(missing_ok=True)
     for name in (SUMMARY, NOTES):
         files.write(target / name, (results.folder / name).read_bytes())
     for plan in manifest.plans:
-        for source in (folder_of(results.folder, manifest, plan) / COPIES).glob("*"):
+        for source in filter(Path.is_file, (folder_of(results.folder, manifest, plan) / COPIES).glob("*")):
             # A paper's parts usually share their files, which are then kept once.
             content, shared = source.read_bytes(), target / COPIES / source.name
             differs = shared.exists() and shared.read_bytes() != content

@@ -15,7 +15,7 @@ from simstudy.reporting.messages import headline
 from simstudy.reporting.table import unmarked
 from simstudy.reporting.views import View, view_of
 from simstudy.reporting.writing import in_order, tables_of
-from simstudy.storage import files
+from simstudy.storage.written import Written
 from simstudy.summary.evidence import Evidence, without_paths
 from simstudy.summary.notes import sentences
 from simstudy.summary.results import swamping_note
@@ -28,9 +28,9 @@ _WORST_CELLS = 15
 
 
 def write_report(evidence: Evidence) -> Path:
-    path = evidence.results.folder / REPORT
-    files.write(path, _Page(evidence).render())
-    return path
+    folder = evidence.results.folder
+    Written(folder, evidence.results.manifest).write({REPORT: _Page(evidence).render()})
+    return folder / REPORT
 
 
 class _Page:

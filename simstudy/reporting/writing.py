@@ -14,7 +14,7 @@ from simstudy.reporting.building import build
 from simstudy.reporting.comparing import with_published
 from simstudy.reporting.numbers import by_part, with_adjusted_power
 from simstudy.reporting.table import Table
-from simstudy.storage import files
+from simstudy.storage.written import Written, table_stem
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.notes import sentences
 from simstudy.summary.results import Results, partial_note
@@ -84,30 +84,33 @@ def write_tables(results: Results, formats: Collection[str]) -> list[Table]:
     for name in formats:
         if name not in FORMATS:
             raise InputError(unknown("format", name, FORMATS))
-    tables, folder = tables_of(results), results.folder / "tables"
+    tables = tables_of(results)
     if not tables:
         raise InputError(f"{results.folder} has no numbers for its tables" + " yet" * results.about.partial)
-    for table, stem in zip(tables, _file_stems(tables), strict=True):
-        for name in formats:
-            _write(folder / f"{stem}.{name}", FORMATS[name](table))
+    stems, title = list(_file_stems(tables)), results.manifest.title or results.manifest.name
+    contents = {
+        f"tables/{stem}.{name}": _marked(name, FORMATS[name](table))
+        for table, stem in zip(tables, stems, strict=True)
+        for name in formats
+    }
     for name in _DOCUMENTS.keys() & set(formats):
-        _write(
-            folder / f"appendix.{name}",
-            _DOCUMENTS[name](results.manifest.title or results.manifest.name, tables),
-        )
+        contents[f"tables/appendix.{name}"] = _DOCUMENTS[name](title, tables)
+    written = Written(results.folder, results.manifest)
+    earlier = (name for name in written.checksums if name.startswith("tables/"))
+    written.write(contents, stale=[name for name in earlier if Path(name).stem not in (*stems, "appendix")])
     return tables
 
 
-def _write(path: Path, content: str | bytes) -> None:
-    # Excel reads a CSV file as UTF-8 only if it starts with the mark.
-    marked = path.suffix == ".csv" and isinstance(content, str) and not content.isascii()
-    files.write(path, f"\ufeff{content!s}" if marked else content)
+def _marked(format: str, content: str | bytes) -> str | bytes:
+    """Excel reads a CSV file as UTF-8 only if it starts with the mark."""
+    marked = format == "csv" and isinstance(content, str) and not content.isascii()
+    return f"\ufeff{content!s}" if marked else content
 
 
 def _file_stems(tables: Sequence[Table]) -> Iterator[str]:
     taken = {"appendix"}
     for table in tables:
-        stem = re.sub(r"[^\w.-]+", "_", table.name).strip(".")[:80] or "table"
+        stem = table_stem(table.name)
         while stem.lower() in taken:
             stem += "_"
         taken.add(stem.lower())

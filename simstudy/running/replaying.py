@@ -19,8 +19,9 @@ from simstudy.errors import InputError, unknown
 from simstudy.manifest import Analysis, Condition, Plan
 from simstudy.running.replication import Replicator
 from simstudy.running.task import prepare
-from simstudy.storage.files import write
+from simstudy.storage.files import saving, write
 from simstudy.storage.folder import folder_of, read_manifest
+from simstudy.summary.results import SUMMARY
 from simstudy.summary.rows import as_frame, labelled
 
 
@@ -49,10 +50,13 @@ def replay(
         raise InputError(f"there is no replication {replication}: they are numbered 1 to {most}")
     if save_data and save_data.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"cannot save data as {save_data.name}: end the name in .csv or .parquet")
-    frames = []
+    frames, unsaved = [], None
     for plan, stored in found:
         copies = [folder_of(folder, manifest, plan) / COPIES, folder / COPIES]
         part = _rebuilt(plan, [*map(Path, manifest.folders), *copies], plugins)
+        needed = [*part.files.values(), folder / SUMMARY, *folder.glob(f"{COPIES}/*")]
+        if save_data and save_data.resolve() in map(Path.resolve, needed):
+            raise InputError(f"{save_data} is one of the study's own files. Save the data under another name")
         replicator, analyses = _prepared(part, plan, stored, method, say)
         if not analyses:
             continue
@@ -60,7 +64,7 @@ def replay(
         with threadpool_limits(1), replicator.recording():
             drawn = replicator.data(replication - 1, 0)
             if save_data and not isinstance(drawn, str):
-                _save(drawn[0], save_data)  # before any method can crash
+                unsaved = _save(drawn[0], save_data)  # before any method can crash
             replicator.replicate(replication - 1)
             if (
                 save_data
@@ -68,12 +72,16 @@ def replay(
                 and not isinstance(drawn := replicator.data(replication - 1, replicator.redraws), str)
             ):
                 say(f"{save_data} holds the data of redraw {replicator.redraws}.")
-                _save(drawn[0], save_data)
+                unsaved = _save(drawn[0], save_data)
         for analysis in analyses:
             rows = as_frame(labelled(replicator.rows.table([analysis.fingerprint])[0], analysis.label))
             names = {"study": plan.name} if manifest.paper else {}
             frames.append(rows.assign(**names, **analysis.levels))
-    return pd.concat(frames, ignore_index=True)
+    rows = pd.concat(frames, ignore_index=True)
+    if unsaved:
+        with saving(rows):
+            raise unsaved
+    return rows
 
 
 def _rebuilt(plan: Plan, folders: list[Path], plugins: Iterable[Callable[..., Any]]) -> Part:
@@ -110,15 +118,19 @@ def _post_mortem() -> None:
     pdb.post_mortem(sys.exc_info()[2])
 
 
-def _save(data: Any, path: Path) -> None:
+def _save(data: Any, path: Path) -> OSError | None:
+    """An error in writing is returned, since the replication should still be computed."""
     try:
         frame = _as_table(data.to_columns() if hasattr(data, "to_columns") else data).rename(columns=str)
         is_parquet = path.suffix.lower() == ".parquet"
         write(path, frame.to_parquet(index=False) if is_parquet else frame.to_csv(index=False))
+    except OSError as error:
+        return error
     except (ValueError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"these data cannot be saved as a table ({error}). Give them a `to_columns()` method"
         ) from None
+    return None
 
 
 def _as_table(data: Any) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from simstudy.running.task import prepare
 from simstudy.storage import files
 from simstudy.storage.folder import adopt, check_usable, claimed, folder_of, write_manifest
 from simstudy.storage.store import RowStore
+from simstudy.storage.written import Written
 from simstudy.summary.metrics import MetricError
 from simstudy.summary.results import Results, save_paper, save_study
 from simstudy.summary.summarising import About
@@ -78,7 +79,9 @@ def run_study(
             about = _summarise(study, manifests[folder], folder, stores, display)
             return Results(folder, finished=(manifests[folder], stores, about))
         except OSError as error:
-            raise RunStopped(f"cannot write to {folder}: {error.strerror or error}") from error
+            raise RunStopped(
+                f"cannot write to {error.filename or folder}: {error.strerror or error}"
+            ) from error
 
 
 def _check_runnable(study: Study, workers: int) -> None:
@@ -118,7 +121,7 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
                 display.say(f"{manifest.plans[0].name}: {line}" if study.paper else line)
         adopt(path, old, manifest, display.say)
     for part, store in zip(study.parts, stores, strict=True):
-        _keep_inputs(part, store.folder)
+        _keep_inputs(part, Written(store.folder, manifests[store.folder], display.say), store.folder)
         for path in store.damaged:
             kept = files.move_aside(path, store.folder / "damaged")
             display.say(f"{path} is damaged. It is set aside as {kept}, and its replications are recomputed.")
@@ -126,12 +129,12 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
     return stores
 
 
-def _keep_inputs(part: Part, folder: Path) -> None:
+def _keep_inputs(part: Part, written: Written, folder: Path) -> None:
     """Copies of the study's own files, so that the folder stands alone."""
-    for name, source in part.files.items():
-        copy, content = folder / COPIES / name, source.read_bytes()
-        if not copy.is_file() or copy.read_bytes() != content:
-            files.write(copy, content)
+    copied = {f"{COPIES}/{name}": source for name, source in part.files.items()}
+    originals = {name for name, source in copied.items() if source.resolve() == (folder / name).resolve()}
+    if copied.keys() - originals:
+        written.write({name: copied[name].read_bytes() for name in copied if name not in originals})
 
 
 def _headline(study: Study, schedule: Schedule, folder: Path) -> str:

@@ -103,6 +103,10 @@ def file_name(header: Header, content: bytes) -> str:
     return f"{header.start + 1:07d}-{header.stop:07d}-{checksum(content)}.parquet"
 
 
+def is_chunk_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
 def inspect(path: Path) -> Chunk | None:
     """The chunk at this path, or ``None`` if the file is not what its name and folder say."""
     name, content = _NAME.fullmatch(path.name), path.read_bytes()

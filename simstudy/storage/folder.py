@@ -1,7 +1,6 @@
 """Opening a run's folder to read it, and claiming it to write."""
 
 import json
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +10,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from simstudy.errors import InputError
 from simstudy.manifest import FORMAT, Manifest, Plan
-from simstudy.storage import files
+from simstudy.storage import chunks, files
+from simstudy.storage.written import RECORD, Written, next_history
 
 MANIFEST = "simstudy.json"
 _LOCK = ".lock"
-_DERIVED = ("summary.json", "summary.parquet", "comparison.csv", "report.html", "tables")
+_SUMMARY = ("summary.json", "summary.parquet")
+_DERIVED = ("comparison.csv", "report.html", "tables/")
+_BEGINNINGS = {MANIFEST: b'{"format":1,"name":', "summary.json": b'{"state": "'}  # of those that we write
 _LITTER = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", ".ipynb_checkpoints")
 
 _adapter = TypeAdapter(Manifest)
@@ -41,9 +43,11 @@ def read_manifest(folder: Path) -> Manifest:
             )
         return _adapter.validate_python(content)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError, KeyError, TypeError, ValidationError):
-        raise DamagedManifest(
-            f"{path} is damaged. Run the study again: that rewrites it and keeps the rows"
-        ) from None
+        if _holds_rows(folder, paper=False) or _holds_rows(folder, paper=True):
+            problem = "is damaged. Run the study again: that rewrites it and keeps the rows"
+        else:
+            problem = "is damaged, or was not written by simstudy"
+        raise DamagedManifest(f"{path} {problem}") from None
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -56,15 +60,10 @@ def folder_of(folder: Path, manifest: Manifest, plan: Plan) -> Path:
 
 def check_usable(folder: Path, paper: bool) -> Manifest | None:
     """The folder's manifest, if it has one that can be read. Refuses a folder that a run must not touch."""
-    if not (folder / MANIFEST).is_file():
-        if (folder.exists() and not folder.is_dir()) or not (
-            _is_vacant(folder, paper) or _lost_manifest(folder)
-        ):
+    manifest = readable_manifest(folder)
+    if manifest is None:
+        if not (is_vacant(folder, paper) or _holds_rows(folder, paper)):
             raise InputError(f"{folder} holds something else. Choose an empty or new folder with --out")
-        return None
-    try:
-        manifest = read_manifest(folder)
-    except DamagedManifest:
         return None
     if manifest.exported:
         raise InputError(f"{folder} holds exported results without their rows. Choose another with --out")
@@ -74,18 +73,34 @@ def check_usable(folder: Path, paper: bool) -> Manifest | None:
     return manifest
 
 
-def _is_vacant(folder: Path, paper: bool) -> bool:
+def readable_manifest(folder: Path) -> Manifest | None:
+    try:
+        return read_manifest(folder) if (folder / MANIFEST).is_file() else None
+    except DamagedManifest:
+        return None
+
+
+def is_vacant(folder: Path, paper: bool = False) -> bool:
     """A paper's folder may already hold parts that were run alone."""
-    for path in folder.iterdir() if folder.exists() else ():
+    if not folder.is_dir():
+        return not folder.exists()
+    for path in folder.iterdir():
         if path.name in _LITTER or (path.name.startswith(".") and path.name.endswith(".tmp")):
             continue
-        if not (paper and path.is_dir() and ((path / MANIFEST).is_file() or _is_vacant(path, paper))):
+        if not (paper and path.is_dir() and ((path / MANIFEST).is_file() or is_vacant(path, paper))):
             return False
     return True
 
 
-def _lost_manifest(folder: Path) -> bool:
-    return any(folder.glob("rows/*/*-*-????????????????.parquet"))
+def _holds_rows(folder: Path, paper: bool) -> bool:
+    """Whether this is a run's folder, whatever became of its manifest. Any folder may have runs inside it."""
+    if paper and not ((folder / RECORD).is_file() or any(_begins_as_ours(folder / n) for n in _BEGINNINGS)):
+        return False
+    return any(chunks.is_chunk_name(path.name) for path in folder.glob("*/" * paper + "rows/*/*"))
+
+
+def _begins_as_ours(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(_BEGINNINGS[path.name])
 
 
 @contextmanager
@@ -118,19 +133,45 @@ def is_busy(folder: Path) -> bool:
 
 def adopt(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str], None]) -> None:
     """Make `new` the manifest of a claimed folder. What was derived from another plan moves to history/."""
-    for leftover in (*folder.glob(".*.tmp"), *folder.glob("rows/*/.*.tmp")):
-        leftover.unlink()
+    _remove_leftovers(folder)
     if old is None and (folder / MANIFEST).exists():
-        kept = folder / "damaged" / f"{files.checksum(folder / MANIFEST)}-{MANIFEST}"
-        files.write(kept, (folder / MANIFEST).read_bytes())
+        kept = files.move_aside(folder / MANIFEST, folder / "damaged")
         say(f"{folder / MANIFEST} was damaged. It is set aside as {kept}, and written anew.")
-    if old and old.plans != new.plans:
-        numbers = [int(path.name) for path in folder.glob("history/*") if path.name.isdecimal()]
-        history = folder / "history" / str(max(numbers, default=0) + 1)
-        files.write(history / MANIFEST, (folder / MANIFEST).read_bytes())
-        for path in (folder / name for name in _DERIVED):
-            if path.exists():
-                shutil.move(path, history / path.name)
+    if (folder / "summary.json").exists() and not _begins_as_ours(folder / "summary.json"):
+        for path in filter(Path.exists, (folder / name for name in _SUMMARY)):
+            kept = files.move_aside(path, folder / "damaged")
+            say(f"{path} was damaged or edited. It is set aside as {kept}, and written anew.")
+    if old is None or old.plans != new.plans:
+        _retire(folder, old, new, say)
     new.launches = old.launches if old else []
     if new != old:
         write_manifest(folder, new)
+    if old is None:
+        Written(folder).write({})
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Those of a run that was killed while it wrote."""
+    for path in (*folder.glob(".*.tmp"), *folder.glob("rows/*/.*.tmp")):
+        name = files.meant_as(path)
+        if name in (MANIFEST, RECORD, *_SUMMARY, *_DERIVED) or chunks.is_chunk_name(name):
+            path.unlink()
+
+
+def _retire(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str], None]) -> None:
+    """Move the summary, and what we made from it, to history/. What the user added stays."""
+    written, history = Written(folder, old or new), next_history(folder)
+    derived = [name for name in written.checksums if name.startswith(_DERIVED)]
+    names = [name for name in (*_SUMMARY, *derived) if (folder / name).exists()]
+    if old:
+        files.write(history / MANIFEST, (folder / MANIFEST).read_bytes())
+    written.move(names, history)
+    if names:
+        written.write({})
+    if names and not old:
+        say(
+            f"{folder} has lost its {MANIFEST}, so its results may be another study's. "
+            f"Its summary and any tables are moved to {history}. Its rows are kept, and used where they fit."
+        )
+    elif set(names) - set(_SUMMARY):
+        say(f"The study has changed, so the earlier summary, tables and report are moved to {history}.")

@@ -39,7 +39,7 @@ class RowStore:
             names = sorted(os.listdir(folder))  # noqa: PTH208 (names sort faster than paths)
         except FileNotFoundError:
             return
-        for path in (folder / name for name in names if name.endswith(".parquet") and name[0] != "."):
+        for path in (folder / name for name in names if chunks.is_chunk_name(name)):
             try:
                 chunk = chunks.inspect(path)
             except FileNotFoundError:  # a run has just set it aside

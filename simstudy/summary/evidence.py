@@ -104,8 +104,6 @@ class Evidence:
         return frame.assign(analysis=pd.Series([position[method] for method in methods], dtype=int))
 
     def save(self, export: Path) -> None:
-        for stale in export.glob(f"{FOLDER}/*.parquet"):
-            stale.unlink()
         for name in ("paired", "adjusted", "intervals", "problems"):
             rows = pa.Table.from_pandas(getattr(self, name), preserve_index=False).replace_schema_metadata()
             for number, start in enumerate(range(0, max(len(rows), 1), _ROWS_IN_A_FILE), 1):

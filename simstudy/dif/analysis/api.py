@@ -1,5 +1,6 @@
 """`simstudy.analyze` and `simstudy.calibrate`."""
 
+import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -20,7 +21,7 @@ from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
 from simstudy.errors import InputError
 from simstudy.reporting.text import spreadsheet_safe
-from simstudy.storage.files import write
+from simstudy.storage.files import saving, write, write_all
 
 
 def analyze(
@@ -141,14 +142,15 @@ def analyze(
     with threadpool_limits(1):  # as in a study's workers, so that the number of cores changes no digit
         responses = read_responses(data, reading)
         results = analysed(responses, choices, bundles or {}, alpha, seed, bool(report), bool(respondents))
-    if out:
-        write(out, spreadsheet_safe(results))
-    if people_file:
-        write(people_file, spreadsheet_safe(people.respondents(results)))
-    if report:
-        from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
+    with saving(results):
+        if out:
+            write(out, spreadsheet_safe(results))
+        if people_file:
+            write(people_file, spreadsheet_safe(people.respondents(results)))
+        if report:
+            from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 
-        write(report, page(results))
+            write(report, page(results))
     return _noted(results, quiet)
 
 
@@ -188,16 +190,20 @@ def calibrate(
     if study_file.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"--out: {out} should end in .yaml")
     bank_file = study_file.with_name(f"{study_file.stem}_bank.csv")
-    for path in filter(Path.exists, (study_file, bank_file)):
-        raise InputError(f"{path} exists already. Remove it, or choose another name with --out")
+    for path in filter(os.path.lexists, (study_file, bank_file)):
+        raise InputError(f"{path} exists already. Choose another name with --out")
     if len(labels(focal)) != (group is not None):
         raise InputError("--group and --focal go together: the column with the groups, and one focal label")
     reading = Reading(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding)
     responses = read_responses(data, reading)
     with threadpool_limits(1):
         bank = calibrated(responses)
-    write(bank_file, spreadsheet_safe(bank.round(6)))
-    write(study_file, study(bank, responses.data, bank_file))
+    contents = {
+        bank_file: spreadsheet_safe(bank.round(6)),
+        study_file: study(bank, responses.data, bank_file),
+    }
+    with saving(bank):
+        write_all(contents)
     bank.attrs |= {"study": str(study_file), "bank": str(bank_file)}
     return _noted(bank, quiet)
 

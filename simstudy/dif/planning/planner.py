@@ -1,5 +1,6 @@
 """Planning: a search for each method and statistic in each of a study's conditions, all run side by side."""
 
+import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -17,14 +18,14 @@ from simstudy.reporting.measures import bradley
 from simstudy.reporting.text import spreadsheet_safe
 from simstudy.running.display import Display
 from simstudy.storage import files
-from simstudy.storage.folder import MANIFEST
+from simstudy.storage.folder import readable_manifest
+from simstudy.storage.written import RECORD, Written
 
 _PILOT_REPLICATIONS = 100
 _COLUMNS = [
     *("method", "statistic", "target", "reference", "focal", "focal_lower", "focal_upper"),
     *("power", "power_mcse", "type1_error", "type1_error_mcse", "convergence", "note"),
 ]
-_FILES = ("plan.csv", "power_curve.csv", "power_curve.pdf", "power_curve.png")
 
 Levels = dict[str, str]
 
@@ -76,12 +77,17 @@ def plan(
     series = simulator.find_series(_names(methods), _names(statistics), target, min(FIRST, largest))
     _search_together(simulator, series, power, largest)
     result, curve = _confirmed(simulator, series), _curve(series)
-    for name, frame in zip(_FILES[:2], (result, curve), strict=True):
-        files.write(simulator.folder / name, spreadsheet_safe(frame))
-    figure = power_curve(curve, power)
-    for name in _FILES[2:]:
-        figure.savefig(simulator.folder / name, dpi=200)
     result.attrs["folder"] = simulator.folder
+    contents: dict[str, str | bytes] = {
+        "plan.csv": spreadsheet_safe(result),
+        "power_curve.csv": spreadsheet_safe(curve),
+    }
+    figure = power_curve(curve, power)
+    for format in ("pdf", "png"):
+        figure.savefig(picture := io.BytesIO(), format=format, dpi=200)
+        contents[f"power_curve.{format}"] = picture.getvalue()
+    with files.saving(result):
+        Written(simulator.folder).write(contents)
     return result
 
 
@@ -130,9 +136,8 @@ class _Simulator:
             )
         self.ratio = ratio or generator.sample_size.reference / generator.sample_size.focal
         self.folder = Path("runs", f"{loaded.name}-plan") if out is None else Path(out).expanduser()
-        if self.folder.is_file() or (
-            any(self.folder.glob("[!.]*")) and not any(self.folder.glob(f"search/{MANIFEST}"))
-        ):
+        is_plan = readable_manifest(self.folder / "search") or (self.folder / "search" / RECORD).is_file()
+        if self.folder.is_file() or (any(self.folder.glob("[!.]*")) and not is_plan):
             raise InputError(f"{self.folder} holds something else. Choose an empty or new folder with --out")
 
     def reference(self, focal: int) -> int:
