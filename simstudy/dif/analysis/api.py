@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from simstudy.arguments import explained
 from simstudy.config.checking import Checker
 from simstudy.contract import Count, Probability
 from simstudy.dif.analysis import people
@@ -24,6 +25,7 @@ from simstudy.reporting.text import spreadsheet_safe
 from simstudy.storage.files import saving, write, write_all
 
 
+@explained
 def analyze(
     data: Data,
     *,
@@ -134,6 +136,7 @@ def analyze(
         categorical=categorical,
         continuous=continuous,
         at_once=all(method.takes_covariates for method in configured),
+        could_match=any(method.declared("form") is None for method in configured),
         traits=traits,
         prefers_binary=not any(method.expects_ordered for method in configured),
         ordered=any("ordered" in types and "nominal" not in types for types in taken),
@@ -154,10 +157,11 @@ def analyze(
     return _noted(results, quiet)
 
 
+@explained
 def calibrate(
     data: Data,
     *,
-    out: str | Path = "calibrated.yaml",
+    out: str | Path | None = "calibrated.yaml",
     group: str | None = None,
     focal: str | float | None = None,
     anchors: Names | None = None,
@@ -176,6 +180,7 @@ def calibrate(
     ----------
     out
         The study's .yaml file. The bank goes beside it, as ``<name>_bank.csv``. Neither is overwritten.
+        With ``None`` nothing is written.
     group, focal
         With these, the bank is the reference group's, and the study has the groups' sizes and the
         focal group's estimated distribution.
@@ -186,18 +191,16 @@ def calibrate(
     """
     from simstudy.dif.analysis.calibrating import calibrated, study  # with the compiled kernels
 
-    study_file = Path(out).expanduser()
-    if study_file.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"--out: {out} should end in .yaml")
-    bank_file = study_file.with_name(f"{study_file.stem}_bank.csv")
-    for path in filter(os.path.lexists, (study_file, bank_file)):
-        raise InputError(f"{path} exists already. Choose another name with --out")
+    files = None if out is None else _study_files(out)
     if len(labels(focal)) != (group is not None):
         raise InputError("--group and --focal go together: the column with the groups, and one focal label")
     reading = Reading(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding)
     responses = read_responses(data, reading)
     with threadpool_limits(1):
         bank = calibrated(responses)
+    if files is None:
+        return _noted(bank, quiet)
+    study_file, bank_file = files
     contents = {
         bank_file: spreadsheet_safe(bank.round(6)),
         study_file: study(bank, responses.data, bank_file),
@@ -206,6 +209,16 @@ def calibrate(
         write_all(contents)
     bank.attrs |= {"study": str(study_file), "bank": str(bank_file)}
     return _noted(bank, quiet)
+
+
+def _study_files(out: str | Path) -> tuple[Path, Path]:
+    study_file = Path(out).expanduser()
+    if study_file.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"--out: {out} should end in .yaml")
+    bank_file = study_file.with_name(f"{study_file.stem}_bank.csv")
+    for path in filter(os.path.lexists, (study_file, bank_file)):
+        raise InputError(f"{path} exists already. Choose another name with --out")
+    return study_file, bank_file
 
 
 def _output(option: str, file: str | Path | None, suffixes: list[str], *inputs: object) -> Path | None:
