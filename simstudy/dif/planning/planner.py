@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy import commands
+from simstudy.arguments import explained
 from simstudy.config.study import Overrides, StudyLike, as_steps, load_study
 from simstudy.dif.planning.figure import power_curve
 from simstudy.dif.planning.search import FIRST, SMALLEST, Answer, Power, Request, Search, search
@@ -30,6 +31,7 @@ _COLUMNS = [
 Levels = dict[str, str]
 
 
+@explained
 def plan(
     study: StudyLike,
     overrides: Overrides = (),
