@@ -68,8 +68,8 @@ def stray_items(data: ResponseData) -> Iterator[str]:
             yield (
                 f"The answers to {quoted(list(names[own][reverse]), _MOST_REVERSED)} do not rise with the "
                 f"others, but fall, as if scored in reverse{half}. That can pass for DIF, and spoils sums of "
-                "items. Reverse the scores of a reverse-worded item, correct a wrong key, and --drop a column "
-                "that is no item of this scale."
+                "items. Reverse the scores of a reverse-worded item, correct a wrong key, and --drop a "
+                "column that is no item of this scale."
             )
         if unrelated.any():
             yield (

@@ -154,8 +154,8 @@ def _workbook(path: Path, expected: Collection[str], wanted: str | None) -> Tabl
     if strays := far.get(name):
         if len(strays) > _MOST_STRAYS:
             raise InputError(
-                f"{path}: in the sheet '{name}', the cells {quoted(strays)} lie far from the table. Move them "
-                "into it if they belong there, or else to another sheet"
+                f"{path}: in the sheet '{name}', the cells {quoted(strays)} lie far from the table. Move "
+                "them into it if they belong there, or else to another sheet"
             )
         notes.append(f"Far from the table, and unread: {count(len(strays), 'cell')}, {quoted(strays)}.")
     if above := sum(number < start and filled(cells) > 0 for number, cells in tops[name]):

@@ -1,4 +1,4 @@
-"""Knowing a long file, which has a row for each response. Read as a wide one, it would multiply the people."""
+"""A long file has a row for each response. Read as a wide one, it would multiply the people."""
 
 import re
 from collections.abc import Collection
@@ -21,29 +21,35 @@ def refuse_long(table: Table, items: Collection[int]) -> None:
     named = [column for column in own if _ITEM_COLUMN.fullmatch(column.name) and len(column.values) > 2]
     for person in table.columns:
         fewest = HIGHEST + 2 if person in own and not named else _FEWEST_PEOPLE
-        if fewest <= len(person.values) <= len(table.numbers) / 2 and (
-            item := _item_within(table, person, own)
-        ):
-            raise _long(table, f"each '{person.name}' has a row for each '{item.name}'")
-    if named and len(own) <= _MOST_ABOUT_A_RESPONSE and len(named[0].values) <= len(table.numbers) / 2:
-        raise _long(table, f"the column '{named[0].name}' seems to say which item a row is about")
+        if fewest <= len(person.values) <= len(table.numbers) / 2:
+            for item in (*named, *_may_name_items(table, person, own)):
+                if _tells_rows_apart(person, item):
+                    raise _long(table, f"each '{person.name}' has a row for each '{item.name}'")
+    # Without a column for the person, only the item's column shows it.
+    even = [c for c in own if len(own) == 2 < len(c.values) and not np.ptp(np.bincount(c.codes))]
+    for item in (*named, *even) if len(own) <= _MOST_ABOUT_A_RESPONSE else ():
+        if len(item.values) * _FEWEST_PEOPLE <= len(table.numbers):
+            raise _long(table, f"the column '{item.name}' seems to say which item a row is about")
 
 
-def _item_within(table: Table, person: Column, own: list[Column]) -> Column | None:
-    """The column that tells one person's rows apart, if little else varies among them."""
+def _may_name_items(table: Table, person: Column, own: list[Column]) -> list[Column]:
+    """The columns that vary among one person's rows, if they are too few to be a test's items."""
     row = np.empty(len(person.values), np.intp)
     row[person.codes] = np.arange(len(person.codes))
     varies = (c for c in table.columns if (c.codes != c.codes[row[person.codes]]).any())
     varying = list(islice(varies, _MOST_ABOUT_A_RESPONSE + 1))
     if not 2 <= len(varying) <= _MOST_ABOUT_A_RESPONSE:
-        return None
-    for item in varying:
-        shared = len(item.values) * _FEWEST_PEOPLE / 2 <= len(item.codes)
-        if shared and (item in own or sum(column in own for column in varying) == 1 < len(own)):
-            pairs = np.unique(person.codes.astype(np.int64) * len(item.values) + item.codes)
-            if len(pairs) >= 0.98 * len(item.codes):
-                return item
-    return None
+        return []
+    only_the_answer = sum(column in own for column in varying) == 1 < len(own)
+    return [column for column in varying if column in own or only_the_answer]
+
+
+def _tells_rows_apart(person: Column, item: Column) -> bool:
+    """Whether the items are shared by many people, and next to nobody has one twice."""
+    if len(item.values) * _FEWEST_PEOPLE / 2 > len(item.codes):
+        return False
+    pairs = np.unique(person.codes.astype(np.int64) * len(item.values) + item.codes)
+    return len(pairs) >= 0.98 * len(item.codes)
 
 
 def _long(table: Table, sign: str) -> InputError:

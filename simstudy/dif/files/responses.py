@@ -212,8 +212,8 @@ def _without_totals(
         if reading.could_match and reading.matching_score is None:
             every = shlex.quote(",".join(table.columns[k].name for k in found))
             raise InputError(
-                f"{table.source}: the column '{name}' is no item: it {what}. Leave it out with --drop {every}; "
-                "the methods work out their own scores"
+                f"{table.source}: the column '{name}' is no item: it {what}. Leave it out with "
+                f"--drop {every}; the methods work out their own scores"
             )
     notes = [f"Left out: '{table.columns[k].name}' is no item: it {what}." for k, what in found.items()]
     return {k: right for k, right in key.items() if k not in found}, notes

@@ -62,7 +62,7 @@ def _suspects(values: Floats) -> Iterator[int]:
 
 
 def _terms(items: Floats, total: Floats) -> Floats:
-    """Each item's sign in a sum that determines the total: 1, −1 if it is reversed, or 0. All 0 without one."""
+    """Each item's sign in a sum that determines the total: 1, −1 if it is reversed, or 0 if it is no term."""
     candidates = [np.ones(items.shape[1])]
     if 0 < items.shape[1] <= len(items) - _SPARE_ROWS:
         weights = np.linalg.lstsq(items - items.mean(axis=0), total - total.mean())[0]
