@@ -122,6 +122,11 @@ def _midpoints(low: float, high: float, size: int) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
+def point_count(size: int, traits: int) -> int:
+    """At how many points a weighting of this size is evaluated."""
+    return int(size**traits if size**traits <= _LARGEST_GRID else 2**_SOBOL_BITS)
+
+
 @lru_cache(maxsize=64)
 def _cells(weighting: Weighting, traits: int) -> tuple[Floats, Floats]:
     """(points, traits) midpoints, and their weights apart from any group's density.

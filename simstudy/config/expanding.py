@@ -10,6 +10,7 @@ from simstudy.config.code import read_code
 from simstudy.config.fingerprints import digest
 from simstudy.config.grid import Filter, Grid
 from simstudy.config.layouts import layouts_of
+from simstudy.config.ownership import is_built_in
 from simstudy.config.plugin import Configured, Plugin
 from simstudy.config.registry import Kind, Registry
 from simstudy.config.schema import Precision, Redraws, Screen, Selections, Settings
@@ -229,10 +230,13 @@ class _Expansion:
     def _source(self, generator: Configured) -> Source:
         fixed = self._settings.fixed_data
         seed = digest(self._settings.seed, generator.name, generator.settings)
+        # A correction that concerns only some designs outdates only those.
+        correction = getattr(generator.call, "correction", "") if is_built_in(type(generator.call)) else ""
+        code = (generator.code, correction) if correction else generator.code
         if isinstance(fixed, Screen) and self._screen:
-            fingerprint = digest(seed, generator.code, self._screen.fingerprint, fixed.p_between)[:20]
+            fingerprint = digest(seed, code, self._screen.fingerprint, fixed.p_between)[:20]
             return Source(generator.call, seed, fingerprint, True, self._screen, fixed.p_between)
-        return Source(generator.call, seed, digest(seed, generator.code, fixed)[:20], bool(fixed))
+        return Source(generator.call, seed, digest(seed, code, fixed)[:20], bool(fixed))
 
 
 def _procedure(method: Configured, **storing: Any) -> Procedure:

@@ -57,6 +57,11 @@ class ResponseData:
         For each item, what its categories are called. They default to their codes.
     structure
         Which items measure which traits, if there are several.
+    keying
+        (items, traits) 1 where an item rises with a trait and −1 where it falls, if many are known to be
+        keyed in reverse. Answers alone cannot say which way a trait points.
+    planned_people
+        In a design's blueprint, which has no people, how many its data sets will have.
     """
 
     responses: NDArray[np.int8]
@@ -70,6 +75,8 @@ class ResponseData:
     matching_score: NDArray[np.float64] | None = None
     category_names: tuple[tuple[str, ...], ...] = ()
     structure: Structure | None = None
+    keying: NDArray[np.float64] | None = None
+    planned_people: int = 0
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -103,6 +110,8 @@ class ResponseData:
             raise ValueError("category_names should hold a name for each category of each item")
         if self.structure and len(self.structure.loads) != count:
             raise ValueError(f"the structure should have a row for each of the {count} items")
+        if self.keying is not None and (np.ndim(self.keying) != 2 or len(self.keying) != count):
+            raise ValueError(f"keying should have a row for each of the {count} items")
         if not all(0 <= anchor < count for anchor in self.anchors):
             raise ValueError(f"anchors should be positions from 0 to {count - 1}")
         if self.group.min(initial=0) < 0 or self.group.max(initial=0) >= len(self.group_names):

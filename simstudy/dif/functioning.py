@@ -101,7 +101,7 @@ class DifSources:
                     "dif.loading needs a trait to load on. Set `nuisance`, such as `{focal: {mean: -1}}`"
                 )
 
-    def _parameters(self, table: Floats) -> Parameters:
+    def parameters(self, table: Floats) -> Parameters:
         if self.structure:
             return SurfaceParameters.arranged(self.structure, table)
         return self.model.parameters(table)
@@ -118,8 +118,8 @@ class DifSources:
             for table in (reference, own) if positions else ():
                 model.check_table(table, key)
             if not groups:
-                bank, groups = reference, [self._parameters(reference)]
-            groups.append(self._parameters(own))
+                bank, groups = reference, [self.parameters(reference)]
+            groups.append(self.parameters(own))
             if pattern.loading is not None:
                 loadings[positions] = model.scaling * for_items("loading", pattern.loading, len(positions))
             dif_items += positions
