@@ -204,7 +204,7 @@ class ResponseData:
         if has_blanks and not blanks:
             notes.append(f"does not say how it treats blanks, which it gets as {MISSING}")
         if has_blanks and callable(people := getattr(method, "people", None)) and (used := people(self)):
-            lost = 1 - np.mean(list(used.values())) / len(self.group)
+            lost = 1 - sum(used.values()) / len(used) / len(self.group)
             notes += [f"leaves out {lost:.0%} of the people: it {blanks or 'says so'}"] * (lost >= 0.005)
         return notes
 
