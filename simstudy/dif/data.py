@@ -191,8 +191,8 @@ class ResponseData:
         if len(self.group_names) != 2 and not getattr(method, "takes_covariates", True):
             raise ValueError(f"compares two groups, but the data have {len(self.group_names)}")
         taken = getattr(method, "item_types", self.item_types)
-        for name, kind in zip(self.item_names, self.item_types, strict=True):
-            if kind not in taken:
+        for name, kind, count in zip(self.item_names, self.item_types, self.categories, strict=True):
+            if kind not in taken and not ((kind, count) == ("ordered", 2) and "binary" in taken):
                 raise ValueError(f"takes {' and '.join(taken)} items, but {name} is {kind}")
         if getattr(method, "needs_anchors", False) and not (getattr(method, "anchors", None) or self.anchors):
             raise ValueError("needs anchors. Set `anchors`, or give the method the option `anchors: others`")
