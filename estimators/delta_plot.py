@@ -1,20 +1,25 @@
 """Angoff's delta plot (Angoff & Ford, 1973), with the threshold of Magis and Facon (2012)."""
 
+from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from simstudy.contract import Finding, Positive, Probability, options
 from simstudy.dif import MISSING, ItemMethod, ResponseData
+from simstudy.dif.advice import Doubt
 from simstudy.dif.items import Floats
+from simstudy.wording import joined
 
 from .effect_classes import classify
 from .matching import OnlyItems
 
 _MODERATE, _LARGE = 1.0, 1.5
 _MOST_EXTREME = 0.001
+_ENOUGH_ANCHORS = 12
+_CLEAR = 2.5  # standard errors
 _FEWEST_ITEMS = 3  # a line through two leaves no distances to judge by
 
 
@@ -76,6 +81,27 @@ class DeltaPlot(ItemMethod):
         """For each item, how many people answered it."""
         return dict(zip(data.item_names, (data.responses > MISSING).sum(axis=0).tolist(), strict=True))
 
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        """The threshold knows neither the error of the line nor that of an extreme proportion."""
+        targets, (delta, reasons) = self.select(data), _deltas(data)
+        known = reasons == ""
+        anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
+        if np.isnan(distance := _distances(delta, anchors)).all():
+            return
+        if anchors.sum() < _ENOUGH_ANCHORS and not anchors[targets.items][known[targets.items]].all():
+            yield Doubt(
+                f"the line goes through only {anchors.sum()} anchors, and the threshold ignores its error, "
+                "so items without DIF can be flagged too often. Name more anchors, or confirm with "
+                "mantel_haenszel"
+            )
+        size, threshold = np.abs(distance), self._threshold(delta, distance, known, anchors)
+        by_chance = (size > threshold) & (size < _CLEAR * _errors(data, delta))
+        if names := [data.item_names[j] for j in targets.items if by_chance[j]]:
+            yield Doubt(
+                f"the distance of {joined(names)} is within the sampling error of its proportions, which the "
+                "threshold ignores. Confirm with mantel_haenszel"
+            )
+
     def _obstacle(self, threshold: float, items: int) -> str:
         if np.isnan(threshold):
             return f"the line needs {_FEWEST_ITEMS} matching items whose difficulties rise together"
@@ -101,6 +127,14 @@ def _deltas(data: ResponseData) -> tuple[Floats, NDArray[np.str_]]:
     reasons = np.select([unanswered, constant], ["one group has no answers", "the item is constant"], "")
     p = right / np.where(reasons == "", right + wrong, np.nan)
     return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME))), reasons
+
+
+def _errors(data: ResponseData, delta: Floats) -> Floats:
+    """The binomial standard errors of the distances from a line of slope 1."""
+    z = (13 - delta) / 4
+    people = np.array([(data.of_group(g) > MISSING).sum(axis=1) for g in (0, 1)]).clip(1)
+    variance = 16 * ndtr(z) * ndtr(-z) / people * 2 * np.pi * np.exp(z**2)
+    return np.asarray(np.sqrt(variance.mean(axis=0)))
 
 
 def _distances(delta: Floats, through: NDArray[np.bool_]) -> Floats:

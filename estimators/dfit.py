@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from simstudy.contract import Finding, Number, PositiveCount, Probability, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
+from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.curves import Curves
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
@@ -30,6 +31,8 @@ Test = Literal["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
 
 _Replicated = tuple[Floats, dict[str, float]]
 
+# Times 1/n + 1/n′, this is about the NCDIF that one in twenty ordinary items reaches without DIF.
+_CHANCE_NCDIF = 1.6
 _SUFFIX = {"focal": "", "reference": "", "larger": "_LF", "smaller": "_SF"}
 # What is reported, in its order: the test that asks for it, its index, the end of its name, and its null.
 _STATISTICS: dict[str, tuple[Test | None, str, str, str]] = {
@@ -175,14 +178,34 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     @property
     def caution(self) -> str:
         named = " and ".join(name for test, name in (("chi_square", "χ²"), ("t", "t")) if test in self.tests)
-        return (
-            named and f"its {named} tests ignore the error in the item parameters, and reject far too often"
+        remedy = "Go by NCDIF_IPR" if "replication" in self.tests else "Use `tests: replication`"
+        return named and Doubt(
+            f"its {named} tests ignore the error in the item parameters, and reject far too often. {remedy}; "
+            "for a bundle or the whole test, use drf or wald",
+            self._names("chi_square", "t"),
         )
+
+    @property
+    def sound_options(self) -> dict[str, Sound]:
+        if "items" not in self.targets:
+            return {}
+        reason = "only item parameter replication (NCDIF_IPR) allows for the error in the item parameters"
+        tests = {"tests": ["replication", *sorted(self.tests - {"replication"})]}
+        return {"tests": Sound(tests, reason, self._names("chi_square", "cutoff"))}
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ModelMethod.notes(self, data)
-        if not self.fits_together:
+        if self.linking != "concurrent":
             yield "CDIF and DTF sum over all items, anchors too; the link absorbs DIF that the anchors share"
+            yield from self.link_doubts(data, self.linking, taken_as_known=False)
+        sizes = np.bincount(data.group, minlength=2).clip(1)
+        by_cutoff = [test for test in ("cutoff", "rule", "deletion") if test in self.tests]
+        if by_cutoff and self.cutoff < _CHANCE_NCDIF * (1 / sizes).sum():
+            yield Doubt(
+                f"with groups of {sizes[0]:,} and {sizes[1]:,}, items without DIF often pass the cutoff of "
+                f"{self.cutoff:g} by chance. The cutoffs of `tests: replication` allow for the sample size",
+                self._names(*by_cutoff),
+            )
 
     def select(self, data: ResponseData) -> Targets:
         """After separate calibrations every item's curves differ, so the test is all items."""
@@ -259,14 +282,21 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     def _reported(self) -> list[str]:
         return [key for key, (test, *_) in _STATISTICS.items() if test is None or test in self.tests]
 
+    def _names(self, *keys: str) -> tuple[str, ...]:
+        """What these statistics are called: for an item, then for a bundle and the test if they differ."""
+        return tuple(
+            stem + _SUFFIX[self.respondents] + end
+            for _, index, end, _ in map(_STATISTICS.__getitem__, keys)
+            for stem in ([index] if index else ["NCDIF", "DBF", "DTF"])
+        )
+
     def _finding(self, key: str, targets: Targets, **fields: object) -> Finding:
         """Under its name, for the targets that have this index."""
-        _, index, end, null = _STATISTICS[key]
-        end = _SUFFIX[self.respondents] + end
+        (_, index, _, null), names = _STATISTICS[key], self._names(key)
         if not index:
-            return targets.finding((f"NCDIF{end}", f"DBF{end}", f"DTF{end}"), null=null, **fields)
+            return targets.finding((names[0], names[1], names[2]), null=null, **fields)
         own = targets.where(kind == "test" for kind in targets.kinds) if index == "DTF" else targets.singles
-        return own.finding(index + end, null=null, **fields)
+        return own.finding(names[0], null=null, **fields)
 
     def _findings(
         self, data: ResponseData, targets: Targets, compared: _Compared, rng: np.random.Generator

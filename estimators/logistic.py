@@ -9,10 +9,11 @@ from scipy.special import expit
 
 from simstudy.contract import Finding, options
 from simstudy.dif import ResponseData, Targets
+from simstudy.dif.advice import Sound
 from simstudy.dif.items import Floats
 
 from .compiled import kernel
-from .effect_classes import classify
+from .effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
 from .example import example_data
 from .findings import failures
 from .logit_lines import fit_lines
@@ -51,15 +52,19 @@ class Logistic(ScoreMethod):
         Give the coefficients for the standardised score. The tests do not depend on this.
     estimates
         Also report the larger model's coefficients, and ``log_odds_ratio``, which is −b2 without b3.
+    classes
+        The effect classes go by ``size`` alone, or with ``significant`` are A unless p is below 0.05.
     """
 
     version: ClassVar[int] = 1
     signs: ClassVar[dict[str, int]] = {"log_odds_ratio": 1}
     deterministic: ClassVar[bool] = True
+    sound_options: ClassVar[dict[str, Sound]] = SIGNIFICANT_CLASSES
 
     effect: Effect = "both"
     standardise: bool = False
     estimates: bool = True
+    classes: Classes = "size"
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -78,11 +83,18 @@ class Logistic(ScoreMethod):
             test_statistic=statistic,
             df=more - fewer,
             p_value=p_value,
-            effect_class=classify(gain, _MODERATE, _LARGE),
+            effect_class=by_convention(classify(gain, _MODERATE, _LARGE), p_value, self.classes),
             failure=failures(np.isnan(statistic), _NO_FIT),
             null=NULLS[self.effect],
         )
         return [test, *self._estimates(targets, table, large, more)] if self.estimates else [test]
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from ScoreMethod.notes(self, data)
+        (targets, table), (fewer, more) = self.tabulate(data), TERMS[self.effect]
+        small, large = _fit(table, fewer), _fit(table, more)
+        _, p_value, gain = _compared(table.counts, small.log_likelihood, large.log_likelihood, more - fewer)
+        yield from class_notes(targets.names, classify(gain, _MODERATE, _LARGE), p_value, self.classes)
 
     def _estimates(self, targets: Targets, table: ScoreTable, model: Model, terms: int) -> Iterator[Finding]:
         scores = table.scores(self.standardise)

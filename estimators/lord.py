@@ -1,19 +1,25 @@
 """Lord's χ² test of equal item parameters, from separate calibrations."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from simstudy.contract import Finding, options
-from simstudy.dif import Targets
+from simstudy.contract import Failure, Finding, options
+from simstudy.dif import ResponseData, Targets
+from simstudy.dif.advice import Doubt, Sound
+from simstudy.wording import joined
 
-from .irt.linked import LinkedMethod
+from .irt.linked import BY_CURVES, OPPOSED, LinkedMethod
 from .irt.method import ZERO_GUESSING
 from .irt.separate import Estimates
 
 _COLUMNS = {"Rasch": [1], "2PL": [0, 1], "3PL": [0, 1, 2]}
+_NO_DIFFICULTY = f"{OPPOSED} and the difficulties cannot be compared. likelihood_ratio can test such an item"
+_CLEAR = 3.29  # standard errors, at the 0.1% level
 
 
 @options
@@ -28,11 +34,18 @@ class Lord(LinkedMethod):
     guessing
         For the 3PL. ``pooled`` estimates it from both groups as one and then holds it in each group's fit;
         ``by_group`` estimates it in each group and compares it too.
+    flat_items
+        An item whose slope is too near 0 for the groups to agree on its sign has difficulties at opposite
+        ends of the scale, and a huge χ² without any DIF. ``skip`` gives it no result.
     """
 
     version: ClassVar[int] = 1
+    sound_options: ClassVar[dict[str, Sound]] = {
+        "linking": BY_CURVES._replace(options={**BY_CURVES.options, "flat_items": "skip"})
+    }
 
     guessing: Literal["pooled", "by_group"] = "pooled"
+    flat_items: Literal["test", "skip"] = "test"
 
     def __post_init__(self) -> None:
         LinkedMethod.__post_init__(self)
@@ -46,7 +59,8 @@ class Lord(LinkedMethod):
     def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterator[Finding]:
         columns = _COLUMNS["2PL" if self.pools_guessing else self.model]
         variances = np.minimum(reference.covariance, focal.covariance)[:, columns, columns]
-        testable = variances.min(axis=1) > 0
+        skipped = _opposed_by_chance(reference, focal) & (self.flat_items == "skip")
+        testable = (variances.min(axis=1) > 0) & ~skipped
         difference = (reference.values - focal.values)[testable][:, columns]
         covariance = (reference.covariance + focal.covariance)[np.ix_(testable, columns, columns)]
         statistic = (difference * np.linalg.solve(covariance, difference[..., None])[..., 0]).sum(axis=1)
@@ -57,7 +71,29 @@ class Lord(LinkedMethod):
             p_value=chdtrc(len(columns), statistic),
             null="equal_parameters",
         )
-        yield from self.without_result(targets.where(~testable), ZERO_GUESSING)
+        yield from self.without_result(targets.where(~testable & ~skipped), ZERO_GUESSING)
+        yield from self.without_result(targets.where(skipped), _NO_DIFFICULTY)
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from LinkedMethod.notes(self, data)
+        targets = self.select(data)
+        with suppress(Failure):
+            opposed = _opposed_by_chance(*self._linked(data, self.linking, targets.anchors).estimates)
+            if self.flat_items == "test" and (
+                names := [data.item_names[j] for j in targets.items if opposed[j]]
+            ):
+                yield Doubt(
+                    f"for {joined(names)} the curve rises in one group and falls in the other, perhaps by "
+                    "chance, so χ² can be huge without DIF. Use `flat_items: skip`, or likelihood_ratio"
+                )
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         yield targets.finding("Lord", failure=reason, null="equal_parameters")
+
+
+def _opposed_by_chance(reference: Estimates, focal: Estimates) -> NDArray[np.bool_]:
+    """The items whose slopes differ in sign, unless both are clearly not 0, as when one is miskeyed."""
+    z = np.array(
+        [own.values[:, 0] / np.sqrt(own.covariance[:, 0, 0].clip(1e-300)) for own in (reference, focal)]
+    )
+    return np.asarray((np.sign(z).prod(axis=0) < 0) & (np.abs(z).min(axis=0) < _CLEAR))

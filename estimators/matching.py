@@ -1,19 +1,23 @@
 """The options of the methods that match people on an observed score."""
 
+from collections.abc import Iterable
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
 from simstudy.contract import options
 from simstudy.dif import MISSING, ItemMethod, ResponseData, Targets
+from simstudy.dif.advice import Doubt
 from simstudy.dif.targets import as_list
 
 from .example import example_data
+from .impact import impact_doubts
 from .score_tables import Matching, ScoreTable, score_table
 
 OnlyItems = Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)]
 
 _PEOPLE_IN_A_STRATUM = 20
+_MOST_UNMATCHED = 0.1
 
 
 @options
@@ -65,6 +69,11 @@ class ScoreMethod(ItemMethod):
         targets, table = self.tabulate(data)
         return dict(zip(targets.names, map(int, table.people.sum(axis=(1, 2))), strict=True))
 
+    def notes(self, data: ResponseData) -> Iterable[str]:
+        """Whether a difference in ability puts the test's level in doubt."""
+        if not self.matches_outside:
+            yield from impact_doubts(data, None if self.matching == "total" else self.select(data).anchors)
+
 
 @options
 class StratifiedMethod(ScoreMethod):
@@ -86,6 +95,16 @@ class StratifiedMethod(ScoreMethod):
         targets, table = self.tabulate(data)
         strata = self.strata or (self.matches_outside and max(len(data.group) // _PEOPLE_IN_A_STRATUM, 2))
         return targets, table.joined(strata) if 0 < strata < len(table.levels) else table
+
+    def notes(self, data: ResponseData) -> Iterable[str]:
+        yield from ScoreMethod.notes(self, data)
+        people = self.stratify(data)[1].people
+        compared = (people * people.all(axis=1, keepdims=True)).sum(axis=(1, 2))
+        if (lost := 1 - compared.sum() / max(people.sum(), 1)) > _MOST_UNMATCHED and people.any():
+            yield Doubt(
+                f"{lost:.0%} of the people have a matching score that nobody in the other group has, and so "
+                "count for nothing. Join neighbouring scores with `strata`, or use logistic"
+            )
 
 
 def _check_answered(data: ResponseData, anchors: tuple[int, ...] | None) -> None:

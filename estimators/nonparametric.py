@@ -72,7 +72,10 @@ class KernelTest(ScoreMethod):
     @property
     def caution(self) -> str:
         if self.weights == "estimated" and self.resampling == "none":
-            return "estimated weights without resampling flag a quarter or more of the items that have no DIF"
+            return (
+                "estimated weights without resampling flag a quarter or more of the items that have no DIF. "
+                "Use `resampling: permutation`"
+            )
         return ""
 
     def prepare(self) -> None:

@@ -77,6 +77,7 @@ class CategoryMethod(ScoreMethod):
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         """The categories that nobody uses, or nobody in one group, and what follows from that."""
+        yield from ScoreMethod.notes(self, data)
         targets, table = self.tabulate(data)
         used = table.counts.sum(axis=3) > 0
         by_nobody, by_one_group = [], []

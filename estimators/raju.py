@@ -10,16 +10,21 @@ from scipy.special import expit, ndtr
 
 from simstudy.contract import Finding, options
 from simstudy.dif import ItemTruth, Targets
+from simstudy.dif.advice import Doubt
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 
-from .irt.linked import LinkedMethod
+from .irt.linked import OPPOSED, LinkedMethod
 from .irt.separate import Estimates
 
 Measure = Literal["unsigned", "signed"]
 
 _NAMES: dict[Measure, str] = {"unsigned": "EUA", "signed": "ESA"}
-_INFINITE = "the curve rises in one group and falls in the other, so the area is infinite"
+_BIASED = Doubt(
+    "an unsigned area is biased upward near zero, so the test of EUA rejects too often. Confirm what it "
+    "alone flags with lord or wald",
+    ["EUA"],
+)
 _LARGEST_RATIO = 750.0  # e to the minus this is 0
 
 
@@ -69,11 +74,12 @@ class Raju(LinkedMethod):
 
     version: ClassVar[int] = 1
     signs: ClassVar[dict[str, int]] = {"ESA": 1}
-    caution: ClassVar[str] = (
-        "an unsigned area is biased upward near zero, so the test of EUA rejects too often"
-    )
 
     measures: Annotated[frozenset[Measure], BeforeValidator(as_list), Field(min_length=1)] = frozenset(_NAMES)
+
+    @property
+    def caution(self) -> str:
+        return _BIASED if "unsigned" in self.measures else ""
 
     def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterator[Finding]:
         finite = reference.values[:, 0] * focal.values[:, 0] > 0
@@ -92,7 +98,7 @@ class Raju(LinkedMethod):
                 null="equal_curves",
                 estimand=partial(self._true_area, measure, tested.items),
             )
-        yield from self.without_result(targets.where(~finite), _INFINITE)
+        yield from self.without_result(targets.where(~finite), OPPOSED)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         for measure in self._measures:

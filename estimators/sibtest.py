@@ -1,5 +1,6 @@
 """SIBTEST (Shealy & Stout, 1993) and its crossing form (Li & Stout, 1996), for binary and ordered items."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, ClassVar, Literal
@@ -11,13 +12,15 @@ from scipy.special import erfc
 
 from simstudy.contract import Finding, PositiveCount, Probability, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
+from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.items import Floats
 
 from . import crossing
 from .compiled import kernel
-from .effect_classes import classify
+from .effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
 from .example import example_data
 from .findings import interval
+from .impact import impact_doubts
 from .strata import Strata, stratify
 
 _MODERATE, _LARGE = 0.059, 0.088  # Roussos and Stout (1996)
@@ -40,6 +43,12 @@ class Comparison:
     @property
     def kept(self) -> NDArray[np.bool_]:
         return self.weight > 0
+
+    def test(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each target's β, its standard error, χ² and p-value."""
+        beta, se = np.vecdot(self.weight, self.difference), np.sqrt(np.vecdot(self.weight**2, self.variance))
+        statistic = (beta / se) ** 2
+        return beta, se, statistic, erfc(np.sqrt(statistic / 2))
 
 
 @options
@@ -75,6 +84,8 @@ class SIBTEST(ItemMethod):
         Sign changes in the randomisation test.
     confidence
         The level of the interval for β.
+    classes
+        The effect classes go by ``size`` alone, or with ``significant`` are A unless p is below 0.05.
     """
 
     item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
@@ -82,8 +93,10 @@ class SIBTEST(ItemMethod):
     version: ClassVar[int] = 1
     signs: ClassVar[dict[str, int]] = {"SIBTEST": 1, "SIBTEST_UC": 1}
     blanks: ClassVar[str] = (
-        "uses, for each target, only the people who answered it and all its matching items"
+        "uses, for each target, only the people who answered it and all its matching items, "
+        "at the scores that have enough people"
     )
+    sound_options: ClassVar[dict[str, Sound]] = SIGNIFICANT_CLASSES
 
     correction: bool = True
     more_than: PositiveCount = 5
@@ -94,6 +107,7 @@ class SIBTEST(ItemMethod):
     permutations: Annotated[int, Field(ge=20, le=1_000_000)] = 1000
     confidence: Probability = 0.95
     reliability: Literal["by_range", "alpha"] = "by_range"
+    classes: Classes = "size"
 
     @property
     def deterministic(self) -> bool:
@@ -114,10 +128,29 @@ class SIBTEST(ItemMethod):
         return findings
 
     def people(self, data: ResponseData) -> dict[str, int]:
-        """For each target, how many people have no blank in it or in its matching items."""
+        """For each target, how many people are at the matching scores that it uses."""
         targets = self.select(data)
-        counts = stratify(data, targets).count.sum(axis=(1, 2))
-        return dict(zip(targets.names, map(int, counts), strict=True))
+        return dict(zip(targets.names, map(int, self._used(stratify(data, targets))), strict=True))
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        targets = self.select(data)
+        strata = stratify(data, targets)
+        used, matched = self._used(strata), strata.count.sum(axis=(1, 2))
+        if (thin := (used > 0) & (used < matched / 2)).any():
+            fewest = int(np.where(thin, used, np.inf).argmin())
+            yield Doubt(
+                f"it uses under half of the people for {thin.sum()} of {len(thin)} targets, and only "
+                f"{used[fewest]:,.0f} of {matched[fewest]:,.0f} for {targets.names[fewest]}. A score "
+                f"counts only if each group has more than {self.more_than} people there, whose answers vary. "
+                "Such results are unreliable: cumulative and likelihood_ratio use everybody"
+            )
+        yield from impact_doubts(data, targets.anchors)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            beta, _, _, p_value = self.compare(strata).test()
+        yield from class_notes(targets.names, _by_size(beta, targets, data.categories), p_value, self.classes)
+
+    def _used(self, strata: Strata) -> Floats:
+        return np.asarray((strata.count.sum(axis=1) * self.compare(strata).kept).sum(axis=1))
 
     def compare(self, strata: Strata) -> Comparison:
         length = strata.matching_length if self.reliability == "alpha" else strata.effective_length
@@ -131,11 +164,8 @@ class SIBTEST(ItemMethod):
     def _uniform(
         self, targets: Targets, strata: Strata, comparison: Comparison, categories: tuple[int, ...]
     ) -> Finding:
-        beta = np.vecdot(comparison.weight, comparison.difference)
-        se = np.sqrt(np.vecdot(comparison.weight**2, comparison.variance))
-        statistic, classes = (beta / se) ** 2, classify(beta, _MODERATE, _LARGE)
-        if max(categories) > 2:  # the bounds are differences in a proportion correct
-            classes[targets.members @ np.greater(categories, 2) > 0] = ""
+        beta, se, statistic, p_value = comparison.test()
+        classes = by_convention(_by_size(beta, targets, categories), p_value, self.classes)
 
         def true_beta(truth: ItemTruth) -> Floats:
             people = strata.count.sum(axis=2)
@@ -150,7 +180,7 @@ class SIBTEST(ItemMethod):
             "SIBTEST" if self.correction else "SIBTEST_UC",
             test_statistic=statistic,
             df=1,
-            p_value=erfc(np.sqrt(statistic / 2)),
+            p_value=p_value,
             effect_class=classes,
             failure=comparison.failure,
             null="equal_curves",
@@ -177,6 +207,13 @@ class SIBTEST(ItemMethod):
             null="equal_curves",
             **test,
         )
+
+
+def _by_size(beta: Floats, targets: Targets, categories: tuple[int, ...]) -> NDArray[np.str_]:
+    classes = classify(beta, _MODERATE, _LARGE)
+    if max(categories) > 2:  # the bounds are differences in a proportion correct
+        classes[targets.members @ np.greater(categories, 2) > 0] = ""
+    return classes
 
 
 @kernel

@@ -1,17 +1,23 @@
 """The standardised difference in proportions correct (Dorans & Kulick, 1986)."""
 
+from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from simstudy.contract import Finding, Probability, options
 from simstudy.dif import ResponseData
+from simstudy.dif.advice import Doubt
+from simstudy.dif.items import Floats
 
 from .effect_classes import classify
 from .findings import failures
 from .matching import StratifiedMethod
 
 _MODERATE, _LARGE = 0.05, 0.10
+_MOST_BY_CHANCE = 0.06
 
 
 @options
@@ -38,7 +44,29 @@ class Standardization(StratifiedMethod):
     cutoff: Probability = 0.1
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
-        targets, table = self.stratify(data)
+        difference, se, compared = self._differences(data)
+        return self.select(data).finding(
+            "STD",
+            estimate=difference,
+            se=se,
+            flagged=np.abs(difference) > self.cutoff,
+            effect_class=classify(difference, _MODERATE, _LARGE),
+            failure=failures(~compared, "no matching score has both groups"),
+            null="equal_curves",
+        )
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from StratifiedMethod.notes(self, data)
+        se = self._differences(data)[1]
+        if (by_chance := 2 * ndtr(-self.cutoff / se[se > 0]).sum() / len(se)) > _MOST_BY_CHANCE:
+            yield Doubt(
+                f"its cutoff of {self.cutoff:g} is no test, and with so few people {by_chance:.0%} of the "
+                "items would pass it by chance. Confirm the flags with mantel_haenszel"
+            )
+
+    def _differences(self, data: ResponseData) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Each item's estimate, its standard error, and whether any score has both groups."""
+        table = self.stratify(data)[1]
         people = np.maximum(table.people, 1)
         p = table.counts[:, :, 1] / people
         groups = {"reference": [0], "focal": [1], "pooled": [0, 1]}[self.weights]
@@ -47,12 +75,4 @@ class Standardization(StratifiedMethod):
         difference = (weight * (p[:, 1] - p[:, 0])).sum(axis=1)
         pooled = table.counts[:, :, 1].sum(axis=1) / people.sum(axis=1)
         variance = pooled * (1 - pooled) * (1 / people).sum(axis=1) / (1 - 1 / people.sum(axis=1))
-        return targets.finding(
-            "STD",
-            estimate=difference,
-            se=np.sqrt((weight**2 * variance).sum(axis=1)),
-            flagged=np.abs(difference) > self.cutoff,
-            effect_class=classify(difference, _MODERATE, _LARGE),
-            failure=failures(~weight.any(axis=1), "no matching score has both groups"),
-            null="equal_curves",
-        )
+        return difference, np.sqrt((weight**2 * variance).sum(axis=1)), weight.any(axis=1)

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from simstudy.contract import Failure, Finding, Number, Positive, Probability, options
 from simstudy.dif import ResponseData, Targets
+from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
@@ -25,6 +26,10 @@ from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
 from .respondents import effects
 from .weights import Weight, Weighting
+
+_WHOLE_RANGE = (-6.0, 6.0)
+_BY_RULE_OF_THUMB = ("dDIF", "dDBF", "dDTF")
+_UNPEOPLED = "a uniform weight on [−6, 6] counts mostly where nobody is, and so can miss plain DIF"
 
 
 @options
@@ -89,7 +94,7 @@ class DRF(Sampling, ModelMethod):
     draws: Annotated[int, Field(ge=20, le=1_000_000)] = 500
     covariance: Information = "observed"
     measures: Annotated[frozenset[Measure], BeforeValidator(as_list)] = frozenset(MEASURES)
-    theta_range: tuple[Number, Number] = (-6.0, 6.0)
+    theta_range: tuple[Number, Number] = _WHOLE_RANGE
     points: Annotated[int, Field(ge=2, le=10_000)] = 48
     at: Annotated[tuple[Number, ...], BeforeValidator(as_list)] = ()
     confidence: Probability = 0.95
@@ -121,6 +126,23 @@ class DRF(Sampling, ModelMethod):
     def estimates_version(self) -> int:
         """Rows of version 1 have percentile intervals for every measure."""
         return 2 if self.intervals == "corrected" and self.measures - {"signed"} else 1
+
+    @property
+    def _weighs_empty_tails(self) -> bool:
+        return bool(self.measures) and self.weight == "uniform" and self.theta_range == _WHOLE_RANGE
+
+    @property
+    def caution(self) -> str:
+        return f"{_UNPEOPLED}. Use `weight: focal` with `calibrated: true`" * self._weighs_empty_tails
+
+    @property
+    def sound_options(self) -> dict[str, Sound]:
+        """Under a weight, the deviation's χ² test misses its level."""
+        if not self._weighs_empty_tails:
+            return {}
+        if "deviation" not in self.measures:
+            return {"weight": Sound({"weight": "focal"}, _UNPEOPLED)}
+        return {"weight": Sound({"weight": "focal", "calibrated": True}, _UNPEOPLED, _BY_RULE_OF_THUMB)}
 
     @cached_property
     def _request(self) -> Request:
@@ -168,9 +190,10 @@ class DRF(Sampling, ModelMethod):
             has_ordered_items(data) or structure_for(self.traits, data)
         )
         if "deviation" in self.measures and not is_tried:
-            yield (
+            yield Doubt(
                 "The χ² test of dDIF, dDBF and dDTF is a rule of thumb that can miss its level widely with "
-                "ordered items, several traits or a weight. Rely on the tests that calibrated=true adds."
+                "ordered items, several traits or a weight. Rely on the tests that calibrated=true adds.",
+                _BY_RULE_OF_THUMB,
             )
 
     def respondents(self, data: ResponseData, rng: np.random.Generator) -> dict[str, NDArray[Any]]:

@@ -1,7 +1,7 @@
 """What the methods that calibrate each group apart, and then link the two scales, have in common."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
@@ -10,17 +10,24 @@ from pydantic import BeforeValidator
 
 from simstudy.contract import Failure, Finding, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
+from simstudy.dif.advice import Sound
 from simstudy.dif.targets import as_list
 
 from ..attempts import shared_attempt
 from .constant import constant_items
 from .covariance import Information
 from .fit import Fit
+from .influence import dominated, thin
 from .linking import POINTS, Link, Linking, link
 from .method import IRTMethod
 from .priors import DifficultyPrior, Priors, SlopePrior
 from .recovery import linked_estimates, recovery
 from .separate import Calibrations, Calibrator, Estimates, Linked, estimates_of
+
+OPPOSED = "the curve rises in one group and falls in the other, so the area is infinite"
+BY_CURVES = Sound(
+    {"linking": "stocking_lord"}, "one flat or very easy item can throw a link of the difficulties far off"
+)
 
 
 @options
@@ -111,6 +118,15 @@ class SeparateMethod(IRTMethod):
                 findings += self.without_result(part.where(j == item for j in failed), failures[item])
         return [finding for finding in findings if finding.target]
 
+    def link_doubts(self, data: ResponseData, linking: Linking, taken_as_known: bool) -> Iterator[str]:
+        """What is wrong with the link in these data, if there is one."""
+        targets = self.select(data)
+        with suppress(Failure):
+            linked = self._linked(data, linking, targets.anchors)
+            yield from dominated(linked, data.item_names)
+            if taken_as_known:
+                yield from thin(linked, targets.items)
+
     def _linked(self, data: ResponseData, linking: Linking, matching: tuple[int, ...] | None) -> Linked:
         calibrations = self.calibrate(data)
         pool = range(len(data.item_names)) if matching is None else matching
@@ -162,6 +178,7 @@ class LinkedMethod(SeparateMethod):
     """
 
     deterministic: ClassVar[bool] = True
+    sound_options: ClassVar[dict[str, Sound]] = {"linking": BY_CURVES}
 
     linking: Linking = "mean_sigma"
     targets: Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)] = frozenset({"items"})
@@ -174,6 +191,9 @@ class LinkedMethod(SeparateMethod):
         self, data: ResponseData, rng: np.random.Generator, truth: ItemTruth | None = None
     ) -> list[Finding]:
         return self.separately(data, self.linking, rng, truth)
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        return self.link_doubts(data, self.linking, taken_as_known=True)
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator

@@ -167,7 +167,8 @@ class Nonlinear(ScoreMethod):
         with np.errstate(all="ignore"):
             reached = "; ".join(bounds_reached(found.larger, targets, found.failures() == ""))
         caution = "Such a fit is valid, but its standard errors and Wald test are rough"
-        return [f"in one group or both, {reached}. {caution}"] if reached else []
+        on_bounds = [f"in one group or both, {reached}. {caution}"] if reached else []
+        return [*on_bounds, *ScoreMethod.notes(self, data)]
 
     @cached_property
     def _general(self) -> ItemModel:

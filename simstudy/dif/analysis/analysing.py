@@ -1,6 +1,7 @@
 """Running methods on real responses, and saying what was done."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pandas as pd
 from simstudy.config.values import label
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.comparisons import Job, jobs, pairs
-from simstudy.dif.analysis.methods import Choice, Outcome
-from simstudy.dif.analysis.notes import described, group_name, run_notes
+from simstudy.dif.analysis.doubts import disagreements, with_flags
+from simstudy.dif.analysis.methods import Choice, Method, Outcome
+from simstudy.dif.analysis.notes import described, group_name, run_notes, run_warnings
 from simstudy.dif.analysis.rows import is_anchor, is_equivalence
 from simstudy.dif.analysis.views import views
 from simstudy.dif.files.responses import Responses
@@ -43,13 +45,13 @@ def analysed(
     planned = [job for choice in choices for job in jobs(choice, responses, paired, members)]
     if with_respondents:
         people.check(planned)
-    runs = [(job, job.method.run(job.data, seed)) for job in planned]
-    notes += run_notes(responses, runs)
+    runs = [(job, _run(job, seed, alpha)) for job in planned]
+    remarks, warnings = run_notes(responses, runs), run_warnings(runs, alpha)
     results = pd.concat([_rows(job, outcome) for job, outcome in runs], ignore_index=True)
     methods = [job.method for job in planned]
     by_rule = list(_by_rule(results))
-    by_p_value = (results["p_value"] < alpha).astype("boolean").mask(results["p_value"].isna())
-    results["flagged"] = results["flagged"].astype("boolean").fillna(by_p_value)
+    warnings += disagreements(results, data.item_names)
+    notes += [*remarks, *warnings]
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
     if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag
         results["equivalent"] = results["flagged"].where(equivalence)
@@ -63,6 +65,8 @@ def analysed(
             *(f"Bundle '{name}': {', '.join(v)}." for name, v in members.items()),
         ],
         "notes": notes,
+        "warnings": warnings,
+        "overruled": _overruled(results, methods),
         "items": list(data.item_names),
         "groups": [group_name(data, group) for group in range(len(data.group_names))],
         "methods": {m.label: label({"name": m.configured.name, **m.configured.settings}) for m in methods},
@@ -82,9 +86,22 @@ def analysed(
     return results
 
 
+def _run(job: Job, seed: int, alpha: float) -> Outcome:
+    outcome = job.method.run(job.data, seed)
+    rows = outcome.rows.assign(by_rule=outcome.rows["flagged"].notna())
+    return replace(outcome, rows=with_flags(rows, alpha, job.method.overruled))
+
+
+def _overruled(results: pd.DataFrame, methods: Sequence[Method]) -> dict[str, list[str]]:
+    """For each method, those of its overruled statistics that are among the results."""
+    given = set(zip(results["method"], results["statistic"], strict=True))
+    found = {m.label: [name for name in m.overruled if (m.label, name) in given] for m in methods}
+    return {method: names for method, names in found.items() if names}
+
+
 def _by_rule(results: pd.DataFrame) -> Iterator[str]:
     """The statistics that a method flags by its own rule; or the method, if it has many."""
-    ruled = results[results["flagged"].notna() & ~is_anchor(results)]
+    ruled = results[results["by_rule"].eq(True) & ~is_anchor(results)]
     for method, rows in ruled.groupby("method", sort=False):
         names = [f"{statistic} ({method})" for statistic in rows["statistic"].unique()]
         yield from names if len(names) <= _MOST_NAMED else [str(method)]

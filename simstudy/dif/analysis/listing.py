@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -239,6 +239,9 @@ def _flagging(results: pd.DataFrame) -> str:
     rules = [f"p < {about['alpha']:g}" + ", not adjusted for multiple tests" * (not adjusted)] * bool(tested)
     rules += [f"for {', '.join(about['by_rule'])}, by the method's own rule"] * bool(about["by_rule"])
     text = f"Flagged (*): {'; '.join(rules)}." if rules else "There are no tests."
+    for method, names in about["overruled"].items():
+        verb = "flags" if len(names) == 1 else "flag"
+        text += f" In {method}, {joined(names)} {verb} only what another of its tests flags too."
     if adjusted:
         which = "; ".join(f"in {method} by {how}" for method, how in adjusted.items())
         rest = (
@@ -255,22 +258,25 @@ def _paragraphs(texts: Iterable[str], indent: str = "") -> str:
     return "\n".join(map(wrap.fill, texts))
 
 
-def framed(frame: pd.DataFrame, parts: Iterable[str]) -> str:
-    """These parts, between what a frame's `attrs` say of its data and their notes."""
+def framed(frame: pd.DataFrame, parts: Iterable[str], said: Collection[str] = ()) -> str:
+    """These parts, between what a frame's `attrs` say of its data and the notes that are not `said` yet."""
     about = frame.attrs
-    notes = [f"Notes\n{_paragraphs(about['notes'], '- ')}"] * bool(about["notes"])
+    left = _paragraphs((note for note in about["notes"] if note not in said), "- ")
+    notes = [f"Notes\n{left}"] * bool(left)
     return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *notes])
 
 
 def terminal(results: pd.DataFrame) -> str:
-    parts = []
+    parts, warnings = [], []
     if _findings(results)["converged"].any():
         parts += [listing.text() for listing in listings(results)]
         parts.append(textwrap.fill(legend(results), _WIDTH))
         flagged = _paragraphs(flags(results), "- ")
-        parts.append(f"Flagged\n{flagged}" if flagged else "Nothing is flagged.")
+        warnings = results.attrs["warnings"]
+        beside = [_paragraphs([f"Warning: {warning}"], "! ") for warning in warnings]
+        parts.append("\n".join([f"Flagged\n{flagged}" if flagged else "Nothing is flagged.", *beside]))
         if within := _paragraphs(equivalents(results), "- "):
             parts.append(f"Equivalent within the margin\n{within}")
     if tables := [listing.text() for listing in summaries(results)]:
         parts += [*tables, textwrap.fill(READING, _WIDTH)]
-    return framed(results, parts)
+    return framed(results, parts, warnings)

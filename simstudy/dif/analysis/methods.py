@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from simstudy.config.registry import Registry
 from simstudy.config.study import Loader
 from simstudy.config.values import label, rebuilt
 from simstudy.contract import Finding, Truth
+from simstudy.dif.advice import Sound
 from simstudy.dif.analysis.rows import PURIFICATION, procedure
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.ordered import METHODS
@@ -32,12 +35,16 @@ _OFTEN_BINARY = ("wald", "likelihood_ratio", "drf", "dfit", "sibtest")
 
 @dataclass(frozen=True)
 class Choice:
-    """A method as the user asked for it. `target` is its class or function."""
+    """A method as the user asked for it. `target` is its class or function.
+
+    `chosen` holds the sound options among its `options`, under the option whose default they replace.
+    """
 
     label: str
     plugin: Plugin
     target: Any
     options: dict[str, Any]
+    chosen: Mapping[str, Sound] = field(default_factory=dict)
 
     def configured(self, bundles: Mapping[str, Sequence[str]], matching_score: bool = False) -> "Method":
         options, own = dict(self.options), self.options.get("bundles", {})
@@ -45,7 +52,24 @@ class Choice:
             options["bundles"] = {**bundles, **own}
         if matching_score and "matching" in self.plugin.options:
             options.setdefault("matching", "external")
-        return Method(self.label, self.plugin.configure(options, self.label), self.target)
+        configured = self.plugin.configure(options, self.label)
+        defaults = {name: self.plugin.options[name].default for name in self.chosen}
+        return Method(self.label, configured, self.target, self.chosen, defaults)
+
+    def made_sound(self) -> "Choice":
+        """With the method's `sound_options`, but for those that the user named, or that clash with theirs."""
+        choice, offered = self, self.configured({}).declared("sound_options")
+        for name, sound in offered.items() if isinstance(offered, Mapping) else ():
+            if name in self.options:
+                continue
+            added = {key: value for key, value in sound.options.items() if key not in self.options}
+            agrees = all(self.options.get(key, value) == value for key, value in sound.options.items())
+            own = Sound(added, sound.reason, sound.overruled if agrees else ())
+            sounder = replace(choice, options=choice.options | added, chosen={**choice.chosen, name: own})
+            with suppress(InputError):
+                sounder.configured({})
+                choice = sounder
+        return choice
 
     def anchored(self, data: ResponseData) -> "Choice":
         """If it needs anchors, and neither has any nor was told how to find them, it selects them."""
@@ -56,9 +80,13 @@ class Choice:
 
 @dataclass(frozen=True)
 class Method:
+    """`chosen` is as in `Choice`, and `defaults` has the textbook values that it replaces."""
+
     label: str
     configured: Configured
     target: Any
+    chosen: Mapping[str, Sound] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
 
     def declared(self, name: str, default: Any = None) -> Any:
         """One of the optional attributes by which a method describes itself."""
@@ -68,6 +96,11 @@ class Method:
     def item_types(self) -> tuple[str, ...]:
         """A method that does not say which items it takes might take any score for right or wrong."""
         return tuple(self.declared("item_types", ("binary",)))
+
+    @property
+    def overruled(self) -> list[str]:
+        """The statistics that flag nothing by themselves, since a sound option has added a better one."""
+        return [statistic for sound in self.chosen.values() for statistic in sound.overruled]
 
     @property
     def takes_covariates(self) -> bool:
@@ -154,6 +187,10 @@ class Outcome:
     def procedure(self) -> dict[str, Any]:
         return procedure(self.rows)
 
+    @cached_property
+    def notes(self) -> list[str]:
+        return list(self.hook("notes", ()))
+
     def hook(self, name: str, default: Any, *arguments: Any) -> Any:
         """What an optional function of the method says about the data, unless the method broke down."""
         function = self.method.declared(name)
@@ -197,7 +234,7 @@ def choose(entries: Entry | Iterable[Entry], plugins: Plugins, alpha: float) -> 
         raise InputError(
             "name at least one method, such as --method logistic. `simstudy list` shows them all"
         )
-    return list(choices.values())
+    return [choice.made_sound() for choice in choices.values()]
 
 
 def _registry(entries: list[Any], plugins: Plugins) -> tuple[Registry, list[Any]]:

@@ -1,13 +1,16 @@
 """What is said about the data, and about each method's run."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from simstudy.config.values import label as written
+from simstudy.dif.advice import Doubt
 from simstudy.dif.analysis.anchor_notes import anchor_notes, subject
 from simstudy.dif.analysis.comparisons import Job, Run
+from simstudy.dif.analysis.doubts import about_list, bearing
 from simstudy.dif.analysis.methods import Outcome
 from simstudy.dif.analysis.rows import PURIFICATION, is_procedure
 from simstudy.dif.analysis.scales import stray_items, traits, unused_categories
@@ -15,6 +18,8 @@ from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses
 from simstudy.wording import count, joined, people
+
+_Teller = Callable[[Job, Outcome], Iterator[str]]
 
 _ENDINGS = {
     "settled": "settled after {steps}",
@@ -60,15 +65,32 @@ def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
         yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
     yield from _about_methods(responses, [job for job, _ in runs if not job.method.takes_covariates])
     yield from anchor_notes(runs)
+    yield from _of_each_method(runs, _method_notes)
+
+
+def run_warnings(runs: Sequence[Run], alpha: float) -> list[str]:
+    """The notes that belong beside the list of flagged targets."""
+
+    def warnings(job: Job, outcome: Outcome) -> Iterator[str]:
+        said = [*_remarks(outcome)[0], *about_list(outcome.rows, job.data.item_names, alpha)]
+        return (_credited(job, remark) for remark in said)
+
+    return list(_of_each_method(runs, warnings))
+
+
+def _of_each_method(runs: Sequence[Run], notes: _Teller) -> Iterator[str]:
     labels = list(dict.fromkeys(job.method.label for job, _ in runs))
-    yield from _merged(labels, (note for label in labels for note in _over_comparisons(label, runs)))
+    told = [_over_comparisons(label, runs, notes) for label in labels]
+    for comparison in dict.fromkeys(name for own in told for name in own):
+        merged = _merged(labels, (note for own in told for note in own.get(comparison, ())))
+        yield from (f"{comparison}: " * bool(comparison) + note for note in merged)
 
 
-def _over_comparisons(label: str, runs: Sequence[Run]) -> Iterator[str]:
-    said = {job.comparison: list(_method_notes(job, o)) for job, o in runs if job.method.label == label}
+def _over_comparisons(label: str, runs: Sequence[Run], notes: _Teller) -> dict[str, list[str]]:
+    """A method's notes by comparison. Those that hold for all come first, without a name."""
+    said = {job.comparison: list(notes(job, o)) for job, o in runs if job.method.label == label}
     common = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
-    yield from common
-    yield from (f"{name}: {note}" for name, own in said.items() for note in own if note not in common)
+    return {"": common} | {name: [n for n in own if n not in common] for name, own in said.items() if name}
 
 
 def _merged(labels: Sequence[str], notes: Iterable[str]) -> Iterator[str]:
@@ -94,6 +116,10 @@ def _about_methods(responses: Responses, pairwise: Sequence[Job]) -> Iterator[st
 
 def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
     method, rows, data, responses = outcome.method, outcome.rows, job.data, job.responses
+    for name, sound in ((name, sound) for name, sound in method.chosen.items() if sound.reason):
+        chosen = joined(_setting(key, value) for key, value in sound.options.items())
+        textbook = _setting(name, method.defaults[name])
+        yield _credited(job, f"analysed with {chosen}, since {sound.reason}. The textbook form is {textbook}")
     if lost := len(responses.data.group) - len(data.group):
         lacking = [text for name in data.covariates if (text := responses.covariates[name].lacking)]
         total = f", {lost:,} in all" * (len(lacking) > 1)
@@ -115,11 +141,35 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
         targets = [target for target in failed.loc[~is_procedure(failed), "target"].unique() if target]
         yield f"{method.label} has no result{f' for {quoted(targets)}' * bool(targets)}: {message}."
     yield from _sampling(outcome)
-    remarks = [method.declared("caution"), *outcome.hook("notes", ())]
-    yield from (f"{method.label}: {remark.removesuffix('.')}." for remark in remarks if remark)
+    yield from (_credited(job, remark) for remark in _remarks(outcome)[1])
     for warning in filter(None, rows["warning"].unique()):
         if not (outcome.ended and PURIFICATION in warning) and "anchor selection" not in warning:
             yield f"{method.label} warned: {warning}"
+
+
+def _setting(name: str, value: object) -> str:
+    return f"`{name}: {written(sorted(value) if isinstance(value, frozenset) else value)}`"
+
+
+def _credited(job: Job, remark: str) -> str:
+    return f"{job.method.label}: {remark.removesuffix('.')}."
+
+
+def _remarks(outcome: Outcome) -> tuple[list[Doubt], list[str]]:
+    """What the method says itself: the doubts that some flag depends on, and the rest."""
+    caution = outcome.method.declared("caution")
+    caution = Doubt(caution, getattr(caution, "statistics", ())) if caution else ""
+    remarks = [caution] * bool(caution) + [
+        note for note in outcome.notes if note and not _is_met(note, outcome)
+    ]
+    doubts = bearing([remark for remark in remarks if isinstance(remark, Doubt)], outcome.rows)
+    return doubts, [remark for remark in remarks if remark not in doubts]
+
+
+def _is_met(note: str, outcome: Outcome) -> bool:
+    """Whether it only doubts statistics that a sound option has overruled."""
+    doubted = set(note.statistics) if isinstance(note, Doubt) else set()
+    return bool(doubted) and doubted <= set(outcome.method.overruled)
 
 
 def _sampling(outcome: Outcome) -> Iterator[str]:

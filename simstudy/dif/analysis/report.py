@@ -44,10 +44,11 @@ def report(results: pd.DataFrame) -> str:
     methods = [f"{name}: {{{settings}}}" for name, settings in about["methods"].items()]
     software = f"simstudy {version('simstudy')}, seed {about['seed']}. Other options have their default."
     of_people = "".join(map(_table, summaries(results)))
+    beside = "".join(paragraph(f"Warning: {warning}", caution=True) for warning in about["warnings"])
     sections = {
         "Data": _list(about["data"]),
-        "Notes": _list(about["notes"]),
-        "Flagged": _list(flags(results)) or paragraph("Nothing is flagged."),
+        "Notes": _list(note for note in about["notes"] if note not in about["warnings"]),
+        "Flagged": (_list(flags(results)) or paragraph("Nothing is flagged.")) + beside,
         "Equivalent within the margin": _list(equivalents(results)),
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),

@@ -60,7 +60,7 @@ def test_the_command_gives_rs_values(tmp_path, name):
 
 def test_effect_sizes_and_bundles_match_r_and_say_who_is_favoured(tmp_path):
     arguments = ["--method", "drf,sibtest", "--anchors", "item1:item5", "--bundle", "bundle6_7=item7,item6"]
-    result = command(*arguments, "drf.draws=50", "--out", tmp_path / "r.csv")
+    result = command(*arguments, "drf.draws=50", "drf.weight=uniform", "--out", tmp_path / "r.csv")
     found = pd.read_csv(tmp_path / "r.csv")
     areas = values("binary_2pl", "mirt", "2PL", "area")["signed"]
     signed = found[found["statistic"].isin(["sDIF", "sDBF", "sDTF"])].set_index("target")
@@ -119,10 +119,11 @@ def test_a_constant_item_is_reported_and_the_rest_analysed():
 def test_a_score_based_method_says_how_many_people_it_left_out(capsys):
     found = of(analyze(BLANKS, methods="sibtest", quiet=False), "SIBTEST")
     complete = BLANKS.dropna(subset=[*ANCHORS, "item6"])
-    assert found.n["item6"] == len(complete)
+    score = complete[ANCHORS].sum(axis=1)
+    assert found.n["item6"] == score.between(1, len(ANCHORS) - 1).sum()  # it uses neither extreme score
     alone = analyze(complete, methods="sibtest", items="item6")
     assert found.estimate["item6"] == pytest.approx(of(alone, "SIBTEST").estimate["item6"])
-    assert f"{1000 - len(BLANKS.dropna())} for 'test'" in capsys.readouterr().err
+    assert f"{1000 - found.n['test']} for 'test'" in capsys.readouterr().err
 
 
 def gap(data, rng, factor: float = 1.0):

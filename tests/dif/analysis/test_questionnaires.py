@@ -86,8 +86,8 @@ def test_a_note_warns_of_the_deviations_rule_of_thumb_where_it_fails():
     def warns(*data, **options):
         return "rule of thumb" in " ".join(analyze(*data, methods={"name": "drf", **options}).attrs["notes"])
 
-    assert warns() and warns(BINARY, weight="focal")
-    assert not warns(BINARY) and not warns(measures="signed")
+    assert warns(weight="uniform") and warns(BINARY, weight="focal")
+    assert not warns(BINARY, weight="uniform") and not warns(weight="uniform", measures="signed")
 
 
 def is_small(data, rng):

@@ -64,7 +64,7 @@ def test_an_asymptote_on_its_bound_is_a_result_with_a_note():
     assert bound.any()
     assert not any(ours["LR"].failure)
     assert_array_equal(ours["on_bound"].estimate, bound)
-    (note,) = Nonlinear(model="3PLdg").notes(DATA)
+    note = Nonlinear(model="3PLdg").notes(DATA)[0]
     assert f"the upper asymptote is 1 for {', '.join(np.array(DATA.item_names)[bound])}." in note
 
 
@@ -122,7 +122,7 @@ def test_hard_data_give_a_result_or_a_reason(route, data, options):
             reason or np.isfinite(number) for reason, number in zip(finding.failure, numbers, strict=True)
         )
     assert all(np.isfinite([drawn.lower, drawn.focal]).all() for drawn in method.curves(data, None))
-    assert len(method.notes(data)) <= 1
+    assert sum("in one group or both" in note for note in method.notes(data)) <= 1
 
 
 def test_the_order_of_people_and_items_does_not_matter():

@@ -1,0 +1,90 @@
+"""The warnings that belong beside the list of flagged targets, from the results themselves."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import pandas as pd
+
+from simstudy.dif.advice import Doubt
+from simstudy.dif.analysis.rows import is_equivalence, is_procedure
+from simstudy.dif.files.cells import quoted
+from simstudy.wording import joined
+
+_FEWEST_DISPUTED = 4
+
+
+def with_flags(rows: pd.DataFrame, alpha: float, overruled: Sequence[str]) -> pd.DataFrame:
+    """A run's rows, flagged by the method's rule or else by p. An overruled flag needs another's support."""
+    by_p_value = (rows["p_value"] < alpha).astype("boolean").mask(rows["p_value"].isna())
+    rows = rows.assign(flagged=rows["flagged"].astype("boolean").fillna(by_p_value))
+    return rows.assign(flagged=rows["flagged"].mask(rows.index.isin(_resting_on(rows, overruled).index)))
+
+
+def _flagged(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["flagged"].fillna(False) & ~is_equivalence(rows)]
+
+
+def _resting_on(rows: pd.DataFrame, statistics: Sequence[str]) -> pd.DataFrame:
+    """The flagged rows of the targets that only these statistics flag."""
+    flagged = _flagged(rows)
+    return flagged[~flagged["target"].isin(flagged.loc[~flagged["statistic"].isin(statistics), "target"])]
+
+
+def bearing(doubts: Sequence[Doubt], rows: pd.DataFrame) -> list[Doubt]:
+    """The doubts on which some flag of this run depends."""
+    doubted = [name for doubt in doubts for name in doubt.statistics]
+    alone, has_flags = set(_resting_on(rows, doubted)["statistic"]), len(_flagged(rows)) > 0
+    return [d for d in doubts if (alone.intersection(d.statistics) if d.statistics else has_flags)]
+
+
+def about_list(rows: pd.DataFrame, items: Sequence[str], alpha: float) -> Iterator[str]:
+    """What one run's list of flagged items leaves out, or owes to the number of its tests."""
+    rows = rows[rows["target"].isin(items) & ~is_procedure(rows) & ~is_equivalence(rows)]
+    flagged, total = _flagged(rows), rows["target"].nunique()
+    listed, failed = flagged["target"].nunique(), total - rows.loc[rows["converged"], "target"].nunique()
+    if total > failed > total / 4:
+        yield (
+            f"{failed} of its {total} items have no result, and so cannot be flagged whatever their DIF. The "
+            "notes say why. Test them with another method"
+        )
+    if listed >= _FEWEST_DISPUTED and listed > max(0.5, 2 * alpha) * len(items):
+        yield (
+            f"{listed} of the {len(items)} items are flagged. With so many, the items that match or link the "
+            "groups are suspect too, and in a large sample even slight DIF is significant. Name anchors that "
+            "you trust, and go by the size of the effects"
+        )
+    tests = rows.groupby("target")["p_value"].count()
+    least = flagged.groupby("target", sort=False)["p_value"].min()
+    marginal = least.index[least * tests[least.index] >= alpha]
+    if len(marginal) and listed > max(2 * alpha * total, 1):
+        yield (
+            f"an item is listed when any of its {tests.max()} tests flags it, which happens by chance more "
+            f"often than {100 * alpha:g}% of the time. {quoted(list(marginal))} would not be listed if that "
+            f"were allowed for. Choose one statistic beforehand, or divide --alpha by {tests.max()}"
+        )
+
+
+def disagreements(results: pd.DataFrame, items: Sequence[str]) -> Iterator[str]:
+    """For each comparison in which two methods' lists of items have little in common."""
+    tests = results[results["target"].isin(items) & results["flagged"].notna() & ~is_equivalence(results)]
+    for comparison, rows in tests.groupby("comparison", sort=False):
+        flags = rows.groupby(["target", "method"], sort=False)["flagged"].any().unstack(sort=False)
+        if not any(_differ_grossly(flags[[*pair]].dropna()) for pair in combinations(flags.columns, 2)):
+            continue
+        counts = flags.sum().astype(int).sort_values(ascending=False, kind="stable")
+        each = [f"{n} by {joined(map(str, own.index))}" for n, own in counts.groupby(counts, sort=False)]
+        agreed = set(flags.index[flags.sum(axis=1) > flags.count(axis=1) / 2])
+        most = quoted([item for item in items if item in agreed]) if agreed else "none"
+        yield f"{comparison}: " * bool(comparison) + (
+            f"The methods disagree widely. Of {len(flags)} items, they flag: {'; '.join(each)}. "
+            f"Flagged by {'both' if len(counts) == 2 else 'most'}: {most}. They differ in what they match "
+            "on, in the kind of DIF that they see, and in whether they go by significance or by size. Heed "
+            "any warning on a method, give all the same --anchors, and compare the sizes of the effects."
+        )
+
+
+def _differ_grossly(pair: pd.DataFrame) -> bool:
+    """On a quarter of the items that both judge, and on most of those that either flags."""
+    votes = pair.sum(axis=1)
+    disputed = int((votes == 1).sum())
+    return disputed >= max(_FEWEST_DISPUTED, len(pair) / 4) and disputed > int((votes == 2).sum())
