@@ -11,7 +11,8 @@ from scipy.special import expit, ndtr
 from simstudy.contract import Finding, options
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.advice import Doubt
-from simstudy.dif.items import Floats
+from simstudy.dif.contrast import binary_items
+from simstudy.dif.items import Floats, with_polynomial
 from simstudy.dif.targets import as_list
 
 from .irt.linked import OPPOSED, LinkedMethod
@@ -109,10 +110,12 @@ class Raju(LinkedMethod):
         return [measure for measure in _NAMES if measure in self.measures]
 
     def _true_area(self, measure: Measure, items: list[int], truth: ItemTruth) -> Floats:
-        """On the fitted scale; NaN where it is infinite."""
-        tables = np.array([truth.reference.table(), truth.focal.table()])[:, :, items]
-        slope, intercept, guessing, upper = tables.transpose(1, 0, 2)
+        """On the fitted scale; NaN where it is infinite, or lies between curves that are not logistic."""
+        groups = map(binary_items, (truth.reference, truth.focal))
+        tables = np.array([with_polynomial(group.table()) for group in groups])[:, :, items]
+        slope, intercept, guessing, upper = tables[:, :4].transpose(1, 0, 2)
         finite = (guessing[0] == guessing[1]) & (upper[0] == upper[1]) & (slope[0] * slope[1] > 0)
+        finite &= ~tables[:, 4:].any(axis=(0, 1)) | (tables[0] == tables[1]).all(axis=0)
         slope = np.where(finite, slope, 1.0)
         area = (upper[0] - guessing[0]) * _AREAS[measure](slope, -intercept / slope)[0]
         return np.where(finite, area * self.form.unit(truth), np.nan)
