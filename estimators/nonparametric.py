@@ -78,6 +78,11 @@ class KernelTest(ScoreMethod):
             )
         return ""
 
+    def check(self, data: ResponseData) -> None:
+        ScoreMethod.check(self, data)
+        if self.needs_truth and data.structure:
+            raise ValueError("`weights: optimal` needs true curves over one trait, but there are several")
+
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
         _rehearse()
