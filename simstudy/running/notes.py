@@ -18,9 +18,12 @@ def notes_on(method: Any, data: Any, truth: Truth) -> list[str]:
     try:
         with warnings.catch_warnings(action="ignore"):
             own = getattr(method, "notes", None)
-            notes = [getattr(method, "caution", ""), *(own(data) if callable(own) else ())]
-            notes += data.notes_on(method) if isinstance(data, SelfChecking) else ()
-            return [str(note) for note in (*notes, *truth.notes_on(method)) if note]
+            notes = [
+                *truth.notes_on(method),
+                *(data.notes_on(method) if isinstance(data, SelfChecking) else ()),
+            ]
+            notes += [getattr(method, "caution", ""), *(own(data) if callable(own) else ())]
+            return [str(note) for note in notes if note]
     except Exception as error:
         return [f"its notes could not be made: {type(error).__name__}: {error}"]
 

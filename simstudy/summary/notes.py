@@ -15,17 +15,17 @@ from simstudy.wording import count, joined
 _WITH_DIGIT = r"[^\s,]*\d[^\s,]*"
 _PARTICULARS = re.compile(rf"{_WITH_DIGIT}(?:(?:, | and ){_WITH_DIGIT})*")  # numbers, and lists of items
 _NUMBER = re.compile(r"(?<![\w.])\d[\d,]*(?:\.\d+)?")
+_FREQUENT = 0.25
 
 Levels = dict[str, str]
 
 
 class Note(TypedDict):
-    """What some `methods` of a `study` say. `share` is that of the replications, where it is highest."""
+    """What some `methods` of a `study` say."""
 
     study: str
     methods: list[str]
     text: str
-    share: float
 
 
 class _Heard(NamedTuple):
@@ -43,6 +43,7 @@ class Notes:
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._heard: dict[tuple[str, str], list[_Heard]] = defaultdict(list)
+        self._places: dict[tuple[str, str], int] = {}
         self._asked: dict[str, list[Levels]] = defaultdict(list)
 
     def add(self, condition: Condition, goals: dict[str, Goal]) -> None:
@@ -58,8 +59,9 @@ class Notes:
     def _count(self, method: str, levels: Levels, replications: list[list[str]]) -> None:
         kinds: dict[str, list[str]] = defaultdict(list)
         for notes in replications:
-            for kind, text in {_PARTICULARS.sub("#", text): text for text in notes}.items():
+            for place, (kind, text) in enumerate({_PARTICULARS.sub("#", t): t for t in notes}.items()):
                 kinds[kind].append(text)
+                self._places[method, kind] = min(place, self._places.get((method, kind), place))
         self._asked[method].append(levels)
         for kind, texts in kinds.items():
             median = sorted(texts, key=_numbers)[len(texts) // 2]
@@ -67,15 +69,20 @@ class Notes:
             self._heard[method, kind].append(heard)
 
     def gathered(self) -> list[Note]:
-        """The most frequent first."""
+        """Frequent notes come before rare ones, and each method's first before any method's second."""
+
+        def rank(key: tuple[str, str]) -> tuple[bool, int]:
+            return max(one.share for one in self._heard[key]) < _FREQUENT, self._places[key]
+
         notes: dict[str, Note] = {}
-        for (method, _), heard in self._heard.items():
+        for method, kind in sorted(self._heard, key=rank):
+            heard = self._heard[method, kind]
             worst = max(heard, key=lambda one: (one.share, _numbers(one.text)))
             scope = "; ".join(_scope(worst, heard, self._asked[method]))
             text = worst.text.removesuffix(".") + f" ({scope})" * bool(scope) + "."
-            note = Note(study=self._store.plan.name, methods=[], text=text, share=worst.share)
-            notes.setdefault(text, note)["methods"].append(method)
-        return sorted(notes.values(), key=lambda note: -note["share"])
+            note = notes.setdefault(text, Note(study=self._store.plan.name, methods=[], text=text))
+            note["methods"].append(method)
+        return list(notes.values())
 
 
 def _numbers(text: str) -> list[float]:
@@ -94,9 +101,9 @@ def _scope(worst: _Heard, heard: Sequence[_Heard], asked: Sequence[Levels]) -> I
     elif shared:
         yield f"where {_words(cells[0], shared)}"
     if (least := min(one.share for one in heard)) < 1:
-        yield f"in {'up to ' * (least < worst.share)}{worst.share:.0%} of the replications"
+        yield f"in {f'{least:.0%} to ' * (least < worst.share)}{worst.share:.0%} of the replications"
     if any(one.text != worst.text for one in heard):
-        yield f"a typical case at {_words(worst.levels, worst.levels.items() - _common(cells).items())}"
+        yield f"this example is from {_words(worst.levels, worst.levels.items() - _common(cells).items())}"
     elif worst.varies:
         yield "a typical case"
 
