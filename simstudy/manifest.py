@@ -26,12 +26,16 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Condition:
-    """One level of each of the design's factors. `analyses` are positions in the plan's."""
+    """One level of each of the design's factors. `analyses` are positions in the plan's.
+
+    `correction` says what was wrong with the rows that earlier releases stored for its design.
+    """
 
     id: str
     levels: dict[str, str]
     fingerprint: Fingerprint
     analyses: tuple[int, ...]
+    correction: str = ""
 
 
 @dataclass(frozen=True)

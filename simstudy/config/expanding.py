@@ -207,7 +207,7 @@ class _Expansion:
                 raise InputError(f"design: duplicate conditions: ({words}) and ({described[identifier]})")
             source = self._source(generator)
             self.sources[source.fingerprint] = source
-            yield Condition(identifier, levels, source.fingerprint, analyses)
+            yield Condition(identifier, levels, source.fingerprint, analyses, _correction(generator))
 
     def _runs(self, analysis: Analysis, levels: dict[str, str]) -> bool:
         everything = self.constants | levels | analysis.levels | {"method": analysis.label}
@@ -230,13 +230,16 @@ class _Expansion:
     def _source(self, generator: Configured) -> Source:
         fixed = self._settings.fixed_data
         seed = digest(self._settings.seed, generator.name, generator.settings)
-        # A correction that concerns only some designs outdates only those.
-        correction = getattr(generator.call, "correction", "") if is_built_in(type(generator.call)) else ""
-        code = (generator.code, correction) if correction else generator.code
+        code = (generator.code, "corrected") if _correction(generator) else generator.code
         if isinstance(fixed, Screen) and self._screen:
             fingerprint = digest(seed, code, self._screen.fingerprint, fixed.p_between)[:20]
             return Source(generator.call, seed, fingerprint, True, self._screen, fixed.p_between)
         return Source(generator.call, seed, digest(seed, code, fixed)[:20], bool(fixed))
+
+
+def _correction(generator: Configured) -> str:
+    """One that concerns only some of a built-in's designs, and so outdates only those."""
+    return getattr(generator.call, "correction", "") if is_built_in(type(generator.call)) else ""
 
 
 def _procedure(method: Configured, **storing: Any) -> Procedure:

@@ -1,6 +1,6 @@
 """The built-in generator: groups of people answer items, some of which may have DIF."""
 
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import cycle, islice
 from typing import Annotated, Any, ClassVar
@@ -17,6 +17,7 @@ from simstudy.dif.functioning import DifSources
 from simstudy.dif.groups import FurtherGroup, Missing, MissingByGroup, SampleSize, Sizes
 from simstudy.dif.items import Floats
 from simstudy.dif.joint import DesignTraits, JointNormal, check_items
+from simstudy.dif.keying import keying_of, reverses_items
 from simstudy.dif.latent import Latent
 from simstudy.dif.mixed import MixedModel
 from simstudy.dif.models import BifactorModel, BinaryModel, CategoryModel, ItemModel, Model
@@ -222,12 +223,20 @@ class TwoGroupTest:
             self._model, self.test_length, self._anchors, self._population, of_groups, self._structure
         )
 
+    @cached_property
+    def correction(self) -> str:
+        """What was wrong with the rows that earlier releases stored for this design, if anything was."""
+        if reverses_items(self.item_bank, self._sources):
+            return "fits to many items keyed in reverse could fail, or come out mirrored"
+        return ""
+
     def blueprint(self) -> ResponseData:
         """A data set without people, for methods to check their options against before a run."""
         kinds = {
             name: np.empty(0, str if c.levels else float) for name, c in self._population.covariates.items()
         }
-        return self._data(np.empty((0, self.test_length), np.int8), np.empty(0, np.int8), np.empty(0), kinds)
+        data = self._data(np.empty((0, self.test_length), np.int8), np.empty(0, np.int8), np.empty(0), kinds)
+        return replace(data, planned_people=sum(group.size for group in self._population.groups))
 
     def _data(
         self,
@@ -235,6 +244,7 @@ class TwoGroupTest:
         group: NDArray[np.int8],
         theta: Floats,
         covariates: dict[str, NDArray[Any]],
+        keying: Floats | None = None,
     ) -> ResponseData:
         # An observed trait is on the truth's scale, so that a regression on it estimates the true parameters.
         scale = self._population.traits[0]
@@ -249,6 +259,7 @@ class TwoGroupTest:
             covariates=covariates,
             matching_score=observed,
             structure=self._structure,
+            keying=keying,
         )
 
     def _with_several_traits(self, rng: np.random.Generator) -> list[People]:
@@ -271,15 +282,16 @@ class TwoGroupTest:
         group = np.repeat(np.arange(len(samples), dtype=np.int8), [len(people.theta) for people in samples])
         if self.missing:
             responses[rng.random(responses.shape) < self._missing_in(group)] = MISSING
+        keying = keying_of(items.groups[0]) if self.correction or self.item_bank.function else None
         if self.traits:
             theta = np.vstack([people.theta for people in samples])
-            data = self._data(responses.T, group, theta, {})
+            data = self._data(responses.T, group, theta, {}, keying)
             return data, SurfaceTruth(data, items, self._joint, theta)
         traits = np.hstack([people.traits for people in samples]).T
         covariates = {
             name: np.concatenate([p.covariates[name] for p in samples]) for name in population.covariates
         }
-        data = self._data(responses.T, group, traits[:, 0], covariates)
+        data = self._data(responses.T, group, traits[:, 0], covariates, keying)
         if not population.is_plain:
             return data, PopulationTruth(data, population, items, traits)
         latent = (self.reference_distribution, self.focal_distribution)

@@ -34,9 +34,12 @@ def _among(old: Plan, new: Plan, keys: tuple[str, ...]) -> list[str]:
 def _data_changes(old: Plan, new: Plan) -> Iterator[str]:
     before, after = ({condition.fingerprint for condition in plan.conditions} for plan in (old, new))
     if before - after and after - before:
-        causes = _among(old, new, ("seed", "generator", "design", "fixed_data")) or [
-            "the generator's code changed"
-        ]
+        corrections = {c.correction for c in new.conditions} - {c.correction for c in old.conditions} - {""}
+        causes = (
+            _among(old, new, ("seed", "generator", "design", "fixed_data"))
+            or [f"a correction, since {correction}" for correction in sorted(corrections)]
+            or ["the generator's code changed"]
+        )
         yield f"Recomputing {count(len(after - before), 'condition')}: {'; '.join(causes[:5])}."
 
 
