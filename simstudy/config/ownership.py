@@ -26,4 +26,8 @@ def is_own(module: str | None) -> bool:
     file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
     if not file and module != "__main__" and module in sys.modules:  # compiled into a library
         return is_own(module.rpartition(".")[0]) if "." in module else True
-    return module == "__main__" or not (file.startswith(_LIBRARIES) or "site-packages" in Path(file).parts)
+    return module == "__main__" or not is_installed(file)
+
+
+def is_installed(file: str) -> bool:
+    return file.startswith(_LIBRARIES) or "site-packages" in Path(file).parts

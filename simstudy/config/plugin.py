@@ -94,7 +94,12 @@ class Plugin:
                 checked = self._context.get("handed", {}).get(checked, checked)
             functions: list[Any] = []
             form, default = canonical(checked, functions), self.options[option].default
-            if default is not MISSING and repr(form) == repr(canonical(default, [])):
+            usual: list[Any] = []  # a function may share its name with the default
+            if (
+                default is not MISSING
+                and repr(form) == repr(canonical(default, usual))
+                and functions == usual
+            ):
                 form = MISSING
             self._checked[key] = checked, form, functions
         return self._checked[key]
