@@ -1,6 +1,7 @@
 """Computations that are tried once: later callers get the same result, or the same `Failure`."""
 
 from collections.abc import Callable, Hashable
+from copy import copy
 from typing import TypeVar
 
 from simstudy.contract import Failure
@@ -13,12 +14,12 @@ def attempted(compute: Callable[[], T]) -> T | Failure:
     try:
         return compute()
     except Failure as failure:
-        return Failure(str(failure))  # without the traceback, which would keep the data alive
+        return copy(failure)  # without the traceback, which would keep the data alive
 
 
 def result_of(attempt: T | Failure) -> T:
     if isinstance(attempt, Failure):
-        raise Failure(str(attempt))
+        raise copy(attempt)
     return attempt
 
 

@@ -18,11 +18,12 @@ from simstudy.dif.targets import as_list
 from . import dfit_fitted as fitted
 from . import dfit_replication as replication
 from .dfit_indices import Differences, Indices, indices
+from .effort import Effort
 from .irt.fit import Fit
 from .irt.form import ORDERED_MODELS
 from .irt.linked import SeparateMethod
 from .irt.linking import Linking
-from .irt.method import ModelMethod
+from .irt.method import IRTMethod, ModelMethod
 from .irt.sampling.kinds import Sampling
 from .irt.scored import is_plain, items_of
 from .irt.separate import Linked
@@ -196,6 +197,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ModelMethod.notes(self, data)
         if self.linking != "concurrent":
+            yield from self.calibration_notes(data)
             yield "CDIF and DTF sum over all items, anchors too; the link absorbs DIF that the anchors share"
             yield from self.link_doubts(data, self.linking, taken_as_known=False)
         sizes = np.bincount(data.group, minlength=2).clip(1)
@@ -228,10 +230,19 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
         return ModelMethod.curves(self, data, rng) if self.fits_together else []
 
+    def efforts(self, data: ResponseData) -> Iterator[Effort]:
+        yield from ModelMethod.efforts(self, data)
+        if "replication" in self.tests:
+            yield from self.sampling_efforts(IRTMethod.efforts(self, data), self.draws)
+            sizes = {"draws": self.draws, "categories of items": sum(data.categories)}
+            yield Effort(sizes, "Lower `draws`", seconds=3e-7, memory=8)
+
+    def check_fit(self, fit: Fit) -> None:
+        fitted.check_identified(fit)
+
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        fitted.check_identified(fit)
         group, members = self._group([group.size for group in fit.model.groups]), targets.members.copy()
         if "test" in targets.kinds:
             members[-1, list(targets.anchors or ())] = 1

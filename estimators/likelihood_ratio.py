@@ -9,9 +9,11 @@ from scipy.special import chdtrc
 from simstudy.contract import Failure, Finding, options
 from simstudy.dif import ResponseData, Targets
 
+from .effort import Effort
+from .irt.effort import refit_efforts
 from .irt.fit import Fit
 from .irt.form import Parameters
-from .irt.method import NULLS, ModelMethod, compared_rows
+from .irt.method import NULLS, IRTMethod, ModelMethod, compared_rows
 
 _ROUNDING = 1e-4
 
@@ -42,10 +44,17 @@ class LikelihoodRatio(ModelMethod):
         ModelMethod.__post_init__(self)
         compared_rows(self.parameters, self.form)
 
+    def efforts(self, data: ResponseData) -> Iterator[Effort]:
+        yield from ModelMethod.efforts(self, data)
+        if self.fitted_items == "full":
+            yield from refit_efforts(IRTMethod.efforts(self, data), self.select(data))
+
+    def check_fit(self, fit: Fit) -> None:
+        fit.covariance("observed")  # fails unless the fit is a proper maximum
+
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        fit.covariance("observed")  # fails unless the fit is a proper maximum
         rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
             try:

@@ -14,11 +14,12 @@ from simstudy.dif import ItemTruth, ResponseData
 from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
+from .effort import Effort, check_effort
 from .example import example_data
 from .findings import margin
 from .matching import ScoreMethod
 from .resampling import Scheme, resampled
-from .smoothing import Sample, Smoother, Window, samples
+from .smoothing import MOST_SCORES, Sample, Smoother, Window, samples
 from .weighting import estimated_weights, optimal_weights, squared_difference, squared_error
 
 _TO_SHUFFLE = 8  # people in a class of a continuous score, which has no ties to permute within
@@ -82,6 +83,11 @@ class KernelTest(ScoreMethod):
         ScoreMethod.check(self, data)
         if self.needs_truth and data.structure:
             raise ValueError("`weights: optimal` needs true curves over one trait, but there are several")
+        if self.resampling != "none":
+            people = data.planned_people or len(data.group)
+            scores = min(people if self.matches_outside else len(data.item_names), MOST_SCORES)
+            sizes = {"draws": self.draws, "items": len(self.select(data).items), "scores": scores}
+            check_effort([Effort(sizes, "Lower `draws`", seconds=1e-8)])
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

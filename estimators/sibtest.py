@@ -18,6 +18,7 @@ from simstudy.dif.items import Floats
 from . import crossing
 from .compiled import kernel
 from .effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
+from .effort import Effort, check_effort
 from .example import example_data
 from .findings import interval
 from .impact import impact_doubts
@@ -112,6 +113,15 @@ class SIBTEST(ItemMethod):
     @property
     def deterministic(self) -> bool:
         return self.crossing != "randomisation"
+
+    def check(self, data: ResponseData) -> None:
+        ItemMethod.check(self, data)
+        if self.crossing == "randomisation":
+            targets, steps = self.select(data), np.array(data.categories) - 1
+            scores = 1 + int(steps[list(targets.anchors)].sum() if targets.anchors else steps.sum())
+            sizes, remedy = {"permutations": self.permutations, "scores": scores}, "Lower `permutations`"
+            signs = Effort(sizes, remedy, seconds=1e-9, memory=16)
+            check_effort([signs, signs.repeated(len(targets.names), "targets", remedy)])
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

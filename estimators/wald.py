@@ -65,6 +65,9 @@ class Wald(ModelMethod):
         ModelMethod.__post_init__(self)
         compared_rows(self.parameters, self.form)
 
+    def check_fit(self, fit: Fit) -> None:
+        fit.covariance(self.covariance)
+
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from simstudy.dif import ResponseData
 
 from ..attempts import shared_attempt
 from ..irt.constant import constant_items
+from ..irt.culprits import Runaway, culprit, without_culprits
 from ..irt.fit import TOO_FEW_ITEMS, Fit, converged, fit_together
 from ..irt.form import Form
 from ..irt.held import Point
@@ -19,7 +21,7 @@ from ..irt.search import search
 from ..lopsided import lopsided_items
 from ..purification import Items
 from .backward import backward
-from .freeing import Runaway, Step
+from .freeing import Step
 
 T = TypeVar("T")
 
@@ -36,8 +38,9 @@ class Fitter:
 
     def linked(self, data: ResponseData, link: Items | Point, aside: Items = ()) -> Fit:
         """The fit with these anchors, or at this point, and without the items set `aside`."""
-        items = _usable(data, () if isinstance(link, Point) else link, aside)
-        return shared_fit(data, link, items, self.form, self.nodes, self.max_iterations)
+        anchors = () if isinstance(link, Point) else link
+        fit = partial(shared_fit, data, link, form=self.form, nodes=self.nodes, limit=self.max_iterations)
+        return without_culprits(data, _usable(data, anchors, aside), anchors, fit)[0]
 
     def all_anchors(self, data: ResponseData, aside: Items = ()) -> Step:
         """The model without DIF, and the tests of its items."""
@@ -56,13 +59,18 @@ class Fitter:
     def searched(self, data: ResponseData, search: Callable[[Step], T]) -> tuple[T, Items]:
         """A search from the model without DIF, and the items that it set aside.
 
-        Lopsided items are set aside first. So is one whose estimates run away when it is freed, and the
-        search then starts again.
+        Lopsided items are set aside first. So is one whose estimates run away, at once or when it is freed,
+        and the search then starts again.
         """
         aside: Items = lopsided_items(data)
         while True:
             try:
-                return search(self.all_anchors(data, aside)), aside
+                first = self.all_anchors(data, aside)
+            except Runaway as runaway:
+                aside = tuple(sorted((*aside, culprit(data, runaway, _usable(data, (), aside))[0])))
+                continue
+            try:
+                return search(first), aside
             except Runaway as runaway:
                 aside = tuple(sorted(aside + runaway.items))
 

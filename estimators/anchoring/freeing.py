@@ -14,6 +14,7 @@ from scipy.special import chdtrc, chdtri
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
+from ..irt.culprits import Runaway, failed_search
 from ..irt.fit import Fit
 from ..irt.layout import Layout
 from ..irt.model import Model
@@ -24,14 +25,6 @@ from ..irt.traits import refusal
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
 # the item's differences between the groups have standard errors below the last.
 _FACTOR, _MARGIN, _LARGEST_SE = 1.5, 1.0, 0.5
-
-
-class Runaway(Failure):
-    """Freeing these `items`, given by their positions in the test, left them without finite estimates."""
-
-    def __init__(self, reason: str, items: Sequence[int]) -> None:
-        super().__init__(reason)
-        self.items = tuple(items)
 
 
 class Step:
@@ -80,11 +73,10 @@ class Step:
             self._check_traits(items)
             model, maximum = self._maximum(key)
             if maximum.failure:
-                excess = np.abs(maximum.x) / model.layout.bounds[1]
-                at_bound = (model.layout.values(excess) >= 1).any(axis=(0, 1))
-                if culprits := np.flatnonzero(at_bound).tolist() or [*key] * (len(key) == 1):
+                excess = model.excess(maximum.x)
+                if culprits := np.flatnonzero(excess >= 1).tolist() or [*key] * (len(key) == 1):
                     raise Runaway(maximum.failure, [self.fit.items[j] for j in culprits])
-                raise Failure(maximum.failure)
+                raise failed_search(maximum.failure, excess, self.fit.items)
             self._next[key] = Step(Fit(model, maximum, self.fit.items), self._rows, self._max_iterations)
         return self._next[key]
 

@@ -12,6 +12,8 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..attempts import attempted, result_of
+from ..irt.culprits import singular
+from ..irt.keying import Falling
 from ..irt.logistic import group_of
 from ..irt.optimise import inverse, nested_start
 from .design import Design
@@ -47,7 +49,7 @@ class Fit:
     def covariance(self) -> Floats:
         """Of `estimates`. Raises `Failure` unless they are a proper maximum."""
         if self._inverse is None:
-            raise Failure("the observed information matrix is singular")
+            raise singular("the observed information matrix is singular", self.information, self.model.owners)
         return self._inverse
 
     @cached_property
@@ -117,6 +119,7 @@ def fit_covariates(
     variance_effects: bool = True,
     nodes: int = 61,
     max_iterations: int = 300,
+    falling: Falling = None,
 ) -> Fit:
     """A first fit, which is a proper maximum. Raises `Failure` otherwise.
 
@@ -128,6 +131,8 @@ def fit_covariates(
         Items to leave out.
     nodes
         Quadrature nodes within 6 SDs of each person's prior mean; more if the estimates call for that.
+    falling
+        Which of the test's items fall with the trait.
     """
     count = len(design.item_names)
     free = np.zeros((len(design.owner), 2 * count + 2), bool) if dif is None else dif.copy()
@@ -135,16 +140,17 @@ def fit_covariates(
     free[:, [offset + j for j in without for offset in (0, count)]] = False
     model = Model(design, free, frozenset(without), nodes, max_iterations)
     model.check_identified()
-    fit = _fitted(model, _first_guess(model))
+    fit = _fitted(model, _first_guess(model, falling))
     fit.covariance()
     return fit
 
 
-def _first_guess(model: Model) -> Floats:
+def _first_guess(model: Model, falling: Falling) -> Floats:
     """The items' rough parameters among all people together, and no effects."""
     design, start = model.design, np.zeros(model.free.shape)
     kept = np.flatnonzero(model.free[0, : len(design.item_names)])
-    start[0, model.free[0]] = group_of(design.responses.T.take(kept, axis=0)).start()
+    everyone = group_of(design.responses.T.take(kept, axis=0))
+    start[0, model.free[0]] = everyone.start(None if falling is None else falling[kept])
     return start.take(model.positions)
 
 
@@ -158,9 +164,10 @@ def _fitted(model: Model, start: Floats, covariance: Floats | None = None) -> Fi
             return Fit(model, maximum.x, maximum.value)
         # A grid that is too coarse can be why a search failed, so a failed one is tried once more.
         if maximum.failure and (has_failed or not model.is_too_coarse(maximum.x)):
-            raise Failure(maximum.failure)
+            raise model.failure(maximum.failure, maximum.x)
         if 2 * model.nodes - 1 > _MOST_NODES:
-            raise Failure(maximum.failure or "the posteriors are too narrow for the quadrature grid")
+            reason = maximum.failure or "the posteriors are too narrow for the quadrature grid"
+            raise model.failure(reason, maximum.x)
         has_failed = bool(maximum.failure)
         model = replace(model, nodes=2 * model.nodes - 1)
         start, covariance = (start, covariance) if has_failed else (maximum.x, None)

@@ -9,6 +9,7 @@ import numpy as np
 from simstudy.contract import Failure, Finding, Probability, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 
+from ..irt.culprits import untested_failures
 from .design import Design
 from .fit import Fit
 from .form import Location, judged_form
@@ -113,6 +114,9 @@ class IRTC(CovariateMethod):
         except Failure:
             return notes
 
+    def freed(self, data: ResponseData) -> list[int]:
+        return [] if self._searches(data) else CovariateMethod.freed(self, data)
+
     def _searches(self, data: ResponseData) -> bool:
         return not (self.anchors or data.anchors) if self.stepwise is None else self.stepwise
 
@@ -130,6 +134,7 @@ class IRTC(CovariateMethod):
             return
         if result.ended == "failed fit":
             warnings.warn(f"the search ended when {_ENDINGS[result.ended]}", stacklevel=1)
+        yield from untested_failures(result.fit.model.unfit, singles.items, data)
         for hypothesis in self.hypotheses(data):
             yield from self._decisions(result, singles, hypothesis)
         if self.estimates:
@@ -151,7 +156,7 @@ class IRTC(CovariateMethod):
         flagged = {step.item for step in steps if not set(kinds).isdisjoint(step.found)}
         model = result.fit.model
         freed = {s.item for s in steps if model.free[effects(model.design, [s.item], kinds, covariate)].any()}
-        reasons = model.design.constant | {
+        reasons = {**model.design.constant, **model.unfit} | {
             j: reason
             for (j, c), reason in result.untestable.items()
             if j not in freed and (covariate in (None, c) or j in model.without)

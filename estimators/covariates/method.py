@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, ClassVar, NamedTuple
 
@@ -15,7 +16,11 @@ from simstudy.dif.targets import as_list
 from simstudy.dif.truth import MARGINAL
 
 from ..attempts import shared_attempt
+from ..effort import check_effort
 from ..example import example_data
+from ..irt.culprits import left_out_notes, untested_failures, without_culprits
+from ..irt.effort import fit_efforts
+from ..irt.keying import falling_items
 from .design import GROUP, Design, covariate_names, design_of
 from .estimates import favoured, item_effects, latent_effects
 from .fit import Fit, fit_covariates
@@ -79,6 +84,7 @@ class CovariateMethod(ItemMethod):
             if name not in offered:
                 raise ValueError(f"covariates: the data have no '{name}'. They have {', '.join(offered)}")
         ItemMethod.check(self, data)
+        check_effort(fit_efforts(data, None, self.nodes, terms=1 + len(self.used(data))))
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -92,6 +98,14 @@ class CovariateMethod(ItemMethod):
             return {}
 
     def notes(self, data: ResponseData) -> list[str]:
+        """The items that spoilt the fit, and what the effects refer to."""
+        try:
+            unfit = self.baseline(data, self.freed(data)).model.unfit
+        except Failure:
+            unfit = {}
+        return [*left_out_notes(unfit, data), *self._scale_notes(data)]
+
+    def _scale_notes(self, data: ResponseData) -> list[str]:
         try:
             design = self.design(data)
         except Failure:
@@ -142,28 +156,41 @@ class CovariateMethod(ItemMethod):
         design, kinds = self.design(data), self.overall[0].kinds
         without = {*design.constant, *(j for j in free if j in design.unusable)}
         settings = (self.variance_effects, self.nodes, self.max_iterations)
-        return shared_attempt(
-            data,
-            ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings),
-            lambda: fit_covariates(
+        items = range(len(data.item_names))
+
+        def fit_of(kept: tuple[int, ...]) -> Fit:
+            return fit_covariates(
                 design,
                 effects(design, free, kinds),
-                without,
+                [j for j in items if j not in kept],
                 variance_effects=self.variance_effects,
                 nodes=self.nodes,
                 max_iterations=self.max_iterations,
-            ),
-        )
+                falling=falling_items(data, items),
+            )
+
+        def fit() -> Fit:
+            usable, anchors = tuple(j for j in items if j not in without), set(items) - set(free)
+            found, unfit = without_culprits(data, usable, anchors, fit_of)
+            return replace(found, model=replace(found.model, unfit=unfit)) if unfit else found
+
+        key = ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings)
+        return shared_attempt(data, key, fit)
+
+    def freed(self, data: ResponseData) -> list[int]:
+        """The items that have DIF in the first model: all but the anchors, if there are any."""
+        anchors = self.select(data).anchors
+        return [j for j in range(len(data.item_names)) if anchors and j not in anchors]
 
     def against_anchors(self, data: ResponseData) -> Iterator[Finding]:
         """Every item but the anchors has DIF. A target that holds anchors is tested against the others."""
         targets = self.select(data)
-        free = [j for j in range(len(data.item_names)) if targets.anchors and j not in targets.anchors]
         try:
-            baseline = self.baseline(data, free)
+            baseline = self.baseline(data, self.freed(data))
         except Failure as failure:
             yield from self.without_model(data, targets, str(failure))
             return
+        yield from untested_failures(baseline.model.unfit, targets.items, data)
         hypotheses = self.hypotheses(data)
         for target in targets.each:
             try:
@@ -193,7 +220,8 @@ class CovariateMethod(ItemMethod):
 
     def _freeing(self, baseline: Fit, items: Collection[int]) -> Fit:
         design = baseline.model.design
-        if reasons := [design.unusable[j] for j in items if j in design.unusable]:
+        unusable = {**baseline.model.unfit, **design.unusable}
+        if reasons := [unusable[j] for j in items if j in unusable]:
             raise Failure(reasons[0])
         return baseline.freeing(effects(design, items, self.overall[0].kinds))
 
@@ -227,4 +255,6 @@ class CovariateMethod(ItemMethod):
 
 @cache
 def _rehearse() -> None:
-    bivariate_residuals(fit_covariates(design_of(example_data(), [GROUP])), "conditional")
+    data = example_data()
+    falling = falling_items(data, range(len(data.item_names)))
+    bivariate_residuals(fit_covariates(design_of(data, [GROUP]), falling=falling), "conditional")

@@ -8,8 +8,8 @@ The coefficients form one (1 + terms, 2·items + 2) matrix. A model says which a
 holds for the constant's mean and log variance, so the trait is standard normal at the baseline.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
+from ..irt.culprits import failed_search
 from ..irt.fit import TOO_FEW_ITEMS
 from ..irt.model import grid_of
 from ..irt.optimise import Maximum, maximise
@@ -48,13 +49,17 @@ def effects(
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`free` marks the coefficients to estimate. The items `without` are left out."""
+    """`free` marks the coefficients to estimate. The items `without` are left out.
+
+    `unfit` says why, for those among them that spoilt a fit.
+    """
 
     design: Design
     free: Mask
     without: frozenset[int]
     nodes: int
     max_iterations: int
+    unfit: Mapping[int, str] = field(default_factory=dict)
 
     @cached_property
     def positions(self) -> NDArray[np.intp]:
@@ -85,9 +90,29 @@ class Model:
         precision = kernels.greatest_precision(*self.cells, self.coefficients(x), self.grid)
         return not grid_of(self.nodes).resolves(precision)
 
+    @property
+    def _bounds(self) -> Floats:
+        """For each column of the coefficients."""
+        count = len(self.design.item_names)
+        return np.repeat(list(_BOUNDS.values()), [count, count, 1, 1])
+
+    @property
+    def owners(self) -> NDArray[np.intp]:
+        """For each estimate, its item; −1 for the trait's."""
+        items = np.arange(len(self.design.item_names))
+        return np.concatenate([items, items, [-1, -1]])[self.positions % (2 * len(items) + 2)]
+
+    def failure(self, reason: str, x: Floats) -> Failure:
+        """That of a search which ended at `x`, as one item's if it can be traced to one."""
+        excess = (np.abs(self.coefficients(x)) / self._bounds)[:, :MEAN].reshape(
+            -1, len(self.design.item_names)
+        )
+        kept = [j for j in range(excess.shape[1]) if j not in self.without]
+        return failed_search(reason, excess.max(axis=0)[kept], kept)
+
     def climb(self, start: Floats, covariance: Floats | None) -> Maximum:
         count = len(self.design.item_names)
-        bounds = np.repeat(list(_BOUNDS.values()), [count, count, 1, 1])[self.positions % (2 * count + 2)]
+        bounds = self._bounds.take(self.positions % (2 * count + 2))
         maximum = maximise(
             self.log_likelihood, self.information, start, (-bounds, bounds), self.max_iterations, covariance
         )

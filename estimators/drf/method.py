@@ -14,14 +14,17 @@ from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
+from ..effort import Effort
 from ..irt.constant import constant_items
 from ..irt.covariance import Information
+from ..irt.effort import refit_efforts
 from ..irt.fit import Fit
 from ..irt.form import has_ordered_items
 from ..irt.held import PointData
-from ..irt.method import ModelMethod
+from ..irt.method import IRTMethod, ModelMethod
 from ..irt.sampling.kinds import Sampling
 from .draws import BinaryDraws, Draws, ModelDraws
+from .effort import draw_efforts
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
 from .respondents import effects
@@ -168,6 +171,17 @@ class DRF(Sampling, ModelMethod):
         ):
             raise ValueError("`margin` has no value for any kind of target that is tested")
 
+    def efforts(self, data: ResponseData) -> Iterator[Effort]:
+        yield from ModelMethod.efforts(self, data)
+        targets, structure = self.select(data), structure_for(self.traits, data)
+        traits = int(structure.loads.sum(axis=1).max()) if structure else 1
+        yield from draw_efforts(self._request, self.draws, len(targets.names), len(targets.items), traits)
+        refits = self.sampling_efforts(IRTMethod.efforts(self, data), self.draws)
+        yield from refit_efforts(refits, targets, share=1) if self.anchors == "others" else refits
+
+    def check_fit(self, fit: Fit) -> None:
+        fit.covariance(self.covariance)
+
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
@@ -214,6 +228,8 @@ class DRF(Sampling, ModelMethod):
         if not tested:
             raise Failure("every tested item is constant in a group")
         fit = self._fit(data, anchors, tuple(j for j in range(chosen.item_count) if j not in constant))
+        if not (tested := tuple(j for j in tested if j not in fit.left_out)):
+            raise Failure("; ".join(fit.left_out.values()))
         whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)
         draws = ModelDraws(fit, whole, self.sample(fit, self.draws, self.covariance, rng))
         return effects(data, fit, draws, self.confidence, rng)

@@ -10,8 +10,10 @@ from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from .constant import constant_items
+from .culprits import without_culprits
 from .fit import TOO_FEW_ITEMS, Fit, converged, fit_together
 from .form import Form
+from .keying import falling_items
 from .layout import layout
 from .logistic import group_of
 from .model import Grid, Model
@@ -22,8 +24,13 @@ _MAX_ITERATIONS = 300
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`estimates` and `se` are (slope or intercept, items), for the reference group."""
+    """`estimates` and `se` are (slope or intercept, `items`), for the reference group.
 
+    `left_out` says, by position in the test, why the other items have none.
+    """
+
+    items: tuple[int, ...]
+    left_out: dict[int, str]
     estimates: Floats
     se: Floats
     focal_mean: float = 0.0
@@ -32,19 +39,23 @@ class Calibration:
 
 def calibrate_2pl(data: ResponseData, anchors: Sequence[int]) -> Calibration:
     """Marginal maximum likelihood. `anchors` link two groups. Raises `Failure` without convergence."""
-    if len(data.group_names) == 1:
-        fit = _one_group(data)
-    elif constant := constant_items(data, tuple(anchors)):
-        raise Failure("; ".join(constant.values()))
-    else:
-        fit = fit_together(data, anchors)
+    is_grouped = len(data.group_names) > 1
+    constant = constant_items(data, tuple(anchors)) if is_grouped else {}
+
+    def proper(kept: tuple[int, ...]) -> Fit:
+        fit = fit_together(data, anchors, kept) if is_grouped else _one_group(data, kept)
+        fit.covariance()
+        return fit
+
+    varying = tuple(j for j in range(len(data.item_names)) if j not in constant)
+    fit, unfit = without_culprits(data, varying, anchors if is_grouped else (), proper)
     index, focal = fit.model.layout.index[0], fit.estimates[fit.model.layout.latent].tolist()
-    return Calibration(fit.estimates[index], np.sqrt(fit.covariance().diagonal())[index], *focal)
+    se = np.sqrt(fit.covariance().diagonal())
+    return Calibration(fit.items, constant | unfit, fit.estimates[index], se[index], *focal)
 
 
-def _one_group(data: ResponseData) -> Fit:
-    items = tuple(range(len(data.item_names)))
+def _one_group(data: ResponseData, items: tuple[int, ...]) -> Fit:
     if len(items) < 3:
         raise Failure(TOO_FEW_ITEMS)
-    model = Model((group_of(data.of_group(0)),), layout(Form(), len(items)), Grid())
-    return converged(*search(model, model.start(), _MAX_ITERATIONS), items)
+    model = Model((group_of(data.of_group(0).take(items, axis=0)),), layout(Form(), len(items)), Grid())
+    return converged(*search(model, model.start(falling_items(data, items)), _MAX_ITERATIONS), items)

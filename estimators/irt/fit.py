@@ -14,13 +14,15 @@ from simstudy.dif.items import Floats
 
 from ..attempts import attempted, result_of
 from .covariance import Information, covariance_of
+from .culprits import failed_search, singular
 from .form import Form, Parameters, has_ordered_items
 from .group import Group
 from .guessing import GuessingGroup
+from .keying import falling_items
 from .layout import ABSENT, layout, shaped
 from .logistic import CompleteGroup, RaschGroup, group_of
 from .model import Model, grid_of
-from .optimise import Maximum, nested_start
+from .optimise import Maximum, inverse, nested_start
 from .ordered.model import OrderedModel, ordered_parts
 from .ordered.scales import Scales
 from .search import LEAST_GUESSING, climb, has_floor, search
@@ -39,11 +41,14 @@ class Fit:
     ----------
     items
         Positions, in the test, of the items in the model. Arrays over items are in this order.
+    left_out
+        By position in the test, why an item that spoilt the fit is not among them.
     """
 
     model: Model
     maximum: Maximum
     items: tuple[int, ...]
+    left_out: Mapping[int, str] = field(default_factory=dict)
     _covariances: dict[Information, Floats | Failure] = field(default_factory=dict, repr=False)
 
     @property
@@ -117,10 +122,25 @@ class Fit:
     def covariance(self, kind: Information = "observed") -> Floats:
         """Raises `Failure` if the information is singular."""
         if kind not in self._covariances:
-            self._covariances[kind] = attempted(
-                lambda: covariance_of(self.model, self.estimates, kind, self.at_zero)
-            )
+            self._covariances[kind] = attempted(lambda: self._covariance(kind))
         return result_of(self._covariances[kind])
+
+    def _covariance(self, kind: Information) -> Floats:
+        try:
+            return covariance_of(self.model, self.estimates, kind, self.at_zero)
+        except Failure as failure:
+            raise self._blamed(str(failure), kind) from None
+
+    def _blamed(self, reason: str, kind: Information) -> Failure:
+        """A covariance's failure, as that of one item if it can be traced to one."""
+        free, index = np.flatnonzero(~self.at_zero), self.model.layout.index
+        matrix: Information = "cross_product" if kind == "cross_product" else "observed"
+        information = self.model.information(self.estimates, matrix)[np.ix_(free, free)]
+        if inverse(information) is not None:
+            return Failure(reason)
+        owners = np.full(len(self.estimates) + 1, -1)  # `ABSENT` is the spare last position
+        owners[index] = self.items
+        return singular(reason, information, owners[free])
 
     def root(self, index: NDArray[np.intp], kind: Information = "observed") -> Floats:
         """The Cholesky factor of these estimates' covariance, for drawing them. May raise `Failure`."""
@@ -200,7 +220,7 @@ def fit_together(
     if form.structure:
         return converged(*search_traits(data, form, anchors, items, nodes, max_iterations), items)
     model = one_trait(data, items, shared, form, nodes, by_score=by_score, freeable=freeable)
-    return converged(*search(model, model.start(), max_iterations), items)
+    return converged(*search(model, model.start(falling_items(data, items)), max_iterations), items)
 
 
 def one_trait(
@@ -238,5 +258,5 @@ def likelihood(responses: NDArray[np.int8], form: Form) -> Group:
 
 def converged(model: Model, maximum: Maximum, items: tuple[int, ...]) -> Fit:
     if maximum.failure:
-        raise Failure(maximum.failure)
+        raise failed_search(maximum.failure, model.excess(maximum.x), items)
     return Fit(model, maximum, items)

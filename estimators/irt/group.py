@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
+from .keying import Falling
+
 
 class Group(ABC):
     """One group's (items, people) responses, as a likelihood."""
@@ -24,8 +26,8 @@ class Group(ABC):
         return self._people
 
     @abstractmethod
-    def start(self) -> Floats:
-        """Rough item parameters for a standard normal trait."""
+    def start(self, falling: Falling = None) -> Floats:
+        """Rough item parameters for a standard normal trait, with which these items fall."""
 
     @abstractmethod
     def items(self, parameters: Floats) -> ItemParameters:

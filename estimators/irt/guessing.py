@@ -17,6 +17,7 @@ from simstudy.dif.items import Floats
 from ..compiled import kernel
 from . import lookup
 from .group import Group, latent_information
+from .keying import Falling
 from .logistic import group_of
 
 _BLOCK = 256  # people at a time, so that their gradients stay in cache
@@ -38,9 +39,9 @@ class GuessingGroup(Group):
     def items(self, parameters: Floats) -> ItemParameters:
         return ItemParameters.of(*self._rows(parameters))
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
         """The curves that have the height and the gradient of a rough 2PL at θ = 0."""
-        slope, intercept = group_of(self._people).start().reshape(2, -1)
+        slope, intercept = group_of(self._people).start(falling).reshape(2, -1)
         p = expit(intercept)
         guessing = np.minimum(_USUAL_GUESSING if self._given is None else self._given, 0.6 * p)
         start = [slope * p / (p - guessing), logit((p - guessing) / (1 - guessing)), logit(guessing)]

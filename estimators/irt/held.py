@@ -11,6 +11,7 @@ from simstudy.dif.items import Floats
 
 from .fit import Fit, converged, one_trait
 from .form import Form
+from .keying import Falling, falling_items
 from .model import Model
 from .ordered.model import OrderedModel
 from .search import search
@@ -60,9 +61,9 @@ class HeldModel(Model):
             covariances[1] = self.point.variance
         return means, covariances
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
         """Rough values for each group apart, the focal group's moved to the point."""
-        items = np.array([group.start().reshape(-1, self.layout.index.shape[2]) for group in self.groups])
+        items = self._rough_items(falling)
         if items[0, 0] @ items[1, 0] < 0:
             items[1, 0] *= -1  # with items keyed both ways, θ may point either way
         items[1, 0] = 1 if self.form.name == "Rasch" else items[1, 0] / np.sqrt(self.point.variance or 1)
@@ -88,4 +89,4 @@ def fit_at_point(
         model: Model = HeldOrderedModel(free.groups, apart, free.grid, point=point, scales=free.scales)
     else:
         model = HeldModel(free.groups, apart, free.grid, point=point)
-    return converged(*search(model, model.start(), max_iterations), items)
+    return converged(*search(model, model.start(falling_items(data, items)), max_iterations), items)

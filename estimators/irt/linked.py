@@ -16,8 +16,10 @@ from simstudy.dif.targets import as_list
 from ..attempts import shared_attempt
 from .constant import constant_items
 from .covariance import Information
+from .culprits import AT_BOUND, left_out_notes, without_culprits
 from .fit import Fit
 from .influence import dominated, thin
+from .keying import falling_items
 from .linking import POINTS, Link, Linking, link
 from .method import IRTMethod
 from .priors import DifficultyPrior, Priors, SlopePrior
@@ -95,6 +97,14 @@ class SeparateMethod(IRTMethod):
         pooled = self.pools_guessing
         key = ("fit apart", calibrator, pooled, self.covariance)
         return shared_attempt(data, key, lambda: _calibrate(data, calibrator, pooled, self.covariance))
+
+    def calibration_notes(self, data: ResponseData) -> list[str]:
+        """The items that spoilt a group's fit."""
+        try:
+            failures, constant = self.calibrate(data).failures, constant_items(data, ())
+        except Failure:
+            return []
+        return left_out_notes({j: why for j, why in failures.items() if j not in constant}, data)
 
     def separately(
         self, data: ResponseData, linking: Linking, rng: np.random.Generator, truth: ItemTruth | None
@@ -193,7 +203,8 @@ class LinkedMethod(SeparateMethod):
         return self.separately(data, self.linking, rng, truth)
 
     def notes(self, data: ResponseData) -> Iterator[str]:
-        return self.link_doubts(data, self.linking, taken_as_known=True)
+        yield from self.calibration_notes(data)
+        yield from self.link_doubts(data, self.linking, taken_as_known=True)
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
@@ -205,17 +216,25 @@ def _calibrate(data: ResponseData, calibrator: Calibrator, pool: bool, kind: Inf
     count, failures = len(data.item_names), constant_items(data, ())
     items = tuple(j for j in range(count) if j not in failures)
 
-    def fit(responses: np.typing.NDArray[np.int8], where: str, pooled: Fit | None) -> Fit:
+    def fit(
+        responses: np.typing.NDArray[np.int8], where: str, pooled: Fit | None, is_reported: bool = True
+    ) -> Fit:
+        def proper(kept: tuple[int, ...]) -> Fit:
+            found = calibrator.fit(responses, kept, pooled, falling_items(data, range(count)))
+            if is_reported:
+                found.covariance(kind)
+            return found
+
         tried = pooled.items if pooled else items
-        found = calibrator.fit(responses, tried, pooled)
+        found, reasons = without_culprits(data, tried, (), proper)
         for j in set(tried) - set(found.items):
-            failures.setdefault(j, f"{where}, an estimate of {data.item_names[j]} ran to its bound")
+            failures.setdefault(j, f"{where}, {reasons.get(j) or AT_BOUND.format(data.item_names[j])}")
         return found
 
     pooled, fits, estimates = None, [], []
     if pool:
         with _saying("in both groups together") as where:
-            pooled = fit(np.hstack([data.of_group(0), data.of_group(1)]), where, None)
+            pooled = fit(np.hstack([data.of_group(0), data.of_group(1)]), where, None, is_reported=False)
     for group in (0, 1):
         with _saying(f"in the group '{data.group_names[group]}'") as where:
             fits.append(fit(data.of_group(group), where, pooled))

@@ -10,6 +10,7 @@ from simstudy.dif.items import Floats
 
 from . import kernels
 from .group import Group, latent_information
+from .keying import Falling
 
 _BLOCK = 512  # people at a time, which bounds memory
 _LONGEST_TEST_TO_COLLAPSE = 13
@@ -48,7 +49,9 @@ class CompleteGroup(LogisticGroup):
             self.responses, self.weights = kernels.response_patterns(responses)
         self.correct = kernels.item_totals(self.responses, self.weights)
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
+        if falling is not None:
+            return _keyed_start(self._people, falling)
         return kernels.classical_start(self.responses, self.weights, self.correct)
 
     def log_likelihood(self, parameters: Floats, nodes: Floats) -> tuple[float, Floats]:
@@ -125,8 +128,8 @@ class RaschGroup(CompleteGroup):
         self.responses = np.triu(np.ones((items, items + 1), np.int8), 1)
         self.weights = np.bincount(people.responses.sum(axis=0), people.weights, items + 1).astype(float)
 
-    def start(self) -> Floats:
-        return self._patterns.start()
+    def start(self, falling: Falling = None) -> Floats:
+        return self._patterns.start(falling)
 
     def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
         return self._patterns.cross_product(parameters, nodes)
@@ -141,7 +144,9 @@ class RaschGroup(CompleteGroup):
 class IncompleteGroup(LogisticGroup):
     """People with blank cells, which drop out of their likelihood: plain NumPy, people × items × nodes."""
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
+        if falling is not None:
+            return _keyed_start(self._people, falling)
         # Blanks are filled in with the person's usual answer. That is crude, but only a start.
         right, answered = (self._people == 1).sum(axis=0), (self._people != MISSING).sum(axis=0)
         usual = (2 * right > answered).astype(np.int8)
@@ -256,6 +261,12 @@ def _complete_information(
     information[intercept, intercept] = weights.sum(axis=0)
     information[-2:, -2:] = latent_information(parameters, nodes, prior, counts)
     return information
+
+
+def _keyed_start(responses: NDArray[np.int8], falling: NDArray[np.bool_]) -> Floats:
+    """The start for the answers with the falling items rescored, and those items' curves turned back."""
+    rescored = np.where(falling[:, None] & (responses != MISSING), 1 - responses, responses)
+    return np.asarray(group_of(rescored).start() * np.tile(np.where(falling, -1, 1), 2))
 
 
 def group_of(responses: NDArray[np.int8]) -> Group:

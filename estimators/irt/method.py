@@ -1,7 +1,8 @@
 """What the methods that rest on a fitted model have in common."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from typing import Annotated, ClassVar, Literal
@@ -15,9 +16,12 @@ from simstudy.dif.curves import Curves
 from simstudy.dif.traits import TraitsOption, structure_for
 
 from ..attempts import shared_attempt
+from ..effort import Effort, check_effort
 from ..example import example_data
 from .bands import fitted_curves
 from .constant import constant_items
+from .culprits import left_out_notes, untested_failures, without_culprits
+from .effort import fit_efforts, refit_efforts
 from .fit import Fit, fit_together
 from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
@@ -89,6 +93,11 @@ class IRTMethod(ItemMethod):
                 raise ValueError(f"cannot fit several traits with {conflict}. To fit one, set `traits: one`")
             if reason := refusal(structure, self.select(data).anchors):
                 raise ValueError(reason)
+        check_effort(self.efforts(data))
+
+    def efforts(self, data: ResponseData) -> Iterator[Effort]:
+        """What the work on data of this size takes."""
+        return fit_efforts(data, self.form_for(data).structure, self.nodes)
 
     @property
     def fits_together(self) -> bool:
@@ -161,6 +170,14 @@ class ModelMethod(IRTMethod):
         """The findings from one converged fit. May raise `Failure`."""
         raise NotImplementedError
 
+    def efforts(self, data: ResponseData) -> Iterator[Effort]:
+        yield from IRTMethod.efforts(self, data)
+        if self.anchors == "others" and self.fitted_items == "full":
+            yield from refit_efforts(IRTMethod.efforts(self, data), self.select(data))
+
+    def check_fit(self, fit: Fit) -> None:
+        """Raise `Failure` unless the data determine what `test` needs of the fit."""
+
     def without_result(self, targets: Targets, reason: str) -> Iterable[Finding]:
         """The findings that `test` would have given, each as a failure."""
         raise NotImplementedError
@@ -175,34 +192,56 @@ class ModelMethod(IRTMethod):
             anchors = targets.anchors or ()
             constant = constant_items(data, anchors)
             if constant:
-                for single in targets.each:
-                    if reasons := [constant[j] for j in single.items if j in constant]:
-                        findings += self._failed(data, single, reasons[0])
+                findings += self._holding(data, targets, constant)
                 targets, items = _without(constant, targets, items)
             if not targets.names:
                 continue
             try:
                 fit = self._fit(data, anchors, items)
-                findings += _noted(self.test(data, fit, targets, rng), fit, data)
+                if fit.left_out:
+                    findings += untested_failures(fit.left_out, targets.items, data)
+                    findings += self._holding(data, targets, fit.left_out)
+                    targets = _without(fit.left_out, targets, items)[0]
+                if targets.names:
+                    # Other models' draws do not depend on whether this one could be saved.
+                    own = deepcopy(rng) if fit.left_out else rng
+                    findings += _noted(self.test(data, fit, targets, own), fit, data)
             except Failure as failure:
                 findings += self._failed(data, targets, str(failure))
         return [finding for finding in findings if finding.target]
 
+    def _holding(self, data: ResponseData, targets: Targets, reasons: Mapping[int, str]) -> Iterator[Finding]:
+        """The failures of the targets that hold one of these items."""
+        for single in targets.each:
+            if own := [reasons[j] for j in single.items if j in reasons]:
+                yield from self._failed(data, single, own[0])
+
     def notes(self, data: ResponseData) -> Iterator[str]:
-        """What the model does about the tested items' categories that one group never uses."""
+        """The items that spoilt a fit; and what is done about categories that one group never uses."""
+        if self.fits_together:
+            left_out = {j: reason for fit, _ in self._fits(data) for j, reason in fit.left_out.items()}
+            yield from left_out_notes(left_out, data)
         if has_ordered_items(data):
             yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
         """Each group's fitted curve, for the targets whose fit converged."""
         found: list[Curves] = []
+        for fit, targets in self._fits(data):
+            if targets.names:
+                with suppress(Failure):
+                    found += fitted_curves(fit, targets, rng)
+        return found
+
+    def _fits(self, data: ResponseData) -> Iterator[tuple[Fit, Targets]]:
+        """Each model that can be fitted, with the targets that are left in it."""
         for targets, items in self._models(data):
             anchors = targets.anchors or ()
             targets, items = _without(constant_items(data, anchors), targets, items)
             if targets.names:
                 with suppress(Failure):
-                    found += fitted_curves(self._fit(data, anchors, items), targets, rng)
-        return found
+                    fit = self._fit(data, anchors, items)
+                    yield fit, _without(fit.left_out, targets, items)[0] if fit.left_out else targets
 
     def _models(self, data: ResponseData) -> Iterator[tuple[Targets, tuple[int, ...]]]:
         """The targets of each model to fit, and its items."""
@@ -220,8 +259,16 @@ class ModelMethod(IRTMethod):
             yield targets, whole
 
     def _fit(self, data: ResponseData, anchors: tuple[int, ...], items: tuple[int, ...]) -> Fit:
-        link = data.anchor_point if isinstance(data, PointData) else anchors
-        return shared_fit(data, link, items, self.form_for(data), self.nodes, self.max_iterations)
+        """That of these items, less any that spoil it. May raise `Failure`."""
+        link, form = data.anchor_point if isinstance(data, PointData) else anchors, self.form_for(data)
+
+        def proper(kept: tuple[int, ...]) -> Fit:
+            fit = shared_fit(data, link, kept, form, self.nodes, self.max_iterations)
+            self.check_fit(fit)
+            return fit
+
+        fit, left_out = without_culprits(data, items, anchors, proper)
+        return replace(fit, left_out=left_out) if left_out else fit
 
 
 def shared_fit(
@@ -262,11 +309,11 @@ def _noted(findings: Iterable[Finding], fit: Fit, data: ResponseData) -> list[Fi
 
 
 def _without(
-    constant: dict[int, str], targets: Targets, items: tuple[int, ...]
+    unfit: Mapping[int, str], targets: Targets, items: tuple[int, ...]
 ) -> tuple[Targets, tuple[int, ...]]:
-    """The targets, and the model's items, that are left when the constant items are not."""
-    varying = targets.where(constant.keys().isdisjoint(part) for part in targets.parts)
-    return varying, tuple(j for j in items if j not in constant)
+    """The targets, and the model's items, that are left when the `unfit` items are not."""
+    left = targets.where(unfit.keys().isdisjoint(part) for part in targets.parts)
+    return left, tuple(j for j in items if j not in unfit)
 
 
 @cache

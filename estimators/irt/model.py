@@ -16,6 +16,7 @@ from simstudy.dif.items import Floats
 from .expected import logistic_sums
 from .form import Form
 from .group import Group
+from .keying import Falling
 from .layout import CONSTANTS, Layout, add_at
 
 Information = Literal["observed", "cross_product"]
@@ -183,13 +184,22 @@ class Model:
         reach = grid.reach if needed <= grid.reach else float(ceil(needed + 1))
         return grid_of(round(2 * reach / spacing) + 1, reach)
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
         """Rough values for each group apart, linked by the means of the anchors' parameters."""
-        items = np.array([group.start().reshape(-1, self.layout.index.shape[2]) for group in self.groups])
+        items = self._rough_items(falling)
         mean, sd = self._link(items[0], items[1]) if len(items) == 2 else (0.0, 1.0)
         unit = min(max(np.abs(items[0, 0]).mean(), 0.5), 3.0) if self.form.free_variance else 1.0
         latent = [unit**2] * self.form.free_variance + [mean * unit, (sd * unit) ** 2] * (len(items) - 1)
         return self.pooled(items[:, -len(self.layout.shape.rows) :], latent)
+
+    def _rough_items(self, falling: Falling) -> Floats:
+        """(groups, parameters, items), each group on its own scale. Rasch items cannot fall."""
+        falling = None if self.form.name == "Rasch" else falling
+        return np.array([own.start(falling).reshape(-1, self.layout.index.shape[2]) for own in self.groups])
+
+    def excess(self, x: Floats) -> Floats:
+        """For each item, its furthest estimate as a share of the bound."""
+        return np.asarray(self.layout.values(np.abs(x) / self.layout.bounds[1]).max(axis=(0, 1)))
 
     def _link(self, reference: Floats, focal: Floats) -> tuple[float, float]:
         """Put `focal` on the reference group's scale, in place, and return that group's mean and SD."""

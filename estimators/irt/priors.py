@@ -10,6 +10,7 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from .group import Group
+from .keying import Falling
 
 _LEAST_STARTING_SLOPE = 0.2
 
@@ -77,8 +78,8 @@ class GroupWithPriors(Group):
         self._group, self._priors = group, priors
         self._cells = np.arange(2 * item_count).reshape(2, -1)
 
-    def start(self) -> Floats:
-        start, slopes = self._group.start(), self._cells[0]
+    def start(self, falling: Falling = None) -> Floats:
+        start, slopes = self._group.start(falling), self._cells[0]
         signs = 1 if self._priors.slope else np.copysign(1, start[slopes])
         start[slopes] = signs * np.maximum(signs * start[slopes], _LEAST_STARTING_SLOPE)
         return start

@@ -12,10 +12,12 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from .covariance import Information
+from .culprits import repeats
 from .fit import TOO_FEW_ITEMS, Fit, converged, likelihood
 from .form import Form
 from .group import Group
 from .guessing import GuessingGroup
+from .keying import Falling
 from .layout import layout
 from .linking import Link, Linking
 from .model import Model, grid_of
@@ -129,30 +131,37 @@ class Calibrator:
     max_iterations: int
     priors: Priors
 
-    def fit(self, responses: NDArray[np.int8], items: tuple[int, ...], pooled: Fit | None = None) -> Fit:
+    def fit(
+        self,
+        responses: NDArray[np.int8],
+        items: tuple[int, ...],
+        pooled: Fit | None = None,
+        falling: Falling = None,
+    ) -> Fit:
         """Fit these rows of (items, people) responses, with guessing held at that of `pooled` if given.
 
         An item whose estimate runs to its bound is left out, and the rest are fitted again.
-        Raises `Failure` if they do not converge.
+        Raises `Failure` if they do not converge. `falling` is for all rows.
         """
         while len(items) >= 3:
-            model, maximum = search(*self._model(responses, items, pooled), self.max_iterations)
-            index = model.layout.index[0]
-            excess = (np.abs(maximum.x[index]) / model.layout.bounds[1][index]).max(axis=0)
-            if not (maximum.failure and excess.max() >= 1):
+            model, maximum = search(*self._model(responses, items, pooled, falling), self.max_iterations)
+            out = [items[k] for k in np.flatnonzero(model.excess(maximum.x) >= 1)] if maximum.failure else []
+            if not out:
                 return converged(model, maximum, items)
-            items = tuple(item for item, size in zip(items, excess, strict=True) if size < 1)
+            # Of items that repeat each other, the first can stay.
+            copies = {max(j, k) for j in out for k in items if k != j and repeats(responses[j], responses[k])}
+            items = tuple(j for j in items if j not in (copies or out))
         raise Failure(TOO_FEW_ITEMS)
 
     def _model(
-        self, responses: NDArray[np.int8], items: tuple[int, ...], pooled: Fit | None
+        self, responses: NDArray[np.int8], items: tuple[int, ...], pooled: Fit | None, falling: Falling
     ) -> tuple[Model, Floats]:
         """The model, and its starting values."""
         answers, grid = responses.take(items, axis=0), grid_of(self.nodes)
         if pooled is None:
             group = self._with_priors(likelihood(answers, self.form), len(items))
             model = Model((group,), layout(self.form, len(items)), grid)
-            return model, model.start()
+            return model, model.start(None if falling is None else falling[list(items)])
         start = pooled.estimates[pooled.index(items)[0]]
         free = layout(replace(self.form, name="2PL", prior=None), len(items))
         group = self._with_priors(GuessingGroup(answers, expit(start[2])), len(items))

@@ -16,6 +16,7 @@ from simstudy.dif import MISSING, ItemParameters
 from simstudy.dif.items import Floats
 
 from ..group import Group, latent_information
+from ..keying import Falling
 from ..logistic import group_of
 from . import curves, kernels
 from .curves import Tables
@@ -77,12 +78,12 @@ class OrderedGroup(Group):
         values, ones = self._values(parameters), np.ones(len(self.sizes))
         return ItemParameters(values[0], values[1:].mean(axis=0, where=self._has[1:]), 0 * ones, ones)
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
         counts = np.array([np.bincount(own, minlength=self._rows + 1)[:-1] for own in self._answers.T])
         people = (counts.T + 0.5) * self._has
         cut = np.abs(_shares_above(people) - 0.5).argmin(axis=0)[:, None]
         halves = np.where(self._people == MISSING, self._people, self._people > cut)
-        slope = group_of(halves).start()[: len(self.sizes)]
+        slope = group_of(halves).start(falling)[: len(self.sizes)]
         return np.asarray(self._start(slope, np.where(self._has, people, 1e-9)) * self._has).ravel()
 
     def _tables(self, values: Floats, nodes: Floats) -> Tables:

@@ -1,5 +1,6 @@
 """Sets of parameters that vary as a fit's estimates would: the option `sampling`."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -9,12 +10,15 @@ from pydantic import Field
 from simstudy.contract import Failure, options
 from simstudy.dif.items import Floats
 
+from ...effort import Effort
 from ..covariance import Information
 from ..fit import Fit
 from .bootstrap import bootstrap_draws
 from .posterior import posterior_draws
 
 _MOST_REDRAWS = 9  # for each draw that is kept
+_FITS_PER_DRAW = {"bootstrap": 1.2, "mcmc": 3.0}
+_WITH_TRAITS = 0.5  # there a fit's time goes mostly into its information
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,15 @@ class Sampling:
             raise ValueError("`chains` needs `sampling: mcmc`")
         if self.sampling != "parametric" and covariance != "observed":
             raise ValueError(f"`covariance: {covariance}` needs `sampling: parametric`")
+
+    def sampling_efforts(self, fits: Iterable[Effort], draws: int) -> Iterator[Effort]:
+        """What the draws take, given what a fit does."""
+        if self.sampling != "parametric":
+            remedy = "Lower `draws`, or use `sampling: parametric`"
+            for fit in fits:
+                if "people" in fit.sizes:  # the draws reuse the fit's information
+                    share = _FITS_PER_DRAW[self.sampling] * (1 if "nodes" in fit.sizes else _WITH_TRAITS)
+                    yield fit.repeated(draws, "draws", remedy, share)
 
     def sample(self, fit: Fit, draws: int, covariance: Information, rng: np.random.Generator) -> Sample:
         """Raises `Failure` if the draws cannot be trusted."""

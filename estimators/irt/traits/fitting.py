@@ -11,13 +11,14 @@ from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..form import Form, has_ordered_items
+from ..keying import Falling, falling_items
 from ..layout import layout, shaped
 from ..logistic import group_of
 from ..model import Model, grid_of
 from ..optimise import Maximum
 from .bifactor import BifactorGroup
 from .identification import refusal
-from .model import TraitModel, trait_shape
+from .model import TraitModel, axis_nodes, most_nodes, trait_shape
 from .simple import SimpleGroup, correlation_matrix
 from .unbounded import search_unbounded
 
@@ -48,11 +49,14 @@ def search_traits(
         raise Failure(reason)
     shape, is_simple = trait_shape(structure), structure.kind == "simple"
     groups = tuple((SimpleGroup if is_simple else BifactorGroup)(own, structure) for own in responses)
-    thinning = 2 if is_simple and len(structure.names) == 2 else 3
     shaped_layout = shaped(form, shape, (shared,) * len(shape.rows))
-    model = TraitModel(groups, shaped_layout, grid_of(nodes), structure=structure)
-    model = replace(model, grid=grid_of(min(max((nodes - 1) // thinning + 1, 11), model.most_nodes)))
-    start = (_simple_start if is_simple else _bifactor_start)(model, responses)
+    grid = grid_of(min(axis_nodes(structure, nodes), most_nodes(structure)))
+    model = TraitModel(groups, shaped_layout, grid, structure=structure)
+    if is_simple:
+        of_traits = (np.array(items)[own].tolist() for own in structure.loads.T)
+        start = _simple_start(model, responses, [falling_items(data, own, apart=True) for own in of_traits])
+    else:
+        start = _bifactor_start(model, responses, falling_items(data, items), _specific_signs(data, items))
     if (grid := model.adequate_grid(start)).size <= model.most_nodes:
         model = replace(model, grid=grid)
     found, maximum = search_unbounded(model, start, max_iterations)
@@ -61,19 +65,21 @@ def search_traits(
     return found, maximum
 
 
-def _one_trait(model: TraitModel, responses: _Responses, own: NDArray[np.bool_]) -> tuple[Model, Floats]:
+def _one_trait(
+    model: TraitModel, responses: _Responses, own: NDArray[np.bool_], falling: Falling
+) -> tuple[Model, Floats]:
     """The 2PL for some of the items, and its starting values."""
     shared = tuple(np.flatnonzero(model.layout.shared[0, own]).tolist())
     groups = tuple(group_of(answers[own]) for answers in responses)
     alone = Model(groups, layout(Form(), int(own.sum()), (shared, shared)), grid_of(31))
-    return alone, alone.start()
+    return alone, alone.start(falling)
 
 
-def _simple_start(model: TraitModel, responses: _Responses) -> Floats:
+def _simple_start(model: TraitModel, responses: _Responses, falling: list[Falling]) -> Floats:
     """Each trait's start as if it were alone, and correlations from those of the people's scores."""
     items, moments, scores = np.empty(model.layout.index.shape), [], []
-    for own in model.structure.loads.T:
-        alone, x = _one_trait(model, responses, own)
+    for own, of_trait in zip(model.structure.loads.T, falling, strict=True):
+        alone, x = _one_trait(model, responses, own, of_trait)
         items[:, :, own] = alone.layout.values(x)
         moments.append(x[-2:])
         scores.append([alone.scores(x, group, group) for group in (0, 1)])
@@ -94,9 +100,19 @@ def _correlations(scores: Floats) -> Floats:
     )
 
 
-def _bifactor_start(model: TraitModel, responses: _Responses) -> Floats:
-    alone, x = _one_trait(model, responses, model.structure.loads[:, 0])
+def _specific_signs(data: ResponseData, items: Sequence[int]) -> Floats | None:
+    """Which way the items point on their specific traits, where that is known."""
+    if data.keying is None or data.keying.shape[1] == 1:
+        return None
+    return np.asarray(data.keying[list(items), 1:].sum(axis=1))
+
+
+def _bifactor_start(
+    model: TraitModel, responses: _Responses, falling: Falling, signs: Floats | None
+) -> Floats:
+    """Without `signs`, an item points the same way on its specific trait as on the general one."""
+    alone, x = _one_trait(model, responses, model.structure.loads[:, 0], falling)
     slope, intercept = alone.layout.values(x).swapaxes(0, 1)
-    specific = np.broadcast_to(np.copysign(0.8, slope[0]), slope.shape)
+    specific = np.broadcast_to(np.copysign(0.8, slope[0] if signs is None else signs), slope.shape)
     items, others = np.stack([slope, specific, 1.1 * intercept], axis=1), np.ones(model.traits - 1)
     return model.pooled(items, [x[-2], *0 * others, x[-1], *others])

@@ -18,6 +18,7 @@ from simstudy.dif.items import Floats
 from simstudy.dif.structure import Structure
 
 from ..group import Group
+from ..keying import Falling
 
 Block = TypeVar("Block")
 
@@ -67,7 +68,7 @@ class TraitGroup(Group, Generic[Block]):
     def precision(self, parameters: Floats, nodes: Floats) -> Floats:
         """(grids, axes, axes) precisions of the standardised traits' narrowest posterior on each grid."""
 
-    def start(self) -> Floats:
+    def start(self, falling: Falling = None) -> Floats:
         raise NotImplementedError("starting values come from models with one trait")
 
     def items(self, parameters: Floats) -> ItemParameters:

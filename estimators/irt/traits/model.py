@@ -28,6 +28,16 @@ _MOST_NODES, _MOST_BIFACTOR_NODES = {2: 201, 3: 91, 4: 41}, 61
 _LEAST_EIGENVALUE = {2: 1 - LARGEST_CORRELATION, 3: 0.01, 4: 0.03}
 
 
+def most_nodes(structure: Structure) -> int:
+    return _MOST_NODES[len(structure.names)] if structure.kind == "simple" else _MOST_BIFACTOR_NODES
+
+
+def axis_nodes(structure: Structure, nodes: int) -> int:
+    """How many the option `nodes` asks for on each trait."""
+    thinning = 2 if structure.kind == "simple" and len(structure.names) == 2 else 3
+    return max((nodes - 1) // thinning + 1, 11)
+
+
 def trait_shape(structure: Structure) -> Shape:
     """Each group's latent block is its means, its variances and, in a simple structure, its correlations."""
     names, items, is_simple = structure.names, len(structure.loads), structure.kind == "simple"
@@ -59,7 +69,7 @@ class TraitModel(Model):
 
     @property
     def most_nodes(self) -> int:  # type: ignore[override]  # it depends on the structure
-        return _MOST_NODES[self.traits] if self.structure.kind == "simple" else _MOST_BIFACTOR_NODES
+        return most_nodes(self.structure)
 
     def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.structure.loads[list(columns)].any(axis=0)).tolist())

@@ -60,14 +60,17 @@ def calibrated(responses: Responses) -> pd.DataFrame:
             f"the 2PL cannot be fitted to {responses.table.source}: {failure}. There may be too few people, "
             "or an item that repeats another or that nearly all of a group answer alike; see --drop"
         ) from None
+    if data.anchors and set(found.items) <= set(data.anchors):
+        raise InputError(f"only the anchors can be fitted: {'; '.join(found.left_out.values())}")
+    left_out = [f"{data.item_names[j]} is not in the bank: {why}." for j, why in found.left_out.items()]
     columns = zip(
         ("slope", "intercept", "slope_se", "intercept_se"), [*found.estimates, *found.se], strict=True
     )
-    bank = pd.DataFrame({"item": data.item_names, **dict(columns)})
+    bank = pd.DataFrame({"item": [data.item_names[j] for j in found.items], **dict(columns)})
     bank.attrs = {
         "source": responses.table.source,
         "data": list(described(responses)),
-        "notes": [*responses.notes, *_cautions(bank, data)],
+        "notes": [*responses.notes, *left_out, *_cautions(bank, data)],
         "focal_distribution": {"mean": found.focal_mean, "variance": found.focal_variance},
     }
     return bank
@@ -83,8 +86,10 @@ def _cautions(bank: pd.DataFrame, data: ResponseData) -> Iterator[str]:
 def study(bank: pd.DataFrame, data: ResponseData, bank_file: Path) -> str:
     grouped, length = len(data.group_names) == 2, len(bank)
     reference, focal = np.bincount(data.group) if grouped else [max(len(data.group) // 2, 1)] * 2
-    anchor_count = len(data.anchors) or min(max(length // 4, 4), length - 1)
-    listed = f"[{', '.join(f'item{j + 1}' for j in data.anchors)}]"
+    rows = {name: row for row, name in enumerate(bank["item"], 1)}
+    anchors = [f"item{rows[data.item_names[j]]}" for j in data.anchors if data.item_names[j] in rows]
+    anchor_count = len(anchors) or min(max(length // 4, 4), length - 1)
+    listed = f"[{', '.join(anchors)}]"
     return _STUDY.format(
         people=len(data.group),
         sizes_from="your groups" if grouped else "your people in two halves",

@@ -58,8 +58,19 @@ def test_one_group_matches_a_plain_maximisation(tmp_path, name):
     )
 
 
+def test_an_item_that_spoils_the_fit_is_left_out_of_the_bank_and_the_study(tmp_path):
+    frame, reading = table("binary_2pl"), {"group": "group", "focal": "focal", "anchors": "item3:item5"}
+    sound = simstudy.calibrate(frame, out=tmp_path / "sound.yaml", **reading)
+    frame.insert(list(frame).index("item2"), "copy", frame["item1"])
+    bank = simstudy.calibrate(frame, out=tmp_path / "spoilt.yaml", **reading)
+    pd.testing.assert_frame_equal(bank, sound)
+    assert any(note.startswith("copy is not in the bank") for note in bank.attrs["notes"])
+    design = yaml.safe_load((tmp_path / "spoilt.yaml").read_text(encoding="utf-8"))["design"]
+    assert design["anchors"] == ["item3", "item4", "item5"]
+
+
 def test_a_fit_that_fails_writes_nothing(tmp_path):
-    frame = table("binary_2pl").assign(copy=lambda frame: frame["item1"])
+    frame = table("binary_2pl")[["group", "item1", "item2"]].assign(copy=lambda frame: frame["item1"])
     with pytest.raises(simstudy.InputError, match="the 2PL cannot be fitted"):
         simstudy.calibrate(frame, drop="group", out=tmp_path / "one.yaml")
     assert not list(tmp_path.iterdir())
