@@ -11,7 +11,7 @@ from simstudy.contract import Failure
 from simstudy.dif.analysis.listing import framed, with_error
 from simstudy.dif.analysis.notes import described
 from simstudy.dif.analysis.text_tables import Listing
-from simstudy.dif.data import ResponseData
+from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses
 from simstudy.errors import InputError
@@ -41,10 +41,15 @@ design:
     uniform: {{items: {dif_items}, intercept: -0.5}}
   # {focal_from}
   focal_distribution: {{mean: {mean:.4f}, variance: {variance:.4f}}}
-
+{blanks}
 # `simstudy list` shows every method with its options.
-methods: [wald, drf, sibtest]
+methods: [{methods}]
 """
+_BLANKS = """\
+  # Your share of blank cells. Here they fall at random, whatever pattern they have in your file.
+  missing: {}
+"""
+_FEWEST_COMPLETE = 0.25  # of the people, for a method that leaves out those with a blank among the anchors
 
 
 def calibrated(responses: Responses) -> pd.DataFrame:
@@ -81,6 +86,21 @@ def _cautions(bank: pd.DataFrame, data: ResponseData) -> Iterator[str]:
         yield f"The slope is negative for {quoted(falling)}. Check the scoring, and that each is an item."
     if len(data.group_names) == 2 and not data.anchors:
         yield "Without --anchors, every item was taken to be the same in both groups."
+    if (blank := data.responses == MISSING).any():
+        yield (
+            f"The study has your {blank.mean():.1%} of blank cells, but scattered at random. Booklets, or "
+            "items that people did not reach, can give another power, above all with methods that match on "
+            "a score."
+        )
+
+
+def _missing(data: ResponseData) -> tuple[float, float]:
+    """The share of blanks in the reference and the focal group: one for both, unless they clearly differ."""
+    each = (data.responses == MISSING).mean(axis=1)
+    groups = [each[data.group == group] for group in range(len(data.group_names))]
+    error = np.sqrt(sum(each.var() / len(group) for group in groups))
+    first, last = float(groups[0].mean()), float(groups[-1].mean())
+    return (first, last) if abs(first - last) > max(3 * error, 0.01) else (float(each.mean()),) * 2
 
 
 def study(bank: pd.DataFrame, data: ResponseData, bank_file: Path) -> str:
@@ -90,7 +110,12 @@ def study(bank: pd.DataFrame, data: ResponseData, bank_file: Path) -> str:
     anchors = [f"item{rows[data.item_names[j]]}" for j in data.anchors if data.item_names[j] in rows]
     anchor_count = len(anchors) or min(max(length // 4, 4), length - 1)
     listed = f"[{', '.join(anchors)}]"
+    shares = _missing(data)
+    missing = "{{reference: {:.3g}, focal: {:.3g}}}" if shares[0] != shares[1] else "{:.3g}"
+    can_match = (1 - max(shares)) ** (anchor_count + 1) >= _FEWEST_COMPLETE
     return _STUDY.format(
+        blanks=_BLANKS.format(missing.format(*shares)) * any(shares),
+        methods="wald, drf" + ", sibtest" * can_match,
         people=len(data.group),
         sizes_from="your groups" if grouped else "your people in two halves",
         reference=reference,
