@@ -4,7 +4,10 @@ The names below are the public interface, with `simstudy.dif` and the methods in
 They are imported on first use, so that the command line starts at once.
 """
 
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -51,6 +54,18 @@ __all__ = [
     "tables",
 ]
 
+
+class _InClone:
+    """Finds `estimators/` and `conditions/` beside this package. Installing puts them inside it."""
+
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        beside = name in ("simstudy.estimators", "simstudy.conditions")
+        return PathFinder.find_spec(name, [str(Path(__file__).parents[1])]) if beside else None
+
+
+if not Path(__file__).with_name("estimators").is_dir():
+    sys.meta_path.append(_InClone)
 
 # Where a name lives, unless that is `api`, under the same name.
 _HOMES = {

@@ -17,8 +17,8 @@ from simstudy.running import replaying
 from simstudy.running.display import Display
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.results import Results, opened
-from simstudy.summary.rows import as_frame, filtered, replication_rows, wanted_values
+from simstudy.summary.results import Results, opened, warn_caller
+from simstudy.summary.rows import as_frame, filtered, replication_rows, wanted_values, warn_of_unmatched
 
 
 @explained
@@ -80,7 +80,8 @@ def load(
     rows
         Give the replication rows in place of the summary.
     where, **columns
-        Keep the rows in which these columns have this value, or one of these values.
+        Keep the rows in which these columns have this value, or one of these values. A name or level that
+        the results never hold gives a warning, with the nearest that they do.
 
     Examples
     --------
@@ -91,6 +92,9 @@ def load(
         frame = replication_rows(results, keep)
     else:
         frame = as_frame(filtered(results.summary, wanted_values(keep, results.summary.schema.names)))
+        for caution in results.outdated(zip(frame["metric"], frame["target"], strict=True)):
+            warn_caller(caution)
+    warn_of_unmatched(results, keep, frame, rows)
     return _marked(frame, results)
 
 
@@ -142,8 +146,8 @@ def paired_differences(folder: str | Path) -> pd.DataFrame:
 def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """Each test's power at the critical p-value that makes its Type I error exactly alpha.
 
-    The null p-values come from the condition that differs in one factor and in which the test has no power
-    to report; without one, from the condition's own targets for which the null hypothesis holds. The column
+    The null p-values come from the condition that differs in one factor and has no DIF, not even in its
+    anchors; without one, from the condition's own targets for which the null hypothesis holds. The column
     `null_condition` says which. `mcse` includes the error of `critical_p`.
 
     Parameters
@@ -153,6 +157,8 @@ def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = 
     """
     evidence = Evidence(opened(folder))
     found = evidence.adjusted_against(null) if null else evidence.adjusted
+    for caution in {text for plan in evidence.results.manifest.plans for text in evidence.contaminated(plan)}:
+        warn_caller(caution)
     return _marked(evidence.labelled(found), evidence.results)
 
 

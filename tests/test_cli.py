@@ -64,3 +64,17 @@ def test_the_list_says_what_each_method_takes_and_needs():
         "two groups, at least 2 items to match on",
     ]
     assert "needs:   two groups, anchors" in cli("list").stdout
+
+
+def test_more_workers_than_a_machine_can_hold_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    with pytest.raises(simstudy.InputError, match="--jobs is 1,000"):
+        simstudy.run("demo", out=tmp_path / "out", jobs=1000)
+    assert not (tmp_path / "out").exists()
+
+
+def test_in_a_clone_the_package_finds_its_methods_and_studies_without_being_installed():
+    code = "import simstudy.conditions, simstudy.estimators as found; print(found.__file__)"
+    root = Path(__file__).parents[1]
+    done = subprocess.run([sys.executable, "-S", "-c", code], cwd=root, capture_output=True, text=True)
+    assert Path(done.stdout.strip()) == root / "estimators" / "__init__.py"

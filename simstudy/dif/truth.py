@@ -148,6 +148,12 @@ class ItemTruth(Truth):
             self._verdicts[key] = reduce(np.logical_and, verdicts)
         return self._verdicts[key]
 
+    @property
+    def has_effect(self) -> bool:
+        """Whether any item has DIF, be it tested or an anchor."""
+        nulls = (Finding("", self._data.item_names, null=null) for null in ("", "equal_parameters"))
+        return not all(np.all(np.asarray(holds)) for holds in map(self.is_null, nulls) if holds is not None)
+
     def _contrasts(self, about: str | None) -> list[Contrast]:
         """Comparisons in all of which a null must hold. `about` is its suffix; ``None`` without a null."""
         known = ("group", f"group={self._data.group_names[1]}", MARGINAL)

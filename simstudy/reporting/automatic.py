@@ -10,6 +10,7 @@ from simstudy.config.layouts import Column, Layout
 from simstudy.manifest import Plan
 from simstudy.reporting.measures import METRIC_NAMES
 from simstudy.reporting.numbers import varying
+from simstudy.summary.pools import without_details
 from simstudy.summary.tally import RATES
 
 _METRICS = (
@@ -33,7 +34,7 @@ def layouts(
     plan: Plan, summary: pd.DataFrame, details: Collection[str]
 ) -> Iterator[tuple[str, Layout, pd.DataFrame]]:
     """Each table's name, layout and part of the summary. Targets that another one pools are left out."""
-    summary = summary[~summary["target"].isin(list(details))]
+    summary = without_details(summary, details)
     several = summary["target"].nunique() > 1
     judged = summary["metric"].isin(["bias"])
     tested = summary.loc[summary["metric"].isin(RATES[:3]), "statistic"]

@@ -6,14 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.config.layouts import Column, Layout, Limits
-from simstudy.contract import EQUIVALENCE
+from simstudy.config.layouts import ADJUSTED, Column, Layout, Limits
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
-from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS, ROUNDING, bradley, in_sentence
+from simstudy.reporting.levels import SIZE
+from simstudy.reporting.measures import (
+    METRIC_NAMES,
+    PROPORTIONS,
+    ROUNDING,
+    bradley,
+    has_lower_limit,
+    in_sentence,
+)
 from simstudy.reporting.numbers import (
     DIFFERS,
     KEYS,
+    OWN_NULL,
     PERCENTILE,
     PRINTED,
     Number,
@@ -22,8 +30,10 @@ from simstudy.reporting.numbers import (
     selected,
     varying,
 )
-from simstudy.reporting.table import Cell, Markup, Table
-from simstudy.summary.summarising import is_swamped
+from simstudy.reporting.table import DAGGER, Cell, Markup, Table
+from simstudy.summary.pools import APART, SIDES
+from simstudy.summary.summarising import SWAMPING, is_swamped
+from simstudy.wording import joined
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class _Builder:
         self._name, self._layout, self._plan = name, layout, plan
         if layout.needs_published and PRINTED not in summary:
             summary = summary.assign(**dict.fromkeys((PRINTED, PERCENTILE, DIFFERS), np.nan))
+        summary = summary.assign(**{name: np.nan for name in (SIZE, OWN_NULL) if name not in summary})
         if layout.shows == "percentile":
             summary = summary.assign(value=summary[PERCENTILE], mcse=np.nan).dropna(subset=PERCENTILE)
         self._summary = summary.assign(
@@ -54,6 +65,8 @@ class _Builder:
         self._shown: list[Number] = []
         self._limits: set[tuple[float | None, float | None]] = set()
         self._spared = False
+        self._inflated: list[float] = []
+        self._inflated_in_part = False
 
     def table(self) -> Table | None:
         layout = self._layout
@@ -79,6 +92,12 @@ class _Builder:
             beside=layout.beside,
             proportions=all(leaf.rows["metric"].isin(PROPORTIONS).all() for leaf in leaves),
             study=self._plan.name,
+            measured=frozenset(
+                (metric, target)
+                for leaf in leaves
+                for shown, target in leaf.rows[["metric", "target"]].drop_duplicates().to_numpy()
+                for metric in (shown, layout.beside)
+            ),
             methods=frozenset(method for leaf in leaves for method in leaf.rows["method"].unique()),
         )
 
@@ -104,6 +123,8 @@ class _Builder:
             )
             for child in column.columns:
                 yield from self._leaves(child, rows, inner, average)
+            if "target" in average and not (is_side := rows["target"].isin(SIDES)).all():
+                rows = rows[~is_side]  # or their items would count twice
             if len(rows) and not column.columns:
                 yield _Leaf(inner, rows, average)
 
@@ -113,9 +134,11 @@ class _Builder:
         value, mcse, n = (rows[name].to_numpy() for name in ("value", "mcse", "n"))
         metric, statistic = rows["metric"].to_numpy(), rows["statistic"].to_numpy()
         condition = rows["condition"].cat.codes.to_numpy()
-        other = (
-            self._beside(rows, self._layout.beside) if self._layout.beside not in ("", "n", "mcse") else value
-        )
+        is_metric = self._layout.beside not in ("", "n", "mcse")
+        other = self._beside(rows, self._layout.beside) if is_metric else value
+        sizes = [rows[SIZE].to_numpy()]
+        if self._layout.beside.startswith("power"):
+            sizes.append(self._beside(rows, self._layout.beside, SIZE))
         positions: dict[tuple[str, ...], list[int]] = {}
         for position, key in enumerate(map(tuple, rows[self._rows].to_numpy())):
             positions.setdefault(key, []).append(position)
@@ -131,8 +154,16 @@ class _Builder:
                 bold = bool(rows[DIFFERS].iloc[at].eq(1).any())
             if self._layout.beside == "published" and np.isnan(other[at]).any():
                 beside = None
-            cells[key] = Cell(number.value, beside, bold)
+            cells[key] = Cell(number.value, beside, bold, *(self._worst(own[at]) for own in sizes))
         return cells
+
+    def _worst(self, sizes: np.typing.NDArray[np.float64]) -> float | None:
+        """The highest of the inflated Type I errors behind a cell, if it has any."""
+        if np.isnan(sizes).all():
+            return None
+        self._inflated.append(float(np.nanmax(sizes)))
+        self._inflated_in_part |= bool(np.isnan(sizes).any())
+        return self._inflated[-1]
 
     def _check_unique(self, leaf: _Leaf) -> None:
         """A table never averages silently."""
@@ -146,14 +177,16 @@ class _Builder:
                 f"{', '.join(names)}. Add that to the table's rows, columns, where or average"
             )
 
-    def _beside(self, rows: pd.DataFrame, metric: str) -> np.typing.NDArray[np.float64]:
+    def _beside(
+        self, rows: pd.DataFrame, metric: str, column: str = "value"
+    ) -> np.typing.NDArray[np.float64]:
         """Another metric's value for each of `rows`."""
         if metric == "published":
             return rows[PRINTED].to_numpy()
         keys = [*self._plan.factors, *KEYS[:-1]]
-        others = self._summary.loc[self._summary["metric"] == metric, [*keys, "value"]]
+        others = self._summary.loc[self._summary["metric"] == metric, [*keys, column]]
         text = dict.fromkeys(keys, str)
-        return rows[keys].astype(text).merge(others.astype(text), "left", keys)["value"].to_numpy()
+        return rows[keys].astype(text).merge(others.astype(text), "left", keys)[column].to_numpy()
 
     def _is_bold(self, metric: str, statistic: str, value: float) -> bool:
         limits = self._layout.bold
@@ -164,7 +197,7 @@ class _Builder:
             return False
         self._limits.add((limits.below, limits.above))
         too_low = limits.below is not None and value < limits.below - ROUNDING
-        if too_low and self._layout.bold == "bradley" and statistic.endswith(EQUIVALENCE):
+        if too_low and self._layout.bold == "bradley" and not has_lower_limit(statistic):
             too_low, self._spared = False, True
         return bool(too_low or (limits.above is not None and value > limits.above + ROUNDING))
 
@@ -184,20 +217,48 @@ class _Builder:
             yield f"Bold: {' or '.join(sides)}{source}."
         if self._spared:
             yield "A test of equivalence has no lower limit."
+        if self._inflated:
+            yield (
+                f"{DAGGER} Power is inflated: the test does not hold its level"
+                + " in at least one of the cases averaged" * self._inflated_in_part
+                + f" (Type I error above {bradley(self._plan.alpha)[1]:g}, up to {max(self._inflated):.3f})."
+            )
+        if any(map(self._adjusted_within, leaves)):
+            yield (
+                "Without a condition that is free of any effect, the size is that of the same data's null "
+                "targets, and includes any contamination."
+            )
         fewest, most = min(number.n for number in self._shown), max(number.n for number in self._shown)
         note = f"Each number rests on {f'{fewest:,} to ' if fewest < most else ''}{most:,} replications"
         errors = [number.mcse for number in self._shown if np.isfinite(number.mcse)]
         yield note + (f"; the Monte Carlo standard error is at most {max(errors):.2g}." if errors else ".")
         if swamped := sum(map(self._swamped, leaves)):
-            yield f"A few wild estimates swamp {swamped} of these: rely on the medians and trimmed errors."
+            yield f"A few wild estimates swamp {swamped} of these: rely on the medians."
+        if any(map(self._mixes_items, leaves)):
+            yield f"Items with and without DIF are pooled here. The targets {joined(SIDES)} keep them apart."
+
+    def _adjusted_within(self, leaf: _Leaf) -> bool:
+        beside = self._beside(leaf.rows, ADJUSTED, OWN_NULL) if self._layout.beside == ADJUSTED else []
+        return any(own == 1 for own in (*leaf.rows[OWN_NULL], *beside))
 
     def _swamped(self, leaf: _Leaf) -> int:
         rows = leaf.rows[leaf.rows["metric"].isin(["bias", "rmse", "mean"])]
         if rows.empty:
             return 0
-        return int(
-            is_swamped(self._beside(rows, "rmse"), self._beside(rows, "trimmed_rmse"), rows["n"]).sum()
-        )
+        rmse, trimmed, median = (self._beside(rows, metric) for metric in SWAMPING)
+        return int(is_swamped(rmse, trimmed, median, rows["n"]).sum())
+
+    def _mixes_items(self, leaf: _Leaf) -> bool:
+        """Whether it shows a mean estimate, or the like, of items with and without DIF together."""
+        rows = leaf.rows[leaf.rows["metric"].isin(APART) & (leaf.rows["target"] == "items")]
+        if rows.empty:
+            return False
+        summary, keys = self._summary, ["condition", "method", "statistic"]
+        of_pool, mixed = summary["target"] == "items", rows[keys]
+        for side, rate in zip(SIDES, ("power", "type1_error"), strict=True):
+            is_side = (summary["target"] == side) | (of_pool & (summary["metric"] == rate))
+            mixed = mixed.merge(summary.loc[is_side, keys].drop_duplicates())
+        return not mixed.empty
 
 
 def _grouping(summary: pd.DataFrame, layout: Layout, name: str) -> pd.Categorical:

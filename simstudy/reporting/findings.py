@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.reporting.blocks import Grid
+from simstudy.reporting.levels import LIBERAL, SIZE, SOURCE
 from simstudy.reporting.measures import bradley, in_sentence, outside_band
 from simstudy.reporting.numbers import averaged
-from simstudy.reporting.views import ANALYSIS, LIBERAL, SERIES, SIZE, SOURCE, View, factor_name
+from simstudy.reporting.views import ANALYSIS, SERIES, View, factor_name
 from simstudy.summary.adjusted import FEWEST_REJECTIONS
 from simstudy.summary.drivers import SIGNIFICANCE
 from simstudy.wording import count, joined
@@ -195,6 +196,8 @@ def adjustment_in_words(view: View | None, power: View) -> Iterator[str]:
     sources = [f"the condition that is the same but for {' or '.join(changes)}"] * bool(changes)
     sources += ["the targets of the same data sets for which the null hypothesis holds"] * bool(own.any())
     yield f"The null p-values come from {'; failing that, from '.join(sources)}."
+    if own.any():
+        yield "Where an effect contaminates those targets, the adjustment charges the test for that too."
     if lacking := len(power.frame) - len(view.frame):
         yield f"It is missing for {lacking:,} of {count(len(power.frame), 'power')}: {needs}"
     yield "It compares tests fairly, but no user of a test can make this adjustment."

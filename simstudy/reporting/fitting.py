@@ -79,7 +79,7 @@ class Fit:
         table = self.table
 
         def of(cell: Cell | None) -> float:
-            text = (table.number(cell) + table.bracket(cell)).replace("-", "−")
+            text = (table.number(cell) + table.dagger(cell) + table.bracket(cell)).replace("-", "−")
             return ems(text) + (_BOLD - 1) * ems(table.number(cell)) * bool(cell and cell.bold)
 
         labels = [set(column) for column in zip(*table.rows, strict=True)]

@@ -48,7 +48,8 @@ def page(title: str, body: str, style: str = STYLE) -> str:
 
 def _cell(table: Table, cell: Cell | None) -> str:
     number = table.number(cell)
-    return f"<td>{f'<strong>{number}</strong>' if cell and cell.bold else number}{table.bracket(cell)}</td>"
+    number = f"<strong>{number}</strong>" if cell and cell.bold else number
+    return f"<td>{number}{table.dagger(cell)}{table.bracket(cell)}</td>"
 
 
 def figure(table: Table) -> str:

@@ -39,6 +39,7 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         '"': r"\textquotedbl{}",
+        "†": r"\dag{}",
         "\n": " ",
     }
 )
@@ -60,9 +61,8 @@ def escape(text: str) -> str:
 
 def _cell(table: Table, cell: Cell | None) -> str:
     number = table.number(cell).replace("-", "$-$").replace("–", "--")
-    return (rf"\textbf{{{number}}}" if cell and cell.bold else number) + table.bracket(cell).replace(
-        "-", "$-$"
-    )
+    rest = escape(table.dagger(cell) + table.bracket(cell)).replace("-", "$-$")
+    return (rf"\textbf{{{number}}}" if cell and cell.bold else number) + rest
 
 
 def _stacked(lines: Sequence[str], place: str, align: str) -> str:

@@ -58,11 +58,13 @@ def bradley(alpha: float) -> tuple[float, float]:
     return alpha / 2, 1.5 * alpha
 
 
-def outside_band(rates: pd.DataFrame, alpha: float) -> tuple["pd.Series[bool]", "pd.Series[bool]"]:
-    """Which Type I errors are above Bradley's limits, and which below.
+def has_lower_limit(statistic: str) -> bool:
+    """A test of equivalence has none, since it should reject ever less beyond its margin."""
+    return not statistic.endswith(EQUIVALENCE)
 
-    A test of equivalence is never below them, since it should reject ever less beyond its margin.
-    """
+
+def outside_band(rates: pd.DataFrame, alpha: float) -> tuple["pd.Series[bool]", "pd.Series[bool]"]:
+    """Which Type I errors are above Bradley's limits, and which below."""
     low, high = bradley(alpha)
-    has_floor = ~rates["statistic"].astype(str).str.endswith(EQUIVALENCE)
-    return rates["value"] > high + ROUNDING, (rates["value"] < low - ROUNDING) & has_floor
+    limited = rates["statistic"].astype(str).map(has_lower_limit).astype(bool)
+    return rates["value"] > high + ROUNDING, (rates["value"] < low - ROUNDING) & limited

@@ -15,6 +15,7 @@ from simstudy.summary.results import Results
 KEYS = SUMMARY_COLUMNS[:6]
 # Columns that the comparison can put beside the summary's. No factor has such a name.
 PRINTED, PERCENTILE, DIFFERS = "printed number", "percentile of the printed number", "differs in print"
+OWN_NULL = "adjusted by its own condition"  # beside a size-adjusted power
 
 
 def by_part(results: Results) -> Iterator[tuple[Plan, pd.DataFrame]]:
@@ -32,10 +33,12 @@ def with_adjusted_power(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -
     labels = plan.labels(found["condition"], found["analysis"])
     levels = pd.DataFrame(labels, index=found.index, columns=[*plan.factors, "method"])
     rows = levels.join(found[found.columns.intersection(list(SUMMARY_COLUMNS))]).assign(metric=ADJUSTED)
+    rows[OWN_NULL] = found["null_condition"] == found["condition"]
     metrics = list(dict.fromkeys([*summary["metric"].cat.categories, ADJUSTED]))
     summary = summary.assign(metric=summary["metric"].cat.set_categories(metrics))
     rows = _keyed(plan, rows)
-    return pd.concat([summary, rows.astype(summary.dtypes[rows.columns].to_dict())], ignore_index=True)
+    types = summary.dtypes[rows.columns.drop(OWN_NULL)].to_dict()
+    return pd.concat([summary, rows.astype(types)], ignore_index=True)
 
 
 def at_label(at: float) -> str:

@@ -148,6 +148,8 @@ class _Page:
             yield heading(3, view.title)
         yield paragraph(findings.adjustment_in_words(view, power))
         if view:
+            for caution in self._evidence.contaminated(power.plan):
+                yield paragraph(caution, caution=True)
             yield picture(curves.draw(view), f"{view.title}, with Monte Carlo intervals")
             yield grid(findings.adjusted(view))
 

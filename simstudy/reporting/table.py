@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+DAGGER = "†"
+
 _SUBSCRIPT = re.compile(r"_\{([^{}]*)\}")
 
 
@@ -27,11 +29,13 @@ def unmarked(text: str) -> str:
 
 @dataclass(frozen=True)
 class Cell:
-    """`beside` is the number in brackets."""
+    """`beside` is the number in brackets. A power whose test is too liberal has that Type I error as `size`."""
 
     value: float
     beside: float | None = None
     bold: bool = False
+    size: float | None = None
+    size_beside: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Table:
         Whether every number is a rate, and so cannot exceed 1.
     study, methods
         Whose numbers it shows.
+    measured
+        The metrics that it shows, each with a target.
     """
 
     name: str
@@ -65,6 +71,7 @@ class Table:
     proportions: bool = False
     study: str = ""
     methods: frozenset[str] = frozenset()
+    measured: frozenset[tuple[str, str]] = frozenset()
 
     @property
     def title(self) -> str:
@@ -74,12 +81,16 @@ class Table:
     def number(self, cell: Cell | None) -> str:
         return "–" if cell is None else _number(cell.value, self.digits)
 
+    def dagger(self, cell: Cell | None) -> str:
+        return DAGGER * (cell is not None and cell.size is not None)
+
     def bracket(self, cell: Cell | None) -> str:
         if cell is None or cell.beside is None:
             return ""
         if self.beside == "published":
             return f" ({cell.beside:g})"
-        return f" ({_number(cell.beside, 0 if self.beside == 'n' else self.digits)})"
+        number = _number(cell.beside, 0 if self.beside == "n" else self.digits)
+        return f" ({number}{DAGGER * (cell.size_beside is not None)})"
 
     def header_rows(self) -> list[list[tuple[str, int]]]:
         """Each row of headers as pairs of a text and the columns that it spans. Short ones sit low."""
@@ -109,19 +120,31 @@ class Table:
         return [": ".join(map(unmarked, headers)) for headers in self.columns]
 
     def frame(self) -> pd.DataFrame:
-        """The labels and the unrounded numbers, with what is in brackets as columns of its own."""
+        """The labels and the unrounded numbers, with what is in brackets as columns of its own.
+
+        So that numbers stay numbers, daggers come last: a column of text for each that has any.
+        """
         headers, columns = (
             [*map(unmarked, self.stub)],
             [list(map(unmarked, c)) for c in zip(*self.rows, strict=True)],
         )
         numbers: list[list[float | None]] = []
+        daggers: list[tuple[str, list[str]]] = []
         for header, cells in zip(self.flat_headers(), zip(*self.cells, strict=True), strict=True):
             headers += [header, f"{header} ({self.beside})"][: 1 + bool(self.beside)]
             numbers.append([cell and cell.value for cell in cells])
             if self.beside:
                 numbers.append([cell and cell.beside for cell in cells])
+            if any(texts := list(map(_dagger_in_words, cells))):
+                daggers.append((f"{header} ({DAGGER})", texts))
         labels = pd.DataFrame(dict(enumerate(columns)), index=range(len(self.rows)))
-        return pd.concat([labels, pd.DataFrame(numbers, dtype=float).T], axis=1).set_axis(headers, axis=1)
+        parts = [labels, pd.DataFrame(numbers, dtype=float).T, *(pd.Series(texts) for _, texts in daggers)]
+        return pd.concat(parts, axis=1).set_axis([*headers, *(header for header, _ in daggers)], axis=1)
+
+
+def _dagger_in_words(cell: Cell | None) -> str:
+    size = cell and (cell.size or cell.size_beside)
+    return f"{DAGGER} Power is inflated: the test has a Type I error of {size:.3f}" if size else ""
 
 
 def _number(value: float, digits: int) -> str:

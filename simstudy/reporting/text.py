@@ -5,7 +5,7 @@ import textwrap
 
 import pandas as pd
 
-from simstudy.reporting.table import Table, runs, unmarked
+from simstudy.reporting.table import Cell, Table, runs, unmarked
 
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
@@ -24,7 +24,10 @@ def markdown(table: Table) -> str:
     grid = [[*map(_markdown_text, table.stub), *(": ".join(map(_markdown_text, h)) for h in table.columns)]]
     for labels, cells in zip(table.rows, table.cells, strict=True):
         numbers = [
-            (f"**{table.number(c)}**" if c and c.bold else table.number(c)) + table.bracket(c) for c in cells
+            (f"**{table.number(c)}**" if c and c.bold else table.number(c))
+            + table.dagger(c)
+            + table.bracket(c)
+            for c in cells
         ]
         grid.append([*map(_markdown_text, labels), *numbers])
     widths, stub = [max(3, *map(len, column)) for column in zip(*grid, strict=True)], len(table.stub)
@@ -60,10 +63,14 @@ def csv(table: Table) -> str:
 
 def terminal(table: Table) -> str:
     """Plain text with spanning headers. A star stands for bold."""
-    star = " " * any(cell and cell.bold for cells in table.cells for cell in cells)
+
+    def marks(cell: Cell | None) -> str:
+        return "*" * bool(cell and cell.bold) + table.dagger(cell)
+
+    star = " " * max((len(marks(cell)) for cells in table.cells for cell in cells), default=0)
     body = [
         [unmarked(text) if k >= table.repeats(row) else "" for k, text in enumerate(table.rows[row])]
-        + [table.number(cell) + ("*" if cell and cell.bold else star) + table.bracket(cell) for cell in cells]
+        + [table.number(cell) + marks(cell).ljust(len(star)) + table.bracket(cell) for cell in cells]
         for row, cells in enumerate(table.cells)
     ]
     *spanning, lowest = table.header_rows()

@@ -1,6 +1,6 @@
 """One metric of one study, arranged for figures and prose: series of numbers over the design's factors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,17 +11,17 @@ import pandas as pd
 from simstudy.config.layouts import ADJUSTED
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Plan
-from simstudy.reporting.levels import Size, sizes_behind
+from simstudy.reporting.levels import LIBERAL, sizes_behind
 from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS
 from simstudy.reporting.numbers import at_label, varying
 from simstudy.reporting.writing import in_order
 from simstudy.summary.drivers import Shares, variance_shares
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.rows import narrowed
+from simstudy.summary.results import warn_caller
+from simstudy.summary.rows import narrowed, unmatched
 
 # Columns beside the summary's. No factor has such a name.
 SERIES, ANALYSIS = "series name", "analysis position"
-SIZE, SOURCE, LIBERAL = "worst size", "source of size", "too liberal"
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def view_of(
     if metric == ADJUSTED:
         summary = evidence.adjusted[evidence.adjusted["study"] == plan.name]
     elif metric == "power":
-        summary = _with_sizes(evidence, plan, summary[summary["metric"].isin(["type1_error", "power"])])
+        summary = summary.join(sizes_behind(evidence, plan, summary), how="inner")
     if metric != ADJUSTED:
         summary = summary[summary["metric"] == metric]
     frame = _with_factors(plan, summary[np.isfinite(summary["value"].astype(float))])
@@ -132,24 +132,21 @@ def chosen_view(evidence: Evidence, metric: str, where: Mapping[str, Any]) -> Vi
         plans = {name: plan for name, plan in plans.items() if view_of(evidence, plan, metric)}
     if len(plans) > 1:
         raise InputError(f"several studies have {metric}. Choose one with study=: {', '.join(plans)}")
+    faults = unmatched(where, lambda name: _labels(evidence, plans.values(), name))
     view = next((view_of(evidence, plan, metric, where) for plan in plans.values()), None)
     if view is None:
-        raise InputError(f"{evidence.results.folder} has no {metric}" + " for this selection" * bool(where))
+        lacking = f"{evidence.results.folder} has no {metric}" + " for this selection" * bool(where)
+        raise InputError(": ".join([lacking, *faults[:1]]))
+    for fault in faults:
+        warn_caller(fault)
     return view
 
 
-def _with_sizes(evidence: Evidence, plan: Plan, rates: pd.DataFrame) -> pd.DataFrame:
-    unknown_size = Size(np.nan, np.nan, "", {})
-    worst = [
-        max(sizes, key=lambda size: (size.is_liberal(plan.alpha), size.value), default=unknown_size)
-        for sizes in sizes_behind(evidence, plan, rates)
-    ]
-    columns: dict[str, Any] = {
-        SIZE: [size.value for size in worst],
-        SOURCE: [size.study for size in worst],
-        LIBERAL: [size.is_liberal(plan.alpha) for size in worst],
-    }
-    return rates.assign(**columns)
+def _labels(evidence: Evidence, plans: Iterable[Plan], name: str) -> list[str] | None:
+    summaries = [evidence.results.summary_of(plan) for plan in plans]
+    if name == "at" or not summaries or name not in summaries[0].schema.names:
+        return None
+    return [text for summary in summaries for text in summary[name].drop_null().unique().to_pylist()]
 
 
 def factor_name(factor: str) -> str:

@@ -95,7 +95,7 @@ def _number(fit: Fit, cell: Cell | None) -> str:
     """APA writes no zero before the point of a number that cannot exceed 1."""
     number, bracket = (
         (_LEADING_ZERO.sub("", text) if fit.table.proportions else text).replace("-", "\N{MINUS SIGN}")
-        for text in (fit.table.number(cell), fit.table.bracket(cell))
+        for text in (fit.table.number(cell), fit.table.dagger(cell) + fit.table.bracket(cell))
     )
     return _runs(number, fit.size, "<w:b/>" * bool(cell and cell.bold)) + _runs(bracket, fit.size)
 

@@ -12,6 +12,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.reporting import automatic, html, latex, text
 from simstudy.reporting.building import build
 from simstudy.reporting.comparing import with_published
+from simstudy.reporting.levels import with_inflated_sizes
 from simstudy.reporting.numbers import by_part, with_adjusted_power
 from simstudy.reporting.table import Table
 from simstudy.storage.written import Written, table_stem
@@ -46,7 +47,7 @@ def each_table(results: Results) -> Iterator[Table]:
     cautions = [partial_note(results.about)] if results.about.partial else []
     evidence = Evidence(results)
     for plan, summary in by_part(results):
-        given = layouts_of(plan.config)
+        given, summary = layouts_of(plan.config), with_inflated_sizes(evidence, plan, summary)
         if any(layout.needs_published for layout in given.values()):
             summary = with_published(results, plan, summary)
         prefix = f"{plan.name}_" if results.manifest.paper and not given else ""
@@ -58,7 +59,9 @@ def each_table(results: Results) -> Iterator[Table]:
             layouts if given else automatic.layouts(plan, summary, results.about.details)
         ):
             if table := build(prefix + name, layout, plan, rows):
-                yield replace(table, notes=[*cautions, *table.notes])
+                yield replace(
+                    table, notes=[*cautions, *table.notes, *evidence.outdated(plan, table.measured)]
+                )
 
 
 def tables_of(results: Results) -> list[Table]:

@@ -6,12 +6,16 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
+import psutil
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from simstudy.errors import InputError
 from simstudy.running.task import Outcome, Task, perform
 from simstudy.running.worker import Worker
+from simstudy.wording import count, size
+
+_WORKER_BYTES = 150_000_000
 
 
 class Pool(Protocol):
@@ -41,8 +45,13 @@ def worker_count(jobs: int | None) -> int:
     """All cores by default. As in joblib, −1 is all of them and −2 all but one."""
     if jobs is None or jobs < 0:
         return max(int(cpu_count()) + 1 + (-1 if jobs is None else jobs), 1)
-    if jobs > max(1024, os.cpu_count() or 1):
-        raise InputError(f"--jobs is {jobs:,}, but this machine has {cpu_count()} cores")
+    cores, memory = os.cpu_count() or 1, psutil.virtual_memory().total
+    if jobs > max(cores, min(memory // _WORKER_BYTES, max(2 * cores, 64))):
+        raise InputError(
+            f"--jobs is {jobs:,}, but this machine has {count(int(cpu_count()), 'core')} and {size(memory)} of "
+            f"memory, and that many workers need about {size(jobs * _WORKER_BYTES)}. Without --jobs, all cores "
+            "are used"
+        )
     return jobs
 
 

@@ -14,6 +14,7 @@ from simstudy.manifest import NOTED_REPLICATIONS
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.compiling import around_compiling
 from simstudy.running.notes import notes_on
+from simstudy.running.restoring import restoring_as_first_seen
 from simstudy.running.seeds import global_state_kept, stream
 
 # What a worker is doing, for whoever watches it: a count of its calls, the replication, and the step.
@@ -124,7 +125,7 @@ class Replicator:
 
     def _draw(self, replication: int, redraw: int) -> Drawn:
         self._announce(GENERATING)
-        drawn = self._source.call(stream(self._source.seed, "", replication, redraw))
+        drawn = restoring_as_first_seen(self._source.call)(stream(self._source.seed, "", replication, redraw))
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[1], Truth | None)):
             raise TypeError("a generator should return the pair (data, Truth(...))")
         return drawn[0], drawn[1] or _NO_TRUTH
@@ -179,9 +180,8 @@ class Replicator:
     ) -> list[Finding]:
         draws = procedure.fingerprint not in self._deterministic  # a stream costs as much as a quick method
         rng = stream(self._source.seed, procedure.seed, replication, redraw) if draws else None
-        result = (
-            procedure.call(data, rng, truth=truth) if procedure.needs_truth else procedure.call(data, rng)
-        )
+        call = restoring_as_first_seen(procedure.call)
+        result = call(data, rng, truth=truth) if procedure.needs_truth else call(data, rng)
         if isinstance(result, Finding):
             return [result]
         findings = list(result) if isinstance(result, Iterable) else [result]

@@ -21,6 +21,7 @@ from simstudy.running.cluster import DaskPool
 from simstudy.running.display import Display
 from simstudy.running.packing import pack
 from simstudy.running.pools import InProcess, LocalPool, Pool, worker_count
+from simstudy.running.restoring import restoring
 from simstudy.running.schedule import Assignment, Schedule
 from simstudy.running.task import prepare
 from simstudy.storage import files
@@ -209,7 +210,8 @@ def _summarise(
 ) -> About:
     try:
         abouts = [
-            save_study(s, part.metrics, display.say) for part, s in zip(study.parts, stores, strict=True)
+            save_study(s, {name: restoring(metric) for name, metric in part.metrics.items()}, display.say)
+            for part, s in zip(study.parts, stores, strict=True)
         ]
     except MetricError as error:
         raise RunStopped(f"{error}. Every row is stored: only the summary is missing") from error

@@ -104,8 +104,12 @@ class Worker:
     def _start(self) -> ProcessPoolExecutor:
         # The file stays while the executor does, since loky replaces a process whose memory has grown.
         handle, self._file = tempfile.mkstemp(prefix="simstudy-")
-        with os.fdopen(handle, "wb") as file:
-            file.write(bytes(24))
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(bytes(24))
+        except OSError as error:
+            Path(self._file).unlink()
+            raise OSError(error.errno, error.strerror, self._file) from None
         self._activity = child.shared_activity(self._file)
         self._activity[STEP] = IDLE
         self._executor = ProcessPoolExecutor(

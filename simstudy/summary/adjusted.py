@@ -10,8 +10,9 @@ import pandas as pd
 
 from simstudy.contract import EQUIVALENCE
 from simstudy.storage.store import RowStore
+from simstudy.summary.effects import Effects
 from simstudy.summary.moments import Z_95, Floats
-from simstudy.summary.nulls import NullConditions
+from simstudy.summary.nulls import NullConditions, Test
 from simstudy.summary.outcomes import Key, Outcomes, collect, keys_of
 
 COLUMNS = (
@@ -90,7 +91,8 @@ def size_adjusted_power(
     summary = summary[summary["metric"].isin(["type1_error", "power"])]
     summary = summary[~summary["statistic"].astype(str).str.endswith(EQUIVALENCE)]
     rates = list(zip(summary["condition"], keys_of(plan, summary), summary["metric"], strict=True))
-    nulls, known = NullConditions(plan, rates, null_levels), set(rates)
+    known: dict[tuple[str, Test, str], float] = dict(zip(rates, summary["value"], strict=True))
+    nulls = NullConditions(plan, known, Effects(plan, [store.folder]), null_levels)
     conditions = {condition.id: condition for condition in plan.conditions}
 
     @lru_cache(maxsize=3)

@@ -40,9 +40,12 @@ class Frequencies:
         for cell in set(np.unique(cells).tolist()) - self._fractional:
             self._seen[cell].update(values[cells == cell].tolist())
 
-    def shares(self) -> Iterator[tuple[int, float, float, int]]:
-        """Each cell and value, with the share of replications that had it, and their number."""
+    def shares(self, from_zero: bool) -> Iterator[tuple[int, float, float, int]]:
+        """Each cell and value, with the share of replications that had it, and their number.
+
+        `from_zero` adds the counts that never occurred, from 0 to the highest that did.
+        """
         for cell in sorted(self._seen.keys() - self._fractional):
-            total = self._seen[cell].total()
-            for value, times in sorted(self._seen[cell].items()):
-                yield cell, value, times / total, total
+            seen, total = self._seen[cell], self._seen[cell].total()
+            for value in map(float, range(int(max(seen)) + 1) if from_zero else sorted(seen)):
+                yield cell, value, seen[value] / total, total

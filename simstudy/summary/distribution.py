@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simstudy.summary.moments import Z_95, Cells, Floats
-from simstudy.summary.robust import in_each_tail
+from simstudy.summary.moments import Cells, Floats
+from simstudy.summary.robust import clustered_mean, clustered_median, in_each_tail
 
 METRICS = (
     *("count", "median", "empirical_sd", "model_se", "mse", "median_error", "median_squared_error"),
@@ -27,7 +27,7 @@ class Sample:
         self._chunks: list[Floats] = []
 
     def add(self, cells: Cells, replication: Floats, estimate: Floats, truth: Floats, se: Floats) -> None:
-        self._chunks.append(np.array([cells, replication, estimate, truth, se])[:, ~np.isnan(estimate)])
+        self._chunks.append(np.array([cells, replication, estimate, truth, se])[:, np.isfinite(estimate)])
 
     def summarise(self, trim: float) -> Iterator[tuple[str, Cells, Floats, Floats, Floats]]:
         """For each metric: its name, its cells, and their values, Monte Carlo errors and replications."""
@@ -57,34 +57,17 @@ def _describe(cluster: Cells, trim: float, *columns: Floats) -> Iterator[tuple[s
     kept[order[dropped : len(error) - dropped]] = True
     yield "count", (len(error), math.nan)
     yield "trimmed_count", (kept.sum(), math.nan)
-    yield "median", _median(estimate, cluster)
+    yield "median", clustered_median(estimate, cluster)
     yield "empirical_sd", _sd(error, np.ones_like(kept), cluster)
     yield "trimmed_sd", _sd(error, kept, cluster)
     yield "trimmed_mean", _trimmed_mean(estimate, kept, cluster)
     if known:
-        yield "mse", _mean(error**2, cluster)
-        yield "median_error", _median(error, cluster)
-        yield "median_squared_error", _median(error**2, cluster)
+        yield "mse", clustered_mean(error**2, cluster)
+        yield "median_error", clustered_median(error, cluster)
+        yield "median_squared_error", clustered_median(error**2, cluster)
     for name, rows in (("model_se", ~np.isnan(se)), ("trimmed_model_se", ~np.isnan(se) & kept)):
         if rows.any():
-            yield name, _mean(se[rows], cluster[rows])
-
-
-def _mean(values: Floats, cluster: Cells) -> Estimate:
-    totals = np.bincount(cluster, values - values.mean())
-    count = np.count_nonzero(np.bincount(cluster))
-    variance = (totals**2).sum() * count / (count - 1) if count > 1 else math.nan
-    return float(values.mean()), math.sqrt(variance) / len(values)
-
-
-def _median(values: Floats, cluster: Cells) -> Estimate:
-    """The error of the share below the median is carried over to the values' scale (Woodruff's interval)."""
-    median = float(np.median(values))
-    reach = min(Z_95 * _mean((values < median) + (values == median) / 2, cluster)[1], 0.5)
-    if math.isnan(reach):
-        return median, math.nan
-    low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
-    return median, (high - low) / (2 * Z_95)
+            yield name, clustered_mean(se[rows], cluster[rows])
 
 
 def _winsorised(values: Floats, kept: np.typing.NDArray[np.bool_]) -> Floats:
@@ -93,7 +76,9 @@ def _winsorised(values: Floats, kept: np.typing.NDArray[np.bool_]) -> Floats:
 
 
 def _trimmed_mean(values: Floats, kept: np.typing.NDArray[np.bool_], cluster: Cells) -> Estimate:
-    return float(values[kept].mean()), _mean(_winsorised(values, kept), cluster)[1] / float(kept.mean())
+    return float(values[kept].mean()), clustered_mean(_winsorised(values, kept), cluster)[1] / float(
+        kept.mean()
+    )
 
 
 def _sd(values: Floats, kept: np.typing.NDArray[np.bool_], cluster: Cells) -> Estimate:
@@ -102,4 +87,4 @@ def _sd(values: Floats, kept: np.typing.NDArray[np.bool_], cluster: Cells) -> Es
         return math.nan, math.nan
     sd = float(values[kept].std(ddof=1))
     squares = (_winsorised(values, kept) - values[kept].mean()) ** 2
-    return sd, _mean(squares, cluster)[1] / float(kept.mean()) / (2 * sd or 1)
+    return sd, clustered_mean(squares, cluster)[1] / float(kept.mean()) / (2 * sd or 1)

@@ -1,22 +1,25 @@
 """What a report needs beyond the summary. A run computes it from its rows; an export keeps a copy."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from simstudy.config.layouts import ADJUSTED
 from simstudy.config.values import comparable, label
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import SUMMARY_COLUMNS, Plan
 from simstudy.storage import files
+from simstudy.storage.folder import folder_of
 from simstudy.storage.store import RowStore
 from simstudy.summary import adjusted, intervals, paired, progress
+from simstudy.summary.effects import Effects
+from simstudy.summary.pools import without_details
 from simstudy.summary.results import Results
 
 FOLDER = "from_rows"
@@ -71,6 +74,27 @@ class Evidence:
             ),
         )
 
+    def effects(self, plan: Plan) -> Effects:
+        folder = self.results.folder
+        return Effects(plan, [folder_of(folder, self.results.manifest, plan), folder])
+
+    def contaminated(self, plan: Plan) -> list[str]:
+        """What to say if an older export has adjusted a power by another condition that holds an effect."""
+        if not self.results.manifest.exported:
+            return []
+        found = self.adjusted[self.adjusted["study"] == plan.name]
+        nulls = set(found.loc[found["null_condition"] != found["condition"], "null_condition"])
+        text = (
+            "In this export, some size-adjusted power is wrong: its null condition has DIF. "
+            "Export the run again to correct it."
+        )
+        return [text] * any(map(self.effects(plan), (c for c in plan.conditions if c.id in nulls)))
+
+    def outdated(self, plan: Plan, measured: Collection[tuple[str, str]]) -> list[str]:
+        """What to say of these metrics of these targets, if an older export holds them."""
+        adjusts = any(metric == ADJUSTED for metric, _ in measured)
+        return self.results.outdated(measured) + (self.contaminated(plan) if adjusts else [])
+
     @cached_property
     def intervals(self) -> pd.DataFrame:
         if self.results.manifest.exported:
@@ -95,8 +119,9 @@ class Evidence:
     def summary(self, plan: Plan, details: bool = False) -> pd.DataFrame:
         """One study's summary with each number's `analysis`. `details` keeps pooled targets too."""
         rows = self.results.summary_of(plan)
-        pooled = pa.array([] if details else self.results.about.details, pa.string())
-        rows = rows.filter(pc.invert(pc.is_in(rows["target"], pooled)))
+        if not details:
+            labels = rows.select(["method", "statistic", "target", "metric"]).to_pandas()
+            rows = rows.take(without_details(labels, self.results.about.details).index.to_numpy())
         options = plan.option_factors
         position = {(a.label, *map(a.levels.get, options)): k for k, a in enumerate(plan.analyses)}
         methods = zip(*(rows[name].to_pylist() for name in ("method", *options)), strict=True)

@@ -44,6 +44,6 @@ def _errors(columns: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
         )
         error = np.where((lower <= error) & (error <= upper), error, (lower + upper) / 2)
         miss = np.nan_to_num(np.abs(error) / np.where(error > 0, error - lower, upper - error))
-    judged = ~(np.isnan(lower) | np.isnan(upper))
+    judged = lower <= upper
     for name, values in (("miss", miss), ("lower", lower), ("upper", upper)):
         yield name, np.where(judged, values, np.nan)

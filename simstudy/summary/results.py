@@ -1,5 +1,6 @@
 """A folder's results: its saved summary while that is current, and otherwise one made from its rows."""
 
+import inspect
 import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -18,11 +19,16 @@ from simstudy.storage import files
 from simstudy.storage.folder import folder_of, read_manifest
 from simstudy.storage.store import RowStore
 from simstudy.summary.stopping import goals
-from simstudy.summary.summarising import About, in_paper, schema_of, summarise
+from simstudy.summary.summarising import FORMULAS, About, in_paper, schema_of, summarise
 from simstudy.summary.tally import Metrics
 
 SUMMARY, NOTES = "summary.parquet", "summary.json"
-_VERSION = 1  # of the summary's formulas: raising it makes every saved summary stale
+
+# What today's formulas correct in a summary that version 1 made.
+_CORRECTED = (
+    "a pool's median_bias and median_abs_error are now those of its items' errors, not of each replication's "
+    "mean; mean estimates keep items with and without DIF apart; shares of counts start at 0"
+)
 
 
 class Results:
@@ -84,17 +90,51 @@ class Results:
     def cautions(self) -> list[str]:
         """What a reader of these results must be told."""
         found = self.damage() + [partial_note(self.completion)] * self.completion.partial
-        if not self._saved and any(plan.metrics for plan in self.manifest.plans):
+        if not self._saved and any(s.plan.metrics and not _is_summarised(s) for s in self.stores):
             found.append("The study's own metrics are left out until a run finishes.")
         return found
+
+    @property
+    def is_finished_run(self) -> bool:
+        """Whether a run has summarised these rows, be it by older formulas."""
+        if self.manifest.exported:
+            return False
+        return bool(saved(self.folder, self.stores) or _is_outdated(self.folder, self.stores))
+
+    def copy_summary(self, target: Path) -> None:
+        if self._saved:
+            for name in (SUMMARY, NOTES):
+                files.write(target / name, (self.folder / name).read_bytes())
+        else:
+            _save(target, self.stores, self.manifest.factors, [self.summary], self.about)
+
+    def outdated(self, measured: Iterable[tuple[str, str]]) -> list[str]:
+        """What to say of these metrics of these targets. An export has no rows to correct them from."""
+        if not self.manifest.exported or self.about.formulas == FORMULAS:
+            return []
+        targets = {target for metric, target in measured if metric in ("median_bias", "median_abs_error")}
+        pools = ["items", *(name for plan in self.manifest.plans for name in plan.subsets)]
+        text = (
+            "In this export, a pool's medians are those of each replication's mean error and root mean "
+            "square, not of its items' errors. Export the run again to correct them."
+        )
+        return [text] * bool(targets.intersection(pools))
 
 
 def opened(folder: str | Path) -> Results:
     """For a public function, whose caller is warned of what a reader must be told."""
     results = Results(folder)
     for caution in results.cautions():
-        warnings.warn(caution, IncompleteResults, stacklevel=4)
+        warn_caller(caution, IncompleteResults)
     return results
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """At the line of the user's code that called the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("simstudy."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def partial_note(about: About) -> str:
@@ -104,11 +144,11 @@ def partial_note(about: About) -> str:
 def swamping_note(about: About) -> str:
     return (
         f"A few wild estimates swamp {about.swamped:,} of the RMSEs (such as {about.swamped_example}). "
-        "See median_bias, median_abs_error, trimmed_bias and trimmed_rmse."
+        "See median_bias and median_abs_error; or trimmed_bias and trimmed_rmse, if `trim` removes them all."
     )
 
 
-def _state(stores: list[RowStore]) -> str:
+def _state(stores: list[RowStore], formulas: int = FORMULAS) -> str:
     """Changes whenever the summary would."""
 
     def of(store: RowStore) -> tuple[object, ...]:
@@ -120,7 +160,7 @@ def _state(stores: list[RowStore]) -> str:
         analyses = [(analysis.label, analysis.levels, analysis.fingerprint) for analysis in plan.analyses]
         return plan.name, list(plan.factors), conditions, analyses, _rules(plan)
 
-    return digest(_VERSION, [of(store) for store in stores])
+    return digest(formulas, [of(store) for store in stores])
 
 
 def _rules(plan: Plan) -> tuple[object, ...]:
@@ -135,7 +175,10 @@ def _rules(plan: Plan) -> tuple[object, ...]:
 
 
 def saved(
-    folder: Path, stores: list[RowStore] | None, say: Callable[[str], None] | None = None
+    folder: Path,
+    stores: list[RowStore] | None,
+    say: Callable[[str], None] | None = None,
+    formulas: int = FORMULAS,
 ) -> About | None:
     """The notes on the saved summary, if it is whole and was made from the rows in `stores`.
 
@@ -148,9 +191,19 @@ def saved(
                 kept = files.move_aside(folder / SUMMARY, folder / "damaged")
                 say(f"{folder / SUMMARY} was damaged. It is set aside as {kept}, and recomputed.")
             return None
-        return About(**notes["about"]) if stores is None or notes["state"] == _state(stores) else None
+        current = stores is None or notes["state"] == _state(stores, formulas)
+        return About(**{"formulas": 1} | notes["about"]) if current else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def _is_outdated(folder: Path, stores: list[RowStore]) -> bool:
+    """Whether the saved summary is that of these rows, but by older formulas."""
+    return any(saved(folder, stores, formulas=version) for version in range(1, FORMULAS))
+
+
+def _is_summarised(store: RowStore) -> bool:
+    return bool(saved(store.folder, [store])) or _is_outdated(store.folder, [store])
 
 
 def _part(store: RowStore, about: About) -> Iterator[pa.Table]:
@@ -162,6 +215,8 @@ def _part(store: RowStore, about: About) -> Iterator[pa.Table]:
     else:
         notes = About()
         yield from summarise(store, notes)
+        if store.plan.metrics and _is_outdated(store.folder, [store]):  # only a run can call the study's own
+            yield pq.read_table(store.folder / SUMMARY, filters=[("metric", "in", list(store.plan.metrics))])
     about.add(notes)
 
 
@@ -175,6 +230,11 @@ def _joined(manifest: Manifest, stores: list[RowStore], about: About) -> Iterato
 def save_study(store: RowStore, metrics: Metrics, say: Callable[[str], None]) -> About:
     about = About()
     batches = summarise(store, about, metrics)
+    if _is_outdated(store.folder, [store]):
+        say(
+            f"The summary of {store.plan.name} is remade from its rows: {_CORRECTED}. "
+            "Write any tables and report again."
+        )
     return saved(store.folder, [store], say) or _save(
         store.folder, [store], list(store.plan.factors), batches, about
     )

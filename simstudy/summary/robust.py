@@ -1,4 +1,4 @@
-"""Medians and trimmed errors. They need every replication's error, so those wait in a temporary file."""
+"""Medians and trimmed errors. They need every error, so those wait in a temporary file."""
 
 import math
 from tempfile import TemporaryFile
@@ -14,7 +14,7 @@ _HELD = 200_000  # errors in memory before they go to the file
 
 
 class Ledger:
-    """Each cell's mean error and mean squared error in each replication."""
+    """Each cell's errors, with their replications."""
 
     def __init__(self) -> None:
         self._held: list[tuple[Cells, Floats]] = []
@@ -23,8 +23,8 @@ class Ledger:
         # Where a block's values are, in the file or in memory, and where each cell starts among them.
         self._blocks: list[tuple[int | Floats, Cells]] = []
 
-    def add(self, cells: Cells, errors: Floats, squares: Floats) -> None:
-        self._held.append((cells, np.column_stack([errors, squares])))
+    def add(self, cells: Cells, errors: Floats, replications: Floats) -> None:
+        self._held.append((cells, np.column_stack([errors, replications])))
         self._count += len(cells)
         if self._count > _HELD:
             self._file = self._file or TemporaryFile()  # noqa: SIM115 (closed by `summarise`)
@@ -37,14 +37,16 @@ class Ledger:
         self._held, self._count = [], 0
         return values[np.argsort(cells, kind="stable")], np.r_[0, np.bincount(cells).cumsum()]
 
-    def summarise(self, counts: Floats, trim: float) -> Floats:
-        """(metrics, value or mcse, cells), given how many replications each cell has."""
+    def summarise(self, cells: int, trim: float) -> Floats:
+        """(metrics, value or mcse, cells)."""
         if self._held:
             self._blocks.append(self._sorted())
-        result = np.full((len(METRICS), 2, len(counts)), np.nan)
+        result, counts = np.full((len(METRICS), 2, cells), np.nan), np.zeros(cells, int)
+        for _, starts in self._blocks:
+            counts[: len(starts) - 1] += np.diff(starts)
         for cell in np.flatnonzero(counts):
-            errors, squares = self._of(int(cell), int(counts[cell])).T
-            result[:, :, cell] = robust_errors(errors, squares, trim)
+            errors, replications = self._of(int(cell), int(counts[cell])).T
+            result[:, :, cell] = _of_cell(errors, np.unique(replications, return_inverse=True)[1], trim)
         if self._file:
             self._file.close()
         return result
@@ -65,8 +67,18 @@ class Ledger:
         return values
 
 
+def _of_cell(errors: Floats, replication: Cells, trim: float) -> list[tuple[float, float]]:
+    """A pool's medians are those of all its errors. Trimming drops whole replications."""
+    sizes = np.bincount(replication)
+    means, squares = (np.bincount(replication, values) / sizes for values in (errors, errors**2))
+    found = robust_errors(means, squares, trim)
+    if len(errors) > len(sizes):
+        found[:2] = (clustered_median(values, replication) for values in (errors, np.abs(errors)))
+    return found
+
+
 def robust_errors(errors: Floats, squares: Floats, trim: float) -> list[tuple[float, float]]:
-    """The value and Monte Carlo error of each of `METRICS`.
+    """The value and Monte Carlo error of each of `METRICS`, from one error in each replication.
 
     Both trimmed measures drop the replications with the lowest and the highest errors. Their Monte Carlo
     errors come from the winsorised variance (Tukey & McLaughlin, 1963).
@@ -89,6 +101,24 @@ def robust_errors(errors: Floats, squares: Floats, trim: float) -> list[tuple[fl
 def in_each_tail(count: int, trim: float) -> int:
     """How many values trimming drops at either end. At least one value stays."""
     return min(math.ceil(trim * count - 1e-9), (count - 1) // 2)
+
+
+def clustered_mean(values: Floats, cluster: Cells) -> tuple[float, float]:
+    """With a Monte Carlo error that allows for correlation among the values of one replication."""
+    totals = np.bincount(cluster, values - values.mean())
+    count = np.count_nonzero(np.bincount(cluster))
+    variance = (totals**2).sum() * count / (count - 1) if count > 1 else math.nan
+    return float(values.mean()), math.sqrt(variance) / len(values)
+
+
+def clustered_median(values: Floats, cluster: Cells) -> tuple[float, float]:
+    """The error of the share below the median is carried over to the values' scale (Woodruff's interval)."""
+    median = float(np.median(values))
+    reach = min(Z_95 * clustered_mean((values < median) + (values == median) / 2, cluster)[1], 0.5)
+    if math.isnan(reach):
+        return median, math.nan
+    low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
+    return median, (high - low) / (2 * Z_95)
 
 
 def _median(ordered: Floats) -> tuple[float, float]:

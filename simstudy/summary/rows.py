@@ -1,22 +1,24 @@
 """The replication rows as users see them: with the labels of their factors and methods."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simstudy.config.layouts import listed
+from simstudy.config.layouts import ADJUSTED, listed
 from simstudy.config.values import comparable, label
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Analysis, Condition
 from simstudy.storage.chunks import SCHEMA, TEXT
 from simstudy.storage.store import RowStore, coded
-from simstudy.summary.results import Results
-from simstudy.summary.stopping import goals
+from simstudy.summary.results import Results, warn_caller
+from simstudy.summary.stopping import counted, goals
 
 _PLAIN = pa.schema([field.with_type(pa.string()) if field.type == TEXT else field for field in SCHEMA])
+_ROW_LABELS = ("statistic", "target", "pool", "alias")
 
 
 def wanted_values(where: Mapping[str, Any], columns: Collection[str]) -> dict[str, set[str]]:
@@ -33,6 +35,66 @@ def _several(values: Any) -> Any:
     return (
         values if isinstance(values, Iterable) and not isinstance(values, str | Mapping) else listed(values)
     )
+
+
+def unmatched(where: Mapping[str, Any], choices: Callable[[str], Collection[str] | None]) -> list[str]:
+    """A message for each value of a filter that its column never holds, such as a misspelt name.
+
+    `choices` gives a column's labels, or ``None`` for a column of results.
+    """
+    messages = []
+    for name, values in where.items():
+        if (labels := choices(name)) is not None:
+            known = set(map(comparable, labels))
+            given = [label(value) for value in _several(values) if value is not None]
+            messages += [_absent(name, text, labels) for text in given if comparable(text) not in known]
+    return messages
+
+
+def _absent(name: str, text: str, labels: Collection[str]) -> str:
+    if (name, text) == ("metric", ADJUSTED):
+        return f"the summary has no metric '{ADJUSTED}'. simstudy.size_adjusted_power gives it."
+    return unknown(name, text, filter(None, labels))
+
+
+def warn_of_unmatched(results: Results, where: Mapping[str, Any], found: pd.DataFrame, rows: bool) -> None:
+    """For `load`, which has `found` these numbers of the summary, or these `rows`."""
+
+    def choices(name: str) -> Collection[str] | None:
+        column = name.removeprefix("design.") if rows and name not in results.manifest.factors else name
+        if rows and name in SCHEMA.names and name != "method":
+            lacking = name in _ROW_LABELS and unmatched({name: where[name]}, lambda _: set(found[name]))
+            return _stored_labels(results, name) if lacking else None
+        if column in (*results.manifest.factors, "condition", "method"):
+            return _planned_labels(results, column)
+        return results.summary[name].unique().to_pylist() if name in (*_ROW_LABELS, "metric") else None
+
+    for message in unmatched(where, choices):
+        if rows and re.match(r"unknown target '(items|dif\d+)'", message):
+            message = "in the rows, `items` is a `pool` and `dif1` an `alias`: filter by those, not `target`."
+        warn_caller(message)
+
+
+def _planned_labels(results: Results, name: str) -> list[str]:
+    plans = results.manifest.plans
+    own = {
+        "study": [plan.name for plan in plans],
+        "condition": [condition.id for plan in plans for condition in plan.conditions],
+        "method": [analysis.label for plan in plans for analysis in plan.analyses],
+    }
+    return list(dict.fromkeys(own.get(name) or (x for plan in plans for x in plan.factors.get(name, ()))))
+
+
+def _stored_labels(results: Results, name: str) -> list[str]:
+    labels: dict[str, None] = {}
+    for store in results.stores:
+        for condition in store.plan.conditions:
+            for rows in store.read(
+                condition.fingerprint, counted(store, condition), ["replication", "method", name]
+            ):
+                codes, texts = coded(rows[name])
+                labels |= dict.fromkeys(texts[code] for code in np.unique(codes))
+    return list(labels)
 
 
 def narrowed(frame: pd.DataFrame, where: Mapping[str, Any], columns: Collection[str]) -> pd.DataFrame:

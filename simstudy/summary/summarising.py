@@ -10,9 +10,13 @@ import pyarrow as pa
 from simstudy.manifest import SUMMARY_COLUMNS, Condition
 from simstudy.storage import ranges
 from simstudy.storage.store import RowStore
+from simstudy.summary.doubts import Doubts
 from simstudy.summary.notes import Note, Notes
 from simstudy.summary.stopping import Goal, goals
 from simstudy.summary.tally import Metrics, Tally
+
+FORMULAS = 2  # the version of the summary's formulas: raising it makes every saved summary stale
+SWAMPING = ("rmse", "trimmed_rmse", "median_abs_error")  # what `is_swamped` takes
 
 _BATCH = 50_000
 _NUMBERS = {"at": pa.float64(), "value": pa.float64(), "mcse": pa.float64(), "n": pa.int64()}
@@ -31,7 +35,9 @@ class About:
     swamped
         How many RMSEs are swamped by a few wild estimates, and the first in words.
     notes
-        What the methods said about their data sets.
+        Doubts about the methods' rows, and what the methods said about their data sets.
+    formulas
+        The version that made the summary.
     """
 
     stored: int = 0
@@ -40,6 +46,7 @@ class About:
     swamped: int = 0
     swamped_example: str = ""
     notes: list[Note] = field(default_factory=list)
+    formulas: int = FORMULAS
 
     @property
     def partial(self) -> bool:
@@ -59,9 +66,14 @@ class About:
         self.swamped_example = self.swamped_example or other.swamped_example
 
 
-def is_swamped(rmse: Any, trimmed_rmse: Any, n: Any) -> Any:
-    """Whether trimming shrinks an RMSE by far more than it does for normal errors."""
-    return (n >= 10) & (rmse > trimmed_rmse * (1.4 + 12 / np.maximum(n, 1)))
+def is_swamped(rmse: Any, trimmed_rmse: Any, median_abs_error: Any, n: Any) -> Any:
+    """Whether an RMSE is far further above the robust measures than it is for normal errors.
+
+    The median shows wild estimates that are too many for trimming to remove.
+    """
+    chance = 1 / np.maximum(n, 1)
+    beyond_median = (median_abs_error > 1e-9 * rmse) & (rmse > median_abs_error * (5 + 40 * chance))
+    return (n >= 10) & ((rmse > trimmed_rmse * (1.4 + 12 * chance)) | beyond_median)
 
 
 def schema_of(factors: Sequence[str]) -> pa.Schema:
@@ -80,19 +92,21 @@ def summarise(store: RowStore, about: About, metrics: Metrics | None = None) -> 
     schema = schema_of(list(store.plan.factors))
     columns: dict[str, list[Any]] = {name: [] for name in schema.names}
     details: set[str] = set()
-    notes = Notes(store)
+    notes, doubts = Notes(store), Doubts(store.plan)
     for condition in store.plan.conditions:
         wanted = goals(store, condition)
         about.count(wanted.values())
         tally = Tally(store.plan, metrics)
         for rows in store.read(condition.fingerprint, {method: (0, g.count) for method, g in wanted.items()}):
             tally.add(rows)
+            doubts.add(rows)
+        doubts.close(condition)
         details |= tally.details
         notes.add(condition, wanted)
         _extend(columns, store, condition, tally, about)
         if len(columns["n"]) >= _BATCH:
             yield _table(columns, schema)
-    about.details, about.notes = sorted(details - {""}), notes.gathered()
+    about.details, about.notes = sorted(details - {""}), doubts.notes() + notes.gathered()
     yield _table(columns, schema)
 
 
@@ -123,8 +137,8 @@ def _extend(
             columns[name] += array[own].tolist()
         for name in (*store.plan.factors, "condition", "method"):
             columns[name] += [constant.get(name)] * len(own)
-        rmse, trimmed = (own[metric[own] == name] for name in ("rmse", "trimmed_rmse"))
-        for k in rmse[is_swamped(value[rmse], value[trimmed], n[rmse])]:
+        rmse, trimmed, median = (own[metric[own] == name] for name in SWAMPING)
+        for k in rmse[is_swamped(value[rmse], value[trimmed], value[median], n[rmse])]:
             about.swamped += 1
             about.swamped_example = about.swamped_example or (
                 f"{analysis.label}, {statistic[k]} of {target[k]}, in condition {condition.id}"

@@ -2,7 +2,7 @@
 
 A *cell* is a method, statistic, target and `at`. A row counts in its own cell, and in those of its pool,
 its alias and its subsets. Rows of one replication are correlated, so each cell first takes their mean; means
-and Monte Carlo errors are then taken over replications.
+and Monte Carlo errors are then taken over replications. Medians alone are taken over rows.
 """
 
 from collections import defaultdict
@@ -17,7 +17,7 @@ from simstudy.contract import EFFECT_CLASSES
 from simstudy.manifest import Plan
 from simstudy.storage.chunks import LABELS
 from simstudy.storage.store import coded, floats
-from simstudy.summary import counts, distribution, robust
+from simstudy.summary import counts, distribution, pools, robust
 from simstudy.summary.metrics import users_metric
 from simstudy.summary.moments import Cells, Floats, Moments
 
@@ -51,11 +51,13 @@ class Tally:
         self._sample = distribution.Sample()
         self._pools: set[int] = set()
         self._frequencies: dict[str, counts.Frequencies] = defaultdict(counts.Frequencies)
+        self._sides: _Sides | None = None
 
     def add(self, rows: pa.Table) -> None:
         """`rows` holds whole replications, later than any that its methods had before."""
         if not len(rows):
             return
+        self._add_sides(rows)
         source, cells = self._cells_of(rows)
         group, keys = pd.factorize(rows["replication"].to_numpy()[source].astype(np.int64) << 32 | cells)
         cell_of_group = keys & 0xFFFFFFFF
@@ -63,7 +65,6 @@ class Tally:
             names = ("replication", "estimate", "true_value", "se")
             self._sample.add(cells, *(floats(rows, name)[source] for name in names))
         frequency = floats(rows, "frequency")[source]
-        errors: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for name, values in self._quantities(rows):
                 known = ~np.isnan(values)
@@ -76,12 +77,20 @@ class Tally:
                 if name in counts.METRICS and self._counts:
                     self._add_counts(name, cell_of_group[seen], totals[seen].astype(float))
                     continue
-                errors[name] = totals[seen] / sizes[seen]
-                self._moments[name].add(cell_of_group[seen], errors[name])
-                if name == "rmse":
-                    self._ledger.add(cell_of_group[seen], errors["bias"], errors["rmse"])
+                means = totals[seen] / sizes[seen]
+                self._moments[name].add(cell_of_group[seen], means)
+                if name == "bias":
+                    own = source[taken]
+                    self._ledger.add(cells[taken], values[own], floats(rows, "replication")[own])
                 if name == "mean" and self._counts:
-                    self._add_frequencies(name, cell_of_group[seen], errors[name])
+                    self._add_frequencies(name, cell_of_group[seen], means)
+
+    def _add_sides(self, rows: pa.Table) -> None:
+        if self._rates_only or not any(coded(rows["pool"])[1]):
+            return
+        self._sides = self._sides or _Sides(self._plan)
+        self._sides.add(pools.apart(rows, self._plan.fixed_data))
+        self.details.update(target for _, _, target, _ in self._sides.cells)
 
     @property
     def _counts(self) -> bool:
@@ -139,7 +148,7 @@ class Tally:
         yield "rejection_rate", np.where(np.isnan(null), rejected, np.nan)
         if rows["true_value"].null_count < len(rows):
             lower, upper = floats(rows, "lower"), floats(rows, "upper")
-            judged = ~(np.isnan(lower) | np.isnan(upper) | np.isnan(truth))
+            judged = (lower <= upper) & ~np.isnan(truth)
             yield "coverage", np.where(judged, (lower <= truth) & (truth <= upper), np.nan)
         if self._rates_only:
             return
@@ -148,7 +157,7 @@ class Tally:
             yield from _by_class(rows, rejected, null)
         if self._counts:
             yield from counts.decisions(rejected, null)
-        estimate = floats(rows, "estimate")
+        estimate = _finite_estimates(rows)
         yield "mean", estimate
         yield "bias", estimate - truth
         yield "rmse", (estimate - truth) ** 2
@@ -188,12 +197,23 @@ class Tally:
                 yield name, cells, value[cells], mcse[cells], self._of(source).count[cells]
         yield from self._sample.summarise(self._plan.trim)
         yield from self._shares()
+        if self._sides and self._sides.cells:
+            yield from self._results_of(self._sides)
+
+    def _results_of(self, sides: "_Sides") -> Iterator[tuple[str, Cells, Floats, Floats, Floats]]:
+        """Each is a new cell, unless one of the study's subsets has its name."""
+        is_new = np.array([cell not in self.cells for cell in sides.cells])
+        own = np.array([self.cells.setdefault(cell, len(self.cells)) for cell in sides.cells])
+        for name, cells, value, mcse, n in sides.results():
+            if name in pools.APART:
+                new = is_new[cells]
+                yield name, own[cells[new]], value[new], mcse[new], n[new]
 
     def _shares(self) -> Iterator[tuple[str, Cells, Floats, Floats, Floats]]:
         """Each count is a new cell, with the count as its `at`."""
         keys = list(self.cells)
         for name in (*counts.METRICS, "mean"):
-            if found := list(self._frequencies[name].shares()):
+            if found := list(self._frequencies[name].shares(from_zero=name != "mean")):
                 cells = [
                     self.cells.setdefault((*keys[cell][:3], k), len(self.cells)) for cell, k, _, _ in found
                 ]
@@ -238,12 +258,31 @@ class Tally:
             rmse = np.sqrt(squares.mean())
             yield "rmse", "rmse", rmse, squares.mcse(ddof=1) / np.where(rmse > 0, 2 * rmse, 1)
             for name, (value, mcse) in zip(
-                robust.METRICS, self._ledger.summarise(squares.count, self._plan.trim), strict=True
+                robust.METRICS, self._ledger.summarise(len(self.cells), self._plan.trim), strict=True
             ):
                 yield name, "rmse", value, mcse
         if "p_mean" in present:
             sd = np.sqrt(self._of("p_mean").variance(ddof=1))
             yield "p_sd", "p_mean", sd, sd / np.sqrt(2 * (self._of("p_mean").count - 1))
+
+
+class _Sides(Tally):
+    """Of the rows that `pools.apart` gives."""
+
+    @property
+    def _counts(self) -> bool:
+        return False
+
+    def _quantities(self, rows: pa.Table) -> Iterator[tuple[str, Floats]]:
+        yield "mean", _finite_estimates(rows)
+        if self._plan.fixed_data:
+            yield "p_mean", floats(rows, "p_value")
+
+
+def _finite_estimates(rows: pa.Table) -> Floats:
+    """An infinite one can stand beside a sound test, and `Doubts` notes it."""
+    estimate = floats(rows, "estimate")
+    return np.where(np.isinf(estimate), np.nan, estimate)
 
 
 def _by_class(rows: pa.Table, rejected: Floats, null: Floats) -> Iterator[tuple[str, Floats]]:

@@ -69,7 +69,7 @@ def disagreements(results: pd.DataFrame, items: Sequence[str]) -> Iterator[str]:
     tests = results[results["target"].isin(items) & results["flagged"].notna() & ~is_equivalence(results)]
     for comparison, rows in tests.groupby("comparison", sort=False):
         flags = rows.groupby(["target", "method"], sort=False)["flagged"].any().unstack(sort=False)
-        if not any(_differ_grossly(flags[[*pair]].dropna()) for pair in combinations(flags.columns, 2)):
+        if not any(_differ_grossly(flags[[*pair]]) for pair in combinations(flags.columns, 2)):
             continue
         counts = flags.sum().astype(int).sort_values(ascending=False, kind="stable")
         each = [f"{n} by {joined(map(str, own.index))}" for n, own in counts.groupby(counts, sort=False)]
@@ -84,7 +84,7 @@ def disagreements(results: pd.DataFrame, items: Sequence[str]) -> Iterator[str]:
 
 
 def _differ_grossly(pair: pd.DataFrame) -> bool:
-    """On a quarter of the items that both judge, and on most of those that either flags."""
-    votes = pair.sum(axis=1)
+    """On a quarter of the items, and on most of those that either flags. Only items that both judge count."""
+    votes = pair.dropna().sum(axis=1)
     disputed = int((votes == 1).sum())
     return disputed >= max(_FEWEST_DISPUTED, len(pair) / 4) and disputed > int((votes == 2).sum())

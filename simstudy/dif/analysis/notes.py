@@ -72,7 +72,8 @@ def run_warnings(runs: Sequence[Run], alpha: float) -> list[str]:
     """The notes that belong beside the list of flagged targets."""
 
     def warnings(job: Job, outcome: Outcome) -> Iterator[str]:
-        said = [*_remarks(outcome)[0], *about_list(outcome.rows, job.data.item_names, alpha)]
+        deciding = outcome.rows[~outcome.rows["statistic"].isin(job.method.overruled)]
+        said = [*_remarks(outcome)[0], *about_list(deciding, job.data.item_names, alpha)]
         return (_credited(job, remark) for remark in said)
 
     return list(_of_each_method(runs, warnings))
