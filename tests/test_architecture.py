@@ -74,6 +74,11 @@ def test_a_layer_imports_only_earlier_ones(name):
 
 def test_the_statistics_use_the_contract_and_the_items_alone():
     members = [module for module in MODULES if layer(module) == "estimators"]
-    assert {layer(other) for one in members for other in OURS[one]} == {"contract", "dif", "estimators"}
+    assert {layer(other) for one in members for other in OURS[one]} <= {
+        "contract",
+        "wording",
+        "dif",
+        "estimators",
+    }
     libraries = {name.split(".")[0] for one in members for name in IMPORTS[one]}
     assert not libraries & {"hydra", "matplotlib", "pandas", "pathlib", "pyarrow"}

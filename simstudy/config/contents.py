@@ -22,7 +22,7 @@ _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
 def data_digest(value: Any, stand_in: Callable[[Any], Any]) -> str | None:
-    """A digest of the value's pickle, in which each part is replaced by its `stand_in`, if it has a pickle."""
+    """A digest of the value's pickle, if it has one. Each part is replaced by its `stand_in`."""
     from joblib.hashing import NumpyHasher
 
     class Hasher(NumpyHasher):  # type: ignore[misc]
@@ -130,7 +130,7 @@ def wrapped_with(wrapper: Any) -> Iterator[Any]:
 
 
 def made_at_run_time(value: Any) -> bool:
-    """Whether a library made this callable to the user's order, so that its name does not tell what it does."""
+    """Whether a library made this callable to order, so that its name does not tell what it does."""
     module = sys.modules.get(getattr(value, "__module__", None) or "")
     if module and any(value is member for member in vars(module).values()):
         return False

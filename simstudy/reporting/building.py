@@ -33,7 +33,7 @@ from simstudy.reporting.numbers import (
 from simstudy.reporting.table import DAGGER, Cell, Markup, Table
 from simstudy.summary.pools import APART, SIDES
 from simstudy.summary.summarising import SWAMPING, is_swamped
-from simstudy.wording import joined
+from simstudy.wording import count, joined
 
 
 @dataclass(frozen=True)
@@ -229,13 +229,15 @@ class _Builder:
                 "targets, and includes any contamination."
             )
         fewest, most = min(number.n for number in self._shown), max(number.n for number in self._shown)
-        note = f"Each number rests on {f'{fewest:,} to ' if fewest < most else ''}{most:,} replications"
+        note = (
+            f"Each number rests on {f'{fewest:,} to ' * bool(fewest < most)}{count(int(most), 'replication')}"
+        )
         errors = [number.mcse for number in self._shown if np.isfinite(number.mcse)]
         yield note + (f"; the Monte Carlo standard error is at most {max(errors):.2g}." if errors else ".")
         if swamped := sum(map(self._swamped, leaves)):
             yield f"A few wild estimates swamp {swamped} of these: rely on the medians."
         if any(map(self._mixes_items, leaves)):
-            yield f"Items with and without DIF are pooled here. The targets {joined(SIDES)} keep them apart."
+            yield f"Items with and without DIF are pooled here. A run's targets {joined(SIDES)} part them."
 
     def _adjusted_within(self, leaf: _Leaf) -> bool:
         beside = self._beside(leaf.rows, ADJUSTED, OWN_NULL) if self._layout.beside == ADJUSTED else []

@@ -16,13 +16,13 @@ from simstudy.storage import files
 from simstudy.storage.folder import MANIFEST, folder_of, is_vacant, readable_manifest, write_manifest
 from simstudy.storage.written import RECORD, Written
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.results import Results
+from simstudy.summary.results import NOTES, SUMMARY, Results, saved
 from simstudy.summary.rows import replication_rows
 
 
 def export(results: Results, target: Path, finish: Callable[[Results], None] | None = None) -> None:
     """The export is made whole in a hidden folder, with what `finish` adds, before it replaces any file."""
-    if not results.is_finished_run:
+    if results.manifest.exported or not saved(results.folder, results.stores):
         raise InputError(f"{results.folder} is not a finished run. Run its study to the end first")
     earlier = readable_manifest(target)
     written = Written(target, earlier)
@@ -60,7 +60,8 @@ def _copy(results: Results, target: Path) -> None:
     """The manifest, summary and inputs, what a report needs of the rows, and a sample of them."""
     manifest = results.manifest
     write_manifest(target, replace(manifest, folders=[], exported=True))
-    results.copy_summary(target)
+    for name in (SUMMARY, NOTES):
+        files.write(target / name, (results.folder / name).read_bytes())
     for plan in manifest.plans:
         for source in filter(Path.is_file, (folder_of(results.folder, manifest, plan) / COPIES).glob("*")):
             # A paper's parts usually share their files, which are then kept once.

@@ -29,7 +29,7 @@ def unmarked(text: str) -> str:
 
 @dataclass(frozen=True)
 class Cell:
-    """`beside` is the number in brackets. A power whose test is too liberal has that Type I error as `size`."""
+    """`beside` is the number in brackets. A too liberal test's power has its Type I error as `size`."""
 
     value: float
     beside: float | None = None

@@ -48,9 +48,9 @@ def worker_count(jobs: int | None) -> int:
     cores, memory = os.cpu_count() or 1, psutil.virtual_memory().total
     if jobs > max(cores, min(memory // _WORKER_BYTES, max(2 * cores, 64))):
         raise InputError(
-            f"--jobs is {jobs:,}, but this machine has {count(int(cpu_count()), 'core')} and {size(memory)} of "
-            f"memory, and that many workers need about {size(jobs * _WORKER_BYTES)}. Without --jobs, all cores "
-            "are used"
+            f"--jobs is {jobs:,}, but this machine has {count(int(cpu_count()), 'core')} and {size(memory)} "
+            f"of memory, and that many workers need about {size(jobs * _WORKER_BYTES)}. Without --jobs, all "
+            "cores are used"
         )
     return jobs
 

@@ -1,4 +1,4 @@
-"""Undoing what a plug-in does to its own settings, so that a row does not depend on those computed before it."""
+"""Undoing what a plug-in does to its own settings, so that no row depends on earlier ones."""
 
 import copy
 import functools

@@ -90,33 +90,19 @@ class Results:
     def cautions(self) -> list[str]:
         """What a reader of these results must be told."""
         found = self.damage() + [partial_note(self.completion)] * self.completion.partial
-        if not self._saved and any(s.plan.metrics and not _is_summarised(s) for s in self.stores):
+        if not self._saved and any(plan.metrics for plan in self.manifest.plans):
             found.append("The study's own metrics are left out until a run finishes.")
         return found
 
-    @property
-    def is_finished_run(self) -> bool:
-        """Whether a run has summarised these rows, be it by older formulas."""
-        if self.manifest.exported:
-            return False
-        return bool(saved(self.folder, self.stores) or _is_outdated(self.folder, self.stores))
-
-    def copy_summary(self, target: Path) -> None:
-        if self._saved:
-            for name in (SUMMARY, NOTES):
-                files.write(target / name, (self.folder / name).read_bytes())
-        else:
-            _save(target, self.stores, self.manifest.factors, [self.summary], self.about)
-
     def outdated(self, measured: Iterable[tuple[str, str]]) -> list[str]:
-        """What to say of these metrics of these targets. An export has no rows to correct them from."""
-        if not self.manifest.exported or self.about.formulas == FORMULAS:
+        """What to say of these metrics of these targets, if older formulas made the saved summary."""
+        if self.about.formulas == FORMULAS:
             return []
         targets = {target for metric, target in measured if metric in ("median_bias", "median_abs_error")}
         pools = ["items", *(name for plan in self.manifest.plans for name in plan.subsets)]
         text = (
-            "In this export, a pool's medians are those of each replication's mean error and root mean "
-            "square, not of its items' errors. Export the run again to correct them."
+            "In this summary, a pool's medians are those of each replication's mean error and root mean "
+            "square, not of its items' errors. Running the study again corrects them from its stored rows."
         )
         return [text] * bool(targets.intersection(pools))
 
@@ -148,7 +134,7 @@ def swamping_note(about: About) -> str:
     )
 
 
-def _state(stores: list[RowStore], formulas: int = FORMULAS) -> str:
+def _state(stores: list[RowStore], formulas: int) -> str:
     """Changes whenever the summary would."""
 
     def of(store: RowStore) -> tuple[object, ...]:
@@ -175,10 +161,7 @@ def _rules(plan: Plan) -> tuple[object, ...]:
 
 
 def saved(
-    folder: Path,
-    stores: list[RowStore] | None,
-    say: Callable[[str], None] | None = None,
-    formulas: int = FORMULAS,
+    folder: Path, stores: list[RowStore] | None, say: Callable[[str], None] | None = None
 ) -> About | None:
     """The notes on the saved summary, if it is whole and was made from the rows in `stores`.
 
@@ -191,19 +174,10 @@ def saved(
                 kept = files.move_aside(folder / SUMMARY, folder / "damaged")
                 say(f"{folder / SUMMARY} was damaged. It is set aside as {kept}, and recomputed.")
             return None
-        current = stores is None or notes["state"] == _state(stores, formulas)
-        return About(**{"formulas": 1} | notes["about"]) if current else None
+        about = About(**{"formulas": 1} | notes["about"])
+        return about if stores is None or notes["state"] == _state(stores, about.formulas) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _is_outdated(folder: Path, stores: list[RowStore]) -> bool:
-    """Whether the saved summary is that of these rows, but by older formulas."""
-    return any(saved(folder, stores, formulas=version) for version in range(1, FORMULAS))
-
-
-def _is_summarised(store: RowStore) -> bool:
-    return bool(saved(store.folder, [store])) or _is_outdated(store.folder, [store])
 
 
 def _part(store: RowStore, about: About) -> Iterator[pa.Table]:
@@ -215,8 +189,6 @@ def _part(store: RowStore, about: About) -> Iterator[pa.Table]:
     else:
         notes = About()
         yield from summarise(store, notes)
-        if store.plan.metrics and _is_outdated(store.folder, [store]):  # only a run can call the study's own
-            yield pq.read_table(store.folder / SUMMARY, filters=[("metric", "in", list(store.plan.metrics))])
     about.add(notes)
 
 
@@ -228,22 +200,23 @@ def _joined(manifest: Manifest, stores: list[RowStore], about: About) -> Iterato
 
 
 def save_study(store: RowStore, metrics: Metrics, say: Callable[[str], None]) -> About:
-    about = About()
-    batches = summarise(store, about, metrics)
-    if _is_outdated(store.folder, [store]):
+    earlier = saved(store.folder, [store], say)
+    if earlier and earlier.formulas == FORMULAS:
+        return earlier
+    if earlier:
         say(
             f"The summary of {store.plan.name} is remade from its rows: {_CORRECTED}. "
             "Write any tables and report again."
         )
-    return saved(store.folder, [store], say) or _save(
-        store.folder, [store], list(store.plan.factors), batches, about
-    )
+    about = About()
+    return _save(store.folder, [store], list(store.plan.factors), summarise(store, about, metrics), about)
 
 
 def save_paper(folder: Path, manifest: Manifest, stores: list[RowStore], say: Callable[[str], None]) -> About:
-    about = About()
-    batches = _joined(manifest, stores, about)
-    return saved(folder, stores, say) or _save(folder, stores, manifest.factors, batches, about)
+    earlier, about = saved(folder, stores, say), About()
+    if earlier and earlier.formulas == FORMULAS:
+        return earlier
+    return _save(folder, stores, manifest.factors, _joined(manifest, stores, about), about)
 
 
 def _save(
@@ -257,6 +230,10 @@ def _save(
         for batch in batches:
             if len(batch):
                 writer.write_table(batch)
-    notes = {"state": _state(stores), "checksum": files.checksum(folder / SUMMARY), "about": asdict(about)}
+    notes = {
+        "state": _state(stores, FORMULAS),
+        "checksum": files.checksum(folder / SUMMARY),
+        "about": asdict(about),
+    }
     files.write(folder / NOTES, json.dumps(notes))
     return about

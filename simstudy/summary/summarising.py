@@ -15,7 +15,7 @@ from simstudy.summary.notes import Note, Notes
 from simstudy.summary.stopping import Goal, goals
 from simstudy.summary.tally import Metrics, Tally
 
-FORMULAS = 2  # the version of the summary's formulas: raising it makes every saved summary stale
+FORMULAS = 2  # the version of the summary's formulas: a run remakes a summary that is older
 SWAMPING = ("rmse", "trimmed_rmse", "median_abs_error")  # what `is_swamped` takes
 
 _BATCH = 50_000
@@ -62,6 +62,7 @@ class About:
         self.needed += other.needed
         self.details = sorted({*self.details, *other.details})
         self.notes += other.notes
+        self.formulas = min(self.formulas, other.formulas)
         self.swamped += other.swamped
         self.swamped_example = self.swamped_example or other.swamped_example
 

@@ -58,7 +58,7 @@ def test_a_layout_spans_groups_averages_and_labels(tmp_path):
     }
     out = run(tmp_path, design=DESIGN, methods=METHODS, tables={"2.10": layout})
     table = simstudy.tables(out)["2.10"]
-    assert list(table)[1::2] == ["z: large", "z: small", "liberal_M"]
+    assert list(table)[1::2] == ["z: large", "z: small", "liberal_M", "liberal_M (†)"]
     assert table["shift"].tolist() == ["No effect", "some"]
     assert table["z: large"][1] == value(out, "power", method="z_test", **{"design.n": 20})
     parts = simstudy.load(out, metric="power", method="liberal")

@@ -44,16 +44,19 @@ CHANGING = {
     ),
     "attribute": (
         "class mine:\n    def __init__(self, n=0):\n        self.kept = {'n': [n]}\n"
-        "    def __call__(self, data, rng):\n        self.kept['n'][0] += 1\n        return found(self.kept['n'][0])",
+        "    def __call__(self, data, rng):\n        self.kept['n'][0] += 1\n"
+        "        return found(self.kept['n'][0])",
         {},
     ),
     "unset option": (
         "class mine:\n    def __init__(self, x=None):\n        self.x = x\n"
-        "    def __call__(self, data, rng):\n        self.x = self.x or data[0]\n        return found(self.x / data[0])",
+        "    def __call__(self, data, rng):\n        self.x = self.x or data[0]\n"
+        "        return found(self.x / data[0])",
         {},
     ),
     "class attribute": (
-        "class mine:\n    n = 0\n    def __call__(self, data, rng):\n        mine.n += 1\n        return found(self.n)",
+        "class mine:\n    n = 0\n    def __call__(self, data, rng):\n        mine.n += 1\n"
+        "        return found(self.n)",
         {},
     ),
     "table filled once": (

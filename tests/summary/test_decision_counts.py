@@ -57,7 +57,8 @@ def test_means_and_shares_are_those_of_the_rows(folder, target, members):
         row = summary[summary["metric"] == metric].iloc[0]
         assert [row["value"], row["mcse"], row["n"]] == pytest.approx([counts.mean(), counts.sem(), 200])
         shares = summary[summary["metric"] == f"{metric}_share"].set_index("at")["value"]
-        assert shares.to_dict() == pytest.approx(counts.value_counts(normalize=True).to_dict())
+        from_zero = counts.value_counts(normalize=True).reindex(range(counts.max() + 1), fill_value=0)
+        assert shares.to_dict() == pytest.approx(from_zero.to_dict())
 
 
 def test_only_whole_estimates_have_shares(folder):

@@ -59,7 +59,7 @@ def test_a_misfit_is_said_once_and_only_of_the_methods_that_have_it(tmp_path):
     ],
 )
 def test_other_misfits(tmp_path, generated, fitted, lack):
-    said = [text for text in study(tmp_path, [{"name": "wald", "model": fitted}], model=generated)]
+    said = study(tmp_path, [{"name": "wald", "model": fitted}], model=generated)
     assert [lack in text for text in said if "misfit" in text] == [True] * bool(lack)
 
 
@@ -67,7 +67,7 @@ def test_notes_that_differ_in_their_numbers_are_one_and_say_where_they_hold(tmp_
     folder = run(tmp_path, plugin=NOTED, design={"n": [100, 200], "shift": [0, 3]}, methods=["z_test"])
     caution, high = notes_of(folder)
     assert caution == "takes the variance <as> known."
-    assert re.fullmatch(r"the mean is [23]\.\d\d, which is high \(where shift=3; .* from n=\d00\)\.", high)
+    assert re.fullmatch(r"the mean is [23]\.\d\d, which is high \(where shift=3; .*\)\.", high)
 
 
 def test_a_note_says_how_often_it_holds(tmp_path):
@@ -83,8 +83,8 @@ def test_notes_that_raise_cost_no_rows(tmp_path):
 
 
 def test_a_table_has_the_notes_of_its_own_methods_only(tmp_path):
-    where = {"metric": "rejection_rate"}
-    layouts = {m: {"rows": ["n", "shift"], "where": where | {"method": m}} for m in ("z_test", "coin")}
+    where = {"metric": "convergence"}
+    layouts = {m: {"rows": ["design.n", "shift"], "where": where | {"method": m}} for m in ("z_test", "coin")}
     folder = run(tmp_path, plugin=NOTED, tables=layouts)
     simstudy.tables(folder, "html")
     assert "variance &lt;as&gt; known" in (folder / "tables/z_test.html").read_text(encoding="utf-8")

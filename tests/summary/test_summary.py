@@ -55,8 +55,8 @@ def test_every_metric_equals_its_literal_definition(dif_run, target, column):
     rmse = square.mean() ** 0.5
     assert ours("focal_slope", "bias") == pytest.approx((bias.mean(), bias.sem(), len(bias)))
     assert ours("focal_slope", "rmse") == pytest.approx((rmse, square.sem() / (2 * rmse), len(bias)))
-    assert ours("focal_slope", "median_bias")[0] == pytest.approx(bias.median())
-    assert ours("focal_slope", "median_abs_error")[0] == pytest.approx(np.sqrt(square).median())
+    assert ours("focal_slope", "median_bias")[0] == pytest.approx(error.median())
+    assert ours("focal_slope", "median_abs_error")[0] == pytest.approx(error.abs().median())
     kept = bias.sort_values().index[1:-1]
     assert ours("focal_slope", "trimmed_bias")[0] == pytest.approx(bias[kept].mean())
     assert ours("focal_slope", "trimmed_rmse")[0] == pytest.approx(square[kept].mean() ** 0.5)

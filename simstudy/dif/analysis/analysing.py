@@ -13,6 +13,7 @@ from simstudy.dif.analysis.doubts import disagreements, with_flags
 from simstudy.dif.analysis.methods import Choice, Method, Outcome
 from simstudy.dif.analysis.notes import described, group_name, run_notes, run_warnings
 from simstudy.dif.analysis.rows import is_anchor, is_equivalence
+from simstudy.dif.analysis.scales import stray_items
 from simstudy.dif.analysis.views import views
 from simstudy.dif.files.responses import Responses
 from simstudy.dif.files.table import Names
@@ -46,11 +47,12 @@ def analysed(
     if with_respondents:
         people.check(planned)
     runs = [(job, _run(job, seed, alpha)) for job in planned]
-    remarks, warnings = run_notes(responses, runs), run_warnings(runs, alpha)
+    remarks, warnings = list(run_notes(responses, runs)), run_warnings(runs, alpha)
     results = pd.concat([_rows(job, outcome) for job, outcome in runs], ignore_index=True)
     methods = [job.method for job in planned]
     by_rule = list(_by_rule(results))
     warnings += disagreements(results, data.item_names)
+    (warnings if results["flagged"].any() else remarks).extend(stray_items(data))
     notes += [*remarks, *warnings]
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
     if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag

@@ -13,7 +13,7 @@ from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.doubts import about_list, bearing
 from simstudy.dif.analysis.methods import Outcome
 from simstudy.dif.analysis.rows import PURIFICATION, is_procedure
-from simstudy.dif.analysis.scales import stray_items, traits, unused_categories
+from simstudy.dif.analysis.scales import traits, unused_categories
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses
@@ -56,7 +56,6 @@ def described(responses: Responses) -> Iterator[str]:
 def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     """What holds for all of a method's comparisons is said once, and anything else under its own."""
     yield from unused_categories(responses.data)
-    yield from stray_items(responses.data)
     for comparison, own in {job.comparison: job.responses for job, _ in runs}.items():
         for name in (name for name in own.constant if name not in responses.constant):
             yield f"{comparison}: left out: '{name}' is constant ({own.constant[name]})."
@@ -73,10 +72,25 @@ def run_warnings(runs: Sequence[Run], alpha: float) -> list[str]:
 
     def warnings(job: Job, outcome: Outcome) -> Iterator[str]:
         deciding = outcome.rows[~outcome.rows["statistic"].isin(job.method.overruled)]
-        said = [*_remarks(outcome)[0], *about_list(deciding, job.data.item_names, alpha)]
+        said = [
+            *_remarks(outcome)[0],
+            *_on_few_people(job, outcome),
+            *about_list(deciding, job.data.item_names, alpha),
+        ]
         return (_credited(job, remark) for remark in said)
 
     return list(_of_each_method(runs, warnings))
+
+
+def _on_few_people(job: Job, outcome: Outcome) -> Iterator[str]:
+    """If blanks cost it most of the people whose answers to an item it could have used."""
+    data, rows = job.data, outcome.rows.drop_duplicates("target").set_index("target")
+    answered = pd.Series((data.responses > MISSING).sum(axis=0), data.item_names)
+    if MISSING in data.responses and (share := (rows["n"] / answered).mean()) < 0.5:
+        yield (
+            f"it uses only {share:.0%} of the answers to an item, and so can miss DIF. wald and "
+            "likelihood_ratio use all the answers, whatever else a person left blank"
+        )
 
 
 def _of_each_method(runs: Sequence[Run], notes: _Teller) -> Iterator[str]:

@@ -14,6 +14,8 @@ _MOST_NAMED = 8
 _MOST_REVERSED = 30
 _MOST_PEOPLE = 20_000
 _LEAST_CORRELATION, _WEAK = 0.05, 0.15
+_ABOVE_NOISE = 1.4
+_MOSTLY = 0.8  # of the cells are answered. Booklets make components of their own
 _SURE = 2.0  # standard errors
 _RARE = 3.0  # the z score of an answer that one in ten give
 
@@ -48,7 +50,7 @@ def unused_categories(data: ResponseData) -> Iterator[str]:
 
 
 def stray_items(data: ResponseData) -> Iterator[str]:
-    """The items that run against the others of their trait, and those that go with none of them."""
+    """The items that run against the others of their trait, or go with none; or that there are several."""
     rows = slice(None, None, len(data.group) // _MOST_PEOPLE + 1)
     names, structure = np.array(data.item_names), data.structure
     scales = structure.loads.T if structure and structure.kind == "simple" else np.ones((1, len(names)))
@@ -56,6 +58,13 @@ def stray_items(data: ResponseData) -> Iterator[str]:
         if own.sum() < 3:
             continue
         scores = _standardised(data.points[rows][:, own])
+        if not structure and _has_several_traits(scores):
+            yield (
+                "The items seem to measure several traits: their correlations have a second strong "
+                "component. A difference between the groups on one trait then passes for DIF in its items. "
+                "Analyse each trait apart with --items, or name them with --trait."
+            )
+            continue
         signs = _directions(scores)
         correlation, error = _with_the_rest(scores, signs)
         reverse = correlation < -np.maximum(_LEAST_CORRELATION, _SURE * error)
@@ -73,8 +82,9 @@ def stray_items(data: ResponseData) -> Iterator[str]:
             )
         if unrelated.any():
             yield (
-                f"The answers to {quoted(list(names[own][unrelated]))} do not rise with the others. Give "
-                "--key if the numbers are options, and --drop a column that is no item."
+                f"The answers to {quoted(list(names[own][unrelated]))} do not rise with the others, and may "
+                "not measure the same trait. Check the key, give --key if the numbers are options, and "
+                "--drop a column that is no item."
             )
 
 
@@ -82,6 +92,15 @@ def _standardised(points: NDArray[np.int8]) -> Floats:
     """(people, items) z scores, with NaN for blanks."""
     scores = np.ma.masked_equal(points, MISSING).astype(float)
     return np.asarray(((scores - scores.mean(axis=0)) / scores.std(axis=0)).filled(np.nan))
+
+
+def _has_several_traits(scores: Floats) -> bool:
+    """Whether the second eigenvalue is far above that of noise, (1 + √(items/people))², and near the first."""
+    filled, answered = np.nan_to_num(scores), ~np.isnan(scores)
+    scale = np.sqrt(answered.sum(axis=0).clip(1))
+    second, first = np.linalg.eigvalsh(filled.T @ filled / np.outer(scale, scale))[-2:]
+    noise = (1 + np.sqrt(scores.shape[1] / np.median(scale) ** 2)) ** 2
+    return bool(answered.mean() > _MOSTLY and second > _ABOVE_NOISE * noise and second > first / 3)
 
 
 def _directions(scores: Floats) -> Floats:

@@ -9,6 +9,7 @@ from simstudy.dif.files.cells import is_blank, meaning, number, quoted
 from simstudy.dif.files.table import Column
 
 _RARE, _COMMON = 0.02, 0.2  # shares of a column's answers
+_SHORTEST_SCALE = 3
 _USUAL_CODE = re.compile(r"-\d+|[789]|9+[6-9]|([678])\1+")
 _NO_ANSWER = re.compile(
     r"(i )?(do ?n.?t|do not|can.?t|can ?not) (know|say|tell|choose|remember)|no (answer|response|opinion)"
@@ -53,7 +54,8 @@ def _like_a_code(answer: str, column: Column) -> bool:
         return bool(_USUAL_CODE.fullmatch(answer))
     if value == -1 == min(run):  # as usual a code as a score
         return given[answer] < _COMMON
-    return given[answer] <= _RARE and not min(scores) < value < max(scores)
+    # The rare end of a rating scale is a score; one stray value beside zeros and ones may not be.
+    return given[answer] <= _RARE and len(run) <= _SHORTEST_SCALE and not min(scores) < value < max(scores)
 
 
 def may_be_blanked(value: str, column: Column, others: Iterable[Column]) -> bool:

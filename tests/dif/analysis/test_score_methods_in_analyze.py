@@ -154,7 +154,7 @@ def test_purification_needs_no_anchors_and_is_told_in_a_sentence():
 
 def test_purification_that_runs_out_of_anchors_says_so_once():
     results = analyze(BINARY, {"name": "logistic", "purify": True}, alpha=0.9999)
-    (note,) = results.attrs["notes"]
+    (note,) = (note for note in results.attrs["notes"] if "purification" in note)
     assert "stopped after 0 steps, since no anchor would be left" in note
 
 

@@ -121,6 +121,8 @@ def test_no_hint_makes_a_blank_of_a_common_score():
     assert "--missing" not in refusal(slip.assign(item5=RATINGS["item5"]))
     assert "--missing" not in refusal(slip.replace({"group": {"reference": 1, "focal": 2}}), focal=2)
     assert "--missing" not in refusal(letters)
+    rare_top = RATINGS.assign(item1=np.r_[4, RATINGS["item1"][1:].clip(upper=3)])
+    assert "no answer" not in refusal(rare_top)
     assert "--missing" not in (said := refusal(RATINGS.replace({3: 2, 4: 2}))) and "wald" in said
     assert "--missing" not in (said := refusal(ones_and_twos)) and "--key 2" in said
     assert np.array_equal(read(ones_and_twos, key=2).data.responses, BINARY[ITEMS])

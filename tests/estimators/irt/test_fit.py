@@ -122,11 +122,18 @@ def test_a_failure_has_the_same_rows_as_a_result_and_no_p_value(method, targets)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_duplicated_item_runs_to_the_bound_and_gives_no_p_value(method):
+def test_a_duplicated_item_is_named_and_the_others_have_the_results_of_a_test_without_it(method):
     data = with_responses(simulate(anchors=5, test_length=8)[0], lambda y: np.copyto(y[:, 7], y[:, 6]))
     found = results(method(), data)
-    assert found.failure.str.contains("bound").all()
-    assert found.p_value.isna().all()
+    spoilt = found.index.get_level_values("target").isin(["item8", "test"])
+    assert (found.failure[spoilt] == "an estimate of item8 ran to its bound, since it repeats item7").all()
+    assert found.p_value[spoilt].isna().all()
+    shorter = replace(data, responses=data.responses[:, :7], item_names=(), item_types=(), categories=())
+    alone = results(method(), shorter).query("target != 'test'")
+    assert not found.failure[~spoilt].any()
+    np.testing.assert_allclose(found.estimate[~spoilt].astype(float), alone.estimate.astype(float), atol=1e-6)
+    if method is not DRF:  # whose draws depend on the number of items
+        np.testing.assert_allclose(found.p_value[~spoilt].astype(float), alone.p_value.astype(float))
 
 
 @pytest.mark.parametrize("method", METHODS)
