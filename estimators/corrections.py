@@ -8,17 +8,28 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import EQUIVALENCE, Failure, Finding, PositiveCount, options
+from simstudy.contract import (
+    EQUIVALENCE,
+    Description,
+    Failure,
+    Finding,
+    Method,
+    PositiveCount,
+    Truth,
+    check_method,
+    options,
+)
 from simstudy.dif import ResponseData
+from simstudy.plugins.adapter import adapt
 
 from .adjustment import Adjustment, adjusted
-from .families import ANCHOR, Family, families, listed, size
+from .families import ANCHOR, Family, families, size
 from .lopsided import lopsided_items
 from .purification import Items, Purified, purify
+from .wrapping import Wrapper
 
 T = TypeVar("T")
 
-_ON_THE_DATA = ("curves", "people", "notes", "respondents")  # hooks that describe a finished analysis
 _UNSETTLED = {
     "cycled": "purification cycles between sets of anchors",
     "limit": "purification had not settled after `purify_steps` steps",
@@ -57,9 +68,10 @@ class Corrections:
 
     def wrap(self, method: Callable[..., Any], key: str, alpha: float) -> "Corrected":
         """`key` stands for the method with its own options."""
-        if self.purify and getattr(method, "selects_anchors", False):
+        inner = adapt(method)
+        if self.purify and inner.tags.selects_anchors:
             raise ValueError("`purify` and `select_anchors` both choose the anchors. Use one of them")
-        return Corrected(method, self, key, alpha)
+        return Corrected(inner, self, key, alpha)
 
 
 @dataclass(frozen=True)
@@ -70,24 +82,20 @@ class _Analysis:
     anchors: int
 
 
-class Corrected:
-    """A method with its corrections. Its other hooks are the method's own."""
+class Corrected(Wrapper):
+    """A method with its corrections."""
 
-    def __init__(self, method: Callable[..., Any], corrections: Corrections, key: str, alpha: float) -> None:
-        self._method, self._corrections, self._key, self._alpha = method, corrections, key, alpha
-        self._deterministic = getattr(method, "deterministic", False)
-        if corrections.purify:
-            self.needs_anchors = False
+    def __init__(self, method: Method, corrections: Corrections, key: str, alpha: float) -> None:
+        purifies, inner = bool(corrections.purify), method.tags
+        needs_anchors = inner.needs_anchors and not purifies
+        tags = replace(inner, needs_anchors=needs_anchors, purifies=purifies, adjustment=corrections.adjust)
+        super().__init__(method, tags)
+        self._corrections, self._key, self._alpha = corrections, key, alpha
 
-    def __getattr__(self, hook: str) -> Any:
-        if hook.startswith("_"):
-            raise AttributeError(hook)
-        own = getattr(self._method, hook)
-        if hook not in _ON_THE_DATA or not (self._corrections.purify and callable(own)):
-            return own
-        return lambda data, *more: own(
-            data.matched_on(self._last_anchors(data, self._first_anchors(data))), *more
-        )
+    def describe(self, data: Any) -> Description:
+        if self.tags.purifies:
+            data = data.matched_on(self._last_anchors(data, self._first_anchors(data)))
+        return self.method.describe(data)
 
     def _last_anchors(self, data: ResponseData, anchors: Items) -> Items:
         """Those that purification ended with on these data; `anchors`, the first time that it is asked."""
@@ -95,7 +103,7 @@ class Corrected:
 
     def prepare(self) -> None:
         adjusted(np.ones(1), "holm")
-        getattr(self._method, "prepare", lambda: None)()
+        self.method.prepare()
 
     def check(self, data: Any) -> None:
         purifies, adjusts = self._corrections.purify, self._corrections.adjust != "none"
@@ -103,16 +111,15 @@ class Corrected:
             raise ValueError("`purify: adjusted` needs `adjust: holm` or `adjust: bh`")
         if purifies and (self._corrections.purify_by or "").endswith(EQUIVALENCE):
             raise ValueError("purify_by: a test of equivalence does not flag DIF, so it cannot purify")
-        if adjusts and not getattr(self._method, "gives_p_values", True):
+        if adjusts and not self.tags.gives_p_values:
             raise ValueError("gives no p-values, so there is nothing for `adjust` to adjust")
-        if purifies and getattr(self._method, "matching", None) in ("total", "external"):
+        if purifies and self.tags.ignores_anchors:
             raise ValueError("cannot be purified, since its `matching` does not depend on the anchors")
-        if purifies and "items" not in getattr(self._method, "targets", ("items",)):
+        if purifies and self.target_options and "items" not in self.target_options.targets:
             raise ValueError("cannot be purified unless its `targets` include `items`")
-        if hasattr(self._method, "check"):
-            self._method.check(data.matched_on(self._first_anchors(data)) if purifies else data)
+        check_method(self.method, data.matched_on(self._first_anchors(data)) if purifies else data)
 
-    def __call__(self, data: Any, rng: np.random.Generator, **truth: Any) -> list[Finding]:
+    def __call__(self, data: Any, rng: np.random.Generator, truth: Truth | None = None) -> list[Finding]:
         def analyse(anchors: Items | None) -> _Analysis:
             return self._shared(data, anchors, lambda: self._analyse(data, anchors, rng, truth))
 
@@ -132,19 +139,16 @@ class Corrected:
 
     def _shared(self, data: Any, key: Hashable, compute: Callable[[], T]) -> T:
         """The corrections of one method take many of the same steps."""
-        if self._deterministic and isinstance(data, ResponseData):
+        if self.tags.deterministic and isinstance(data, ResponseData):
             return data.shared((self._key, data.given_anchors, key), compute)
         return compute()
 
     def _analyse(
-        self, data: Any, anchors: Items | None, rng: np.random.Generator, truth: dict[str, Any]
+        self, data: Any, anchors: Items | None, rng: np.random.Generator, truth: Truth | None
     ) -> _Analysis:
-        with warnings.catch_warnings(
-            record=True
-        ) as warned:  # for every correction that reports this analysis
-            findings = listed(
-                self._method(data if anchors is None else data.matched_on(anchors), rng, **truth)
-            )
+        # Every correction that reports this analysis gives its warnings again.
+        with warnings.catch_warnings(record=True) as warned:
+            findings = self.method(data if anchors is None else data.matched_on(anchors), rng, truth)
         selected = max((size(finding) for finding in findings if finding.extras is ANCHOR), default=0)
         return _Analysis(findings, families(findings, getattr(data, "item_names", None)), warned, selected)
 
@@ -152,7 +156,7 @@ class Corrected:
         """Those that the method would use by itself, or else all items."""
         if not isinstance(data, ResponseData):
             raise ValueError("`purify` needs item responses")
-        given = self._method.select(data).anchors if hasattr(self._method, "select") else data.anchors
+        given = self.target_options.select(data).anchors if self.target_options else data.anchors
         return tuple(sorted(given or range(len(data.item_names))))
 
     def _purified(
@@ -163,7 +167,7 @@ class Corrected:
             clean = np.ones(len(data.item_names), bool)
             family = self._deciding(analysis.families)
             clean[family.rejected(self._alpha, each_step)] = False
-            if getattr(self._method, "needs_anchors", False):  # an anchor that does not fit spoils the model
+            if self.method.tags.needs_anchors:  # an anchor that does not fit spoils the model
                 clean[[*family.without_result(), *lopsided_items(data)]] = False
             return analysis, tuple(clean.nonzero()[0].tolist())
 

@@ -1,15 +1,15 @@
 """Angoff's delta plot (Angoff & Ford, 1973), with the threshold of Magis and Facon (2012)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from simstudy.contract import Finding, Positive, Probability, options
+from simstudy.contract import Doubt, Finding, Positive, Probability, Tags, options
 from simstudy.dif import MISSING, ItemMethod, ResponseData
-from simstudy.dif.advice import Doubt
 from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
@@ -46,17 +46,23 @@ class DeltaPlot(ItemMethod):
         Only single items.
     """
 
-    fewest_anchors: ClassVar[int] = 2
     version: ClassVar[int] = 2
-    signs: ClassVar[dict[str, int]] = {"distance": -1}
-    gives_p_values: ClassVar[bool] = False
-    deterministic: ClassVar[bool] = True
-    blanks: ClassVar[str] = "takes each item's proportion correct among the people who answered it"
 
     threshold: Literal["normal"] | Positive = "normal"
     spread: Literal["all", "line", "anchors"] = "all"
     alpha: Probability = 0.05
     targets: OnlyItems = frozenset({"items"})
+
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags,
+            blanks="takes each item's proportion correct among the people who answered it",
+            fewest_anchors=2,
+            deterministic=True,
+            gives_p_values=False,
+            signs={"distance": -1},
+        )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, (delta, reasons) = self.select(data), _deltas(data)

@@ -8,9 +8,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Finding, Number, PositiveCount, Probability, options
+from simstudy.contract import Doubt, Finding, Number, PositiveCount, Probability, Sound, Tags, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
-from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.curves import Curves
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
@@ -21,7 +20,7 @@ from .dfit_indices import Differences, Indices, indices
 from .effort import Effort
 from .irt.fit import Fit
 from .irt.form import ORDERED_MODELS
-from .irt.linked import SeparateMethod
+from .irt.linked import SeparateMethod, fewest_to_link
 from .irt.linking import Linking
 from .irt.method import IRTMethod, ModelMethod
 from .irt.sampling.kinds import Sampling
@@ -105,7 +104,6 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     """
 
     version: ClassVar[int] = 1
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     linking: Literal["concurrent", Linking] = "concurrent"
     tests: Annotated[frozenset[Test], BeforeValidator(as_list), Field(min_length=1)] = frozenset(
@@ -140,6 +138,20 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         if "replication" in self.tests and not replication.ranks_rejected(self.draws, self.alpha):
             raise ValueError(f"draws: with {self.draws}, no p-value can be below {self.alpha:g}")
 
+    @property
+    def tags(self) -> Tags:
+        tags = super().tags
+        return replace(
+            tags,
+            item_types=("binary", "ordered"),
+            fewest_anchors=max(tags.fewest_anchors, fewest_to_link(self.linking, self.model)),
+            needs_alpha=not self.tests.isdisjoint({"rule", "deletion", "replication"}),
+            deterministic="replication" not in self.tests,
+            gives_p_values=not self.tests.isdisjoint({"chi_square", "t", "replication"}),
+            caution=self._caution,
+            sound_options=self._sound_options,
+        )
+
     def check(self, data: ResponseData) -> None:
         ModelMethod.check(self, data)
         if "ordered" in data.item_types and not self.fits_together:
@@ -153,31 +165,11 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         return self.linking == "concurrent"
 
     @property
-    def needs_anchors(self) -> bool:  # type: ignore[override]
-        return self.fits_together
-
-    @property
-    def takes_anchor_point(self) -> bool:
-        return self.fits_together and self.fitted_items == "full"
-
-    @property
-    def needs_alpha(self) -> bool:
-        return not self.tests.isdisjoint({"rule", "deletion", "replication"})
-
-    @property
-    def deterministic(self) -> bool:
-        return "replication" not in self.tests
-
-    @property
-    def gives_p_values(self) -> bool:
-        return not self.tests.isdisjoint({"chi_square", "t", "replication"})
-
-    @property
     def pools_guessing(self) -> bool:
         return False
 
     @property
-    def caution(self) -> str:
+    def _caution(self) -> str:
         named = " and ".join(name for test, name in (("chi_square", "χ²"), ("t", "t")) if test in self.tests)
         remedy = "Go by NCDIF_IPR" if "replication" in self.tests else "Use `tests: replication`"
         return named and Doubt(
@@ -187,7 +179,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         )
 
     @property
-    def sound_options(self) -> dict[str, Sound]:
+    def _sound_options(self) -> dict[str, Sound]:
         if "items" not in self.targets:
             return {}
         reason = "only item parameter replication (NCDIF_IPR) allows for the error in the item parameters"

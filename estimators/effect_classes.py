@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.contract import EFFECT_CLASSES
-from simstudy.dif.advice import Sound
+from simstudy.contract import EFFECT_CLASSES, Sound
 from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
@@ -34,7 +33,7 @@ def class_notes(
     names: Sequence[str], by_size: NDArray[np.str_], p_value: Floats, classes: Classes
 ) -> Iterator[str]:
     """On the targets whose class depends on `classes`."""
-    if own := [names[k] for k in np.flatnonzero(_unsupported(by_size, p_value))]:
+    if own := [names[k] for k in np.flatnonzero(_unsupported(by_size, p_value)).tolist()]:
         named = joined(own) if len(own) <= _MOST_NAMED else count(len(own), "target")
         yield f"the effect of {named} has the size of class B or C, but is not significant. " + (
             "`classes: significant` makes that class A, as the convention does"

@@ -58,14 +58,6 @@ class Family(NamedTuple):
         return self.items[found]
 
 
-def listed(result: Any) -> list[Finding]:
-    """What a method returned, as a list."""
-    findings = [result] if isinstance(result, Finding) else list(result)
-    if not all(isinstance(finding, Finding) for finding in findings):
-        raise TypeError("a method should return a Finding or a list of them")
-    return findings
-
-
 def size(finding: Finding) -> int:
     return 1 if isinstance(finding.target, str) else len(finding.target)
 

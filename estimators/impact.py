@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from simstudy.contract import Doubt
 from simstudy.dif import MISSING, ResponseData
-from simstudy.dif.advice import Doubt
 from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
@@ -58,4 +58,4 @@ def _described(data: ResponseData, pool: tuple[int, ...]) -> str:
 def _complete(data: ResponseData, pool: tuple[int, ...], group: int) -> Floats:
     """(people, items) points of a group's people who have a matching score."""
     points = data.points[data.group == group][:, pool]
-    return points[(points > MISSING).all(axis=1)].astype(float)
+    return np.asarray(points[(points > MISSING).all(axis=1)], float)

@@ -1,12 +1,13 @@
 """The likelihood-ratio test of equal item parameters in a two-group model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import chdtrc
 
-from simstudy.contract import Failure, Finding, options
+from simstudy.contract import Failure, Finding, Tags, options
 from simstudy.dif import ResponseData, Targets
 
 from .effort import Effort
@@ -35,14 +36,16 @@ class LikelihoodRatio(ModelMethod):
     """
 
     version: ClassVar[int] = 1
-    deterministic: ClassVar[bool] = True
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     parameters: Parameters = "all"
 
     def __post_init__(self) -> None:
         ModelMethod.__post_init__(self)
         compared_rows(self.parameters, self.form)
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, item_types=("binary", "ordered"), deterministic=True)
 
     def efforts(self, data: ResponseData) -> Iterator[Effort]:
         yield from ModelMethod.efforts(self, data)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from simstudy.contract import Finding, options
+from simstudy.contract import Finding, Tags, added, options
 from simstudy.dif import ResponseData, Targets
-from simstudy.dif.advice import Sound
 from simstudy.dif.items import Floats
 
 from .compiled import kernel
@@ -57,14 +57,17 @@ class Logistic(ScoreMethod):
     """
 
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"log_odds_ratio": 1}
-    deterministic: ClassVar[bool] = True
-    sound_options: ClassVar[dict[str, Sound]] = SIGNIFICANT_CLASSES
 
     effect: Effect = "both"
     standardise: bool = False
     estimates: bool = True
-    classes: Classes = "size"
+    classes: Classes = added("size")
+
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags, deterministic=True, signs={"log_odds_ratio": 1}, sound_options=SIGNIFICANT_CLASSES
+        )
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from simstudy.contract import Failure, Finding, options
+from simstudy.contract import Doubt, Failure, Finding, Tags, added, options
 from simstudy.dif import ResponseData, Targets
-from simstudy.dif.advice import Doubt, Sound
 from simstudy.wording import joined
 
 from .irt.linked import BY_CURVES, OPPOSED, LinkedMethod
@@ -40,17 +40,19 @@ class Lord(LinkedMethod):
     """
 
     version: ClassVar[int] = 1
-    sound_options: ClassVar[dict[str, Sound]] = {
-        "linking": BY_CURVES._replace(options={**BY_CURVES.options, "flat_items": "skip"})
-    }
 
     guessing: Literal["pooled", "by_group"] = "pooled"
-    flat_items: Literal["test", "skip"] = "test"
+    flat_items: Literal["test", "skip"] = added("test")
 
     def __post_init__(self) -> None:
         LinkedMethod.__post_init__(self)
         if self.guessing == "by_group" and self.model != "3PL":
             raise ValueError("`guessing: by_group` needs `model: 3PL`")
+
+    @property
+    def tags(self) -> Tags:
+        sound = BY_CURVES._replace(options={**BY_CURVES.options, "flat_items": "skip"})
+        return replace(super().tags, sound_options={"linking": sound})
 
     @property
     def pools_guessing(self) -> bool:

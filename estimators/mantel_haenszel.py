@@ -2,11 +2,12 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from simstudy.contract import Finding, Probability, options
+from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
@@ -43,11 +44,14 @@ class MantelHaenszel(StratifiedMethod):
     """
 
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"MH": -1}
 
     correction: bool | Literal["past_zero"] = True
     classes: Literal["ets", "size"] = "ets"
     confidence: Probability = 0.95
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, signs={"MH": -1})
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

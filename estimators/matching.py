@@ -1,13 +1,13 @@
 """The options of the methods that match people on an observed score."""
 
 from collections.abc import Iterable
-from typing import Annotated, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import options
+from simstudy.contract import Doubt, Tags, options
 from simstudy.dif import MISSING, ItemMethod, ResponseData, Targets
-from simstudy.dif.advice import Doubt
 from simstudy.dif.targets import as_list
 
 from .example import example_data
@@ -34,10 +34,16 @@ class ScoreMethod(ItemMethod):
         Only single items.
     """
 
-    blanks: ClassVar[str] = "uses, for each item, only the people who answered it and all its matching items"
-
     matching: Matching = "anchors"
     targets: OnlyItems = frozenset({"items"})
+
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags,
+            matching=self.matching,
+            blanks="uses, for each item, only the people who answered it and all its matching items",
+        )
 
     @property
     def matches_outside(self) -> bool:
@@ -86,9 +92,11 @@ class StratifiedMethod(ScoreMethod):
         stratum, except that an external score gets at most one stratum for every 20 people.
     """
 
-    deterministic: ClassVar[bool] = True
-
     strata: Annotated[int, Field(ge=2, le=10_000)] | None = None
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, deterministic=True)
 
     def stratify(self, data: ResponseData) -> tuple[Targets, ScoreTable]:
         """As `tabulate`, with strata for levels."""

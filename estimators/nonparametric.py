@@ -1,6 +1,7 @@
 """The kernel test: a weighted difference between two groups' smoothed item curves (Hladká, 2021, ch. 3)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, ClassVar, Literal
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import ndtr
 
-from simstudy.contract import Finding, options
+from simstudy.contract import Finding, Tags, options
 from simstudy.dif import ItemTruth, ResponseData
 from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
@@ -22,6 +23,10 @@ from .resampling import Scheme, resampled
 from .smoothing import MOST_SCORES, Sample, Smoother, Window, samples
 from .weighting import estimated_weights, optimal_weights, squared_difference, squared_error
 
+_NOT_NORMAL = (
+    "estimated weights without resampling flag a quarter or more of the items that have no DIF. "
+    "Use `resampling: permutation`"
+)
 _TO_SHUFFLE = 8  # people in a class of a continuous score, which has no ties to permute within
 
 
@@ -53,7 +58,6 @@ class KernelTest(ScoreMethod):
     """
 
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"T_fixed": 1}
 
     weights: Literal["estimated", "fixed", "optimal"] = "estimated"
     resampling: Literal["permutation", "bernoulli", "mammen", "none"] = "permutation"
@@ -63,25 +67,23 @@ class KernelTest(ScoreMethod):
     variance: Literal["binomial", "residual"] = "binomial"
 
     @property
-    def needs_truth(self) -> bool:
+    def tags(self) -> Tags:
+        is_unsound = self.weights == "estimated" and self.resampling == "none"
+        return replace(
+            super().tags,
+            needs_truth=self._is_optimal,
+            deterministic=self.resampling == "none",
+            signs={"T_fixed": 1},
+            caution=_NOT_NORMAL if is_unsound else "",
+        )
+
+    @property
+    def _is_optimal(self) -> bool:
         return self.weights == "optimal"
-
-    @property
-    def deterministic(self) -> bool:
-        return self.resampling == "none"
-
-    @property
-    def caution(self) -> str:
-        if self.weights == "estimated" and self.resampling == "none":
-            return (
-                "estimated weights without resampling flag a quarter or more of the items that have no DIF. "
-                "Use `resampling: permutation`"
-            )
-        return ""
 
     def check(self, data: ResponseData) -> None:
         ScoreMethod.check(self, data)
-        if self.needs_truth and data.structure:
+        if self._is_optimal and data.structure:
             raise ValueError("`weights: optimal` needs true curves over one trait, but there are several")
         if self.resampling != "none":
             people = data.planned_people or len(data.group)
@@ -98,7 +100,7 @@ class KernelTest(ScoreMethod):
     ) -> list[Finding]:
         """Optimal weights are given the `truth`, and also report how far the estimated ones are from them."""
         targets = self.select(data)
-        seed = 0 if self.deterministic else int(rng.integers(2**63))
+        seed = 0 if self.resampling == "none" else int(rng.integers(2**63))
         estimate, se, p_value, error = np.full((4, len(targets.names)), np.nan)
         failure = np.empty(len(targets.names), object)
         for smoother in self.smoothers(data):
@@ -107,7 +109,7 @@ class KernelTest(ScoreMethod):
             if not smoother.sample.failure:
                 weights = self._weights(smoother, truth, [targets.items[row] for row in rows])
                 estimate[rows], se[rows], p_value[rows] = self._test(smoother, weights, seed)
-                error[rows] = squared_error(smoother, weights) if self.needs_truth else np.nan
+                error[rows] = squared_error(smoother, weights) if self._is_optimal else np.nan
         z = np.divide(estimate, se, out=np.zeros_like(se), where=se > 0)
         test = targets.finding(
             f"T_{self.weights}",
@@ -118,7 +120,7 @@ class KernelTest(ScoreMethod):
             failure=_explained(failure, p_value, "the curves leave the answers no variance"),
             null="equal_curves",
         )
-        if not self.needs_truth:
+        if not self._is_optimal:
             return [test]
         reasons = _explained(failure, error, "an estimated weight is infinite")
         return [test, targets.finding("weight_mse", estimate=error, failure=reasons)]

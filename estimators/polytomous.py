@@ -1,12 +1,13 @@
 """Likelihood-ratio tests in logit models for ordered and nominal items (Hladká, 2021, chapter 2)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import chdtrc
 
-from simstudy.contract import Finding, Probability, options
+from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
 
 from .category_coefficients import Parametrisation, coefficients
@@ -39,7 +40,6 @@ class CategoryMethod(ScoreMethod):
     """
 
     version: ClassVar[int] = 1
-    deterministic: ClassVar[bool] = True
     model: ClassVar[Model]
 
     effect: Effect = "both"
@@ -48,6 +48,12 @@ class CategoryMethod(ScoreMethod):
     parametrisation: Parametrisation = "intercept"
     fit_measures: bool = False
     confidence: Probability = 0.95
+
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags, item_types=("binary", "ordered"), deterministic=True, signs={self.model: 1}
+        )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, table = self.tabulate(data)
@@ -140,9 +146,7 @@ class Cumulative(CategoryMethod):
     (Hladká, 2021, equation 2.1). The estimate is the log odds ratio, reference against focal, at the mean x.
     """
 
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
     model: ClassVar[Model] = "cumulative"
-    signs: ClassVar[dict[str, int]] = {model: 1}
 
 
 @options
@@ -154,9 +158,7 @@ class Adjacent(CategoryMethod):
     mean x.
     """
 
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
     model: ClassVar[Model] = "adjacent"
-    signs: ClassVar[dict[str, int]] = {model: 1}
 
 
 @options
@@ -167,5 +169,14 @@ class Multinomial(CategoryMethod):
     focal group (Hladká, 2021, equation 2.7). In a scored item the lowest score takes the key's place.
     """
 
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered", "nominal")
     model: ClassVar[Model] = "multinomial"
+
+    @property
+    def tags(self) -> Tags:
+        legend = "To see which categories differ, give multinomial the option estimates=true."
+        return replace(
+            super().tags,
+            item_types=("binary", "ordered", "nominal"),
+            signs={},
+            legend="" if self.estimates else legend,
+        )

@@ -1,6 +1,7 @@
 """Raju's exact areas between two groups' curves, from separate calibrations."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal
 
@@ -8,9 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.special import expit, ndtr
 
-from simstudy.contract import Finding, options
+from simstudy.contract import Doubt, Finding, Tags, options
 from simstudy.dif import ItemTruth, Targets
-from simstudy.dif.advice import Doubt
 from simstudy.dif.contrast import binary_items
 from simstudy.dif.items import Floats, with_polynomial
 from simstudy.dif.targets import as_list
@@ -74,13 +74,12 @@ class Raju(LinkedMethod):
     """
 
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"ESA": 1}
 
     measures: Annotated[frozenset[Measure], BeforeValidator(as_list), Field(min_length=1)] = frozenset(_NAMES)
 
     @property
-    def caution(self) -> str:
-        return _BIASED if "unsigned" in self.measures else ""
+    def tags(self) -> Tags:
+        return replace(super().tags, signs={"ESA": 1}, caution=_BIASED if "unsigned" in self.measures else "")
 
     def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterator[Finding]:
         finite = reference.values[:, 0] * focal.values[:, 0] > 0

@@ -1,7 +1,7 @@
 """SIBTEST (Shealy & Stout, 1993) and its crossing form (Li & Stout, 1996), for binary and ordered items."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Annotated, ClassVar, Literal
 
@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import erfc
 
-from simstudy.contract import Finding, PositiveCount, Probability, options
+from simstudy.contract import Doubt, Finding, PositiveCount, Probability, Tags, added, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
-from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.items import Floats
 
 from . import crossing
@@ -89,15 +88,7 @@ class SIBTEST(ItemMethod):
         The effect classes go by ``size`` alone, or with ``significant`` are A unless p is below 0.05.
     """
 
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
-    fewest_anchors: ClassVar[int] = 2
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"SIBTEST": 1, "SIBTEST_UC": 1}
-    blanks: ClassVar[str] = (
-        "uses, for each target, only the people who answered it and all its matching items, "
-        "at the scores that have enough people"
-    )
-    sound_options: ClassVar[dict[str, Sound]] = SIGNIFICANT_CLASSES
 
     correction: bool = True
     more_than: PositiveCount = 5
@@ -108,11 +99,21 @@ class SIBTEST(ItemMethod):
     permutations: Annotated[int, Field(ge=20, le=1_000_000)] = 1000
     confidence: Probability = 0.95
     reliability: Literal["by_range", "alpha"] = "by_range"
-    classes: Classes = "size"
+    classes: Classes = added("size")
 
     @property
-    def deterministic(self) -> bool:
-        return self.crossing != "randomisation"
+    def tags(self) -> Tags:
+        return replace(
+            super().tags,
+            item_types=("binary", "ordered"),
+            usually_binary=True,
+            blanks="uses, for each target, only the people who answered it and all its matching items, "
+            "at the scores that have enough people",
+            fewest_anchors=2,
+            deterministic=self.crossing != "randomisation",
+            signs={"SIBTEST": 1, "SIBTEST_UC": 1},
+            sound_options=SIGNIFICANT_CLASSES,
+        )
 
     def check(self, data: ResponseData) -> None:
         ItemMethod.check(self, data)

@@ -1,15 +1,15 @@
 """The standardised difference in proportions correct (Dorans & Kulick, 1986)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from simstudy.contract import Finding, Probability, options
+from simstudy.contract import Doubt, Finding, Probability, Tags, options
 from simstudy.dif import ResponseData
-from simstudy.dif.advice import Doubt
 from simstudy.dif.items import Floats
 
 from .effect_classes import classify
@@ -37,11 +37,13 @@ class Standardization(StratifiedMethod):
     """
 
     version: ClassVar[int] = 1
-    signs: ClassVar[dict[str, int]] = {"STD": -1}
-    gives_p_values: ClassVar[bool] = False
 
     weights: Literal["focal", "reference", "pooled"] = "focal"
     cutoff: Probability = 0.1
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, signs={"STD": -1}, gives_p_values=False)
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         difference, se, compared = self._differences(data)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import chdtrc, expit
 
-from simstudy.contract import Finding, Probability, options
+from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
@@ -53,8 +53,6 @@ class Wald(ModelMethod):
     """
 
     version: ClassVar[int] = 1
-    deterministic: ClassVar[bool] = True
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
 
     parameters: Parameters = "all"
     covariance: Information = "observed"
@@ -64,6 +62,10 @@ class Wald(ModelMethod):
     def __post_init__(self) -> None:
         ModelMethod.__post_init__(self)
         compared_rows(self.parameters, self.form)
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, item_types=("binary", "ordered"), deterministic=True)
 
     def check_fit(self, fit: Fit) -> None:
         fit.covariance(self.covariance)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         status,
         tables,
     )
-    from simstudy.contract import Failure, Finding, Truth
+    from simstudy.contract import Failure, Finding, Tags, Truth
     from simstudy.dif.analysis.api import analyze, calibrate
     from simstudy.dif.planning import plan
     from simstudy.errors import IncompleteResults, InputError, RunStopped
@@ -36,6 +36,7 @@ __all__ = [
     "IncompleteResults",
     "InputError",
     "RunStopped",
+    "Tags",
     "Truth",
     "analyze",
     "calibrate",
@@ -70,7 +71,7 @@ if not Path(__file__).with_name("estimators").is_dir():
 # Where a name lives, unless that is `api`, under the same name.
 _HOMES = {
     **{name: f"errors.{name}" for name in ("IncompleteResults", "InputError", "RunStopped")},
-    **{name: f"contract.{name}" for name in ("Failure", "Finding", "Truth")},
+    **{name: f"contract.{name}" for name in ("Failure", "Finding", "Tags", "Truth")},
     **{name: f"dif.analysis.api.{name}" for name in ("analyze", "calibrate")},
     "list": "api.catalogue",
     "plan": "dif.planning.plan",

@@ -1,15 +1,27 @@
 """What a plug-in and the framework promise each other.
 
 A *generator* is called as ``generator(rng)`` and returns ``(data, truth)``. A *method* is called as
-``method(data, rng)`` and returns findings. Either is a frozen dataclass of its options, or a function
-whose further arguments are its options. `docs/plugins.md` has the optional hooks.
+``method(data, rng)`` and returns findings. Users write either as a function or a class, and
+`simstudy.plugins.adapter` turns a method into a `Method`, which is all that the rest of the code sees.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Protocol, TypeVar, dataclass_transform, runtime_checkable
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    Protocol,
+    Self,
+    TypeVar,
+    dataclass_transform,
+    runtime_checkable,
+)
 
+import numpy as np
 import pydantic
 from numpy.typing import ArrayLike
 
@@ -28,6 +40,11 @@ def options(cls: type[T]) -> type[T]:
     """Make `cls` a frozen, keyword-only dataclass that checks its fields against their annotations."""
     config = pydantic.ConfigDict(**STRICT, defer_build=True)
     return pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, config=config)  # type: ignore[return-value]
+
+
+def added(default: T) -> T:
+    """The default of a field that the first release lacked. At that value it changes no fingerprint."""
+    return field(default=default, metadata={"added": True})
 
 
 def _not_yes_or_no(value: Any) -> Any:
@@ -155,17 +172,245 @@ class Truth:
         """For each target, the pool that it is averaged into and a second name for it; empty for none."""
         return "", ""
 
-    def notes_on(self, method: Any) -> list[str]:
-        """What a study should say about this method, given how the data were made."""
+    def notes_on(self, tags: "Tags") -> list[str]:
+        """What a study should say about a method with these tags, given how the data were made."""
         return []
+
+
+class Doubt(str):
+    """A note which says that a method may flag wrongly, why, and what to do about it.
+
+    `statistics` are those that it concerns; without any, it concerns all.
+    """
+
+    statistics: tuple[str, ...]
+
+    def __new__(cls, text: str, statistics: Iterable[str] = ()) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.statistics = tuple(statistics)
+        return doubt
+
+
+class Sound(NamedTuple):
+    """What `analyze` uses in place of the textbook default of one option, unless the user names that option.
+
+    A method lists these in `Tags.sound_options`, under the name of that option.
+
+    Attributes
+    ----------
+    options
+        Its sound value, and those of any options that go with it.
+    reason
+        What is wrong with the default, for a note. Without it, the method's own notes say where it matters.
+    overruled
+        Statistics that are still reported, but flag only what another statistic flags too.
+    """
+
+    options: Mapping[str, Any]
+    reason: str = ""
+    overruled: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tags:
+    """What a method takes, needs and gives. It is the attribute or property ``tags`` of a function or class.
+
+    Parameters
+    ----------
+    item_types
+        Which of ``binary``, ``ordered`` and ``nominal`` it takes. If it does not say, a study gives it
+        any, and `analyze` only binary ones.
+    usually_binary
+        Whether it takes ordered items but is mostly used on binary ones. In `analyze`, a few scores above
+        1 are then taken for slips.
+    takes_covariates
+        Whether it uses ``data.covariates`` and any number of groups. If false, it compares two groups.
+    blanks
+        What it does with blank cells, as a phrase that follows its name. If it does not say, `analyze`
+        gives it only the people who have none.
+    needs_anchors, fewest_anchors, takes_anchor_point
+        Whether the data must name anchors; how many it needs; and whether ``data.anchor_point`` can take
+        their place.
+    needs_truth
+        Whether it is called with the keyword ``truth``. By default, if it has that argument.
+    needs_alpha
+        Whether its results depend on its option ``alpha``. If not, its stored rows serve any alpha.
+    deterministic
+        Whether it draws no random numbers. Its ``rng`` is then ``None``.
+    gives_p_values
+        If false, there is nothing for the option ``adjust`` to do, and that is refused.
+    signs
+        For each signed statistic, 1 if a positive estimate favours the reference group, and −1 if the focal.
+    caution
+        What to say wherever its results appear, such as that its level is in doubt.
+    sound_options
+        For each option whose textbook default misleads on real data, what `analyze` uses instead.
+    legend
+        A sentence for the legend of its table in `analyze`.
+    keeps_intervals
+        Whether `analyze` should list its estimates one below the other with their intervals, however many.
+    critical_limits
+        The statistics whose ``lower`` and ``upper`` are critical values, which only a study has a use for.
+    matching
+        What its matching score is made of, if it matches on a score that its options choose.
+    model
+        The item response model that it fits, such as ``2PL``, if any.
+    engine
+        How the built-in engine fits that model, so that anchor selection and figures can do likewise.
+    links_scales
+        Whether it calibrates the groups apart and then links their scales.
+    selects_anchors, purifies, adjustment
+        What the wrappers around it do.
+    version, estimates_version, correction
+        A built-in's rows are stored under its `version`, which rises when a correction changes them.
+        `estimates_version` spares the rows that hold only tests. `correction` says what the latest was.
+    mended_failures
+        Parts of the messages with which the first release gave up on data that can now have results.
+    """
+
+    item_types: tuple[str, ...] | None = None
+    usually_binary: bool = False
+    takes_covariates: bool | None = None
+    blanks: str = ""
+
+    needs_anchors: bool = False
+    fewest_anchors: int = 1
+    takes_anchor_point: bool = False
+    needs_truth: bool | None = None
+    needs_alpha: bool = True
+
+    deterministic: bool = False
+    gives_p_values: bool = True
+    signs: Mapping[str, int] = field(default_factory=dict)
+    caution: str = ""
+    sound_options: Mapping[str, Sound] = field(default_factory=dict)
+    legend: str = ""
+    keeps_intervals: bool = False
+    critical_limits: tuple[str, ...] = ()
+
+    matching: Literal["anchors", "rest", "total", "external"] | None = None
+    model: str = ""
+    engine: Any = None
+    links_scales: bool = False
+
+    selects_anchors: bool = False
+    purifies: bool = False
+    adjustment: str = "none"
+
+    version: Any = 1
+    estimates_version: int = 1
+    correction: str = ""
+    mended_failures: tuple[str, ...] = ()
+
+    @property
+    def ignores_anchors(self) -> bool:
+        """Whether its matching score is the same whatever the anchors."""
+        return self.matching in ("total", "external")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What a method tells about one data set, beside its findings.
+
+    Parameters
+    ----------
+    notes
+        Sentences for the reader. One that is a `Doubt` goes beside the list of flagged targets.
+    people
+        For each target, how many people it uses, if not all.
+    favoured
+        For statistics that `Tags.signs` cannot describe, whom a positive and a negative estimate favour.
+    curves, respondents
+        These take time and random numbers, so they are functions of a generator: the groups' fitted
+        curves, and columns with an entry for each person.
+    """
+
+    notes: Sequence[str] = ()
+    people: Mapping[str, int] = field(default_factory=dict)
+    favoured: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    curves: Callable[[np.random.Generator], Sequence[Any]] = lambda rng: ()
+    respondents: Callable[[np.random.Generator], Mapping[str, Any]] = lambda rng: {}
+
+
+@runtime_checkable
+class TargetOptions(Protocol):
+    """The options by which a method chooses what it tests and matches on, as in `simstudy.dif.ItemMethod`."""
+
+    anchors: Any
+    items: Any
+    bundles: Any
+    targets: Any
+
+    def select(self, data: Any) -> Any: ...
+
+
+class Method(ABC):
+    """A method with its options, as the framework and the wrappers see it.
+
+    Attributes
+    ----------
+    tags
+        What it takes, needs and gives.
+    target_options
+        ``None`` if it goes by the data's own anchors and tested items.
+    anchor_tests
+        Its own quick way to test each anchor against the others, if it has one.
+    has_respondents
+        Whether its `Description` gives them.
+    """
+
+    tags: Tags
+    target_options: TargetOptions | None = None
+    anchor_tests: Callable[..., Any] | None = None
+    has_respondents: bool = False
+
+    @abstractmethod
+    def __call__(self, data: Any, rng: Any, truth: Truth | None = None) -> list[Finding]:
+        """Its findings. May raise `Failure`."""
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Compile or import, once in each process and outside any time limit."""
+
+    @abstractmethod
+    def check(self, data: Any) -> None:
+        """Raise `ValueError` if its options do not suit data of this form."""
+
+    @abstractmethod
+    def describe(self, data: Any) -> Description:
+        """What there is to tell about data that it has analysed."""
+
+    @abstractmethod
+    def installed_version(self) -> Any:
+        """The version of its code in this process, which on a worker may not be that in its tags."""
+
+
+class Unsuitable(ValueError):
+    """A method cannot take these data. `cause` lets a command add the remedy that its own flags offer."""
+
+    def __init__(
+        self, reason: str, cause: Literal["groups", "item types", "no anchors", "anchors", "traits"]
+    ) -> None:
+        super().__init__(reason, cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 @runtime_checkable
 class SelfChecking(Protocol):
     """Data that know which methods suit them. The framework itself knows no items."""
 
-    def check_suits(self, method: Any) -> None:
-        """Raise `ValueError` if the method says that it cannot take these data."""
+    def check_suits(self, tags: Tags) -> None:
+        """Raise `Unsuitable` if a method with these tags cannot take these data."""
 
-    def notes_on(self, method: Any) -> list[str]:
+    def notes_on(self, method: Method, description: Description) -> list[str]:
         """What a study should say about the part of these data that the method leaves unused."""
+
+
+def check_method(method: Method, data: Any, tags: Tags | None = None) -> None:
+    """The one check of a method against data: first its tags, or these stricter ones, then its own."""
+    if isinstance(data, SelfChecking):
+        data.check_suits(tags or method.tags)
+    method.check(data)

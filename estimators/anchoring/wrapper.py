@@ -8,19 +8,22 @@ from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 
-from simstudy.contract import Failure, Finding, Truth, options
+from simstudy.contract import Description, Failure, Finding, Method, Truth, Unsuitable, check_method, options
 from simstudy.dif import ItemTruth, ResponseData
 from simstudy.dif.traits import structure_for
 from simstudy.dif.truth import MARGINAL
+from simstudy.plugins.adapter import adapt
 
 from ..attempts import shared_attempt
 from ..example import example_data
-from ..families import ANCHOR, listed
+from ..families import ANCHOR
 from ..irt.constant import constant_items
+from ..irt.culprits import MENDED
 from ..irt.form import Form, ModelName, has_ordered_items
 from ..irt.held import PointData
 from ..irt.method import ModelMethod
 from ..lopsided import lopsided_items
+from ..wrapping import Wrapper
 from .backward import Removal, backward
 from .fits import Fitter
 from .own_tests import Analyse, OwnStep, first_tests
@@ -29,7 +32,6 @@ from .untested import item_tests, without_targets
 
 NO_ANCHORS = "no anchors are left: every item tests positive for DIF"
 
-_SILENT: dict[str, Callable[[], Any]] = {"curves": list, "people": dict, "notes": list, "respondents": dict}
 _LOPSIDED = "one group never uses a category that is common in the other"
 _UNSETTLED = {
     "one anchor": "anchor selection left one anchor, which cannot be tested",
@@ -64,57 +66,54 @@ class Anchoring:
     def wrap(self, method: Callable[..., Any], key: str, alpha: float) -> Callable[..., Any]:
         if self.select_anchors == "none":
             return method
-        if getattr(method, "anchors", None):
+        inner = adapt(method)
+        if inner.target_options and inner.target_options.anchors:
             raise ValueError("`anchors` and `select_anchors` both choose the anchors. Use one of them")
-        own = getattr(method, "form", None)
-        if isinstance(own, Form) and self.select_model in (None, own.name):
-            fitter = Fitter(own, getattr(method, "nodes", 61), getattr(method, "max_iterations", 300))
+        own = inner.tags.engine
+        if own and self.select_model in (None, own.form.name):
+            fitter = Fitter(own.form, own.nodes, own.max_iterations)
         else:
             fitter = Fitter(ModelMethod(model=self.select_model or "2PL").form)
-        return Anchored(method, key, self.select_anchors, fitter, alpha)
+        return Anchored(inner, key, self.select_anchors, fitter, alpha)
 
 
-class Anchored:
-    """A method that is given the selected anchors, or the anchor point. Its other hooks are its own."""
+class Anchored(Wrapper):
+    """A method that is given the selected anchors, or the anchor point."""
 
-    needs_anchors, selects_anchors = False, True
-
-    def __init__(self, method: Any, key: str, rule: RuleName, fitter: Fitter, alpha: float) -> None:
-        self._method, self._key, self._rule, self._fitter, self._alpha = method, key, rule, fitter, alpha
+    def __init__(self, method: Method, key: str, rule: RuleName, fitter: Fitter, alpha: float) -> None:
+        tags = replace(method.tags, needs_anchors=False, selects_anchors=True, mended_failures=MENDED)
+        super().__init__(method, tags)
+        self._key, self._rule, self._fitter, self._alpha = key, rule, fitter, alpha
         self._finds_point = RULES[rule].kind == "point"
-        self._uses_point = self._finds_point and getattr(method, "takes_anchor_point", False)
+        self._uses_point = self._finds_point and tags.takes_anchor_point
         # Targets that were named beforehand stay as they are, even if they hold selected anchors.
-        self._has_own_targets = hasattr(method, "select") and bool(
-            getattr(method, "items", None) or getattr(method, "bundles", None)
-        )
+        named = method.target_options
+        self._own_targets = named if named and (named.items or named.bundles) else None
 
-    def __getattr__(self, hook: str) -> Any:
-        if hook.startswith("_"):
-            raise AttributeError(hook)
-        own = getattr(self._method, hook)
-        return partial(self._describe, hook, own) if hook in _SILENT and callable(own) else own
-
-    def _describe(self, hook: str, own: Callable[..., Any], data: ResponseData, *more: Any) -> Any:
-        """A hook that describes a finished analysis, on the data as the method saw them."""
+    def describe(self, data: ResponseData) -> Description:
+        """On the data as the method saw them. The people are counted for the anchors too."""
         try:
-            selection = self._select(data, lambda d: listed(self._method(d, np.random.default_rng(0))))
+            selection = self._select(data, lambda linked: self.method(linked, np.random.default_rng(0)))
         except Failure:
-            return _SILENT[hook]()
+            return Description()
         if not selection.anchors:
-            return _SILENT[hook]()
-        all_anchors = len(selection.anchors) == len(data.item_names)
-        if not self._uses_point and (all_anchors or hook == "people"):
-            return own(data.with_anchors(()).matched_on(selection.anchors), *more)
-        return own(self._linked(data, selection), *more)
+            return Description()
+        every_item = data.with_anchors(()).matched_on(selection.anchors)
+        if not self._uses_point and len(selection.anchors) == len(data.item_names):
+            return self.method.describe(every_item)
+        told = self.method.describe(self._linked(data, selection))
+        if told.people and not self._uses_point:
+            return replace(told, people=self.method.describe(every_item).people)
+        return told
 
     def prepare(self) -> None:
-        getattr(self._method, "prepare", lambda: None)()
+        self.method.prepare()
         RULES[self._rule].select(example_data(), Fitter(Form()), self._alpha)
 
     def _by_own_tests(self, data: ResponseData) -> bool:
         """Anchors for a method with covariates must be free of DIF on all of them, which only it can test."""
         is_plain = len(data.group_names) == 2 and not data.covariates
-        return not is_plain and getattr(self._method, "takes_covariates", False)
+        return not is_plain and bool(self.tags.takes_covariates)
 
     def _check_data(self, data: Any) -> None:
         if not isinstance(data, ResponseData):
@@ -131,37 +130,43 @@ class Anchored:
                 raise ValueError(f"`select_anchors` takes scored items, but {name} is {kind}. Use `purify`")
 
     def _fitter_for(self, data: ResponseData) -> Fitter:
-        structure = structure_for(getattr(self._method, "traits", None), data)
+        structure = structure_for(self.tags.engine and self.tags.engine.traits, data)
         return replace(self._fitter, form=replace(self._fitter.form.on(data), structure=structure))
 
     def _has_one_mean(self, data: ResponseData) -> bool:
         return not (self._by_own_tests(data) or self._fitter_for(data).form.structure)
 
     def check(self, data: Any) -> None:
+        try:
+            self._check_selection(data)
+        except ValueError as error:
+            raise Unsuitable(str(error), "anchors") from None
+        check_method(self.method, self._matched(data, tuple(range(1, len(data.item_names)))))
+        if not self._by_own_tests(data):
+            check_model(self._rule, self._fitter_for(data).form, has_ordered_items(data))
+
+    def _check_selection(self, data: Any) -> None:
+        tags, named = self.tags, self.target_options
         self._check_data(data)
         if len(data.item_names) < 3:
             raise ValueError("`select_anchors` needs at least three items")
-        if getattr(self._method, "matching", None) in ("total", "external"):
+        if tags.ignores_anchors:
             raise ValueError(
                 "cannot use `select_anchors`, since its `matching` does not depend on the anchors"
             )
-        if not self._has_own_targets and "items" not in getattr(self._method, "targets", ("items",)):
+        if named and not self._own_targets and "items" not in named.targets:
             raise ValueError("with `select_anchors`, its `targets` must include `items`, or name `bundles`")
-        if self._uses_point and getattr(self._method, "form", self._fitter.form) != self._fitter.form:
+        if self._uses_point and tags.engine and tags.engine.form != self._fitter.form:
             raise ValueError("an anchor point holds only for its own model, so leave out `select_model`")
-        check = getattr(self._method, "check", lambda data: None)
-        check(self._matched(data, tuple(range(1, len(data.item_names)))))
-        if not self._by_own_tests(data):
-            check_model(self._rule, self._fitter_for(data).form, has_ordered_items(data))
-        if self._finds_point and not self._uses_point and _needs_two_anchors(self._method):
+        if self._finds_point and not self._uses_point and (tags.matching or tags.fewest_anchors > 1):
             raise ValueError(
                 f"cannot use the anchor point of `select_anchors: {self._rule}`, and the one item nearest to "
                 "it is too few anchors. Use a rule that selects items, such as one_at_a_time"
             )
 
-    def __call__(self, data: Any, rng: np.random.Generator, **truth: Any) -> list[Finding]:
+    def __call__(self, data: Any, rng: np.random.Generator, truth: Truth | None = None) -> list[Finding]:
         def analyse(linked: ResponseData) -> list[Finding]:
-            return listed(self._method(linked, rng, **truth))
+            return self.method(linked, rng, truth)
 
         self._check_data(data)
         try:
@@ -190,7 +195,7 @@ class Anchored:
         """Methods on the same data share it. May raise `Failure`."""
 
         def by_own_tests() -> Selection:
-            test = getattr(self._method, "anchor_tests", partial(first_tests, analyse))
+            test = self.method.anchor_tests or partial(first_tests, analyse)
             first = OwnStep(partial(test, data), range(len(data.item_names)))
             last, steps = backward(first, cast(Removal, self._rule), self._alpha)
             anchors, aside = last.anchors if last else (), (last or first).aside
@@ -210,14 +215,12 @@ class Anchored:
         return self._matched(data, selection.anchors)
 
     def _matched(self, data: ResponseData, anchors: tuple[int, ...]) -> ResponseData:
-        return (
-            data.with_anchors(()).matched_on(anchors) if self._has_own_targets else data.with_anchors(anchors)
-        )
+        return data.with_anchors(()).matched_on(anchors) if self._own_targets else data.with_anchors(anchors)
 
     def _studied(self, data: ResponseData) -> list[int]:
         """The items that the method would test if there were no anchors."""
-        if self._has_own_targets:
-            return list(self._method.select(data.with_anchors(())).singles.items)
+        if self._own_targets:
+            return list(self._own_targets.select(data.with_anchors(())).singles.items)
         return list(range(len(data.item_names)))
 
     def _trial(self, data: ResponseData, analyse: Analyse) -> list[Finding]:
@@ -228,11 +231,11 @@ class Anchored:
     def _with_anchors(self, data: ResponseData, analyse: Analyse, selection: Selection) -> list[Finding]:
         """The method's findings, and for each of its tests the anchors, as not flagged."""
         names, studied, anchors = data.item_names, self._studied(data), selection.anchors
-        has_work = self._has_own_targets or len(anchors) < len(names)
+        has_work = self._own_targets or len(anchors) < len(names)
         findings = analyse(self._matched(data, anchors)) if has_work else []
         tests = item_tests(findings, names) or item_tests(self._trial(data, analyse), names)
         # A joint test of the items that were left out for their DIF would nearly always reject.
-        joint = ["test"] * (hasattr(self._method, "select") and not getattr(self._method, "items", None))
+        joint = ["test"] * bool(self.target_options and not self.target_options.items)
         findings = without_targets(findings, {*(names[j] for j in anchors), *joint})
         # If a test failed for all items, anchors alone would make its rates look better than they are.
         unusable = {*selection.aside, *(() if self._by_own_tests(data) else constant_items(data, ()))}
@@ -248,7 +251,7 @@ class Anchored:
             trial = self._trial(data, analyse)
         except Failure:
             raise Failure(reason) from None
-        if self._has_own_targets:
+        if self._own_targets:
             return [replace(finding, failure=reason, extras=None) for finding in trial]
         return [test.finding(data.item_names, failure=reason) for test in item_tests(trial, data.item_names)]
 
@@ -275,12 +278,6 @@ class Anchored:
             estimand=partial(_true_mean, self._fitter.form),
             failure="" if selection.anchors else NO_ANCHORS,
         )
-
-
-def _needs_two_anchors(method: Any) -> bool:
-    """A matching score does, as does linking by the spread of the difficulties; others may say so."""
-    by_spread = getattr(method, "linking", None) == "mean_sigma" and getattr(method, "model", "") != "Rasch"
-    return by_spread or hasattr(method, "matching") or getattr(method, "fewest_anchors", 1) > 1
 
 
 def _clean_anchors(anchors: tuple[int, ...], null: str, truth: Truth) -> Any:

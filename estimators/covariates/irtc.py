@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from simstudy.contract import Failure, Finding, Probability, options
+from simstudy.contract import Failure, Finding, Probability, Tags, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 
 from ..irt.culprits import untested_failures
@@ -69,12 +70,10 @@ class IRTC(CovariateMethod):
     judge_form: Location | None = None
 
     @property
-    def needs_truth(self) -> bool:
-        return self.judge_form is not None
-
-    @property
-    def gives_p_values(self) -> bool:
-        return not self.stepwise
+    def tags(self) -> Tags:
+        return replace(
+            super().tags, needs_truth=self.judge_form is not None, gives_p_values=not self.stepwise
+        )
 
     def check(self, data: ResponseData) -> None:
         CovariateMethod.check(self, data)

@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, Probability, options
+from simstudy.contract import Failure, Finding, PositiveCount, Probability, Tags, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
@@ -18,9 +18,10 @@ from simstudy.dif.truth import MARGINAL
 from ..attempts import shared_attempt
 from ..effort import check_effort
 from ..example import example_data
-from ..irt.culprits import left_out_notes, untested_failures, without_culprits
+from ..irt.culprits import MENDED, left_out_notes, untested_failures, without_culprits
 from ..irt.effort import fit_efforts
 from ..irt.keying import falling_items
+from ..irt.method import ALL_ANSWERS
 from .design import GROUP, Design, covariate_names, design_of
 from .estimates import favoured, item_effects, latent_effects
 from .fit import Fit, fit_covariates
@@ -57,10 +58,6 @@ class CovariateMethod(ItemMethod):
         Quasi-Newton steps before a fit counts as not converged.
     """
 
-    takes_covariates: ClassVar[bool] = True
-    deterministic: ClassVar[bool] = True
-    blanks: ClassVar[str] = "fits its model to all the answers that each person gave"
-    signs: ClassVar[dict[str, int]] = {"intercept_dif": 1}
     overall: ClassVar[tuple[Hypothesis, ...]]  # the first names the effects that a tested item has
 
     covariates: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
@@ -69,6 +66,18 @@ class CovariateMethod(ItemMethod):
     confidence: Probability = 0.95
     nodes: Annotated[int, Field(ge=11, le=1000)] = 61
     max_iterations: PositiveCount = 300
+
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags,
+            takes_covariates=True,
+            blanks=ALL_ANSWERS,
+            deterministic=True,
+            signs={"intercept_dif": 1},
+            model="2PL",
+            mended_failures=MENDED,
+        )
 
     def test(self, fit: Fit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
         """χ², df and p for one target, whose effects are free in the fit. May raise `Failure`."""

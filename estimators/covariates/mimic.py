@@ -1,10 +1,11 @@
 """The MIMIC model's test for uniform DIF, with designated anchors."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from simstudy.contract import Failure, Finding, options
+from simstudy.contract import Failure, Finding, Tags, options
 from simstudy.dif import ResponseData, Targets
 
 from .fit import Fit
@@ -27,10 +28,13 @@ class MIMIC(CovariateMethod):
     """
 
     version: ClassVar[int] = 1
-    needs_anchors: ClassVar[bool] = True
     overall: ClassVar[tuple[Hypothesis, ...]] = (Hypothesis("MIMIC", "equal_parameters", ("intercept",)),)
 
     variance_effects: bool = False
+
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, needs_anchors=True)
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         return list(self.against_anchors(data))

@@ -1,6 +1,7 @@
 """The method `drf`: its options, and the findings that they ask for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -8,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Failure, Finding, Number, Positive, Probability, options
+from simstudy.contract import Doubt, Failure, Finding, Number, Positive, Probability, Sound, Tags, options
 from simstudy.dif import ResponseData, Targets
-from simstudy.dif.advice import Doubt, Sound
 from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
@@ -91,8 +91,6 @@ class DRF(Sampling, ModelMethod):
     """
 
     version: ClassVar[int] = 1
-    item_types: ClassVar[tuple[str, ...]] = ("binary", "ordered")
-    signs: ClassVar[dict[str, int]] = dict.fromkeys(SIGNED, 1)
 
     draws: Annotated[int, Field(ge=20, le=1_000_000)] = 500
     covariance: Information = "observed"
@@ -126,20 +124,26 @@ class DRF(Sampling, ModelMethod):
         self._request.weighting.check()
 
     @property
-    def estimates_version(self) -> int:
-        """Rows of version 1 have percentile intervals for every measure."""
-        return 2 if self.intervals == "corrected" and self.measures - {"signed"} else 1
+    def tags(self) -> Tags:
+        is_corrected = self.intervals == "corrected" and bool(self.measures - {"signed"})
+        return replace(
+            super().tags,
+            item_types=("binary", "ordered"),
+            signs=dict.fromkeys(SIGNED, 1),
+            caution=f"{_UNPEOPLED}. Use `weight: focal` with `calibrated: true`" * self._weighs_empty_tails,
+            sound_options=self._sound_options,
+            keeps_intervals=True,
+            critical_limits=("sDIF_max", "sDBF_max", "sDTF_max"),
+            estimates_version=2 if is_corrected else 1,
+            correction="the intervals of unsigned measures now allow for the noise that inflates them",
+        )
 
     @property
     def _weighs_empty_tails(self) -> bool:
         return bool(self.measures) and self.weight == "uniform" and self.theta_range == _WHOLE_RANGE
 
     @property
-    def caution(self) -> str:
-        return f"{_UNPEOPLED}. Use `weight: focal` with `calibrated: true`" * self._weighs_empty_tails
-
-    @property
-    def sound_options(self) -> dict[str, Sound]:
+    def _sound_options(self) -> dict[str, Sound]:
         """Under a weight, the deviation's χ² test misses its level."""
         if not self._weighs_empty_tails:
             return {}

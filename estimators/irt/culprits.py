@@ -14,6 +14,8 @@ from .keying import relations
 
 T = TypeVar("T")
 
+# The first release failed every item with these messages, whichever was at fault.
+MENDED = ("ran to its bound", "iteration limit", "no step raised", "information matrix is singular")
 AT_BOUND = "an estimate of {} ran to its bound"
 
 _RUNNING_AWAY = 0.3  # of the way to a bound: a slope of 6, or an intercept of 15

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,7 +135,9 @@ class Fit:
     def _blamed(self, reason: str, kind: Information) -> Failure:
         """A covariance's failure, as that of one item if it can be traced to one."""
         free, index = np.flatnonzero(~self.at_zero), self.model.layout.index
-        matrix: Information = "cross_product" if kind == "cross_product" else "observed"
+        matrix: Literal["cross_product", "observed"] = (
+            "cross_product" if kind == "cross_product" else "observed"
+        )
         information = self.model.information(self.estimates, matrix)[np.ix_(free, free)]
         if inverse(information) is not None:
             return Failure(reason)

@@ -1,7 +1,7 @@
 """Which model is fitted: its item parameters, what fixes its scale, and its prior."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -10,6 +10,7 @@ from simstudy.contract import Number, Positive, options
 from simstudy.dif import ItemTruth, ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.structure import Structure
+from simstudy.dif.traits import TraitsOption
 
 ModelName = Literal["Rasch", "2PL", "3PL", "graded", "partial_credit"]
 Parameter = Literal["slope", "intercept", "guessing"]
@@ -92,3 +93,12 @@ def probability(parameters: Floats, theta: float) -> Floats:
     if parameters.shape[1] > 2:
         curves += expit(parameters[:, 2]) * (1 - curves)
     return curves
+
+
+class Engine(NamedTuple):
+    """How a method has its model fitted: its options of these names, and the form that its `model` gives."""
+
+    form: Form
+    traits: TraitsOption
+    nodes: int
+    max_iterations: int

@@ -5,8 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from simstudy.contract import Failure
-from simstudy.dif.advice import Doubt
+from simstudy.contract import Doubt, Failure
 from simstudy.wording import count
 
 from .linking import Link, link

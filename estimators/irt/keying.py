@@ -77,11 +77,10 @@ def _standardised(responses: NDArray[np.int8]) -> NDArray[np.float32]:
     """(items, people) standard scores; 0 for a blank, and for a constant item."""
     scores = np.empty(responses.shape, np.float32)
     for j in range(len(responses)):
-        answers, count, total, squares = responses[j], np.int32(0), np.int32(0), 0.0
+        answers, count, total, squares = responses[j], 0, 0, 0
         for i in range(len(answers)):
-            count += np.int32(answers[i] >= 0)
-            total += np.int32(max(answers[i], 0))
-            squares += np.float32(max(answers[i], 0)) ** 2
+            points = max(int(answers[i]), 0)
+            count, total, squares = count + int(answers[i] >= 0), total + points, squares + points * points
         mean = total / max(count, 1)
         variance = squares / max(count, 1) - mean**2
         centre, scale = np.float32(mean), np.float32(variance**-0.5 if variance > 1e-12 else 0)

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from simstudy.contract import Failure, Finding, options
+from simstudy.contract import Failure, Finding, Sound, Tags, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
-from simstudy.dif.advice import Sound
 from simstudy.dif.targets import as_list
 
 from ..attempts import shared_attempt
@@ -66,6 +65,10 @@ class SeparateMethod(IRTMethod):
         if self.anchors == "others" and (self.estimates or self.recovery):
             raise ValueError("`estimates` and `recovery` need one link, but `anchors: others` makes many")
 
+    @property
+    def tags(self) -> Tags:
+        return replace(super().tags, needs_truth=self.recovery, links_scales=not self.fits_together)
+
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterable[Finding]:
@@ -75,10 +78,6 @@ class SeparateMethod(IRTMethod):
     def without_result(self, targets: Targets, reason: str) -> Iterable[Finding]:
         """The findings that `test_linked` would have given, each as a failure."""
         raise NotImplementedError
-
-    @property
-    def needs_truth(self) -> bool:
-        return self.recovery
 
     @property
     def pools_guessing(self) -> bool:
@@ -187,11 +186,15 @@ class LinkedMethod(SeparateMethod):
         Only single items.
     """
 
-    deterministic: ClassVar[bool] = True
-    sound_options: ClassVar[dict[str, Sound]] = {"linking": BY_CURVES}
-
     linking: Linking = "mean_sigma"
     targets: Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)] = frozenset({"items"})
+
+    @property
+    def tags(self) -> Tags:
+        fewest = fewest_to_link(self.linking, self.model)
+        return replace(
+            super().tags, fewest_anchors=fewest, deterministic=True, sound_options={"linking": BY_CURVES}
+        )
 
     def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterable[Finding]:
         """The findings from these targets' estimates, which are on one scale."""
@@ -210,6 +213,11 @@ class LinkedMethod(SeparateMethod):
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterable[Finding]:
         return self.test(targets, *(estimates.select(targets.items) for estimates in linked.estimates))
+
+
+def fewest_to_link(linking: str, model: str) -> int:
+    """A link by the spread of the difficulties needs two anchors."""
+    return 2 if linking == "mean_sigma" and model != "Rasch" else 1
 
 
 def _calibrate(data: ResponseData, calibrator: Calibrator, pool: bool, kind: Information) -> Calibrations:

@@ -5,12 +5,12 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, options
+from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.traits import TraitsOption, structure_for
@@ -20,10 +20,10 @@ from ..effort import Effort, check_effort
 from ..example import example_data
 from .bands import fitted_curves
 from .constant import constant_items
-from .culprits import left_out_notes, untested_failures, without_culprits
+from .culprits import MENDED, left_out_notes, untested_failures, without_culprits
 from .effort import fit_efforts, refit_efforts
 from .fit import Fit, fit_together
-from .form import ORDERED_MODELS, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
+from .form import ORDERED_MODELS, Engine, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
 from .held import Point, PointData, fit_at_point
 from .ordered.scales import unused_note
 from .traits import refusal
@@ -36,6 +36,7 @@ NULLS: dict[Parameters, str] = {
     "slope_and_intercept": "equal_slopes+equal_intercepts",
 }
 
+ALL_ANSWERS = "fits its model to all the answers that each person gave"
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
 UNUSED = "unused_categories"
 
@@ -66,8 +67,6 @@ class IRTMethod(ItemMethod):
         Quasi-Newton steps before a fit counts as not converged.
     """
 
-    blanks: ClassVar[str] = "fits its model to all the answers that each person gave"
-
     model: ModelName = "2PL"
     unit_variance: bool = False
     guessing_prior: GuessingPrior | Literal["none"] | None = _USUAL_PRIOR
@@ -83,6 +82,17 @@ class IRTMethod(ItemMethod):
         if self.traits not in (None, "one") and (conflict := self._against_traits):
             raise ValueError(f"`traits` cannot go with {conflict}")
 
+    @property
+    def tags(self) -> Tags:
+        return replace(
+            super().tags,
+            usually_binary=self.model not in ORDERED_MODELS,
+            blanks=ALL_ANSWERS,
+            model=self.model,
+            engine=Engine(self.form, self.traits, self.nodes, self.max_iterations),
+            mended_failures=MENDED,
+        )
+
     def check(self, data: ResponseData) -> None:
         ItemMethod.check(self, data)
         if self.model == "3PL" and has_ordered_items(data):
@@ -90,9 +100,10 @@ class IRTMethod(ItemMethod):
             raise ValueError(f"`model: 3PL` takes binary items, but {name} is ordered")
         if structure := structure_for(self.traits, data):
             if conflict := "ordered items" if has_ordered_items(data) else self._against_traits:
-                raise ValueError(f"cannot fit several traits with {conflict}. To fit one, set `traits: one`")
+                reason = f"cannot fit several traits with {conflict}. To fit one, set `traits: one`"
+                raise Unsuitable(reason, "traits")
             if reason := refusal(structure, self.select(data).anchors):
-                raise ValueError(reason)
+                raise Unsuitable(reason, "anchors")
         check_effort(self.efforts(data))
 
     def efforts(self, data: ResponseData) -> Iterator[Effort]:
@@ -140,9 +151,16 @@ class ModelMethod(IRTMethod):
         ``full`` fits the whole test once; ``subset`` fits each target apart, with the anchors only.
     """
 
-    needs_anchors: ClassVar[bool] = True
-
     fitted_items: Literal["full", "subset"] = "full"
+
+    @property
+    def tags(self) -> Tags:
+        if not self.fits_together:
+            return super().tags
+        is_full = self.fitted_items == "full"  # a model of one target and the anchors needs three items
+        return replace(
+            super().tags, needs_anchors=True, fewest_anchors=1 if is_full else 2, takes_anchor_point=is_full
+        )
 
     @property
     def fits_together(self) -> bool:
@@ -153,16 +171,6 @@ class ModelMethod(IRTMethod):
         if self.fitted_items == "subset":
             return "`fitted_items: subset`"
         return super()._against_traits
-
-    @property
-    def takes_anchor_point(self) -> bool:
-        """Whether it can test every item of `PointData`."""
-        return self.fitted_items == "full"
-
-    @property
-    def fewest_anchors(self) -> int:
-        """A model needs three items."""
-        return 2 if self.fitted_items == "subset" else 1
 
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator

@@ -1,14 +1,14 @@
 """DIF by nonlinear regression (Drabinová & Martinková, 2017; Hladká, 2021, chapter 1)."""
 
 from collections.abc import Iterator
-from dataclasses import field, fields
+from dataclasses import field, fields, replace
 from functools import cache, cached_property, lru_cache
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from simstudy.contract import Finding, Positive, PositiveCount, Probability, options
+from simstudy.contract import Finding, Positive, PositiveCount, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.data import item_positions
@@ -76,7 +76,6 @@ class Nonlinear(ScoreMethod):
     """
 
     version: ClassVar[int] = 1
-    deterministic: ClassVar[bool] = True
 
     model: ModelName = "3PLcg"
     intercept: Role | None = None
@@ -119,10 +118,11 @@ class Nonlinear(ScoreMethod):
             raise ValueError("has nothing to report: no difference is tested, and `estimates` is off")
 
     @property
-    def signs(self) -> dict[str, int]:
+    def tags(self) -> Tags:
         """A difference says who is favoured only if it is the sole one, since otherwise curves can cross."""
         models = [self._general, *(own.over(self._general) for own in self.by_item.values())]
-        return _SIGNS if all(hypothesis(model).roles.count("by_group") <= 1 for model in models) else {}
+        is_sole = all(hypothesis(model).roles.count("by_group") <= 1 for model in models)
+        return replace(super().tags, deterministic=True, signs=_SIGNS if is_sole else {})
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

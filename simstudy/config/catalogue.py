@@ -13,6 +13,7 @@ from simstudy.config.plugin import Option, options_of
 from simstudy.config.registry import Kind, installed
 from simstudy.config.values import label
 from simstudy.errors import InputError
+from simstudy.plugins.adapter import tags_of
 
 
 class Entry(NamedTuple):
@@ -49,23 +50,16 @@ def entries() -> Iterator[Entry]:
 
 def _declared(method: Any, options: dict[str, Option]) -> tuple[str, str]:
     """The items that a method takes and what it needs, as it declares them with its default options."""
-    is_class = isinstance(method, type)
-    takes_truth = "truth" in inspect.signature(method.__call__ if is_class else method).parameters
-    if is_class and all(option.default is not dataclasses.MISSING for option in options.values()):
+    if isinstance(method, type) and all(o.default is not dataclasses.MISSING for o in options.values()):
         method = method()
-
-    def says(name: str, default: Any = None) -> Any:
-        value = getattr(method, name, default)
-        return default if isinstance(value, property) else value
-
-    fewest = says("fewest_anchors", 1)
+    tags = tags_of(method)
     needs = {
-        "two groups": says("takes_covariates") is False,
-        "anchors": says("needs_anchors"),
-        f"at least {fewest} items to match on": fewest > 1,
-        "the truth": says("needs_truth", takes_truth),
+        "two groups": tags.takes_covariates is False,
+        "anchors": tags.needs_anchors,
+        f"at least {tags.fewest_anchors} items to match on": tags.fewest_anchors > 1,
+        "the truth": tags.needs_truth,
     }
-    return ", ".join(says("item_types", ())), ", ".join(need for need, holds in needs.items() if holds)
+    return ", ".join(tags.item_types or ()), ", ".join(need for need, holds in needs.items() if holds)
 
 
 def _option(key: str, default: object) -> str:

@@ -1,9 +1,12 @@
 """Looking into values that are neither plain data nor the user's functions and classes."""
 
+import copy
+import dataclasses
 import enum
 import functools
 import inspect
 import io
+import pickle
 import random
 import re
 import sys
@@ -18,6 +21,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from simstudy.config.ownership import is_built_in
+
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
@@ -29,12 +34,42 @@ def data_digest(value: Any, stand_in: Callable[[Any], Any]) -> str | None:
         def save(self, inner: Any) -> None:
             """A distribution of `scipy.stats` holds a random state, which differs in every process."""
             is_random = isinstance(inner, np.random.RandomState | np.random.Generator | random.Random)
-            super().save(None if is_random else stand_in(inner))
+            if isinstance(inner, np.ufunc) and id(inner) not in self.memo and (home := _home_of(inner)):
+                self.write(pickle.GLOBAL + f"{home}\n{inner.__name__}\n".encode())
+                self.memoize(inner)
+                return
+            super().save(None if is_random else _steady(stand_in(inner)))
 
     try:
         return str(Hasher(hash_name="sha1").hash(value))
     except Exception:
         return None
+
+
+def _home_of(function: np.ufunc) -> str | None:
+    """SciPy's functions name no module. A pickle would take the first to import one, perhaps the user's."""
+    libraries = (name for name in list(sys.modules) if name.startswith("scipy."))
+    return next(
+        (name for name in libraries if vars(sys.modules[name]).get(function.__name__) is function), None
+    )
+
+
+def _steady(value: Any) -> Any:
+    """Without what differs between processes or releases and shapes nothing."""
+    if isinstance(value, frozenset) and len(value) > 1 and any(isinstance(part, str) for part in value):
+        return set(value)  # the order of texts is random, and the hasher sorts only plain sets
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) and is_built_in(type(value)) else ()
+    idle = {f.name for f in fields if f.metadata.get("added") and _is_default(getattr(value, f.name), f)}
+    if not idle:
+        return value
+    earlier = copy.copy(value)
+    for name in idle:
+        del vars(earlier)[name]
+    return earlier
+
+
+def _is_default(value: Any, field: dataclasses.Field[Any]) -> bool:
+    return type(value) is type(field.default) and value == field.default
 
 
 def is_code(value: Any) -> bool:

@@ -10,14 +10,14 @@ from simstudy.config.code import read_code
 from simstudy.config.fingerprints import digest
 from simstudy.config.grid import Filter, Grid
 from simstudy.config.layouts import layouts_of
-from simstudy.config.ownership import is_built_in
 from simstudy.config.plugin import Configured, Plugin
 from simstudy.config.registry import Kind, Registry
 from simstudy.config.schema import Precision, Redraws, Screen, Selections, Settings
 from simstudy.config.values import Written, label, plain, rebuilt
-from simstudy.contract import SelfChecking
+from simstudy.contract import Method, check_method
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import OPTIONAL_METRICS, SUMMARY_COLUMNS, Analysis, Condition, Plan
+from simstudy.plugins.adapter import Generator
 
 MAX_ANALYSES = 1_000_000
 PRESENTATION = ("tables", "table_defaults", "published")
@@ -31,10 +31,10 @@ class Procedure:
     `counted_at` is the alpha at which pooled tests are decided, when only their counts are stored.
     """
 
-    call: Callable[..., Any]
+    call: Method
     seed: str
     fingerprint: str
-    needs_truth: bool
+    is_built_in: bool = False
     tests_only: bool = False
     redraws: int = 0
     counted_at: float | None = None
@@ -44,7 +44,7 @@ class Procedure:
 class Source:
     """A condition's data sets as a worker draws them."""
 
-    call: Callable[..., Any]
+    call: Generator
     seed: str
     fingerprint: str
     fixed: bool = False
@@ -214,16 +214,11 @@ class _Expansion:
         return self._filter.keeps(everything) and self._own_filters[analysis.label].keeps(everything)
 
     def _check_methods(self, generator: Configured, analyses: tuple[int, ...]) -> None:
-        if not hasattr(generator.call, "blueprint"):
+        if (blueprint := generator.call.blueprint()) is None:
             return
-        blueprint = generator.call.blueprint()
         for analysis in (self.analyses[k] for k in analyses):
-            method = self.procedures[analysis.fingerprint].call
             try:
-                if hasattr(method, "check"):
-                    method.check(blueprint)
-                if isinstance(blueprint, SelfChecking):
-                    blueprint.check_suits(method)
+                check_method(self.procedures[analysis.fingerprint].call, blueprint)
             except Exception as error:
                 raise InputError(f"methods.{analysis.label}: {str(error) or repr(error)}") from None
 
@@ -239,14 +234,14 @@ class _Expansion:
 
 def _correction(generator: Configured) -> str:
     """One that concerns only some of a built-in's designs, and so outdates only those."""
-    return getattr(generator.call, "correction", "") if is_built_in(type(generator.call)) else ""
+    return generator.call.correction if generator.is_built_in else ""
 
 
 def _procedure(method: Configured, **storing: Any) -> Procedure:
     seed = digest(method.name, method.settings)
     shaping = {key: value for key, value in storing.items() if value}
     # A correction of estimates or intervals alone does not outdate rows that hold none.
-    if not storing.get("tests_only") and (version := getattr(method.call, "estimates_version", 1)) != 1:
+    if not storing.get("tests_only") and (version := method.call.tags.estimates_version) != 1:
         shaping["estimates_version"] = version
     fingerprint = digest(seed, method.code, shaping)[:20]
-    return Procedure(method.call, seed, fingerprint, method.needs_truth, **storing)
+    return Procedure(method.call, seed, fingerprint, method.is_built_in, **storing)

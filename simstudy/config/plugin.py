@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import Any
@@ -16,12 +16,11 @@ from simstudy.config.fingerprints import canonical, default_of, digest
 from simstudy.config.hints import implied, resolved
 from simstudy.config.ownership import is_built_in
 from simstudy.config.registry import Kind, installed
-from simstudy.config.reseeding import Reseeding
 from simstudy.config.values import plain
 from simstudy.errors import InputError, unknown
+from simstudy.plugins.adapter import Adapted, Generator, adapt
 
 _LEADING = {"generator": ("rng",), "method": ("data", "rng")}
-_HOOKS = ("check", "prepare", "blueprint", "version", "deterministic")
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Configured:
 
     Attributes
     ----------
+    call
+        A `Method` or a `Generator`.
     settings
         The options that differ from their defaults, in canonical form.
     code
@@ -43,10 +44,10 @@ class Configured:
     """
 
     name: str
-    call: Callable[..., Any]
+    call: Any
     settings: dict[str, Any]
     code: list[str]
-    needs_truth: bool
+    is_built_in: bool
 
 
 class Plugin:
@@ -67,11 +68,7 @@ class Plugin:
             offered = options_of("wrapper", key, entry.load())
             self._wrappers[entry.load()] = [option for option in offered if option not in self.options]
             self.options |= {option: offered[option] for option in self._wrappers[entry.load()]}
-        function = target.__call__ if isinstance(target, type) else target
-        self._is_method, self._takes_truth = (
-            kind == "method",
-            "truth" in inspect.signature(function).parameters,
-        )
+        self._adapter = Adapted if kind == "method" else Generator
         self._whole = Checker(target, context) if is_pydantic_dataclass(target) else None
         self._checkers: dict[str, Checker] = {}
         self._checked: dict[tuple[str, str], tuple[Any, Any, list[Any]]] = {}
@@ -108,7 +105,7 @@ class Plugin:
         wrapping = {option for options in self._wrappers.values() for option in options}
         own = {name: value for name, value in values.items() if name not in wrapping}
         configured = self._bare(self._given | own, place)
-        if self._given and not getattr(configured.call, "needs_alpha", True):
+        if self._given and not configured.call.tags.needs_alpha:
             configured = self._bare(own, place)  # so that its rows serve any alpha
         for wrapper, options in self._wrappers.items():
             checked = {
@@ -125,13 +122,13 @@ class Plugin:
     ) -> Configured:
         chosen = Checker(wrapper)({name: value for name, (value, _, _) in changed.items()}, place)
         try:
-            call = chosen.wrap(method.call, digest(method.name, method.settings, method.code), alpha)
+            call = adapt(chosen.wrap(method.call, digest(method.name, method.settings, method.code), alpha))
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
         settings = method.settings | {name: form for name, (_, form, _) in changed.items()}
         settings |= {"alpha": alpha} if chosen.needs_alpha else {}
         code = [*method.code, self._read(wrapper).fingerprint]
-        return Configured(method.name, call, settings, code, method.needs_truth)
+        return Configured(method.name, call, settings, code, is_built_in(wrapper))
 
     def _bare(self, values: dict[str, Any], place: str) -> Configured:
         checked = {name: self.check(name, value, f"{place}.{name}") for name, value in sorted(values.items())}
@@ -148,11 +145,9 @@ class Plugin:
         fingerprints = [part.fingerprint for part in code]
         if not is_built_in(self._target):  # its code may tell 1 from 1.0, or follow a mapping's order
             fingerprints.append(json.dumps([value for value, _, _ in changed.values()], default=_opaque))
-        if generators := frozenset[str]().union(*(part.generators for part in code)):
-            call = Reseeding(call, generators)
+        call = self._adapter(call, frozenset[str]().union(*(part.generators for part in code)))
         settings = {name: form for name, (_, form, _) in changed.items()}
-        needs_truth = getattr(call, "needs_truth", getattr(self._target, "needs_truth", self._takes_truth))
-        return Configured(self.name, call, settings, fingerprints, self._is_method and bool(needs_truth))
+        return Configured(self.name, call, settings, fingerprints, is_built_in(self._target))
 
     def _bound(self, values: dict[str, Any], place: str) -> Any:
         if isinstance(self._target, type):
@@ -160,11 +155,7 @@ class Plugin:
                 return self._target(**values)
             except Exception as error:
                 raise InputError(f"{place}: {error}") from error
-        call = partial(self._target, **values)
-        own = vars(self._target) if inspect.isfunction(self._target) else ()  # the wrappers read these
-        hooks = [hook for hook in (*_HOOKS, *own) if hook[0] != "_" and hasattr(self._target, hook)]
-        vars(call).update({hook: getattr(self._target, hook) for hook in hooks})
-        return call
+        return partial(self._target, **values)
 
     def _read(self, code: Any) -> Code:
         if id(code) not in self._code:

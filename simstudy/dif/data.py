@@ -8,12 +8,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.contract import Description, Method, Tags, Unsuitable, added
 from simstudy.dif.structure import Structure
 from simstudy.errors import unknown
 
 T = TypeVar("T")
 
 MISSING = -1
+ON_ALL_ITEMS = "which assumes that DIF cancels over the test"
 
 
 @lru_cache(maxsize=64)
@@ -75,8 +77,8 @@ class ResponseData:
     matching_score: NDArray[np.float64] | None = None
     category_names: tuple[tuple[str, ...], ...] = ()
     structure: Structure | None = None
-    keying: NDArray[np.float64] | None = None
-    planned_people: int = 0
+    keying: NDArray[np.float64] | None = added(None)
+    planned_people: int = added(0)
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -186,27 +188,41 @@ class ResponseData:
 
         return self.shared(("group", group), select)
 
-    def check_suits(self, method: Any) -> None:
-        """Raise `ValueError` if the method says that it cannot take these data."""
-        if len(self.group_names) != 2 and not getattr(method, "takes_covariates", True):
-            raise ValueError(f"compares two groups, but the data have {len(self.group_names)}")
-        taken = getattr(method, "item_types", self.item_types)
+    def check_suits(self, tags: Tags) -> None:
+        """Raise `ValueError` if a method with these tags cannot take these data."""
+        if len(self.group_names) != 2 and tags.takes_covariates is False:
+            raise Unsuitable(f"compares two groups, but the data have {len(self.group_names)}", "groups")
+        taken = tags.item_types or self.item_types
         for name, kind, count in zip(self.item_names, self.item_types, self.categories, strict=True):
             if kind not in taken and not ((kind, count) == ("ordered", 2) and "binary" in taken):
-                raise ValueError(f"takes {' and '.join(taken)} items, but {name} is {kind}")
-        if getattr(method, "needs_anchors", False) and not (getattr(method, "anchors", None) or self.anchors):
-            raise ValueError("needs anchors. Set `anchors`, or give the method the option `anchors: others`")
+                raise Unsuitable(f"takes {' and '.join(taken)} items, but {name} is {kind}", "item types")
+        if tags.needs_anchors and not self.anchors:
+            remedy = "Set `anchors`, or give the method the option `anchors: others`"
+            raise Unsuitable(f"needs anchors. {remedy}", "no anchors")
 
-    def notes_on(self, method: Any) -> list[str]:
+    def notes_on(self, method: Method, description: Description) -> list[str]:
         """What a study should say about the part of these data that the method leaves unused."""
-        notes, blanks = [], getattr(method, "blanks", "")
+        tags, used = method.tags, description.people
         has_blanks = self.shared("has blanks", lambda: MISSING in self.responses)
-        if has_blanks and not blanks:
-            notes.append(f"does not say how it treats blanks, which it gets as {MISSING}")
-        if has_blanks and callable(people := getattr(method, "people", None)) and (used := people(self)):
-            lost = 1 - sum(used.values()) / len(used) / len(self.group)
-            notes += [f"leaves out {lost:.0%} of the people: it {blanks or 'says so'}"] * (lost >= 0.005)
-        return notes
+        lost = 1 - sum(used.values()) / len(used) / len(self.group) if has_blanks and used else 0
+        says_so = tags.takes_covariates is not None  # a method that declares nothing may use anything
+        notes = {
+            f"does not say how it treats blanks, which it gets as {MISSING}": has_blanks and not tags.blanks,
+            f"leaves out {lost:.0%} of the people: it {tags.blanks or 'says so'}": lost >= 0.005,
+            "takes all items as one scale, whatever their traits": says_so and self.ignored_traits(tags),
+            "ignores the covariates": self.covariates and tags.takes_covariates is False,
+            f"links the groups' scales on all items, {ON_ALL_ITEMS}": self.is_linked_on_all(method),
+        }
+        return [note for note, holds in notes.items() if holds]
+
+    def ignored_traits(self, tags: Tags) -> bool:
+        """Whether the items measure several traits, and a method with these tags takes them for one."""
+        return self.structure is not None and (tags.engine is None or tags.engine.traits == "one")
+
+    def is_linked_on_all(self, method: Method) -> bool:
+        """Whether the method links two calibrations, and nothing tells it on which anchors."""
+        tags, own = method.tags, method.target_options and method.target_options.anchors
+        return tags.links_scales and not (self.anchors or own or tags.purifies or tags.selects_anchors)
 
     def to_columns(self) -> dict[str, Any]:
         """The data as a table, for saving."""

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Finding, PositiveCount, options
+from simstudy.contract import Finding, PositiveCount, Tags, options
 from simstudy.dif.data import ResponseData, item_positions
 from simstudy.dif.items import Floats
 from simstudy.dif.truth import MARGINAL, membership
+from simstudy.plugins.adapter import tags_of
 
 Kind = Literal["items", "bundles", "test"]
 Selection = PositiveCount | Annotated[tuple[int | str, ...], Field(min_length=1)]
@@ -98,6 +99,20 @@ def _name_by_kind(names: tuple[str, str, str], kinds: tuple[Kind, ...]) -> tuple
     return tuple(names[("items", "bundles", "test").index(kind)] for kind in kinds)
 
 
+class _Tag:
+    """One of a method's tags as an attribute. On the class, it is that under the default options."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, method: Any, owner: Any) -> Any:
+        try:
+            method = owner() if method is None else method
+        except (TypeError, ValueError):  # it has an option without a default
+            method = ItemMethod()
+        return getattr(method.tags, self._name)
+
+
 @options
 class ItemMethod:
     """The options that DIF methods share.
@@ -116,18 +131,27 @@ class ItemMethod:
         What to test: each tested item, each bundle, and all tested items together.
     """
 
-    item_types: ClassVar[tuple[str, ...]] = ("binary",)
-    needs_anchors: ClassVar[bool] = False
-    takes_covariates: ClassVar[bool] = False  # and any number of groups
+    item_types = _Tag()
+    takes_covariates = _Tag()
+    needs_anchors = _Tag()
+    deterministic = _Tag()
+    signs = _Tag()
+    blanks = _Tag()
 
     anchors: PositiveCount | Literal["others"] | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     items: Selection | None = None
     bundles: dict[str, Selection] = field(default_factory=dict)
     targets: Annotated[frozenset[Kind], BeforeValidator(as_list)] = frozenset({"items", "bundles", "test"})
 
+    @property
+    def tags(self) -> Tags:
+        """What the method takes, needs and gives. A subclass changes these with `dataclasses.replace`."""
+        matching: Literal["external"] | None = "external" if self.matches_outside else None
+        return Tags(item_types=("binary",), takes_covariates=False, matching=matching)
+
     def check(self, data: ResponseData) -> None:
         """Raise `ValueError` if the method cannot be used on data of this form."""
-        data.check_suits(self)
+        data.check_suits(tags_of(self))
         if len(data.item_names) < 2 and not self.matches_outside:
             raise ValueError("needs at least two items")
         self.select(data)

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simstudy.contract import Finding, Truth
+from simstudy.contract import Finding, Tags, Truth
 from simstudy.dif.contrast import Contrast, Parameters
 from simstudy.dif.data import ResponseData
 from simstudy.dif.items import Floats
@@ -172,9 +171,8 @@ class ItemTruth(Truth):
             parts.append((names.index(target),) if target in names else self._data.tested)
         return tuple(parts)
 
-    def notes_on(self, method: Any) -> list[str]:
-        fitted = getattr(method, "model", "") if hasattr(method, "form") else getattr(method, "fits", "")
-        return [misfit(fitted, self.reference, self.focal)] if fitted else []
+    def notes_on(self, tags: Tags) -> list[str]:
+        return [misfit(tags.model, self.reference, self.focal)] if tags.model else []
 
     def pools(self, finding: Finding) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Items are pooled as ``items``; the k-th DIF item is also ``dif<k>``, wherever it sits."""

@@ -240,7 +240,7 @@ class _Builder:
             yield f"Items with and without DIF are pooled here. A run's targets {joined(SIDES)} part them."
 
     def _adjusted_within(self, leaf: _Leaf) -> bool:
-        beside = self._beside(leaf.rows, ADJUSTED, OWN_NULL) if self._layout.beside == ADJUSTED else []
+        beside = [*self._beside(leaf.rows, ADJUSTED, OWN_NULL)] if self._layout.beside == ADJUSTED else []
         return any(own == 1 for own in (*leaf.rows[OWN_NULL], *beside))
 
     def _swamped(self, leaf: _Leaf) -> int:

@@ -1,18 +1,27 @@
 """Saying which stored rows no longer apply after an edit, and why."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from simstudy.config.values import label
 from simstudy.manifest import Plan
-from simstudy.wording import count
+from simstudy.wording import count, joined
 
 _KEPT = "The earlier rows are kept, and are used again if the change is undone."
 
 
-def changes(old: Plan, new: Plan) -> list[str]:
-    found = [*_data_changes(old, new), *_method_changes(old, new)]
+def changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> list[str]:
+    """`corrections` has, for each method's fingerprint, what its latest correction was, if any."""
+    found = [*_data_changes(old, new), *_method_changes(old, new, corrections)]
     return [*found, _KEPT] if found else []
+
+
+def mending(plan: Plan, methods: Collection[str]) -> str:
+    labels = dict.fromkeys(analysis.label for analysis in plan.analyses if analysis.fingerprint in methods)
+    return (
+        f"Recomputing some replications of {joined(labels)}: a correction, since one item that spoils a fit "
+        "no longer costs the others their results. The earlier rows are kept."
+    )
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
@@ -43,7 +52,7 @@ def _data_changes(old: Plan, new: Plan) -> Iterator[str]:
         yield f"Recomputing {count(len(after - before), 'condition')}: {'; '.join(causes[:5])}."
 
 
-def _method_changes(old: Plan, new: Plan) -> Iterator[str]:
+def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> Iterator[str]:
     known = {analysis.fingerprint for analysis in old.analyses}
     earlier = {(analysis.label, *sorted(analysis.levels.items())): analysis for analysis in old.analyses}
     said = set()
@@ -52,4 +61,6 @@ def _method_changes(old: Plan, new: Plan) -> Iterator[str]:
         if before and analysis.fingerprint not in known and analysis.label not in said:
             causes = _differences(before.settings, analysis.settings) + _among(old, new, ("store", "redraws"))
             said.add(analysis.label)
-            yield f"Recomputing {analysis.label}: {'; '.join(causes[:5]) or 'its code changed'}."
+            correction = corrections[analysis.fingerprint]
+            otherwise = f"a correction, since {correction}" if correction else "its code changed"
+            yield f"Recomputing {analysis.label}: {'; '.join(causes[:5]) or otherwise}."

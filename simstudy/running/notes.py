@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simstudy.contract import SelfChecking, Truth
+from simstudy.contract import Method, SelfChecking, Truth
 from simstudy.storage.chunks import METHOD_NOTES, TEXT
 from simstudy.storage.store import coded
 
 
-def notes_on(method: Any, data: Any, truth: Truth) -> list[str]:
+def notes_on(method: Method, data: Any, truth: Truth) -> list[str]:
     """Nothing that goes wrong here costs the method its rows."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            own = getattr(method, "notes", None)
-            notes = [
-                *truth.notes_on(method),
-                *(data.notes_on(method) if isinstance(data, SelfChecking) else ()),
-            ]
-            notes += [getattr(method, "caution", ""), *(own(data) if callable(own) else ())]
+            description = method.describe(data)
+            of_data = data.notes_on(method, description) if isinstance(data, SelfChecking) else ()
+            notes = [*truth.notes_on(method.tags), *of_data, method.tags.caution, *description.notes]
             return [str(note) for note in notes if note]
     except Exception as error:
         return [f"its notes could not be made: {type(error).__name__}: {error}"]

@@ -64,7 +64,7 @@ def pack(code: Source | Procedure) -> bytes:
     content = io.BytesIO()
     packer = _Packer(content)
     try:
-        packer.dump((code, getattr(code.call, "version", None)))
+        packer.dump((code, code.call.installed_version()))
     except InputError:
         raise
     except Exception as error:
@@ -78,7 +78,6 @@ def pack(code: Source | Procedure) -> bytes:
 def unpack(packed: bytes) -> Any:
     """These bytes come from the process that runs the study, never from a file."""
     code, version = pickle.loads(packed)
-    if getattr(code.call, "version", None) != version:
-        name = type(code.call).__name__
-        raise RunStopped(f"a worker has another version of {name}. Install the same everywhere")
+    if code.call.installed_version() != version:
+        raise RunStopped("a worker has another version of a method or generator. Install the same everywhere")
     return code

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
+from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -36,17 +36,21 @@ class Replicator:
     errors
         For each method's fingerprint: the replications that ended in an exception, and the last message.
     notes
-        For each method's fingerprint and early replication: what there is to say about it.
+        For each method's fingerprint and each of the first `noted` replications: what there is to say.
     on_error
         Called while an exception is being handled.
     """
 
     def __init__(
-        self, source: Source, procedures: Sequence[Procedure], activity: MutableSequence[int] | memoryview
+        self,
+        source: Source,
+        procedures: Sequence[Procedure],
+        activity: MutableSequence[int] | memoryview,
+        noted: int = NOTED_REPLICATIONS,
     ) -> None:
         self._source, self._procedures, self._activity = source, procedures, activity
+        self._noted = noted
         self._counts = any(procedure.counted_at for procedure in procedures)
-        self._deterministic = {p.fingerprint for p in procedures if getattr(p.call, "deterministic", False)}
         self.rows = RowBuffer()
         self.errors = {procedure.fingerprint: (0, "") for procedure in procedures}
         self.notes: dict[tuple[str, int], list[str]] = {}
@@ -170,7 +174,7 @@ class Replicator:
             self.rows.discard(start)
             self.rows.add_error(procedure.fingerprint, _described(error))
             return "" if isinstance(error, Failure) else _described(error)
-        if replication < NOTED_REPLICATIONS:
+        if replication < self._noted:
             notes = notes_on(procedure.call, _private(data), truth)
             self.notes[procedure.fingerprint, replication] = [*map(_shortened, notes)]
         return ""
@@ -178,20 +182,11 @@ class Replicator:
     def _call(
         self, procedure: Procedure, data: Any, truth: Truth, replication: int, redraw: int
     ) -> list[Finding]:
-        draws = procedure.fingerprint not in self._deterministic  # a stream costs as much as a quick method
+        draws = not procedure.call.tags.deterministic  # a stream costs as much as a quick method
         rng = stream(self._source.seed, procedure.seed, replication, redraw) if draws else None
-        call = restoring_as_first_seen(procedure.call)
-        result = call(data, rng, truth=truth) if procedure.needs_truth else call(data, rng)
-        if isinstance(result, Finding):
-            return [result]
-        findings = list(result) if isinstance(result, Iterable) else [result]
+        findings: list[Finding] = restoring_as_first_seen(procedure.call)(data, rng, truth)
         if not findings:
             raise Failure("the method returned no finding")
-        for finding in findings:
-            if not isinstance(finding, Finding):
-                raise TypeError(
-                    f"a method should return a Finding or a list of them, not {type(result).__name__}"
-                )
         return findings
 
 

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.expanding import Part
-from simstudy.config.ownership import is_built_in
 from simstudy.config.registry import COPIES
 from simstudy.config.study import Study
 from simstudy.errors import InputError, RunStopped
 from simstudy.manifest import FORMAT, Manifest
 from simstudy.running import provenance
-from simstudy.running.changes import changes
+from simstudy.running.changes import changes, mending
 from simstudy.running.cluster import DaskPool
 from simstudy.running.display import Display
 from simstudy.running.packing import pack
@@ -116,9 +115,10 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
     folder, whole = next(iter(manifests.items()))
     earlier = {path: check_usable(path, manifest.paper) for path, manifest in manifests.items()}
     stores = [RowStore(folder_of(folder, whole, plan), plan) for plan in whole.plans]
+    corrections = {key: p.call.tags.correction for part in study.parts for key, p in part.procedures.items()}
     for path, manifest in manifests.items():
         if (old := earlier[path]) and not manifest.paper:
-            for line in changes(old.plans[0], manifest.plans[0]):
+            for line in changes(old.plans[0], manifest.plans[0], corrections):
                 display.say(f"{manifest.plans[0].name}: {line}" if study.paper else line)
         adopt(path, old, manifest, display.say)
     for part, store in zip(study.parts, stores, strict=True):
@@ -127,6 +127,9 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
             kept = files.move_aside(path, store.folder / "damaged")
             display.say(f"{path} is damaged. It is set aside as {kept}, and its replications are recomputed.")
         store.damaged = []
+        failures = {key: procedure.call.tags.mended_failures for key, procedure in part.procedures.items()}
+        if methods := store.begin_mending(failures):
+            display.say(mending(part.plan, methods))
     return stores
 
 
@@ -155,7 +158,7 @@ def _pool(study: Study, workers: int, scheduler: Any) -> Pool:
         return DaskPool(scheduler)
     for part in study.parts:  # compiled once here, the kernels reach the workers through their cache
         for procedure in part.procedures.values():
-            if is_built_in(procedure.call):
+            if procedure.is_built_in:
                 prepare(procedure)
     return LocalPool(workers) if workers else InProcess()
 

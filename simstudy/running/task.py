@@ -79,8 +79,7 @@ def _unpack(packed: bytes) -> Any:
 
 def prepare(code: Source | Procedure) -> None:
     """Let a plug-in compile or import what it needs, outside any replication's time."""
-    if hasattr(code.call, "prepare"):
-        code.call.prepare()
+    code.call.prepare()
     if isinstance(code, Source) and code.screen:
         prepare(code.screen)
 

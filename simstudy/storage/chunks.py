@@ -32,7 +32,9 @@ SCHEMA = pa.schema(
 METHOD_NOTES = "method_notes"  # a further column of some files, which is no part of the rows
 WHEN_ABSENT = {"effect_class": "", "frequency": 1, METHOD_NOTES: None}
 
-_KEY = b"simstudy"
+REVISION = 1  # rises with a correction that gives results where stored rows have failures
+
+_KEY, _REVISION_KEY = b"simstudy", b"simstudy_revision"
 _NAME = re.compile(r"\d+-\d+-([0-9a-f]{16})\.parquet")
 
 
@@ -73,12 +75,13 @@ class Header:
 class Chunk:
     path: Path
     header: Header
+    revision: int = REVISION
 
 
 def encode(rows: pa.Table, header: Header) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(
-        rows.replace_schema_metadata({_KEY: json.dumps(asdict(header))}),
+        rows.replace_schema_metadata({_KEY: json.dumps(asdict(header)), _REVISION_KEY: str(REVISION)}),
         sink,
         compression="snappy",
         use_dictionary=["replication", "at", "df", "redraws", *WHEN_ABSENT, *LABELS, *NOTES],
@@ -113,10 +116,13 @@ def inspect(path: Path) -> Chunk | None:
     if not name or name[1] != checksum(content):
         return None
     try:
-        footer = json.loads(pq.read_metadata(pa.BufferReader(content)).metadata[_KEY])
+        metadata = pq.read_metadata(pa.BufferReader(content)).metadata
+        footer = json.loads(metadata[_KEY])
         if footer["format"] > FORMAT:
             raise InputError(f"{path} was written by a newer simstudy. Upgrade to open it")
         header = Header(**footer)
     except (pa.ArrowException, KeyError, TypeError, json.JSONDecodeError):
         return None
-    return Chunk(path, header) if header.data == path.parent.name else None
+    return (
+        Chunk(path, header, int(metadata.get(_REVISION_KEY, 0))) if header.data == path.parent.name else None
+    )

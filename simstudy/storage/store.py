@@ -30,6 +30,7 @@ class RowStore:
         self.folder, self.plan = folder, plan
         self.damaged: list[Path] = []
         self.retry = 0
+        self._mended: set[tuple[Chunk, str]] = set()
         self._chunks: dict[str, list[Chunk]] = defaultdict(list)
         for condition in plan.conditions:
             self._scan(folder / "rows" / condition.fingerprint)
@@ -56,6 +57,20 @@ class RowStore:
     def begin_retry(self) -> None:
         self.retry = 1 + max((c.header.retry for found in self._chunks.values() for c in found), default=0)
 
+    def begin_mending(self, failures: Mapping[str, Collection[str]]) -> set[str]:
+        """Stop counting the chunks of an earlier revision in which a method has one of its `failures`.
+
+        Those are parts of messages, by fingerprint. Returns the methods that now miss replications.
+        """
+        for chunk in (c for found in self._chunks.values() for c in found if c.revision < chunks.REVISION):
+            if chunk.header.troubled and any(map(failures.get, chunk.header.errors)):
+                said = chunks.decode(chunk.path, ["method", "message"]).to_pandas().drop_duplicates()
+                for method, message in said.dropna().itertuples(index=False):
+                    if any(part in message for part in failures.get(method, ())):
+                        self._mended.add((chunk, method))
+        spans = ((chunk.header, method) for chunk, method in self._mended)
+        return {method for h, method in spans if ranges.gaps(self.covered(h.data, method), h.start, h.stop)}
+
     def add(self, header: Header, content: bytes) -> None:
         chunk = Chunk(self.folder / "rows" / header.data / chunks.file_name(header, content), header)
         files.write(chunk.path, content)
@@ -65,7 +80,9 @@ class RowStore:
         found = self._chunks.get(data, [])
         if method is None:
             return found
-        found = [chunk for chunk in found if method in chunk.header.errors]
+        found = [
+            chunk for chunk in found if method in chunk.header.errors and (chunk, method) not in self._mended
+        ]
         return [c for c in found if c.header.retry >= self.retry or not c.header.errors[method]]
 
     def covered(self, data: str, method: str) -> Ranges:
@@ -83,7 +100,7 @@ class RowStore:
     ) -> Iterator[pa.Table]:
         """The rows of a range of replications for each method, one chunk at a time.
 
-        Each method's replications come in order. Where chunks overlap, the latest retry is used.
+        Each method's replications come in order. Where chunks overlap, the latest revision and retry is used.
         """
         pieces: dict[tuple[int, int, Chunk], list[str]] = defaultdict(list)
         for method, (start, stop) in wanted.items():
@@ -98,9 +115,14 @@ class RowStore:
                 yield _read(chunk, start, stop, methods, columns)
 
 
-def _preference(chunk: Chunk, method: str) -> tuple[int, float, str]:
+def _preference(chunk: Chunk, method: str) -> tuple[int, int, float, str]:
     header = chunk.header
-    return -header.retry, header.errors[method] / (header.stop - header.start), chunk.path.name
+    return (
+        -chunk.revision,
+        -header.retry,
+        header.errors[method] / (header.stop - header.start),
+        chunk.path.name,
+    )
 
 
 def _read(

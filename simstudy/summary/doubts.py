@@ -73,7 +73,7 @@ class Doubts:
         methods = defaultdict(list)
         for (doubt, label), statistics in sorted(self._found.items()):
             methods[doubt.format(joined(sorted(statistics)))].append(label)
-        return [Note(study=self._plan.name, methods=own, text=text, share=1) for text, own in methods.items()]
+        return [Note(study=self._plan.name, methods=own, text=text) for text, own in methods.items()]
 
 
 def _statistics(rows: pa.Table, chosen: np.typing.NDArray[np.bool_]) -> set[tuple[str, str]]:
@@ -89,7 +89,8 @@ def _contradictory(rows: pa.Table) -> np.typing.NDArray[np.bool_]:
     """Rows with another number than an earlier one of the same name. Only older runs have stored any."""
     key = rows["replication"].to_numpy().astype(np.int64)
     at, thetas = pd.factorize(floats(rows, "at"), use_na_sentinel=False)
-    for codes, names in (*(coded(rows[name]) for name in ("method", "statistic", "target")), (at, thetas)):
+    key = key * len(thetas) + at
+    for codes, names in (coded(rows[name]) for name in ("method", "statistic", "target")):
         key = key * len(names) + codes
     found = np.zeros(len(rows), bool)
     if not pd.Index(key).is_unique:

@@ -66,7 +66,7 @@ class MethodContract:
     def subject(self, request: pytest.FixtureRequest, capfd: pytest.CaptureFixture[str]) -> Iterator[Subject]:
         subject = self._subject(request.param)
         if repr(subject) not in self._ordinary:
-            subject.choice.configured({}).declared("prepare", lambda: None)()
+            subject.choice.configured({}).call.prepare()
         with capfd.disabled():
             terminal = os.dup(2)
         # No signal gets through to a loop in compiled code. That ends pytest, and shows where it was.
@@ -103,9 +103,7 @@ class MethodContract:
 
     @pytest.mark.parametrize("focal", GROUPS)
     def test_the_favoured_group_is_named_rightly(self, subject: Subject, focal: str) -> None:
-        declared = subject.choice.configured({}).declared
-        signs = declared("signs", {})
-        rows = subject.analyze(focal) if signs or declared("favoured") else []
+        signs, rows = subject.choice.configured({}).tags.signs, subject.analyze(focal)
         rows = [row for row in rows if row.target in FAVOURED and not row.message]
         signed = [row for row in rows if row.favours or signs.get(row.statistic)]
         if not signed:

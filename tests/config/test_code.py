@@ -203,4 +203,4 @@ def linked(data, rng, link=link_to(0)):  # noqa: B008
 
 def test_a_function_with_the_name_of_an_options_default_is_not_taken_for_it():
     part = load_study({"methods": [{"name": linked, "link": link_to(1)}]}).parts[0]
-    assert [method.call(None, None) for method in part.procedures.values()] == [1]
+    assert [method.call.source(None, None) for method in part.procedures.values()] == [1]

@@ -66,7 +66,7 @@ def test_every_method_that_accepts_a_design_can_be_judged_in_it(name):
         rng = np.random.default_rng(1)
         data, truth = source.call(rng)
         try:
-            found = procedure.call(data, rng, **{"truth": truth} if procedure.needs_truth else {})
+            found = procedure.call(data, rng, truth)
             for finding in [found] if isinstance(found, Finding) else found:
                 if finding.estimand is not None:
                     truth.value(finding)

@@ -10,7 +10,7 @@ from simstudy.config.values import label
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.comparisons import Job, jobs, pairs
 from simstudy.dif.analysis.doubts import disagreements, with_flags
-from simstudy.dif.analysis.methods import Choice, Method, Outcome
+from simstudy.dif.analysis.methods import Choice, Outcome, Ready
 from simstudy.dif.analysis.notes import described, group_name, run_notes, run_warnings
 from simstudy.dif.analysis.rows import is_anchor, is_equivalence
 from simstudy.dif.analysis.scales import stray_items
@@ -73,11 +73,10 @@ def analysed(
         "groups": [group_name(data, group) for group in range(len(data.group_names))],
         "methods": {m.label: label({"name": m.configured.name, **m.configured.settings}) for m in methods},
         "item_types": sorted(set(responses.unscored.item_types)),
-        "adjusted": {
-            m.label: m.configured.settings["adjust"] for m in methods if "adjust" in m.configured.settings
-        },
+        "adjusted": {m.label: m.tags.adjustment for m in methods if m.tags.adjustment != "none"},
+        "legends": list(dict.fromkeys(m.tags.legend for m in methods if m.tags.legend)),
         "by_rule": by_rule,
-        "effect_sizes": sorted({m.label for m in methods if m.configured.name == "drf"}),
+        "effect_sizes": sorted({m.label for m in methods if m.tags.keeps_intervals}),
         "alpha": alpha,
         "seed": seed,
         "views": views(responses, paired, runs, seed, for_report),
@@ -94,7 +93,7 @@ def _run(job: Job, seed: int, alpha: float) -> Outcome:
     return replace(outcome, rows=with_flags(rows, alpha, job.method.overruled))
 
 
-def _overruled(results: pd.DataFrame, methods: Sequence[Method]) -> dict[str, list[str]]:
+def _overruled(results: pd.DataFrame, methods: Sequence[Ready]) -> dict[str, list[str]]:
     """For each method, those of its overruled statistics that are among the results."""
     given = set(zip(results["method"], results["statistic"], strict=True))
     found = {m.label: [name for name in m.overruled if (m.label, name) in given] for m in methods}
@@ -111,9 +110,7 @@ def _by_rule(results: pd.DataFrame) -> Iterator[str]:
 
 def _rows(job: Job, outcome: Outcome) -> pd.DataFrame:
     rows = _in_order(_with_constant(_with_favours(outcome), job.responses), job.responses)
-    if job.method.configured.name == "drf":
-        # The test of a whole band keeps its critical value there, for a study to measure the band's coverage.
-        rows.loc[rows["statistic"].str.endswith("_max"), ["lower", "upper"]] = np.nan
+    rows.loc[rows["statistic"].isin(job.method.tags.critical_limits), ["lower", "upper"]] = np.nan
     return rows.assign(comparison=job.comparison)
 
 
@@ -124,11 +121,11 @@ def _with_favours(outcome: Outcome) -> pd.DataFrame:
     if len(roles) == 2:
         sides = {
             name: [*roles.values()][:: 1 if sign > 0 else -1]
-            for name, sign in outcome.method.declared("signs", {}).items()
+            for name, sign in outcome.method.tags.signs.items()
             if sign
         }
-    for name, labels in outcome.hook("favoured", {}).items():
-        sides.setdefault(name, labels)
+    for name, labels in outcome.description.favoured.items():
+        sides.setdefault(name, list(labels))
     signed = zip(rows["statistic"], rows["estimate"], strict=True)
     return rows.assign(
         favours=[sides[name][int(x < 0)] if name in sides and abs(x) > 0 else "" for name, x in signed]

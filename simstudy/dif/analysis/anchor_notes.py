@@ -6,6 +6,7 @@ from typing import Any
 
 from simstudy.dif.analysis.comparisons import ALL_GROUPS, Job, Run
 from simstudy.dif.analysis.methods import DEFAULT_RULE
+from simstudy.dif.data import ON_ALL_ITEMS
 from simstudy.wording import count, joined
 
 
@@ -37,10 +38,10 @@ def anchor_notes(runs: Sequence[Run]) -> Iterator[str]:
             "No rule can tell DIF that most items share from a difference in ability. The tests take the "
             "selection as known, although it comes from the same responses."
         )
-    if linking := [job for job, _ in runs if _links_on_all(job)]:
+    if linking := [job for job, _ in runs if job.data.is_linked_on_all(job.method.call)]:
         yield (
-            f"Without anchors, {subject(linking, 'link')} the groups' scales on all items, which assumes "
-            "that DIF cancels over the test. Name anchors with --anchors, or select them with "
+            f"Without anchors, {subject(linking, 'link')} the groups' scales on all items, "
+            f"{ON_ALL_ITEMS}. Name anchors with --anchors, or select them with "
             f"{linking[0].method.label}.select_anchors={DEFAULT_RULE}."
         )
 
@@ -79,13 +80,3 @@ def _selected(jobs: Sequence[Job], told: dict[str, Any]) -> str:
     if len(anchors) == 1:
         return f"{found} One anchor cannot be tested, and every result rests on it."
     return found + " They are not most of the items, so judge them with care." * (2 * len(anchors) <= total)
-
-
-def _links_on_all(job: Job) -> bool:
-    chosen = job.method.configured.settings.keys() & {"anchors", "purify", "select_anchors"}
-    linking = job.method.declared("linking")
-    return (
-        not (chosen or job.data.anchors)
-        and hasattr(job.method.target, "form")
-        and linking not in (None, "none", "concurrent")
-    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from simstudy.dif.analysis.methods import Choice, Method, Outcome
+from simstudy.dif.analysis.methods import Choice, Outcome, Ready
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses
@@ -25,7 +25,7 @@ class Job:
         Whether the method selects its anchors without having been asked to.
     """
 
-    method: Method
+    method: Ready
     comparison: str
     responses: Responses
     data: ResponseData
@@ -52,7 +52,7 @@ def jobs(
     bundles: Mapping[str, Sequence[str]],
 ) -> Iterator[Job]:
     """One method's, each checked against its data."""
-    if choice.configured({}).takes_covariates:
+    if choice.configured({}).tags.takes_covariates:
         paired = {ALL_GROUPS if len(paired) > 1 else "": responses}
     elif not paired:
         raise InputError(
@@ -71,19 +71,15 @@ def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping
     anchored, outside = choice.anchored(responses.data), responses.score_name is not None
     method = anchored.configured(members, outside)
     data = responses.with_covariates(responses.seen_by(method.item_types), used_covariates(method, responses))
-    try:
-        method.check(data)
-    except InputError as error:
-        remarks = [f"Left out as constant: {quoted(list(responses.constant))}."] * bool(responses.constant)
-        if anchored is not choice and "anchor" in str(error):
-            remarks.append("Without --anchors, it selects its own.")
-        raise InputError(f"{error} ({' '.join(remarks)})" if remarks else str(error)) from None
+    constant = f"Left out as constant: {quoted(list(responses.constant))}." * bool(responses.constant)
+    unasked = "Without --anchors, it selects its own." * (anchored is not choice)
+    method.check(data, {"": constant, "anchors": unasked})
     return Job(method, comparison, responses, data, by_default=anchored is not choice)
 
 
-def used_covariates(method: Method, responses: Responses) -> list[str]:
+def used_covariates(method: Ready, responses: Responses) -> list[str]:
     """All, unless the method has an option `covariates` that names some."""
-    if not method.takes_covariates:
+    if not method.tags.takes_covariates:
         return []
     own = method.configured.settings.get("covariates") or responses.covariates
     own = {own} if isinstance(own, str) else set(own)

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from simstudy.dif.advice import Doubt
+from simstudy.contract import Doubt
 from simstudy.dif.analysis.rows import is_equivalence, is_procedure
 from simstudy.dif.files.cells import quoted
 from simstudy.wording import joined

@@ -227,9 +227,7 @@ def legend(results: pd.DataFrame) -> str:
         sentences.append(
             "For effect sizes that say which group an item favours, add mantel_haenszel, sibtest or drf."
         )
-    if "multinomial" in set(rows["statistic"]) and not rows["statistic"].str.contains("_dif_").any():
-        sentences.append("To see which categories differ, give multinomial the option estimates=true.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *results.attrs["legends"]])
 
 
 def _flagging(results: pd.DataFrame) -> str:

@@ -4,9 +4,8 @@ import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -16,12 +15,12 @@ from simstudy.config.plugin import Configured, Plugin
 from simstudy.config.registry import Registry
 from simstudy.config.study import Loader
 from simstudy.config.values import label, rebuilt
-from simstudy.contract import Finding, Truth
-from simstudy.dif.advice import Sound
+from simstudy.contract import Description, Finding, Method, Sound, Tags, Truth, Unsuitable, check_method
 from simstudy.dif.analysis.rows import PURIFICATION, procedure
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.ordered import METHODS
 from simstudy.errors import InputError
+from simstudy.plugins.adapter import Generator
 from simstudy.running.replication import Replicator
 
 Entry = str | Callable[..., Any] | Mapping[str, Any]
@@ -29,24 +28,20 @@ Plugins = Iterable[str | Path | Callable[..., Any]]
 
 DEFAULT_RULE = "one_at_a_time"
 
-# Choosing one of these does not say whether the test is scored right or wrong.
-_OFTEN_BINARY = ("wald", "likelihood_ratio", "drf", "dfit", "sibtest")
-
 
 @dataclass(frozen=True)
 class Choice:
-    """A method as the user asked for it. `target` is its class or function.
+    """A method as the user asked for it.
 
     `chosen` holds the sound options among its `options`, under the option whose default they replace.
     """
 
     label: str
     plugin: Plugin
-    target: Any
     options: dict[str, Any]
     chosen: Mapping[str, Sound] = field(default_factory=dict)
 
-    def configured(self, bundles: Mapping[str, Sequence[str]], matching_score: bool = False) -> "Method":
+    def configured(self, bundles: Mapping[str, Sequence[str]], matching_score: bool = False) -> "Ready":
         options, own = dict(self.options), self.options.get("bundles", {})
         if bundles and "bundles" in self.plugin.options and isinstance(own, dict):
             options["bundles"] = {**bundles, **own}
@@ -54,12 +49,12 @@ class Choice:
             options.setdefault("matching", "external")
         configured = self.plugin.configure(options, self.label)
         defaults = {name: self.plugin.options[name].default for name in self.chosen}
-        return Method(self.label, configured, self.target, self.chosen, defaults)
+        return Ready(self.label, configured, self.chosen, defaults)
 
     def made_sound(self) -> "Choice":
         """With the method's `sound_options`, but for those that the user named, or that clash with theirs."""
-        choice, offered = self, self.configured({}).declared("sound_options")
-        for name, sound in offered.items() if isinstance(offered, Mapping) else ():
+        choice = self
+        for name, sound in self.configured({}).tags.sound_options.items():
             if name in self.options:
                 continue
             added = {key: value for key, value in sound.options.items() if key not in self.options}
@@ -73,29 +68,32 @@ class Choice:
 
     def anchored(self, data: ResponseData) -> "Choice":
         """If it needs anchors, and neither has any nor was told how to find them, it selects them."""
-        if "select_anchors" in self.options or not self.configured({}).lacks_anchors(data):
+        if "select_anchors" in self.options or data.anchors or not self.configured({}).tags.needs_anchors:
             return self
         return replace(self, options=self.options | {"select_anchors": DEFAULT_RULE})
 
 
 @dataclass(frozen=True)
-class Method:
-    """`chosen` is as in `Choice`, and `defaults` has the textbook values that it replaces."""
+class Ready:
+    """A method with all its options. `chosen` is as in `Choice`, and replaces the values in `defaults`."""
 
     label: str
     configured: Configured
-    target: Any
     chosen: Mapping[str, Sound] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
 
-    def declared(self, name: str, default: Any = None) -> Any:
-        """One of the optional attributes by which a method describes itself."""
-        return getattr(self.configured.call, name, getattr(self.target, name, default))
+    @property
+    def call(self) -> Method:
+        return cast(Method, self.configured.call)
+
+    @property
+    def tags(self) -> Tags:
+        return self.call.tags
 
     @property
     def item_types(self) -> tuple[str, ...]:
         """A method that does not say which items it takes might take any score for right or wrong."""
-        return tuple(self.declared("item_types", ("binary",)))
+        return self.tags.item_types or ("binary",)
 
     @property
     def overruled(self) -> list[str]:
@@ -103,64 +101,56 @@ class Method:
         return [statistic for sound in self.chosen.values() for statistic in sound.overruled]
 
     @property
-    def takes_covariates(self) -> bool:
-        """Such a method takes all groups at once, too."""
-        return bool(self.declared("takes_covariates"))
-
-    @property
     def expects_ordered(self) -> bool:
         """Whether the choice of this method says that scores above 1 are meant."""
-        named = self.configured.settings.get("model") in ("graded", "partial_credit")
-        return "ordered" in self.item_types and (named or self.configured.name not in _OFTEN_BINARY)
+        return "ordered" in self.item_types and not self.tags.usually_binary
 
-    @property
-    def describes_respondents(self) -> bool:
-        return callable(self.declared("respondents"))
+    def check(self, data: ResponseData, remarks: Mapping[str, str]) -> None:
+        """`remarks` go after a refusal with that cause, or under ``""`` after any."""
+        try:
+            check_method(self.call, data, replace(self.tags, item_types=self.item_types))
+        except ValueError as error:
+            cause = error.cause if isinstance(error, Unsuitable) else None
+            said = " ".join(text for when, text in remarks.items() if text and when in ("", cause))
+            raise InputError(self._refusal(error, cause, data) + f" ({said})" * bool(said)) from None
 
-    def lacks_anchors(self, data: ResponseData) -> bool:
-        return bool(self.declared("needs_anchors")) and not (data.anchors or self.declared("anchors"))
-
-    def check(self, data: ResponseData) -> None:
-        if "ordered" in data.item_types and "ordered" not in self.item_types:
-            raise InputError(
+    def _refusal(self, error: ValueError, cause: str | None, data: ResponseData) -> str:
+        """With the remedies that the command line offers."""
+        is_ordered = "ordered" in data.item_types
+        if cause == "item types" and is_ordered:
+            return (
                 f"{self.label} takes {' and '.join(self.item_types)} items, but "
                 f"'{data.item_names[data.item_types.index('ordered')]}' has ordered scores. For those, use "
                 f"{METHODS}; or analyse the other items apart, with --items"
             )
-        if self.lacks_anchors(data):
-            raise InputError(
+        if cause == "no anchors":
+            return (
                 f"{self.label} needs anchors: items taken to be free of DIF, which put both groups on one "
                 "scale. Name them with --anchors item1,item2,... If none are known, select them with "
                 f"{self.label}.select_anchors={DEFAULT_RULE}; use mantel_haenszel, logistic or sibtest, "
                 f"which need none; or test each item against all others with {self.label}.anchors=others, "
                 "which assumes that those have no DIF"
             )
-        try:
-            self.declared("check", lambda data: None)(data)
-        except ValueError as error:
-            apart = "ordered" in data.item_types and "several traits" in str(error)
-            remedy = "; or analyse each trait apart, with --items" * apart
-            raise InputError(f"{self.label}: {error}{remedy}") from None
+        apart = "; or analyse each trait apart, with --items" * (cause == "traits" and is_ordered)
+        return f"{self.label}: {error}{apart}"
 
     def run(self, data: ResponseData, seed: int) -> "Outcome":
         """A method that does not say how it treats blanks might take them for scores, so it is shown none."""
-        seen = data if self.declared("blanks") else _complete_cases(data)
+        seen = data if self.tags.blanks else _complete_cases(data)
         rows, ended = self._rows(seen, seed), ""
+        told = self.call.describe(seen) if rows["target"].any() else Description()  # unless it broke down
         for extras in rows.loc[(rows["statistic"] == PURIFICATION) & rows["converged"], "extras"]:
-            if self.configured.settings.get("purify") and "ended" in (last := json.loads(extras or "{}")):
+            if self.tags.purifies and "ended" in (last := json.loads(extras or "{}")):
                 seen, ended = seen.matched_on([*map(seen.item_names.index, last["anchors"])]), last["ended"]
-        used = Outcome(self, seen, rows, ended).hook("people", {})
-        rows = rows.assign(n=[used.get(t, len(seen.group)) for t in rows["target"]])
-        return Outcome(self, seen, rows, ended)
+        rows = rows.assign(n=[told.people.get(target, len(seen.group)) for target in rows["target"]])
+        return Outcome(self, seen, rows, ended, told)
 
     def _rows(self, data: ResponseData, seed: int) -> pd.DataFrame:
         """Its rows, as a study stores them. Its stream depends on the seed and its own settings alone."""
         method, truth = self.configured, _Unknown()
-        procedure = Procedure(
-            method.call, digest(method.name, method.settings), self.label, needs_truth=False
-        )
-        source = Source(lambda rng: (data, truth), digest(seed), "")
-        replicator = Replicator(source, [procedure], [0, 0, 0])
+        procedure = Procedure(self.call, digest(method.name, method.settings), self.label)
+        source = Source(Generator(lambda rng: (data, truth)), digest(seed), "")
+        replicator = Replicator(source, [procedure], [0, 0, 0], noted=0)
         with replicator.recording():
             replicator.replicate(0)
         rows: pd.DataFrame = replicator.rows.table([self.label])[0].to_pandas()
@@ -178,23 +168,15 @@ class Outcome:
         How purification ended, if there was any.
     """
 
-    method: Method
+    method: Ready
     data: ResponseData
     rows: pd.DataFrame
     ended: str
+    description: Description
 
     @property
     def procedure(self) -> dict[str, Any]:
         return procedure(self.rows)
-
-    @cached_property
-    def notes(self) -> list[str]:
-        return list(self.hook("notes", ()))
-
-    def hook(self, name: str, default: Any, *arguments: Any) -> Any:
-        """What an optional function of the method says about the data, unless the method broke down."""
-        function = self.method.declared(name)
-        return function(self.data, *arguments) if function and self.rows["target"].any() else default
 
 
 def _complete_cases(data: ResponseData) -> ResponseData:
@@ -223,10 +205,10 @@ def choose(entries: Entry | Iterable[Entry], plugins: Plugins, alpha: float) -> 
             raise InputError("--method: a method with options is written {name: drf, draws: 1000}")
         target = registry.find("method", name, "--method")
         plugin = Plugin("method", name, target, registry.context, alpha)
-        choice = Choice(label(options.pop("label", name)), plugin, target, options)
+        choice = Choice(label(options.pop("label", name)), plugin, options)
         if choices.setdefault(choice.label, choice) is not choice:
             raise InputError(f"--method: duplicate method '{choice.label}'. Give each its own `label`")
-        if choice.configured({}).configured.needs_truth:
+        if choice.configured({}).tags.needs_truth:
             raise InputError(
                 f"{name} needs the truth, which only a simulation has. It cannot analyse real data"
             )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.values import label as written
-from simstudy.dif.advice import Doubt
+from simstudy.contract import Doubt
 from simstudy.dif.analysis.anchor_notes import anchor_notes, subject
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.doubts import about_list, bearing
@@ -59,10 +59,10 @@ def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     for comparison, own in {job.comparison: job.responses for job, _ in runs}.items():
         for name in (name for name in own.constant if name not in responses.constant):
             yield f"{comparison}: left out: '{name}' is constant ({own.constant[name]})."
-    plain = [job for job, _ in runs if job.method.declared("traits", "one") == "one"]
-    if plain and responses.data.structure:
+    plain = [job for job, _ in runs if job.data.ignored_traits(job.method.tags)]
+    if plain:
         yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
-    yield from _about_methods(responses, [job for job, _ in runs if not job.method.takes_covariates])
+    yield from _about_methods(responses, [job for job, _ in runs if not job.method.tags.takes_covariates])
     yield from anchor_notes(runs)
     yield from _of_each_method(runs, _method_notes)
 
@@ -139,14 +139,11 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
         lacking = [text for name in data.covariates if (text := responses.covariates[name].lacking)]
         total = f", {lost:,} in all" * (len(lacking) > 1)
         yield f"{method.label} leaves out {joined(lacking)}{total}."
-    if responses.score_name and method.declared("matches_outside") is False:
+    if responses.score_name and method.call.target_options and method.tags.matching != "external":
         yield f"{method.label} matches people on the items, not on '{responses.score_name}'."
     own = rows[~is_procedure(rows)]
     if (data.responses == MISSING).any() and len(own):
-        how = (
-            method.declared("blanks")
-            or "does not say how it treats blanks, so it got only people without any"
-        )
+        how = method.tags.blanks or "does not say how it treats blanks, so it got only people without any"
         losses = len(data.group) - own.drop_duplicates("target").set_index("target")["n"]
         yield f"{method.label} {how}. {_losses(losses, data)}"
     if outcome.ended:
@@ -172,11 +169,9 @@ def _credited(job: Job, remark: str) -> str:
 
 def _remarks(outcome: Outcome) -> tuple[list[Doubt], list[str]]:
     """What the method says itself: the doubts that some flag depends on, and the rest."""
-    caution = outcome.method.declared("caution")
-    caution = Doubt(caution, getattr(caution, "statistics", ())) if caution else ""
-    remarks = [caution] * bool(caution) + [
-        note for note in outcome.notes if note and not _is_met(note, outcome)
-    ]
+    caution = outcome.method.tags.caution
+    cautions = [caution if isinstance(caution, Doubt) else Doubt(caution)] * bool(caution)
+    remarks = [*cautions, *(note for note in outcome.description.notes if not _is_met(note, outcome))]
     doubts = bearing([remark for remark in remarks if isinstance(remark, Doubt)], outcome.rows)
     return doubts, [remark for remark in remarks if remark not in doubts]
 

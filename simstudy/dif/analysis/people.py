@@ -22,15 +22,12 @@ READING = (
 
 
 def check(jobs: Sequence[Job]) -> None:
-    own = [job for job in jobs if job.method.describes_respondents]
+    own = [job for job in jobs if job.method.call.has_respondents]
     if not own:
         raise InputError(
             "--respondents needs a method that gives the effect on each person: add --method drf"
         )
-    if all(
-        job.method.configured.name == "drf" and structure_for(job.method.declared("traits"), job.data)
-        for job in own
-    ):
+    if all(job.method.tags.engine and structure_for(job.method.tags.engine.traits, job.data) for job in own):
         raise InputError("--respondents needs a model of one trait. Analyse each trait apart, with --items")
 
 
@@ -38,10 +35,10 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
     """A table for each run that gives one, as JSON, since pandas copies `attrs` often; and notes."""
     tables, notes = [], []
     for job, outcome in runs:
-        if not job.method.describes_respondents:
+        if not job.method.call.has_respondents:
             continue
         try:
-            if not (columns := outcome.hook("respondents", {}, np.random.default_rng(seed))):
+            if not (columns := outcome.description.respondents(np.random.default_rng(seed))):
                 raise Failure("it tested no item")
             if not np.any(columns.get("effect", 1)):
                 raise Failure("every item is an anchor, so the effect is 0 by assumption")
@@ -52,7 +49,7 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
         data = outcome.data
         about = {"method": job.method.label} | ({"comparison": job.comparison} if several else {})
         people = {"row": job.responses.table.numbers, "group": np.array(data.group_names)[data.group]}
-        tables.append(about | people | columns)
+        tables.append(about | people | dict(columns))
     return json.dumps(tables, default=np.ndarray.tolist), notes
 
 

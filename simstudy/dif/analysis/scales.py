@@ -95,7 +95,7 @@ def _standardised(points: NDArray[np.int8]) -> Floats:
 
 
 def _has_several_traits(scores: Floats) -> bool:
-    """Whether the second eigenvalue is far above that of noise, (1 + √(items/people))², and near the first."""
+    """Whether the second eigenvalue is far above noise, (1 + √(items/people))², and near the first."""
     filled, answered = np.nan_to_num(scores), ~np.isnan(scores)
     scale = np.sqrt(answered.sum(axis=0).clip(1))
     second, first = np.linalg.eigvalsh(filled.T @ filled / np.outer(scale, scale))[-2:]

@@ -36,7 +36,7 @@ def views(
 
     found = {}
     for name, pair in paired.items():
-        own = [outcome for job, outcome in runs if job.comparison == name or job.method.takes_covariates]
+        own = [outcome for job, outcome in runs if job.comparison == name or job.method.tags.takes_covariates]
         found[name] = view(pair, own, [group_name(pair.data, group) for group in (0, 1)], "")
     for covariate in responses.covariates:
         own = [outcome for _, outcome in runs if covariate in outcome.data.covariates]
@@ -72,9 +72,9 @@ def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dic
     for outcome in outcomes if responses.unscored is responses.data else ():
         if outcome.data.group_names != responses.data.group_names:
             continue
-        if curves := outcome.hook("curves", [], np.random.default_rng(seed)):
+        if curves := outcome.description.curves(np.random.default_rng(seed)):
             origin = outcome.method.label
-            score = responses.score_name if outcome.method.declared("matches_outside") else "Matching score"
+            score = responses.score_name if outcome.method.tags.matching == "external" else "Matching score"
             names = structure.names if (structure := _structure(outcome)) else ()
             break
     else:
@@ -82,7 +82,7 @@ def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dic
             responses.unscored,
             {target for outcome in outcomes for target in outcome.rows["target"]},
         )
-        outside = any(outcome.method.declared("matches_outside") for outcome in outcomes)
+        outside = any(outcome.method.tags.matching == "external" for outcome in outcomes)
         outside |= len(data.item_names) == 1
         curves = [
             observed_curves(data, j, outside) for j, name in enumerate(data.item_names) if name in tested
@@ -105,12 +105,13 @@ def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dic
 
 def _structure(outcome: Outcome) -> Structure | None:
     """The traits of a method's item response model, if it has several."""
-    return structure_for(outcome.method.declared("traits"), outcome.data) if _form(outcome) else None
+    engine = outcome.method.tags.engine
+    return structure_for(engine.traits, outcome.data) if engine else None
 
 
 def _logits(outcomes: Sequence[Outcome], data: ResponseData) -> Iterator[dict[str, Any]]:
     """The logit graphs: one with equal means, then one for each way in which the methods are anchored."""
-    fitted = [o for o in outcomes if o.method.takes_covariates or _form(o) is not None]
+    fitted = [o for o in outcomes if o.method.tags.takes_covariates or _form(o) is not None]
     fitted = [o for o in fitted if not _structure(o)]
     if not fitted or set(data.item_types) != {"binary"}:
         return
@@ -125,8 +126,8 @@ def _logits(outcomes: Sequence[Outcome], data: ResponseData) -> Iterator[dict[st
 
 def _form(outcome: Outcome) -> Any:
     """A method's item response model, if it is built on ours."""
-    form = outcome.method.declared("form")
-    return form if hasattr(form, "free_variance") else None
+    engine = outcome.method.tags.engine
+    return engine.form if engine else None
 
 
 def _anchoring(outcome: Outcome, data: ResponseData) -> tuple[str, dict[str, Any]]:
@@ -136,11 +137,11 @@ def _anchoring(outcome: Outcome, data: ResponseData) -> tuple[str, dict[str, Any
         return "point", {"point": told["point"]}
     if "anchors" in told:
         names = told["anchors"]
-    elif outcome.method.configured.settings.get("select_anchors"):
+    elif outcome.method.tags.selects_anchors:
         names = []
     else:
-        select, seen = outcome.method.declared("select"), outcome.data
-        positions = select(seen).anchors if select else seen.anchors
+        named, seen = outcome.method.call.target_options, outcome.data
+        positions = named.select(seen).anchors if named else seen.anchors
         names = [seen.item_names[j] for j in positions] if positions else seen.item_names
     anchors = tuple(j for j, name in enumerate(data.item_names) if name in names)
     if len(anchors) == len(data.item_names):

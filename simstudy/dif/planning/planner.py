@@ -129,7 +129,7 @@ class _Simulator:
         self._jobs, self.display = jobs, display
         loaded = load_study(study, overrides, plugins)
         self.plan = loaded.parts[0].plan
-        generator: Any = loaded.parts[0].sources[self.plan.conditions[0].fingerprint].call
+        generator: Any = loaded.parts[0].sources[self.plan.conditions[0].fingerprint].call.source
         if loaded.paper or self.plan.fixed_data or loaded.parts[0].settings.generator != "dif":
             raise InputError("a plan needs a single study with the built-in generator, without `fixed_data`")
         if any(key.startswith("sample_size.") for key in self.plan.config.get("design", {})):

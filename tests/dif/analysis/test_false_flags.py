@@ -12,7 +12,8 @@ from scipy.special import expit
 import simstudy
 from simstudy.config.registry import installed
 
-ITEMS, FILES = 15, 20
+ITEMS, FEW, MANY = 15, 12, 100
+NEAR, LIMIT = 0.075, 0.1
 NAMES = [f"q{j + 1}" for j in range(ITEMS)]
 METHODS = sorted(installed("method"))
 REMEDY = re.compile(r"\b(Use|use|Confirm|Name|Go by|Choose|Reverse|Check|Test them|Join|Analyse)\b")
@@ -37,20 +38,25 @@ def responses(rng, odd, impact, sizes):
     return pd.DataFrame(right.astype(int), columns=NAMES).assign(g=group)
 
 
+def listed_without_warning(frame, anchors, methods):
+    """How many items each method lists. A warning counts if it is the method's own, and gives a remedy."""
+    found = simstudy.analyze(frame, group="g", focal=1, anchors=anchors, methods=methods, quiet=True)
+    warnings = [text.partition(": ") for text in found.attrs["warnings"]]
+    warned = {name for who, _, text in warnings if REMEDY.search(text) for name in re.split(",? ", who)}
+    listed = found[found["flagged"].fillna(False) & found["target"].isin(NAMES)]
+    return listed[~listed["method"].isin(warned)].groupby("method")["target"].nunique().to_dict()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("case", "anchors"), list(itertools.product(CASES, [None, "q1:q5"])))
 def test_at_most_a_tenth_of_the_items_are_listed_without_a_warning(case, anchors):
-    """A warning counts if it is the method's own, and gives a remedy."""
-    rng, unwarned = np.random.default_rng(list(CASES).index(case)), Counter()
-    for _ in range(FILES):
-        frame = responses(rng, *CASES[case])
-        found = simstudy.analyze(frame, group="g", focal=1, anchors=anchors, methods=METHODS, quiet=True)
-        warnings = [text.partition(": ") for text in found.attrs["warnings"]]
-        warned = {name for who, _, text in warnings if REMEDY.search(text) for name in re.split(",? ", who)}
-        listed = found[found["flagged"].fillna(False) & found["target"].isin(NAMES)]
-        unwarned.update(
-            listed[~listed["method"].isin(warned)].groupby("method")["target"].nunique().to_dict()
-        )
-    shares = {method: n / FILES / (ITEMS - 5 * bool(anchors)) for method, n in unwarned.most_common()}
+    """Few files leave much to chance, so a method that comes near the limit on them is judged on many."""
+    rng, unwarned, shares = np.random.default_rng(list(CASES).index(case)), Counter(), {}
+    methods, tested = METHODS, ITEMS - 5 * bool(anchors)
+    for files in range(1, MANY + 1):
+        unwarned.update(listed_without_warning(responses(rng, *CASES[case]), anchors, methods))
+        shares |= {method: unwarned[method] / files / tested for method in methods}
+        if files == FEW and not (methods := [method for method in methods if shares[method] > NEAR]):
+            break
     print(f"{case}, anchors {anchors}:", {method: round(share, 3) for method, share in shares.items()})
-    assert not {method: share for method, share in shares.items() if share > 0.1}
+    assert not {method: share for method, share in shares.items() if share > LIMIT}

@@ -1,0 +1,1 @@
+"""Finding, adapting and fingerprinting users' code."""

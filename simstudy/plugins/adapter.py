@@ -1,0 +1,171 @@
+"""From a user's function or class to a `Method` or a `Generator`. Nothing else looks at its attributes.
+
+A plug-in declares what it is by `tags`, by single attributes with the names in `ATTRIBUTES`, or by both.
+Its options have names of their own: an option called ``people`` or ``caution`` is only an option.
+"""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from simstudy.contract import Description, Finding, Method, Tags, TargetOptions, Truth
+from simstudy.plugins.reseeding import reseed
+
+ATTRIBUTES = (
+    *("item_types", "takes_covariates", "blanks", "needs_anchors", "fewest_anchors", "takes_anchor_point"),
+    *("needs_truth", "needs_alpha", "deterministic", "gives_p_values", "signs", "caution"),
+    *("version", "estimates_version"),
+)
+
+# A dataclass may declare these without `ClassVar`, which makes them options too. A default that could be
+# nothing but the declaration still counts as one.
+_DECLARING: dict[str, Callable[[Any], bool]] = {
+    "tags": lambda value: isinstance(value, Tags),
+    "item_types": lambda value: isinstance(value, tuple | list),
+    "signs": lambda value: isinstance(value, Mapping),
+    "blanks": lambda value: isinstance(value, str) and " " in value,
+    "caution": lambda value: isinstance(value, str) and " " in value,
+    **dict.fromkeys(("needs_anchors", "needs_truth", "takes_covariates"), lambda value: value is True),
+}
+
+
+class _Plugin:
+    """A function with its options as a `partial`, or an instance of a class.
+
+    `generators` names the sources of random numbers, other than NumPy's, that its code can reach.
+    """
+
+    def __init__(self, source: Any, generators: frozenset[str] = frozenset()) -> None:
+        self.source, self._generators = source, generators
+
+    @property
+    def _owner(self) -> Any:
+        """What holds its attributes."""
+        return self.source.func if isinstance(self.source, partial) else self.source
+
+    def _is_shadowed(self, name: str) -> bool:
+        """Whether this attribute is an option's value. A function's options are no attributes."""
+        owner = self._owner
+        cls: Any = owner if isinstance(owner, type) else type(owner)
+        return name in _option_names(cls) and not isinstance(getattr(cls, name, None), property)
+
+    def _value(self, name: str) -> Any:
+        """What it declares under this name, or ``None``."""
+        value = getattr(self._owner, name, None)
+        if callable(value) or isinstance(value, property):
+            return None
+        is_option = self._is_shadowed(name) and not (name in _DECLARING and _DECLARING[name](value))
+        return None if is_option else value
+
+    def _hook(self, name: str) -> Callable[..., Any] | None:
+        hook = getattr(self._owner, name, None)
+        is_its_method = inspect.ismethod(hook) and hook.__self__ is self._owner
+        return hook if is_its_method or (callable(hook) and not self._is_shadowed(name)) else None
+
+    def _option(self, name: str) -> Any:
+        if not isinstance(self.source, partial):
+            return getattr(self.source, name, None)
+        parameter = inspect.signature(self.source).parameters.get(name)
+        return None if parameter is None or parameter.default is parameter.empty else parameter.default
+
+    def prepare(self) -> None:
+        if hook := self._hook("prepare"):
+            hook()
+
+    def installed_version(self) -> Any:
+        return self._value("version")
+
+    def declared_tags(self) -> Tags:
+        given = self._value("tags")
+        tags = given if isinstance(given, Tags) else Tags()
+        own = {name: value for name in ATTRIBUTES if (value := self._value(name)) is not None}
+        if isinstance(kinds := own.get("item_types", tags.item_types), str | list):
+            own["item_types"] = (kinds,) if isinstance(kinds, str) else tuple(kinds)
+        tags = replace(tags, **own)
+        if tags.needs_truth is None:
+            tags = replace(tags, needs_truth=_takes_truth(self._owner))
+        # A method that is given anchors as an option needs none from the data.
+        return replace(tags, needs_anchors=False) if tags.needs_anchors and self._option("anchors") else tags
+
+
+class Generator(_Plugin):
+    """A generator with its options."""
+
+    def __call__(self, rng: Any) -> Any:
+        if self._generators:
+            reseed(rng, self._generators)
+        return self.source(rng)
+
+    def blueprint(self) -> Any:
+        """A data set without people, for the methods to check; ``None`` if it offers none."""
+        return hook() if (hook := self._hook("blueprint")) else None
+
+    @property
+    def correction(self) -> str:
+        return str(self._value("correction") or "")
+
+
+class Adapted(_Plugin, Method):
+    """A method with its options."""
+
+    def __init__(self, source: Any, generators: frozenset[str] = frozenset()) -> None:
+        super().__init__(source, generators)
+        self.tags = self.declared_tags()
+        self.target_options = source if isinstance(source, TargetOptions) else None
+        self.anchor_tests = self._hook("anchor_tests") if self.target_options else None
+        self.has_respondents = self._hook("respondents") is not None
+
+    def __call__(self, data: Any, rng: Any, truth: Truth | None = None) -> list[Finding]:
+        if self._generators and rng is not None:  # a deterministic method has no stream
+            reseed(rng, self._generators)
+        result = self.source(data, rng, truth=truth) if self.tags.needs_truth else self.source(data, rng)
+        findings = list(result) if isinstance(result, Iterable) else [result]
+        for finding in findings:
+            if not isinstance(finding, Finding):
+                kind = type(result).__name__
+                raise TypeError(f"a method should return a Finding or a list of them, not {kind}")
+        return findings
+
+    def check(self, data: Any) -> None:
+        if hook := self._hook("check"):
+            hook(data)
+
+    def describe(self, data: Any) -> Description:
+        told: dict[str, Any] = {}
+        for name, kind in (("notes", _sentences), ("people", dict), ("favoured", dict)):
+            if hook := self._hook(name):
+                told[name] = kind(hook(data) or ())
+        for name in ("curves", "respondents"):
+            if hook := self._hook(name):
+                told[name] = partial(hook, data)
+        return Description(**told)
+
+
+def adapt(method: Callable[..., Any]) -> Method:
+    """A function or an instance as a `Method`."""
+    return method if isinstance(method, Method) else Adapted(method)
+
+
+def tags_of(method: Any) -> Tags:
+    """All that a function, an instance or a class declares. A class cannot say what depends on options."""
+    return _Plugin(method).declared_tags()
+
+
+def _sentences(notes: Any) -> list[str]:
+    return [note for note in ([notes] if isinstance(notes, str) else notes) if note]
+
+
+@cache
+def _option_names(cls: type) -> frozenset[str]:
+    if dataclasses.is_dataclass(cls):
+        return frozenset(field.name for field in dataclasses.fields(cls) if field.init)
+    start = getattr(cls, "__init__", None)
+    return frozenset(inspect.signature(start).parameters if inspect.isfunction(start) else ())
+
+
+def _takes_truth(code: Any) -> bool:
+    function = code.__call__ if isinstance(code, type) else code
+    return callable(function) and "truth" in inspect.signature(function).parameters
