@@ -32,12 +32,12 @@ $(STUDIES): $(VENV)/.has-core  ## Run a bundled study and refresh its folder in 
 head_to_head: $(VENV)/.has-core  ## Compare all methods, and refresh results/head_to_head and its figure
 	$(BIN)/simstudy run $@
 	$(BIN)/simstudy export runs/$@ results/$@
-	$(BIN)/python docs/head_to_head/make_figure.py
+	$(BIN)/python conditions/head_to_head/make_figure.py
 
 hladka2021: $(VENV)/.has-bench  ## Run the thesis's simulations and refresh results/hladka2021
 	$(BIN)/simstudy run hladka2021
 	$(BIN)/simstudy export runs/hladka2021 results/hladka2021
-	$(BIN)/python docs/hladka2021/make_findings.py results/hladka2021
+	$(BIN)/python conditions/hladka2021/make_findings.py results/hladka2021
 
 as_labelled: $(VENV)/.has-core  ## The same at the labelled sample sizes, into results/chalmers2016_as_labelled
 	$(BIN)/simstudy run chalmers2016/as_labelled

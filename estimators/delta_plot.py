@@ -13,8 +13,8 @@ from simstudy.dif import MISSING, ItemMethod, ResponseData
 from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
-from .effect_classes import classify
-from .matching import OnlyItems
+from .common.effect_classes import classify
+from .scores.matching import OnlyItems
 
 _MODERATE, _LARGE = 1.0, 1.5
 _MOST_EXTREME = 0.001
@@ -31,7 +31,7 @@ class DeltaPlot(ItemMethod):
     the anchors, or through all items. The distance is negative when the item favours the reference group.
     There is no p-value. The classes B and C start at 1 and 1.5.
 
-    Attributes
+    Parameters
     ----------
     threshold
         An item is flagged when its absolute distance is above this. ``normal`` is the two-sided normal

@@ -10,11 +10,11 @@ from scipy.special import chdtrc
 from simstudy.contract import Failure, Finding, Tags, options
 from simstudy.dif import ResponseData, Targets
 
-from .effort import Effort
-from .irt.effort import refit_efforts
+from .common.cost import Cost
+from .irt.cost import refit_costs
 from .irt.fit import Fit
 from .irt.form import Parameters
-from .irt.method import NULLS, IRTMethod, ModelMethod, compared_rows
+from .model_based.method import NULLS, IRTMethod, ModelMethod, compared_rows
 
 _ROUNDING = 1e-4
 
@@ -27,7 +27,7 @@ class LikelihoodRatio(ModelMethod):
     as many degrees of freedom as there are new constraints (Thissen, Steinberg & Wainer, 1993).
     A prior on guessing shapes both fits, but is left out of the statistic.
 
-    Attributes
+    Parameters
     ----------
     parameters
         Which parameters to make equal. The others stay free in both models.
@@ -47,10 +47,10 @@ class LikelihoodRatio(ModelMethod):
     def tags(self) -> Tags:
         return replace(super().tags, item_types=("binary", "ordered"), deterministic=True)
 
-    def efforts(self, data: ResponseData) -> Iterator[Effort]:
-        yield from ModelMethod.efforts(self, data)
+    def costs(self, data: ResponseData) -> Iterator[Cost]:
+        yield from ModelMethod.costs(self, data)
         if self.fitted_items == "full":
-            yield from refit_efforts(IRTMethod.efforts(self, data), self.select(data))
+            yield from refit_costs(IRTMethod.costs(self, data), self.select(data))
 
     def check_fit(self, fit: Fit) -> None:
         fit.covariance("observed")  # fails unless the fit is a proper maximum

@@ -13,9 +13,9 @@ from simstudy.contract import Doubt, Failure, Finding, Tags, added, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.wording import joined
 
-from .irt.linked import BY_CURVES, OPPOSED, LinkedMethod
-from .irt.method import ZERO_GUESSING
 from .irt.separate import Estimates
+from .model_based.linked import BY_CURVES, OPPOSED, LinkedMethod
+from .model_based.method import ZERO_GUESSING
 
 _COLUMNS = {"Rasch": [1], "2PL": [0, 1], "3PL": [0, 1, 2]}
 _NO_DIFFICULTY = f"{OPPOSED} and the difficulties cannot be compared. likelihood_ratio can test such an item"
@@ -29,7 +29,7 @@ class Lord(LinkedMethod):
     With v the difference between the groups' slope and difficulty, χ² = v′ (Σ_R + Σ_F)⁻¹ v on as many degrees
     of freedom as v has elements (Lord, 1980; Hladká, 2021, equation 2). The link is taken as known.
 
-    Attributes
+    Parameters
     ----------
     guessing
         For the 3PL. ``pooled`` estimates it from both groups as one and then holds it in each group's fit;

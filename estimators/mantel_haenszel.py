@@ -11,11 +11,11 @@ from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from .compiled import kernel
-from .effect_classes import classify
-from .example import example_data
-from .findings import failures, interval
-from .matching import StratifiedMethod
+from .common.compiled import kernel
+from .common.effect_classes import classify
+from .common.example import example_data
+from .common.findings import failures, interval
+from .scores.matching import StratifiedMethod
 
 _DELTA = -2.35  # from a log odds ratio to the ETS scale of difficulty
 _MODERATE, _LARGE = 1.0, 1.5
@@ -32,7 +32,7 @@ class MantelHaenszel(StratifiedMethod):
     α = Σ(AD/n) / Σ(BC/n), and so is negative when the item favours the reference group. Its standard error
     is that of Phillips and Holland (1987). Where α is 0 or infinite there is a test, but no estimate.
 
-    Attributes
+    Parameters
     ----------
     correction
         Apply the continuity correction. ``past_zero`` lets it overshoot, as R's difR does.

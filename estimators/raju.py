@@ -15,8 +15,8 @@ from simstudy.dif.contrast import binary_items
 from simstudy.dif.items import Floats, with_polynomial
 from simstudy.dif.targets import as_list
 
-from .irt.linked import OPPOSED, LinkedMethod
 from .irt.separate import Estimates
+from .model_based.linked import OPPOSED, LinkedMethod
 
 Measure = Literal["unsigned", "signed"]
 
@@ -66,7 +66,7 @@ class Raju(LinkedMethod):
     with se by the delta method and the link taken as known. The 3PL's guessing is estimated from both groups
     as one and then held, since the area between curves with unequal asymptotes is infinite.
 
-    Attributes
+    Parameters
     ----------
     measures
         Which areas to report: ``unsigned`` (`EUA`) and ``signed`` (`ESA`). Purification goes by the first

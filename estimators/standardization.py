@@ -12,9 +12,9 @@ from simstudy.contract import Doubt, Finding, Probability, Tags, options
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from .effect_classes import classify
-from .findings import failures
-from .matching import StratifiedMethod
+from .common.effect_classes import classify
+from .common.findings import failures
+from .scores.matching import StratifiedMethod
 
 _MODERATE, _LARGE = 0.05, 0.10
 _MOST_BY_CHANCE = 0.06
@@ -28,7 +28,7 @@ class Standardization(StratifiedMethod):
     favours the reference group. Its standard error is that without DIF, given each score's margins.
     There is no p-value. The classes B and C start at 0.05 and 0.10.
 
-    Attributes
+    Parameters
     ----------
     weights
         Whose counts weigh the scores.

@@ -12,16 +12,16 @@ from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
-from .findings import margin
+from .common.findings import margin
 from .irt.constant import constant_items
 from .irt.covariance import Information
 from .irt.fit import Fit
+from .irt.fixed_moments import PointData
 from .irt.form import Parameters, has_ordered_items
-from .irt.held import PointData
 from .irt.layout import ABSENT, Shape, free_in, latent_of
-from .irt.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows
 from .irt.ordered.scales import ordered_shape
 from .irt.traits import trait_shape
+from .model_based.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 
@@ -36,7 +36,7 @@ class Wald(ModelMethod):
     With v the reference group's estimates minus the focal group's, W = v′ Cov(v)⁻¹ v is χ² on as many
     degrees of freedom as v has elements (Lord, 1980; Chalmers, 2016, section 2.3.3).
 
-    Attributes
+    Parameters
     ----------
     parameters
         Which parameters to compare. Guessing is compared as its logit.

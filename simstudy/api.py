@@ -9,12 +9,12 @@ import pandas as pd
 
 from simstudy import commands
 from simstudy.arguments import explained
-from simstudy.config.catalogue import entries, new_study
-from simstudy.config.study import Overrides, StudyLike, load_study
 from simstudy.errors import InputError
-from simstudy.reporting.writing import FORMATS, write_tables
+from simstudy.reporting.tables.writing import FORMATS, write_tables
 from simstudy.running import replaying
 from simstudy.running.display import Display
+from simstudy.study.catalogue import entries, new_study
+from simstudy.study.loading import Overrides, StudyLike, load_study
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.results import Results, opened, warn_caller

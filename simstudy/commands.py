@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.config.study import Study
 from simstudy.reporting import comparing, exporting
 from simstudy.reporting.messages import frame_text, problems_text
-from simstudy.reporting.text import spreadsheet_safe
-from simstudy.reporting.writing import FORMATS, write_tables
+from simstudy.reporting.tables.text import spreadsheet_safe
+from simstudy.reporting.tables.writing import FORMATS, write_tables
 from simstudy.running.display import Display
 from simstudy.running.pilot import estimate
 from simstudy.running.pools import worker_count
@@ -19,6 +18,7 @@ from simstudy.running.runner import run_study
 from simstudy.storage import files
 from simstudy.storage.folder import is_busy
 from simstudy.storage.written import Written
+from simstudy.study.loading import Study
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.notes import sentences
@@ -115,7 +115,7 @@ def compare(results: Results) -> pd.DataFrame:
 
 
 def report(results: Results) -> Path:
-    from simstudy.reporting.report import write_report  # matplotlib is slow to load
+    from simstudy.reporting.report.page import write_report  # matplotlib is slow to load
 
     return write_report(Evidence(results))
 

@@ -2,28 +2,19 @@
 
 import ast
 import graphlib
+import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 # Each layer may import those before it. A module is in the layer with the longest name that it starts with.
-CORE = [
-    *(
-        "errors",
-        "wording",
-        "arguments",
-        "contract",
-        "manifest",
-        "config",
-        "storage",
-        "summary",
-        "running",
-        "reporting",
-    ),
-    *("commands", "api"),
+LAYERS = [
+    *("errors", "wording", "arguments", "contract", "manifest", "config", "plugins", "study"),
+    *("storage", "summary", "running", "reporting", "commands", "api"),
+    *("dif", "dif.files", "estimators.common", "estimators.irt", "estimators", "dif.generator"),
+    *("dif.analysis", "dif.planning", "testing", "cli", "__main__", ""),
 ]
-LAYERS = [*CORE, "dif", "estimators", "dif.analysis", "dif.planning", "testing", "cli", "__main__", ""]
 
 
 def module_name(path):
@@ -73,12 +64,20 @@ def test_a_layer_imports_only_earlier_ones(name):
 
 
 def test_the_statistics_use_the_contract_and_the_items_alone():
-    members = [module for module in MODULES if layer(module) == "estimators"]
-    assert {layer(other) for one in members for other in OURS[one]} <= {
-        "contract",
-        "wording",
-        "dif",
-        "estimators",
-    }
+    members = [module for module in MODULES if layer(module).startswith("estimators")]
+    outside = {other for one in members for other in OURS[one] if not layer(other).startswith("estimators")}
+    outside.discard("simstudy.plugins.adapter")  # for the wrappers
+    assert set(map(layer, outside)) == {"contract", "wording", "dif"}
     libraries = {name.split(".")[0] for one in members for name in IMPORTS[one]}
     assert not libraries & {"hydra", "matplotlib", "pandas", "pathlib", "pyarrow"}
+
+
+def test_the_engine_knows_no_truth():
+    engine = [module for module in MODULES if layer(module) == "estimators.irt"]
+    assert not [module for module in engine if "Truth" in MODULES[module].read_text(encoding="utf-8")]
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    packages = {module for module, path in MODULES.items() if path.stem == "__init__"}
+    assert set(listed) == {*packages, "simstudy.conditions"}

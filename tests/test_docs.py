@@ -12,7 +12,7 @@ from simstudy.cli import main
 from simstudy.config.checking import fields_of
 from simstudy.config.reading import parse_yaml
 from simstudy.config.schema import Settings
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -66,8 +66,8 @@ def completed(shown):
 
 
 def test_the_reference_is_current():
-    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
-    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run python docs/make_reference.py"
+    script = runpy.run_path(str(ROOT / "tools" / "make_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run tools/make_reference.py"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")], ids=name)

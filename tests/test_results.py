@@ -8,8 +8,8 @@ import pytest
 
 import simstudy
 from simstudy.config import bundled
-from simstudy.config.study import load_study
 from simstudy.storage.folder import read_manifest
+from simstudy.study.loading import load_study
 
 RESULTS = Path(__file__).parents[1] / "results"
 STUDIES = {name.replace("/", "_"): name for name in bundled.studies()}

@@ -1,4 +1,4 @@
-# Written by docs/drf_extensions/make_margins.py. A level of `dif` is the true effect, as a multiple of the
+# Written by make_margins.py. A level of `dif` is the true effect, as a multiple of the
 # margin: the signed measure of items 7 and 8, the unsigned one of 9 and 10, the deviation of 11 and 12, and
 # the same three of the bundles 13-14, 15-16 and 17-18.
 design:

@@ -8,8 +8,8 @@ import numpy as np
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
+from ..irt.fixed_moments import Point
 from ..irt.form import Form
-from ..irt.held import Point
 from .fits import Fitter
 
 _TWO_PARAMETERS = Form()

@@ -10,16 +10,16 @@ import numpy as np
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 
-from ..attempts import shared_attempt
+from ..common.cache import cached
+from ..corrections.purification import Items
 from ..irt.constant import constant_items
-from ..irt.culprits import Runaway, culprit, without_culprits
 from ..irt.fit import TOO_FEW_ITEMS, Fit, converged, fit_together
+from ..irt.fixed_moments import Point
 from ..irt.form import Form
-from ..irt.held import Point
-from ..irt.method import shared_fit
 from ..irt.search import search
-from ..lopsided import lopsided_items
-from ..purification import Items
+from ..irt.sparse_categories import sparse_items
+from ..irt.unfit_items import Runaway, without_unfit_items
+from ..model_based.method import shared_fit
 from .backward import backward
 from .freeing import Step
 
@@ -40,7 +40,7 @@ class Fitter:
         """The fit with these anchors, or at this point, and without the items set `aside`."""
         anchors = () if isinstance(link, Point) else link
         fit = partial(shared_fit, data, link, form=self.form, nodes=self.nodes, limit=self.max_iterations)
-        return without_culprits(data, _usable(data, anchors, aside), anchors, fit)[0]
+        return without_unfit_items(data, _usable(data, anchors, aside), anchors, fit)[0]
 
     def all_anchors(self, data: ResponseData, aside: Items = ()) -> Step:
         """The model without DIF, and the tests of its items."""
@@ -54,7 +54,7 @@ class Fitter:
             )
             return Step(fit, fit.model.layout.rows(), limit)
 
-        return shared_attempt(data, ("all anchors", self, aside), first)
+        return cached(data, ("all anchors", self, aside), first)
 
     def searched(self, data: ResponseData, search: Callable[[Step], T]) -> tuple[T, Items]:
         """A search from the model without DIF, and the items that it set aside.
@@ -62,12 +62,12 @@ class Fitter:
         Lopsided items are set aside first. So is one whose estimates run away, at once or when it is freed,
         and the search then starts again.
         """
-        aside: Items = lopsided_items(data)
+        aside: Items = sparse_items(data)
         while True:
             try:
                 first = self.all_anchors(data, aside)
             except Runaway as runaway:
-                aside = tuple(sorted((*aside, culprit(data, runaway, _usable(data, (), aside))[0])))
+                aside = tuple(sorted((*aside, unfit_item(data, runaway, _usable(data, (), aside))[0])))
                 continue
             try:
                 return search(first), aside
@@ -80,7 +80,7 @@ class Fitter:
         Equal slopes give the groups one unit. Items whose slopes, or guessing, differ are freed one at a
         time, by likelihood-ratio tests at Bonferroni's level. Also gives the items that this set aside.
         """
-        return shared_attempt(data, ("equal means", self), lambda: self.searched(data, self._equal_means))
+        return cached(data, ("equal means", self), lambda: self.searched(data, self._equal_means))
 
     def _equal_means(self, first: Step) -> Fit:
         pooled, old = first.fit, first.fit.model.layout

@@ -14,13 +14,13 @@ from scipy.special import chdtrc, chdtri
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from ..irt.culprits import Runaway, failed_search
 from ..irt.fit import Fit
 from ..irt.layout import Layout
 from ..irt.model import Model
 from ..irt.optimise import Maximum, inverse
 from ..irt.search import climb
 from ..irt.traits import refusal
+from ..irt.unfit_items import Runaway, failed_search
 
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
 # the item's differences between the groups have standard errors below the last.
@@ -74,8 +74,8 @@ class Step:
             model, maximum = self._maximum(key)
             if maximum.failure:
                 excess = model.excess(maximum.x)
-                if culprits := np.flatnonzero(excess >= 1).tolist() or [*key] * (len(key) == 1):
-                    raise Runaway(maximum.failure, [self.fit.items[j] for j in culprits])
+                if unfit := np.flatnonzero(excess >= 1).tolist() or [*key] * (len(key) == 1):
+                    raise Runaway(maximum.failure, [self.fit.items[j] for j in unfit])
                 raise failed_search(maximum.failure, excess, self.fit.items)
             self._next[key] = Step(Fit(model, maximum, self.fit.items), self._rows, self._max_iterations)
         return self._next[key]

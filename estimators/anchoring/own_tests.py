@@ -9,7 +9,7 @@ from simstudy.contract import Failure, Finding
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from ..families import families, numbers
+from ..corrections.families import families, numbers
 
 Analyse = Callable[[ResponseData], list[Finding]]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from simstudy.dif import ResponseData
 
+from ..irt.fixed_moments import Point
 from ..irt.form import Form
-from ..irt.held import Point
 from .backward import Removal, backward
 from .clustering import largest_cluster
 from .fits import Fitter

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.contract import EQUIVALENCE, Finding
 
-from ..families import only
+from ..common.findings import only
 
 
 class ItemTest(NamedTuple):

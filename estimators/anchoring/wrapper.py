@@ -14,16 +14,16 @@ from simstudy.dif.traits import structure_for
 from simstudy.dif.truth import MARGINAL
 from simstudy.plugins.adapter import adapt
 
-from ..attempts import shared_attempt
-from ..example import example_data
-from ..families import ANCHOR
+from ..common.cache import cached
+from ..common.example import example_data
+from ..common.wrapping import Wrapper
+from ..corrections.families import ANCHOR
 from ..irt.constant import constant_items
-from ..irt.culprits import MENDED
+from ..irt.fixed_moments import PointData
 from ..irt.form import Form, ModelName, has_ordered_items
-from ..irt.held import PointData
-from ..irt.method import ModelMethod
-from ..lopsided import lopsided_items
-from ..wrapping import Wrapper
+from ..irt.sparse_categories import sparse_items
+from ..irt.unfit_items import MENDED
+from ..model_based.method import ModelMethod
 from .backward import Removal, backward
 from .fits import Fitter
 from .own_tests import Analyse, OwnStep, first_tests
@@ -32,7 +32,7 @@ from .untested import item_tests, without_targets
 
 NO_ANCHORS = "no anchors are left: every item tests positive for DIF"
 
-_LOPSIDED = "one group never uses a category that is common in the other"
+_SPARSE = "one group never uses a category that is common in the other"
 _UNSETTLED = {
     "one anchor": "anchor selection left one anchor, which cannot be tested",
     "no anchors": "anchor selection left no anchors",
@@ -43,7 +43,7 @@ _UNSETTLED = {
 class Anchoring:
     """Anchor selection, which every method takes, your own too. It needs two groups.
 
-    Attributes
+    Parameters
     ----------
     select_anchors
         The rule that finds the anchors, in place of any given ones. ``all_others``, ``all_significant`` and
@@ -179,7 +179,7 @@ class Anchored(Wrapper):
                 Finding("selection", targets, failure=reason),
             ]
         for j in selection.aside:
-            why = _LOPSIDED if j in lopsided_items(data) else "it cannot be fitted with DIF"
+            why = _SPARSE if j in sparse_items(data) else "it cannot be fitted with DIF"
             warnings.warn(f"{data.item_names[j]} is no anchor, since {why}", stacklevel=1)
         if selection.ended != "settled":
             warnings.warn(_UNSETTLED[selection.ended], stacklevel=1)
@@ -202,12 +202,10 @@ class Anchored(Wrapper):
             return Selection(tuple(anchors), np.nan, steps, aside=tuple(aside))
 
         if self._by_own_tests(data):
-            return shared_attempt(
-                data, ("anchor selection", self._rule, self._key, self._alpha), by_own_tests
-            )
+            return cached(data, ("anchor selection", self._rule, self._key, self._alpha), by_own_tests)
         rule, fitter = RULES[self._rule], self._fitter_for(data)
         key = ("anchor selection", self._rule, fitter, self._alpha if rule.kind == "tests" else None)
-        return shared_attempt(data, key, lambda: rule.select(data, fitter, self._alpha))
+        return cached(data, key, lambda: rule.select(data, fitter, self._alpha))
 
     def _linked(self, data: ResponseData, selection: Selection) -> ResponseData:
         if self._uses_point and selection.point:

@@ -10,9 +10,9 @@ from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
-from ..findings import interval
+from ..common.findings import interval
 from .design import GROUP, Covariate, Design
-from .fit import Fit
+from .fit import CovariateFit
 from .model import BOTH, LOG_VARIANCE, MEAN, Effect
 
 
@@ -34,7 +34,7 @@ def favoured(design: Design) -> dict[str, tuple[str, str]]:
     return sides
 
 
-def item_effects(fit: Fit, singles: Targets, confidence: float, is_whole: bool) -> Iterator[Finding]:
+def item_effects(fit: CovariateFit, singles: Targets, confidence: float, is_whole: bool) -> Iterator[Finding]:
     """The free effects on these items, as the baseline's parameter minus that one unit or level away.
 
     `is_whole` says that the model has all the data's covariates, without which the truth is not known.
@@ -51,7 +51,7 @@ def item_effects(fit: Fit, singles: Targets, confidence: float, is_whole: bool) 
             yield own.finding(_item_statistic(design, kind, term), estimand=true, **fields)
 
 
-def latent_effects(fit: Fit, confidence: float, is_whole: bool) -> Iterator[Finding]:
+def latent_effects(fit: CovariateFit, confidence: float, is_whole: bool) -> Iterator[Finding]:
     """The effects on the trait's mean and log variance. One of two groups has its mean and variance."""
     design, centres = fit.model.design, _centres(fit)
     for column, covariate, term, _ in _columns(design):
@@ -92,7 +92,7 @@ def _interval(estimate: Floats, se: Floats, covariate: Covariate, confidence: fl
     return interval(estimate / covariate.unit, se / covariate.unit, confidence)
 
 
-def _centres(fit: Fit) -> dict[str, float]:
+def _centres(fit: CovariateFit) -> dict[str, float]:
     """Where the continuous covariates are when the trait is standard normal."""
     return {c.name: c.centre for c in fit.model.design.covariates if not c.levels}
 

@@ -11,11 +11,11 @@ from scipy.special import chdtrc
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from ..attempts import attempted, result_of
-from ..irt.culprits import singular
+from ..common.cache import result_of, result_or_failure
 from ..irt.keying import Falling
 from ..irt.logistic import group_of
 from ..irt.optimise import inverse, nested_start
+from ..irt.unfit_items import singular
 from .design import Design
 from .model import LOG_VARIANCE, MEAN, Mask, Model
 
@@ -26,7 +26,7 @@ _ROUNDING = 1e-2  # of a difference in deviance, since two fits may have differe
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CovariateFit:
     """A converged model. It keeps the fits that start from it, so that searches share their steps."""
 
     model: Model
@@ -67,7 +67,7 @@ class Fit:
         statistic = float(estimates @ np.linalg.solve(self.covariance()[index[:, None], index], estimates))
         return statistic, len(index), float(chdtrc(len(index), statistic))
 
-    def likelihood_ratio(self, nested: "Fit") -> tuple[float, int, float]:
+    def likelihood_ratio(self, nested: "CovariateFit") -> tuple[float, int, float]:
         """χ², df and p for a model nested in this one. May raise `Failure`."""
         statistic = 2 * (self.log_likelihood - nested.log_likelihood)
         if statistic < -_ROUNDING:
@@ -75,21 +75,21 @@ class Fit:
         statistic, df = max(statistic, 0.0), len(self.estimates) - len(nested.estimates)
         return statistic, df, float(chdtrc(df, statistic))
 
-    def freeing(self, more: Mask) -> "Fit":
+    def freeing(self, more: Mask) -> "CovariateFit":
         """The model with these coefficients free too. Like the next two, it may raise `Failure`."""
         return self._refit(self.model.free | more, self.model.without)
 
-    def fixing(self, fewer: Mask) -> "Fit":
+    def fixing(self, fewer: Mask) -> "CovariateFit":
         """The nested model in which these coefficients are 0."""
         return self._refit(self.model.free & ~fewer, self.model.without)
 
-    def dropping(self, item: int) -> "Fit":
+    def dropping(self, item: int) -> "CovariateFit":
         """The same model for the other items."""
         free, count = self.model.free.copy(), len(self.model.design.item_names)
         free[:, [item, count + item]] = False
         return self._refit(free, self.model.without | {item})
 
-    def _refit(self, free: Mask, without: frozenset[int]) -> "Fit":
+    def _refit(self, free: Mask, without: frozenset[int]) -> "CovariateFit":
         if np.array_equal(free, self.model.free):
             return self
         model = replace(self.model, free=free, without=without)
@@ -98,7 +98,7 @@ class Fit:
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something from this fit once, for all methods that reach it. A `Failure` is kept too."""
         if key not in self._shared:
-            self._shared[key] = attempted(compute)
+            self._shared[key] = result_or_failure(compute)
         return cast(T, result_of(self._shared[key]))
 
     def _start(self, model: Model) -> tuple[Floats, Floats | None]:
@@ -120,7 +120,7 @@ def fit_covariates(
     nodes: int = 61,
     max_iterations: int = 300,
     falling: Falling = None,
-) -> Fit:
+) -> CovariateFit:
     """A first fit, which is a proper maximum. Raises `Failure` otherwise.
 
     Parameters
@@ -154,14 +154,14 @@ def _first_guess(model: Model, falling: Falling) -> Floats:
     return start.take(model.positions)
 
 
-def _fitted(model: Model, start: Floats, covariance: Floats | None = None) -> Fit:
+def _fitted(model: Model, start: Floats, covariance: Floats | None = None) -> CovariateFit:
     """The maximum, on a grid that is fine enough for it."""
     model.check_identified()
     has_failed = False
     while True:
         maximum = model.climb(start, covariance)
         if not model.is_too_coarse(maximum.x) and not maximum.failure:
-            return Fit(model, maximum.x, maximum.value)
+            return CovariateFit(model, maximum.x, maximum.value)
         # A grid that is too coarse can be why a search failed, so a failed one is tried once more.
         if maximum.failure and (has_failed or not model.is_too_coarse(maximum.x)):
             raise model.failure(maximum.failure, maximum.x)

@@ -10,9 +10,9 @@ import numpy as np
 from simstudy.contract import Failure, Finding, Probability, Tags, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 
-from ..irt.culprits import untested_failures
+from ..irt.unfit_items import untested_failures
 from .design import Design
-from .fit import Fit
+from .fit import CovariateFit
 from .form import Location, judged_form
 from .method import CovariateMethod, Hypothesis
 from .model import BOTH, effects
@@ -37,7 +37,7 @@ class IRTC(CovariateMethod):
     anchors, all other items have both effects, and each gets Wald tests. Without them a search starts from no
     DIF, and frees the item and covariate with the largest bivariate residual for as long as that finds DIF.
 
-    Attributes
+    Parameters
     ----------
     stepwise
         Whether to search. By default, only without anchors. A search never frees the anchors it is given.
@@ -103,7 +103,7 @@ class IRTC(CovariateMethod):
             )
         return findings
 
-    def test(self, fit: Fit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
+    def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
         return fit.wald(effects(fit.model.design, target.items, hypothesis.kinds, hypothesis.covariate))
 
     def notes(self, data: ResponseData) -> list[str]:
@@ -172,7 +172,7 @@ class IRTC(CovariateMethod):
             statistic, flagged=False, failure=[reasons.get(j, "") for (j,) in rest.parts], null=null
         )
 
-    def _residuals(self, first: Fit, singles: Targets) -> Iterator[Finding]:
+    def _residuals(self, first: CovariateFit, singles: Targets) -> Iterator[Finding]:
         """Those of the model without DIF."""
         covariates, name = first.model.design.covariates, _RESIDUALS[self.residuals]
         fitted = singles.where(j not in first.model.without for (j,) in singles.parts)

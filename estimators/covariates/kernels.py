@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 Codes = NDArray[np.int8]
 Positions = NDArray[np.intp]

@@ -15,16 +15,16 @@ from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 from simstudy.dif.truth import MARGINAL
 
-from ..attempts import shared_attempt
-from ..effort import check_effort
-from ..example import example_data
-from ..irt.culprits import MENDED, left_out_notes, untested_failures, without_culprits
-from ..irt.effort import fit_efforts
+from ..common.cache import cached
+from ..common.cost import check_cost
+from ..common.example import example_data
+from ..irt.cost import fit_costs
 from ..irt.keying import falling_items
-from ..irt.method import ALL_ANSWERS
+from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
+from ..model_based.method import ALL_ANSWERS
 from .design import GROUP, Design, covariate_names, design_of
 from .estimates import favoured, item_effects, latent_effects
-from .fit import Fit, fit_covariates
+from .fit import CovariateFit, fit_covariates
 from .model import Effect, effects
 from .residuals import bivariate_residuals
 
@@ -42,7 +42,7 @@ class Hypothesis(NamedTuple):
 class CovariateMethod(ItemMethod):
     """The options of methods that fit the 2PL with covariates.
 
-    Attributes
+    Parameters
     ----------
     covariates
         The covariates to use, where the group is called ``group``. By default, all.
@@ -79,7 +79,7 @@ class CovariateMethod(ItemMethod):
             mended_failures=MENDED,
         )
 
-    def test(self, fit: Fit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
+    def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
         """χ², df and p for one target, whose effects are free in the fit. May raise `Failure`."""
         raise NotImplementedError
 
@@ -93,11 +93,11 @@ class CovariateMethod(ItemMethod):
             if name not in offered:
                 raise ValueError(f"covariates: the data have no '{name}'. They have {', '.join(offered)}")
         ItemMethod.check(self, data)
-        check_effort(fit_efforts(data, None, self.nodes, terms=1 + len(self.used(data))))
+        check_cost(fit_costs(data, None, self.nodes, terms=1 + len(self.used(data))))
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
-        _rehearse()
+        _compile()
 
     def favoured(self, data: ResponseData) -> dict[str, tuple[str, str]]:
         """For each signed statistic, whom a positive and a negative estimate favour."""
@@ -138,7 +138,7 @@ class CovariateMethod(ItemMethod):
 
     def design(self, data: ResponseData) -> Design:
         names = self.used(data)
-        return shared_attempt(data, ("covariate design", names), lambda: design_of(data, names))
+        return cached(data, ("covariate design", names), lambda: design_of(data, names))
 
     def hypotheses(self, data: ResponseData) -> list[Hypothesis]:
         """About all its covariates together; and, if there are several, about each."""
@@ -160,14 +160,14 @@ class CovariateMethod(ItemMethod):
     def _uses_all(self, data: ResponseData) -> bool:
         return self.used(data) == covariate_names(data)
 
-    def baseline(self, data: ResponseData, free: Collection[int]) -> Fit:
+    def baseline(self, data: ResponseData, free: Collection[int]) -> CovariateFit:
         """The model in which these items have DIF. Items without a finite estimate are left out."""
         design, kinds = self.design(data), self.overall[0].kinds
         without = {*design.constant, *(j for j in free if j in design.unusable)}
         settings = (self.variance_effects, self.nodes, self.max_iterations)
         items = range(len(data.item_names))
 
-        def fit_of(kept: tuple[int, ...]) -> Fit:
+        def fit_of(kept: tuple[int, ...]) -> CovariateFit:
             return fit_covariates(
                 design,
                 effects(design, free, kinds),
@@ -178,13 +178,13 @@ class CovariateMethod(ItemMethod):
                 falling=falling_items(data, items),
             )
 
-        def fit() -> Fit:
+        def fit() -> CovariateFit:
             usable, anchors = tuple(j for j in items if j not in without), set(items) - set(free)
-            found, unfit = without_culprits(data, usable, anchors, fit_of)
+            found, unfit = without_unfit_items(data, usable, anchors, fit_of)
             return replace(found, model=replace(found.model, unfit=unfit)) if unfit else found
 
         key = ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings)
-        return shared_attempt(data, key, fit)
+        return cached(data, key, fit)
 
     def freed(self, data: ResponseData) -> list[int]:
         """The items that have DIF in the first model: all but the anchors, if there are any."""
@@ -227,14 +227,14 @@ class CovariateMethod(ItemMethod):
                 tests[:, j] = p_value, statistic
         return tests
 
-    def _freeing(self, baseline: Fit, items: Collection[int]) -> Fit:
+    def _freeing(self, baseline: CovariateFit, items: Collection[int]) -> CovariateFit:
         design = baseline.model.design
         unusable = {**baseline.model.unfit, **design.unusable}
         if reasons := [unusable[j] for j in items if j in unusable]:
             raise Failure(reasons[0])
         return baseline.freeing(effects(design, items, self.overall[0].kinds))
 
-    def _tested(self, fit: Fit, target: Targets, hypothesis: Hypothesis) -> Finding:
+    def _tested(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> Finding:
         try:
             statistic, df, p_value = self.test(fit, target, hypothesis)
         except Failure as failure:
@@ -243,12 +243,12 @@ class CovariateMethod(ItemMethod):
             hypothesis.statistic, test_statistic=statistic, df=df, p_value=p_value, null=hypothesis.null
         )
 
-    def item_effects(self, data: ResponseData, fit: Fit, singles: Targets) -> Iterator[Finding]:
+    def item_effects(self, data: ResponseData, fit: CovariateFit, singles: Targets) -> Iterator[Finding]:
         if self.estimates:
             found = item_effects(fit, singles, self.confidence, self._uses_all(data))
             yield from (finding for finding in found if finding.target)
 
-    def latent_effects(self, data: ResponseData, fit: Fit) -> Iterator[Finding]:
+    def latent_effects(self, data: ResponseData, fit: CovariateFit) -> Iterator[Finding]:
         return latent_effects(fit, self.confidence, self._uses_all(data))
 
     def without_result(self, data: ResponseData, targets: Targets, reason: str) -> Iterator[Finding]:
@@ -263,7 +263,7 @@ class CovariateMethod(ItemMethod):
 
 
 @cache
-def _rehearse() -> None:
+def _compile() -> None:
     data = example_data()
     falling = falling_items(data, range(len(data.item_names)))
     bivariate_residuals(fit_covariates(design_of(data, [GROUP]), falling=falling), "conditional")

@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.contract import Failure, Finding, Tags, options
 from simstudy.dif import ResponseData, Targets
 
-from .fit import Fit
+from .fit import CovariateFit
 from .method import CovariateMethod, Hypothesis
 from .model import effects
 
@@ -21,7 +21,7 @@ class MIMIC(CovariateMethod):
     log-likelihood lost without a target's direct effects is χ² on as many degrees of freedom as it has.
     Slopes are taken to be the same for everyone, so DIF in them is found only as far as it shifts the curve.
 
-    Attributes
+    Parameters
     ----------
     variance_effects
         Let the covariates act on the trait's log variance too, which the MIMIC model does not.
@@ -39,7 +39,7 @@ class MIMIC(CovariateMethod):
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         return list(self.against_anchors(data))
 
-    def test(self, fit: Fit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
+    def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
         direct = effects(fit.model.design, target.items, hypothesis.kinds, hypothesis.covariate)
         try:
             nested = fit.fixing(direct)

@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from ..irt.culprits import failed_search
 from ..irt.fit import TOO_FEW_ITEMS
 from ..irt.model import grid_of
 from ..irt.optimise import Maximum, maximise
+from ..irt.unfit_items import failed_search
 from . import kernels
 from .design import Cells, Design
 

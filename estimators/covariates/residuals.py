@@ -7,14 +7,14 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from . import kernels
-from .fit import Fit
+from .fit import CovariateFit
 
 Residuals = Literal["conditional", "unconditional"]
 
 _NO_VARIANCE = 1e-12
 
 
-def bivariate_residuals(fit: Fit, kind: Residuals) -> Floats:
+def bivariate_residuals(fit: CovariateFit, kind: Residuals) -> Floats:
     """(covariates, items) Pearson statistics, each divided by its covariate's number of terms.
 
     With n people in a level, r of them right and m expected to be, the two answers add up to
@@ -28,7 +28,7 @@ def bivariate_residuals(fit: Fit, kind: Residuals) -> Floats:
     return fit.shared(kind, lambda: _pearson(fit, kind))
 
 
-def _pearson(fit: Fit, kind: Residuals) -> Floats:
+def _pearson(fit: CovariateFit, kind: Residuals) -> Floats:
     model, design = fit.model, fit.model.design
     tables = kernels.residual_tables(*model.cells, fit.coefficients, model.grid, design.bases)
     gap, expected, people = tables if kind == "conditional" else tables.sum(axis=2, keepdims=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.contract import Failure
 
-from .fit import Fit
+from .fit import CovariateFit
 from .model import BOTH, Effect, Mask, effects
 from .residuals import Residuals, bivariate_residuals
 
@@ -47,14 +47,14 @@ class Search:
         Those that were tested for uniform DIF alone, and why.
     """
 
-    fit: Fit
+    fit: CovariateFit
     steps: list[Step] = field(default_factory=list)
     ended: Ending = "no candidates"
     untestable: dict[tuple[int, int], str] = field(default_factory=dict)
     slopes_untested: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
-def search(first: Fit, items: Collection[int], rules: Rules) -> Search:
+def search(first: CovariateFit, items: Collection[int], rules: Rules) -> Search:
     """From a fit without DIF, free the pair with the largest residual for as long as that finds DIF.
 
     No pair comes up twice, so the search ends.
@@ -94,7 +94,7 @@ def _may_be_freed(state: Search) -> Mask:
     return np.asarray(constrained & (constrained.sum(axis=1, keepdims=True) > 1))
 
 
-def _tried(state: Search, item: int, covariate: int, rules: Rules) -> tuple[Fit, tuple[Effect, ...]]:
+def _tried(state: Search, item: int, covariate: int, rules: Rules) -> tuple[CovariateFit, tuple[Effect, ...]]:
     """Steps (b) and (c): the model with both effects if the slope's is significant, else with the other."""
     design, alpha = state.fit.model.design, rules.alpha
     if reason := design.separated.get((item, covariate)):

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from simstudy.dif.items import Floats
 
-from ..irt.bands import Band
+from ..model_based.bands import Band
 from .draws import TrueValues
 from .intervals import exceedance
 

@@ -12,12 +12,12 @@ from scipy.linalg import blas
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
-from ..irt.bands import by_traits, differences
+from ..common.compiled import kernel
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.form import probability
 from ..irt.sampling.kinds import Sample
+from ..model_based.bands import by_traits, differences
 from .geometric import areas_with_noise, in_blocks, measures_of
 from .weights import Integral, Weighting
 

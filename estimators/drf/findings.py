@@ -16,7 +16,7 @@ from simstudy.contract import EQUIVALENCE, Finding
 from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
-from ..families import only
+from ..common.findings import only
 from ..irt.fit import Fit
 from . import conditional
 from .conditional import Fields

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 from ..irt.form import probability
 
 _LARGEST_EXPONENT = 340.0  # the kernel multiplies two exponentials

@@ -15,7 +15,7 @@ import numpy as np
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 _FEWEST_COUNTED = 10
 # Times that the mean of across² is taken off. To second order it is 2, with which intervals cover about 98%

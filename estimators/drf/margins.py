@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 class Margins:
     """A margin for each kind of target, in points of its expected score. A kind without one is not tested.
 
-    Attributes
+    Parameters
     ----------
     items, bundles, test
         The smallest effect that would matter.

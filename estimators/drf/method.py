@@ -14,17 +14,17 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
-from ..effort import Effort
+from ..common.cost import Cost
 from ..irt.constant import constant_items
+from ..irt.cost import refit_costs
 from ..irt.covariance import Information
-from ..irt.effort import refit_efforts
 from ..irt.fit import Fit
+from ..irt.fixed_moments import PointData
 from ..irt.form import has_ordered_items
-from ..irt.held import PointData
-from ..irt.method import IRTMethod, ModelMethod
 from ..irt.sampling.kinds import Sampling
+from ..model_based.method import IRTMethod, ModelMethod
+from .cost import draw_costs
 from .draws import BinaryDraws, Draws, ModelDraws
-from .effort import draw_efforts
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
 from .respondents import effects
@@ -46,7 +46,7 @@ class DRF(Sampling, ModelMethod):
     2 df, a rule of thumb that misses its level: 10% for 5% on partial-credit items, and up to 32% for a
     bundle on several traits. `calibrated` adds a test that holds it.
 
-    Attributes
+    Parameters
     ----------
     draws
         Sets of parameters to draw.
@@ -175,13 +175,13 @@ class DRF(Sampling, ModelMethod):
         ):
             raise ValueError("`margin` has no value for any kind of target that is tested")
 
-    def efforts(self, data: ResponseData) -> Iterator[Effort]:
-        yield from ModelMethod.efforts(self, data)
+    def costs(self, data: ResponseData) -> Iterator[Cost]:
+        yield from ModelMethod.costs(self, data)
         targets, structure = self.select(data), structure_for(self.traits, data)
         traits = int(structure.loads.sum(axis=1).max()) if structure else 1
-        yield from draw_efforts(self._request, self.draws, len(targets.names), len(targets.items), traits)
-        refits = self.sampling_efforts(IRTMethod.efforts(self, data), self.draws)
-        yield from refit_efforts(refits, targets, share=1) if self.anchors == "others" else refits
+        yield from draw_costs(self._request, self.draws, len(targets.names), len(targets.items), traits)
+        refits = self.sampling_costs(IRTMethod.costs(self, data), self.draws)
+        yield from refit_costs(refits, targets, share=1) if self.anchors == "others" else refits
 
     def check_fit(self, fit: Fit) -> None:
         fit.covariance(self.covariance)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from ..findings import margin
+from ..common.findings import margin
 from ..irt.fit import Fit
 from .draws import Draws
 from .intervals import percentiles

@@ -26,7 +26,7 @@ _SOBOL_SD = 1.5  # of the cells that are chosen to integrate a group's density
 class NormalWeight:
     """A normal density over θ.
 
-    Attributes
+    Parameters
     ----------
     mean, sd
         On the scale of the fit.
@@ -47,7 +47,7 @@ class NormalWeight:
 class TableWeight:
     """A density over θ that is given at some points, is straight between them, and is 0 outside them.
 
-    Attributes
+    Parameters
     ----------
     theta
         Rising values.

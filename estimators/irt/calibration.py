@@ -10,7 +10,6 @@ from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from .constant import constant_items
-from .culprits import without_culprits
 from .fit import TOO_FEW_ITEMS, Fit, converged, fit_together
 from .form import Form
 from .keying import falling_items
@@ -18,6 +17,7 @@ from .layout import layout
 from .logistic import group_of
 from .model import Grid, Model
 from .search import search
+from .unfit_items import without_unfit_items
 
 _MAX_ITERATIONS = 300
 
@@ -48,7 +48,7 @@ def calibrate_2pl(data: ResponseData, anchors: Sequence[int]) -> Calibration:
         return fit
 
     varying = tuple(j for j in range(len(data.item_names)) if j not in constant)
-    fit, unfit = without_culprits(data, varying, anchors if is_grouped else (), proper)
+    fit, unfit = without_unfit_items(data, varying, anchors if is_grouped else (), proper)
     index, focal = fit.model.layout.index[0], fit.estimates[fit.model.layout.latent].tolist()
     se = np.sqrt(fit.covariance().diagonal())
     return Calibration(fit.items, constant | unfit, fit.estimates[index], se[index], *focal)

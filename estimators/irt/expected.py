@@ -11,7 +11,7 @@ import numpy as np
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 _LARGEST_EXPONENT = 300.0  # the product of two such odds still fits in a double
 

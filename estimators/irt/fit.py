@@ -13,9 +13,8 @@ from simstudy.contract import Failure
 from simstudy.dif import ItemParameters, ResponseData
 from simstudy.dif.items import Floats
 
-from ..attempts import attempted, result_of
+from ..common.cache import result_of, result_or_failure
 from .covariance import Information, covariance_of
-from .culprits import failed_search, singular
 from .form import Form, Parameters, has_ordered_items
 from .group import Group
 from .guessing import GuessingGroup
@@ -28,6 +27,7 @@ from .ordered.model import OrderedModel, ordered_parts
 from .ordered.scales import Scales
 from .search import LEAST_GUESSING, climb, has_floor, search
 from .traits import search_traits
+from .unfit_items import failed_search, singular
 
 TOO_FEW_ITEMS = "fewer than three usable items do not identify the model"
 
@@ -123,7 +123,7 @@ class Fit:
     def covariance(self, kind: Information = "observed") -> Floats:
         """Raises `Failure` if the information is singular."""
         if kind not in self._covariances:
-            self._covariances[kind] = attempted(lambda: self._covariance(kind))
+            self._covariances[kind] = result_or_failure(lambda: self._covariance(kind))
         return result_of(self._covariances[kind])
 
     def _covariance(self, kind: Information) -> Floats:

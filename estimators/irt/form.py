@@ -31,7 +31,7 @@ _PARAMETERS: dict[ModelName, tuple[Parameter, ...]] = {
 class GuessingPrior:
     """A normal prior on the logit of each guessing parameter. The default puts 95% between .08 and .40.
 
-    Attributes
+    Parameters
     ----------
     mean, sd
         On the logit scale.

@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from simstudy.dif import MISSING, ItemParameters
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 from . import lookup
 from .group import Group, latent_information
 from .keying import Falling

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 _BLOCK = 256  # people at a time, so that their posteriors stay in cache
 _LARGEST_EXPONENT = 650.0  # a double overflows at e^709

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 Falling = NDArray[np.bool_] | None  # for each item of a model; ``None`` where the total score will do
 

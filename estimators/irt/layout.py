@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 from .form import Form, Parameter, Parameters
 
 CONSTANTS = np.array([0.0, 1.0])

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 STEP_TOLERANCE = 1e-5
 

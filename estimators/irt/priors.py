@@ -19,7 +19,7 @@ _LEAST_STARTING_SLOPE = 0.2
 class SlopePrior:
     """A normal prior on the logarithm of each slope. The default is BILOG's, without its constant 1.7.
 
-    Attributes
+    Parameters
     ----------
     meanlog, sdlog
         Of the slope in logistic(slope·θ + intercept). ln 1.7 is 0.5306.
@@ -33,7 +33,7 @@ class SlopePrior:
 class DifficultyPrior:
     """A normal prior on each difficulty. The default is the one that BILOG uses when asked for one.
 
-    Attributes
+    Parameters
     ----------
     mean, sd
         On the group's own scale.

@@ -12,7 +12,6 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from .covariance import Information
-from .culprits import repeats
 from .fit import TOO_FEW_ITEMS, Fit, converged, likelihood
 from .form import Form
 from .group import Group
@@ -23,6 +22,7 @@ from .linking import Link, Linking
 from .model import Model, grid_of
 from .priors import GroupWithPriors, Priors
 from .search import search
+from .unfit_items import repeats
 
 _LEAST_SLOPE = 1e-4  # the search cannot tell a smaller one from 0
 

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, fdtrc
 
 from simstudy.dif.items import Floats
 
-from .fit import Covariance, Fit, Search, inverse_within
+from .fit import Covariance, RegressionFit, Search, inverse_within
 from .model import Models
 from .newton import CONVERGED, NO_OPTIMUM, TOO_SLOW, Integers
 from .starts import Starts
@@ -39,15 +39,15 @@ class Comparison:
     search: Search
     covariance_kind: Covariance
 
-    def _from_start(self, models: Models) -> Fit:
+    def _from_start(self, models: Models) -> RegressionFit:
         return self.search.fit(self.starts.scores, self.starts.counts, models, self.starts.of(models))
 
     @cached_property
-    def null(self) -> Fit:
+    def null(self) -> RegressionFit:
         return self._from_start(self.null_models)
 
     @cached_property
-    def larger(self) -> Fit:
+    def larger(self) -> RegressionFit:
         """Where its own start leads nowhere, or to a worse fit than the null model's, it starts from that."""
         fit = self._from_start(self.models)
         if not self.df.any():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 from .model import GUESSING, LOCATION, SLOPE, UPPER, Models
 from .newton import CONVERGED, DEVIANCE, FIXED, TOO_SLOW, Integers, minimise
 

@@ -12,9 +12,9 @@ from simstudy.dif.contrast import binary_items
 from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
-from ..findings import fit_measures, interval, margin
+from ..common.findings import fit_measures, interval, margin
 from .comparison import DIFFERENCE, Comparison
-from .fit import Fit
+from .fit import RegressionFit
 from .model import GUESSING, UPPER, parameter_names
 
 _CURVE_POINTS = 49
@@ -66,7 +66,7 @@ def measures_of_fit(found: Comparison, targets: Targets) -> Iterator[Finding]:
     yield targets.finding("iterations", estimate=found.larger.iterations, failure=found.failures().tolist())
 
 
-def bounds_reached(fit: Fit, targets: Targets, valid: NDArray[np.bool_]) -> Iterator[str]:
+def bounds_reached(fit: RegressionFit, targets: Targets, valid: NDArray[np.bool_]) -> Iterator[str]:
     """A phrase for each kind of asymptote that lies on its bound, with the items."""
     for k, phrase in ((GUESSING, "guessing is 0"), (UPPER, "the upper asymptote is 1")):
         if items := targets.where(valid & fit.on_bound[:, k::4].any(axis=1)).names:

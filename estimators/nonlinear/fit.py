@@ -21,7 +21,7 @@ _SINGULAR = 1e-12  # the least eigenvalue of a matrix scaled to a unit diagonal
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class RegressionFit:
     """
     Attributes
     ----------
@@ -122,10 +122,10 @@ class Search:
     tolerance: float
     polish: bool
 
-    def fit(self, scores: Floats, counts: Floats, models: Models, start: Floats) -> Fit:
+    def fit(self, scores: Floats, counts: Floats, models: Models, start: Floats) -> RegressionFit:
         squares = self.estimator == "least_squares"
         form = models.source, models.by_difficulty, newton.SQUARES if squares else newton.DEVIANCE
-        result = partial(Fit, scores, counts, models, squares)
+        result = partial(RegressionFit, scores, counts, models, squares)
         if self.estimator in ("least_squares", "maximum_likelihood"):
             return result(*newton.minimise(scores, counts, start, *form, self.max_iterations))
         values, status, count = start, np.full(len(start), CONVERGED), np.zeros(len(start), np.int64)
@@ -146,7 +146,7 @@ class Search:
             cycle, start = cycles.em_cycle, cycles.off_the_bounds(start, models)
         return cycles.alternate(cycle, scores, counts, start, models, self.tolerance, self.max_iterations)
 
-    def refit(self, fit: Fit, items: NDArray[np.bool_], start: Floats) -> Fit:
+    def refit(self, fit: RegressionFit, items: NDArray[np.bool_], start: Floats) -> RegressionFit:
         """Try `items` again from another start, and keep a fit that converges where it is the better one."""
         if not items.any():
             return fit

@@ -14,8 +14,8 @@ from simstudy.dif.curves import Curves
 from simstudy.dif.data import item_positions
 from simstudy.dif.targets import as_list
 
-from ..example import example_data
-from ..matching import ScoreMethod
+from ..common.example import example_data
+from ..scores.matching import ScoreMethod
 from .comparison import Comparison, Test
 from .estimates import bounds_reached, fitted_curves, measures_of_fit, parameters
 from .fit import Covariance, Estimator, Search
@@ -35,7 +35,7 @@ class Nonlinear(ScoreMethod):
     parameter is fixed at a number, ``common`` to the groups or ``by_group``, and the tests compare that
     model with one in which the tested parameters are common.
 
-    Attributes
+    Parameters
     ----------
     model
         A named model, from ``Rasch`` to ``4PL``. Guessing is common in ``3PLcg``, by group in ``3PLc``.
@@ -126,7 +126,7 @@ class Nonlinear(ScoreMethod):
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
-        _rehearse(self.start, self.estimator)
+        _compile(self.start, self.estimator)
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, found = self.compare(data)
@@ -208,5 +208,5 @@ def _models(hypotheses: tuple[Hypothesis, ...], tested: bool) -> tuple[Models, M
 
 
 @cache
-def _rehearse(start: Start, estimator: Estimator) -> None:
+def _compile(start: Start, estimator: Estimator) -> None:
     Nonlinear(start=start, estimator=estimator)(example_data(), np.random.default_rng(0))

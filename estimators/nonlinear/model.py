@@ -64,7 +64,7 @@ _NULLS = {
 class ItemModel:
     """One item's model, where it differs from the method's.
 
-    Attributes
+    Parameters
     ----------
     model
         A named model. It replaces the method's, along with the method's settings of single parameters.

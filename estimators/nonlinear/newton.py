@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
+from ..common.compiled import kernel
 
 Integers = NDArray[np.int64]
 
@@ -41,7 +41,7 @@ def minimise(
     kind: int,
     max_iterations: int,
 ) -> tuple[Floats, Floats, Integers, Integers]:
-    """Each item's values, loss, status and iterations. The data are as `Fit` holds them."""
+    """Each item's values, loss, status and iterations. The data are as `RegressionFit` holds them."""
     values, loss = start.copy(), np.empty(len(start))
     status, iterations = np.empty(len(start), np.int64), np.empty(len(start), np.int64)
     for j in range(len(start)):

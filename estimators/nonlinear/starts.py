@@ -8,8 +8,8 @@ import numpy as np
 
 from simstudy.dif.items import Floats
 
-from ..compiled import kernel
-from ..score_tables import moments
+from ..common.compiled import kernel
+from ..scores.tables import moments
 from .model import GUESSING, LOCATION, SLOPE, UPPER, Models
 from .newton import FIXED
 
@@ -24,7 +24,7 @@ _LEAST_SLOPE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """The data, as `Fit` holds them, and what one rule makes of them."""
+    """The data, as `RegressionFit` holds them, and what one rule makes of them."""
 
     rule: Start
     scores: Floats

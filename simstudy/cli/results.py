@@ -44,7 +44,7 @@ def status(folder: Path) -> None:
 )
 def tables(folder: Path, formats: tuple[str, ...]) -> None:
     """Write the study's tables to DIR/tables/."""
-    from simstudy.reporting.writing import FORMATS, write_tables
+    from simstudy.reporting.tables.writing import FORMATS, write_tables
     from simstudy.summary.results import swamping_note
 
     results = _opened(folder)

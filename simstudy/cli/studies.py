@@ -46,7 +46,7 @@ def run(
     replications=200 or 'design.test_length=[20,40]'.
     """
     with resumable():
-        from simstudy.config.study import load_study
+        from simstudy.study.loading import load_study
 
         loaded = load_study(study, overrides)  # bad input is refused before the heavier imports
 
@@ -65,8 +65,8 @@ def run(
 
 def _show_rates(results: "Results") -> None:
     """A small study's first tables."""
-    from simstudy.reporting.text import terminal
-    from simstudy.reporting.writing import each_table
+    from simstudy.reporting.tables.text import terminal
+    from simstudy.reporting.tables.writing import each_table
 
     plan = results.manifest.plans[0]
     if results.manifest.paper or len(plan.conditions) > _LONGEST_TABLE_SHOWN:
@@ -84,7 +84,7 @@ def _show_rates(results: "Results") -> None:
 @click.command("list")
 def list_() -> None:
     """Show the bundled studies and config groups, and each method's items, needs and options."""
-    from simstudy.config.catalogue import entries
+    from simstudy.study.catalogue import entries
 
     headings = {
         "study": "Studies",
@@ -110,7 +110,7 @@ def list_() -> None:
 @click.argument("name")
 def new(name: str) -> None:
     """Write NAME.yaml, a commented study to start from."""
-    from simstudy.config.catalogue import new_study
+    from simstudy.study.catalogue import new_study
 
     path = new_study(name)
     click.echo(f"Wrote {path}. Edit it, then: simstudy run {shlex.quote(str(path))}")

@@ -1,1 +1,1 @@
-"""From a study's YAML to its conditions, methods and fingerprints."""
+"""A study's config: its YAML, schema, overrides and grid."""

@@ -4,10 +4,9 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from simstudy.config.checking import Checker, entry_of, fields_of
-from simstudy.config.plugin import Plugin
 from simstudy.config.values import comparable, label, plain
 from simstudy.errors import InputError, unknown
 
@@ -24,6 +23,14 @@ class Point:
     values: dict[str, Any]
 
 
+class Configurable(Protocol):
+    """What the settings belong to: a generator or a method."""
+
+    def checker(self, option: str, place: str) -> Checker: ...
+
+    def check(self, option: str, value: Any, place: str) -> tuple[Any, Any, list[Any]]: ...
+
+
 class Grid:
     """A value that the setting can take is a constant; any other list or mapping is a factor.
 
@@ -35,7 +42,7 @@ class Grid:
         For each factor, its levels' values by label.
     """
 
-    def __init__(self, plugin: Plugin, settings: Mapping[str, Any], place: str) -> None:
+    def __init__(self, plugin: Configurable, settings: Mapping[str, Any], place: str) -> None:
         self._plugin, self._place = plugin, place
         self.constants: dict[str, Any] = {}
         self.factors: dict[str, dict[str, Any]] = {}

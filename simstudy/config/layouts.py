@@ -31,7 +31,7 @@ Selection = dict[str, Labels]
 class Column:
     """A column, or a header that spans several.
 
-    Attributes
+    Parameters
     ----------
     header
         Its text; ``_{...}`` is a subscript.
@@ -61,7 +61,7 @@ def _columns(value: Any) -> Any:
 class Limits:
     """Numbers outside these are bold.
 
-    Attributes
+    Parameters
     ----------
     below, above
         The limits; either may be left out.
@@ -75,7 +75,7 @@ class Limits:
 class Layout:
     """One table.
 
-    Attributes
+    Parameters
     ----------
     caption, note
         The text above and below it; ``_{...}`` is a subscript.
@@ -163,7 +163,7 @@ def layouts_of(config: Mapping[str, Any]) -> dict[str, Layout]:
 class Rule:
     """How to treat some published cells.
 
-    Attributes
+    Parameters
     ----------
     where
         The cells, by the published file's columns. By default all.
@@ -199,7 +199,7 @@ class Rule:
 class Published:
     """Printed numbers to compare with.
 
-    Attributes
+    Parameters
     ----------
     file
         A CSV file with a `value` and a `metric` column, and columns named as the summary's are.

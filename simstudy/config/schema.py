@@ -22,7 +22,7 @@ Word = Annotated[str, Field(pattern=r"^[\w.,:/@ -]+$")]
 class Precision:
     """Replicate until the rates are precise enough.
 
-    Attributes
+    Parameters
     ----------
     mcse
         The Monte Carlo standard error that every rate must reach.
@@ -43,7 +43,7 @@ class Precision:
 class Screen:
     """Hold fixed the first data set whose p-values all lie in a range.
 
-    Attributes
+    Parameters
     ----------
     screen
         The method that gives the p-values, written as under `methods`.
@@ -63,7 +63,7 @@ class Screen:
 class Cluster:
     """Jobs to submit through dask-jobqueue. Other details of a site belong in Dask's own jobqueue.yaml.
 
-    Attributes
+    Parameters
     ----------
     kind
         The queueing system.
@@ -92,7 +92,7 @@ class Cluster:
 class Settings:
     """A study.
 
-    Attributes
+    Parameters
     ----------
     title
         One line that says what the study is.
@@ -177,7 +177,7 @@ class Settings:
 class Paper:
     """Several studies that run as one.
 
-    Attributes
+    Parameters
     ----------
     title
         One line that says what the paper is.

@@ -33,7 +33,7 @@ def keep_as_variance(trait: object, variance: float, sd: float | None) -> None:
 class Latent:
     """A distribution with the given mean and spread, whatever its shape.
 
-    Attributes
+    Parameters
     ----------
     mean
         The mean.

@@ -117,7 +117,7 @@ class _Tag:
 class ItemMethod:
     """The options that DIF methods share.
 
-    Attributes
+    Parameters
     ----------
     anchors
         Matching items in place of the design's: the first so many, a list of names, or ``others`` for

@@ -20,7 +20,7 @@ _Members = PositiveCount | Annotated[tuple[PositiveCount | str, ...], Field(min_
 class Traits:
     """Several traits, and the items that measure each.
 
-    Attributes
+    Parameters
     ----------
     structure
         ``simple``: each item measures one of the traits, which are correlated. ``bifactor``: the traits are

@@ -15,10 +15,10 @@ from scipy.special import ndtri
 from simstudy.config.checking import Checker
 from simstudy.config.layouts import Published, Rule
 from simstudy.config.published import ADDED_COLUMNS, read_published
-from simstudy.config.registry import COPIES
 from simstudy.config.values import comparable
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
+from simstudy.plugins.registry import COPIES
 from simstudy.reporting.numbers import DIFFERS, KEYS, PERCENTILE, PRINTED, Number, averaged, by_part, varying
 from simstudy.storage.folder import folder_of
 from simstudy.summary.counts import share_of

@@ -10,8 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simstudy.config.registry import COPIES
 from simstudy.errors import InputError
+from simstudy.plugins.registry import COPIES
 from simstudy.storage import files
 from simstudy.storage.folder import MANIFEST, folder_of, is_vacant, readable_manifest, write_manifest
 from simstudy.storage.written import RECORD, Written

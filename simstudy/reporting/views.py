@@ -11,10 +11,10 @@ import pandas as pd
 from simstudy.config.layouts import ADJUSTED
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Plan
-from simstudy.reporting.levels import LIBERAL, sizes_behind
+from simstudy.reporting.inflation import LIBERAL, sizes_behind
 from simstudy.reporting.measures import METRIC_NAMES, PROPORTIONS
 from simstudy.reporting.numbers import at_label, varying
-from simstudy.reporting.writing import in_order
+from simstudy.reporting.tables.writing import in_order
 from simstudy.summary.drivers import Shares, variance_shares
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.results import warn_caller

@@ -13,9 +13,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simstudy.config.expanding import Procedure, Source
-from simstudy.config.ownership import is_own
 from simstudy.errors import InputError, RunStopped
+from simstudy.plugins.ownership import is_own
+from simstudy.study.expanding import Procedure, Source
 
 # Sent by name. `scipy.stats.norm` holds NumPy's global generator, and a copy would repeat its numbers in
 # every worker. A dataclass's fields hold `MISSING`, and a copy would pass for a default.

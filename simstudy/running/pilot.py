@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simstudy.config.study import Study
 from simstudy.running.pools import LocalPool
 from simstudy.running.runner import manifests_of
 from simstudy.running.schedule import Job, Schedule
@@ -16,6 +15,7 @@ from simstudy.running.task import SECONDS
 from simstudy.storage import ranges
 from simstudy.storage.folder import check_usable, folder_of
 from simstudy.storage.store import RowStore
+from simstudy.study.loading import Study
 
 _PILOT_SECONDS = 6.0
 _MOST_PILOTED = 60

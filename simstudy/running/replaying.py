@@ -12,15 +12,15 @@ import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from simstudy.config.expanding import PRESENTATION, Part
-from simstudy.config.registry import COPIES
-from simstudy.config.study import Loader
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Analysis, Condition, Plan
+from simstudy.plugins.registry import COPIES
 from simstudy.running.replication import Replicator
 from simstudy.running.task import prepare
 from simstudy.storage.files import saving, write
 from simstudy.storage.folder import folder_of, read_manifest
+from simstudy.study.expanding import PRESENTATION, Part
+from simstudy.study.loading import Loader
 from simstudy.summary.results import SUMMARY
 from simstudy.summary.rows import as_frame, labelled
 

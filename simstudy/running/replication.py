@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.config.expanding import Procedure, Source
 from simstudy.contract import Failure, Finding, Truth
 from simstudy.manifest import NOTED_REPLICATIONS
+from simstudy.plugins.restoring import restoring_as_first_seen
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.compiling import around_compiling
 from simstudy.running.notes import notes_on
-from simstudy.running.restoring import restoring_as_first_seen
 from simstudy.running.seeds import global_state_kept, stream
+from simstudy.study.expanding import Procedure, Source
 
 # What a worker is doing, for whoever watches it: a count of its calls, the replication, and the step.
 CALLS, REPLICATION, STEP = range(3)

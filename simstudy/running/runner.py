@@ -9,24 +9,24 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.expanding import Part
-from simstudy.config.registry import COPIES
-from simstudy.config.study import Study
 from simstudy.errors import InputError, RunStopped
 from simstudy.manifest import FORMAT, Manifest
+from simstudy.plugins.registry import COPIES
+from simstudy.plugins.restoring import restoring
 from simstudy.running import provenance
 from simstudy.running.changes import changes, mending
 from simstudy.running.cluster import DaskPool
 from simstudy.running.display import Display
 from simstudy.running.packing import pack
 from simstudy.running.pools import InProcess, LocalPool, Pool, worker_count
-from simstudy.running.restoring import restoring
 from simstudy.running.schedule import Assignment, Schedule
 from simstudy.running.task import prepare
 from simstudy.storage import files
 from simstudy.storage.folder import adopt, check_usable, claimed, folder_of, write_manifest
 from simstudy.storage.store import RowStore
 from simstudy.storage.written import Written
+from simstudy.study.expanding import Part
+from simstudy.study.loading import Study
 from simstudy.summary.metrics import MetricError
 from simstudy.summary.results import Results, save_paper, save_study
 from simstudy.summary.summarising import About

@@ -4,12 +4,12 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from simstudy.config.expanding import Part
 from simstudy.errors import RunStopped
 from simstudy.running.packing import pack
 from simstudy.running.task import SECONDS, Outcome, Task
 from simstudy.storage import ranges
 from simstudy.storage.store import RowStore
+from simstudy.study.expanding import Part
 from simstudy.summary.stopping import Goal, goals
 
 _PROBE = 5  # replications at a time for a method that has not given a result yet

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from simstudy.config.expanding import Procedure, Source
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.notes import with_notes
 from simstudy.running.packing import unpack
 from simstudy.running.replication import Replicator
 from simstudy.storage import chunks
 from simstudy.storage.chunks import Header
+from simstudy.study.expanding import Procedure, Source
 
 SECONDS = 3.0
 _MOST_ROWS = 60_000

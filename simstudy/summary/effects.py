@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from simstudy.config.grid import Grid
-from simstudy.config.plugin import Plugin
-from simstudy.config.registry import COPIES, Registry
 from simstudy.config.schema import Settings
 from simstudy.errors import InputError
 from simstudy.manifest import Condition, Plan
+from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.registry import COPIES, Registry
 
 
 class Effects:

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from simstudy.config.fingerprints import digest
 from simstudy.errors import IncompleteResults, InputError
 from simstudy.manifest import Manifest, Plan
+from simstudy.plugins.fingerprints import digest
 from simstudy.storage import files
 from simstudy.storage.folder import folder_of, read_manifest
 from simstudy.storage.store import RowStore

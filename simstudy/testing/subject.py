@@ -9,13 +9,13 @@ from typing import Any
 from unittest import mock
 
 from simstudy import api
-from simstudy.config.study import load_study
 from simstudy.contract import Failure
 from simstudy.dif.analysis.api import analyze
 from simstudy.dif.analysis.methods import Choice, choose
 from simstudy.errors import InputError
 from simstudy.running import replication, seeds
 from simstudy.running.replication import Replicator
+from simstudy.study.loading import load_study
 from simstudy.testing.judging import Row, rows_of
 from simstudy.testing.samples import GROUPS, Sample
 

@@ -107,9 +107,9 @@ def driver_seconds(folder, tasks=600):
     from distributed import Client, LocalCluster
 
     import simstudy
-    from simstudy.config.study import load_study
     from simstudy.running import runner
     from simstudy.running.display import Display
+    from simstudy.study.loading import load_study
 
     (folder / "nothing.py").write_text(NOTHING)
     study = toy("fifty", 1000, design={"level": list(range(tasks))}, plugins=[str(folder / "nothing.py")])

@@ -2,7 +2,7 @@ import pytest
 
 import simstudy
 from simstudy.config import bundled
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 CATALOGUE = simstudy.list()
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 RESULTS = Path(__file__).parents[2] / "results" / "chalmers2016"
 JUDGED = ["agrees", "differs"]

@@ -9,9 +9,9 @@ from scipy.integrate import quad
 
 import simstudy
 from simstudy.config import bundled
-from simstudy.config.study import load_study
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.storage.folder import read_manifest
+from simstudy.study.loading import load_study
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results" / "drf_extensions"

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.config.registry import installed
-from simstudy.config.study import load_study
 from simstudy.estimators.lord import Lord
 from simstudy.estimators.raju import Raju
+from simstudy.plugins.registry import installed
+from simstudy.study.loading import load_study
 
 RESULTS = Path(__file__).parents[2] / "results" / "head_to_head"
 BANK = {"intercept": {"mean": 0, "sd": 1}}

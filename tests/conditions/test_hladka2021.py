@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results" / "hladka2021"
@@ -49,7 +49,7 @@ def test_the_committed_run_lists_every_cell_and_meets_the_criterion(results):
 
 @pytest.mark.slow
 def test_the_committed_conclusions_follow_from_the_committed_summary(results):
-    subprocess.run([sys.executable, ROOT / "docs/hladka2021/make_findings.py", results], check=True)
+    subprocess.run([sys.executable, ROOT / "conditions/hladka2021/make_findings.py", results], check=True)
 
     def verdicts(folder):
         lines = (folder / "conclusions.md").read_text(encoding="utf-8").splitlines()

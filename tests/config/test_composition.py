@@ -1,7 +1,7 @@
 import pytest
 
 from simstudy import InputError
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 
 def config(study, *overrides):

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from simstudy import InputError
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 TEXT = """\
 title: Étude

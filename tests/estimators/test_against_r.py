@@ -10,7 +10,7 @@ from reference.recorded import ANCHORS, dataset, table, values
 from simstudy.dif import ItemParameters
 from simstudy.dif.latent import Latent
 from simstudy.estimators.dfit import DFIT
-from simstudy.estimators.dfit_indices import indices
+from simstudy.estimators.dfit.indices import indices
 from simstudy.estimators.drf import DRF, areas
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio

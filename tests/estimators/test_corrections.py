@@ -12,9 +12,9 @@ from support import rows, run
 
 import simstudy
 from simstudy import Finding, InputError
-from simstudy.config.study import load_study
-from simstudy.estimators.adjustment import adjusted
-from simstudy.estimators.purification import purify
+from simstudy.estimators.corrections.adjustment import adjusted
+from simstudy.estimators.corrections.purification import purify
+from simstudy.study.loading import load_study
 
 ALL = tuple(range(1, 11))
 STUDY = {"replications": 6, "design": {"test_length": 12, "dif": {"items": 3, "intercept": -1}}}

@@ -11,14 +11,13 @@ from scipy.special import log_expit, softmax
 from scipy.stats import chi2, ttest_1samp
 
 import simstudy
-from simstudy.config.study import load_study
 from simstudy.dif import ItemParameters, ResponseData
-from simstudy.estimators import dfit_replication as replication
 from simstudy.estimators.corrections import Corrections
-from simstudy.estimators.dfit import DFIT
-from simstudy.estimators.dfit_indices import Differences
+from simstudy.estimators.dfit import DFIT, replication
+from simstudy.estimators.dfit.indices import Differences
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.linking import link
+from simstudy.study.loading import load_study
 
 EVERY_TEST = ["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
 DATA = simulate(

@@ -13,10 +13,10 @@ from scipy.stats import norm
 from simstudy.dif import CategoryParameters
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.dif.latent import Latent
-from simstudy.estimators import dfit_fitted
 from simstudy.estimators.dfit import DFIT
-from simstudy.estimators.dfit_indices import Differences, indices
-from simstudy.estimators.dfit_replication import binned
+from simstudy.estimators.dfit import fitted as dfit_fitted
+from simstudy.estimators.dfit.indices import Differences, indices
+from simstudy.estimators.dfit.replication import binned
 from simstudy.estimators.irt.fit import fit_together
 
 MIXED = {"test_length": 9, "anchors": 5, "item_categories": [2, 5, 3], "missing": 0.1}

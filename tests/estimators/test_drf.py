@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import chi2
 
-from simstudy.estimators.drf import DRF, _normal_draws, _spread, areas
+from simstudy.estimators.drf import DRF, areas
+from simstudy.estimators.drf.draws import _normal_draws
+from simstudy.estimators.drf.intervals import _spread
 from simstudy.estimators.irt.fit import fit_together
 
 DESIGN = {"sample_size": 20_000, "test_length": 8, "anchors": 5, "dif": {"items": 2, "intercept": -0.5}}

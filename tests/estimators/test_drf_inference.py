@@ -15,8 +15,8 @@ from simstudy.contract import Failure
 from simstudy.estimators.corrections import Corrections
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.drf.intervals import Norm, exceedance
-from simstudy.estimators.irt.bands import Band
 from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.model_based.bands import Band
 
 DESIGN = {"test_length": 8, "anchors": 5, "dif": {"items": 1, "intercept": -0.8}}
 AT = [-3, -1.5, 0, 1.5, 3]

@@ -16,9 +16,9 @@ import simstudy
 from simstudy.dif import ResponseData
 from simstudy.estimators.corrections import Corrections
 from simstudy.estimators.irt import separate
-from simstudy.estimators.irt.linked import Calibrations, LinkedMethod
 from simstudy.estimators.irt.separate import Estimates
 from simstudy.estimators.lord import Lord
+from simstudy.estimators.model_based.linked import Calibrations, LinkedMethod
 from simstudy.estimators.raju import Raju, signed_area, unsigned_area
 
 RECORDED = ["a", "b", "se_a", "se_b", "cov_ab"]

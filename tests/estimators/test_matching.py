@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simstudy.dif import MISSING, ResponseData
-from simstudy.estimators.matching import ScoreMethod
+from simstudy.estimators.scores.matching import ScoreMethod
 
 
 def literal_counts(data, item, matching, anchors):

@@ -9,8 +9,7 @@ import simstudy
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.errors import InputError
-from simstudy.estimators import resampling, smoothing
-from simstudy.estimators.nonparametric import KernelTest
+from simstudy.estimators.nonparametric import KernelTest, resampling, smoothing
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,9 +10,9 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simstudy
 from simstudy.dif import MISSING, ResponseData
-from simstudy.estimators.category_fits import fit_items
 from simstudy.estimators.polytomous import Adjacent, Cumulative, Multinomial
-from simstudy.estimators.score_tables import ScoreTable
+from simstudy.estimators.polytomous.fits import fit_items
+from simstudy.estimators.scores.tables import ScoreTable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:simstudy")
 

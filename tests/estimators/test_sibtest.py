@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from simstudy.dif import MISSING
 from simstudy.estimators.sibtest import SIBTEST
-from simstudy.estimators.strata import stratify
+from simstudy.estimators.sibtest.strata import stratify
 
 CROSSING = {"items": 1, "slope": -0.5}
 

@@ -12,11 +12,11 @@ from scipy.special import ndtr
 
 import simstudy
 from simstudy import Finding, InputError, Tags
-from simstudy.config.registry import installed
 from simstudy.dif import ItemMethod
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators import DFIT, MantelHaenszel, Wald
 from simstudy.plugins.adapter import ATTRIBUTES, adapt, tags_of
+from simstudy.plugins.registry import installed
 
 DESIGN = {"sample_size": 300, "test_length": 8, "dif": {"items": 1, "intercept": -1.5}}
 FRAME = pd.DataFrame(TwoGroupTest(**DESIGN)(np.random.default_rng(1))[0].to_columns())

@@ -7,8 +7,8 @@ import pytest
 from support import PLUGIN, assert_same_results, chunks, cli, rows, run, write_study
 
 import simstudy
-from simstudy.config.study import load_study
 from simstudy.running.replication import Replicator
+from simstudy.study.loading import load_study
 
 ONE = {"design": {"shift": 0}, "replications": 24}
 

@@ -8,7 +8,7 @@ from support import PLUGIN, assert_same_results, chunks, cli, rows, run, write_s
 
 import simstudy
 from simstudy import InputError
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 ONE = {"design": {}, "replications": 12}
 

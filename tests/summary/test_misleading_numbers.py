@@ -32,6 +32,7 @@ def test_the_power_of_a_liberal_test_is_marked_in_every_format(tmp_path, capsys)
     assert table.iloc[:, -1].str.contains(f"†.*{size.item():.3f}").to_dict() == {
         "NCDIF": True,
         "NCDIF_cutoff": False,
+        "DTF": False,
         "LR": False,
     }
     files = {name: (tmp_path / f"tables/power.{name}") for name in ("md", "html", "csv", "tex", "docx")}

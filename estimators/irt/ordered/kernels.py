@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ...compiled import kernel
+from ...common.compiled import kernel
 
 Answers = NDArray[np.uint8]
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from simstudy.contract import Failure, options
 from simstudy.dif.items import Floats
 
-from ...effort import Effort
+from ...common.cost import Cost
 from ..covariance import Information
 from ..fit import Fit
 from .bootstrap import bootstrap_draws
@@ -33,7 +33,7 @@ class Sample:
 class Sampling:
     """The options of methods that draw sets of parameters.
 
-    Attributes
+    Parameters
     ----------
     sampling
         ``parametric`` draws from the estimates' normal approximation, ``bootstrap`` refits the model to
@@ -54,7 +54,7 @@ class Sampling:
         if self.sampling != "parametric" and covariance != "observed":
             raise ValueError(f"`covariance: {covariance}` needs `sampling: parametric`")
 
-    def sampling_efforts(self, fits: Iterable[Effort], draws: int) -> Iterator[Effort]:
+    def sampling_costs(self, fits: Iterable[Cost], draws: int) -> Iterator[Cost]:
         """What the draws take, given what a fit does."""
         if self.sampling != "parametric":
             remedy = "Lower `draws`, or use `sampling: parametric`"

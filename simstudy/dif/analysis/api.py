@@ -21,7 +21,7 @@ from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
 from simstudy.errors import InputError
-from simstudy.reporting.text import spreadsheet_safe
+from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.storage.files import saving, write, write_all
 
 

@@ -9,11 +9,6 @@ from typing import Any, cast
 
 import pandas as pd
 
-from simstudy.config.expanding import Procedure, Source
-from simstudy.config.fingerprints import digest
-from simstudy.config.plugin import Configured, Plugin
-from simstudy.config.registry import Registry
-from simstudy.config.study import Loader
 from simstudy.config.values import label, rebuilt
 from simstudy.contract import Description, Finding, Method, Sound, Tags, Truth, Unsuitable, check_method
 from simstudy.dif.analysis.rows import PURIFICATION, procedure
@@ -21,7 +16,12 @@ from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.ordered import METHODS
 from simstudy.errors import InputError
 from simstudy.plugins.adapter import Generator
+from simstudy.plugins.fingerprints import digest
+from simstudy.plugins.plugin import Configured, Plugin
+from simstudy.plugins.registry import Registry
 from simstudy.running.replication import Replicator
+from simstudy.study.expanding import Procedure, Source
+from simstudy.study.loading import Loader
 
 Entry = str | Callable[..., Any] | Mapping[str, Any]
 Plugins = Iterable[str | Path | Callable[..., Any]]

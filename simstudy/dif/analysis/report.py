@@ -20,9 +20,9 @@ from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
 from simstudy.dif.analysis.rows import is_equivalence
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.dif.curves import LEVEL
-from simstudy.reporting.blocks import heading, paragraph
 from simstudy.reporting.figures.style import as_svg, styled
-from simstudy.reporting.html import STYLE, page
+from simstudy.reporting.report.blocks import heading, paragraph
+from simstudy.reporting.tables.html import STYLE, page
 from simstudy.wording import joined
 
 _MOST_CURVES = 40

@@ -153,8 +153,8 @@ def _graph(data: ResponseData, form: Any, kind: str, given: dict[str, Any]) -> d
     """The items' differences in easiness with their standard errors, or why there are none."""
     # With the compiled kernels, which the other methods may not need.
     from simstudy.estimators.anchoring.easiness import easiness_differences  # type: ignore[import-not-found]
+    from simstudy.estimators.irt.fixed_moments import Point  # type: ignore[import-not-found]
     from simstudy.estimators.irt.form import Form  # type: ignore[import-not-found]
-    from simstudy.estimators.irt.held import Point  # type: ignore[import-not-found]
 
     form = form or Form()
     graph = {"kind": kind, "model": form.name, "methods": [], "failure": ""}

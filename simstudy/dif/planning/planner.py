@@ -11,16 +11,16 @@ import pandas as pd
 
 from simstudy import commands
 from simstudy.arguments import explained
-from simstudy.config.study import Overrides, StudyLike, as_steps, load_study
 from simstudy.dif.planning.figure import power_curve
 from simstudy.dif.planning.search import FIRST, SMALLEST, Answer, Power, Request, Search, search
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.measures import bradley
-from simstudy.reporting.text import spreadsheet_safe
+from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.running.display import Display
 from simstudy.storage import files
 from simstudy.storage.folder import readable_manifest
 from simstudy.storage.written import RECORD, Written
+from simstudy.study.loading import Overrides, StudyLike, as_steps, load_study
 
 _PILOT_REPLICATIONS = 100
 _COLUMNS = [

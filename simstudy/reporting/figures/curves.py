@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.figures import parts
 from simstudy.reporting.figures.style import series, styled
-from simstudy.reporting.levels import LIBERAL
+from simstudy.reporting.inflation import LIBERAL
 from simstudy.reporting.numbers import averaged
 from simstudy.reporting.views import SERIES, View, factor_name
 from simstudy.summary.moments import Z_95

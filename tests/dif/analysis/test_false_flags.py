@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 import simstudy
-from simstudy.config.registry import installed
+from simstudy.plugins.registry import installed
 
 ITEMS, FEW, MANY = 15, 12, 100
 NEAR, LIMIT = 0.075, 0.1

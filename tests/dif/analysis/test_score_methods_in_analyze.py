@@ -13,10 +13,10 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 import simstudy
 from simstudy import Finding, InputError
 from simstudy.cli import main
-from simstudy.config.registry import installed
 from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.listing import flags, legend, terminal
 from simstudy.dif.files.ordered import METHODS
+from simstudy.plugins.registry import installed
 
 BINARY, ORDINAL, NOMINAL = map(table, ("binary_2pl", "ordinal", "nominal"))
 KEY = table("nominal_key").set_index("item")["key"]

@@ -6,7 +6,7 @@ import pytest
 from dif.shortcuts import simulate
 
 from simstudy import InputError
-from simstudy.config.study import load_study
+from simstudy.study.loading import load_study
 
 VALUES = {"slope": [1.5, 0.8, 1.25], "intercept": [-0.5, 0, 1.125]}
 TEXT = "item,slope,intercept\nq1,1.5,-0.5\nq2,0.8,0\nq3,1.25,1.125\n"

@@ -17,8 +17,8 @@ from simstudy.estimators.anchoring.fits import Fitter
 from simstudy.estimators.anchoring.points import EqualMeans, gini
 from simstudy.estimators.anchoring.rules import RULES
 from simstudy.estimators.irt.fit import converged, fit_together
+from simstudy.estimators.irt.fixed_moments import Point
 from simstudy.estimators.irt.form import Form, GuessingPrior
-from simstudy.estimators.irt.held import Point
 from simstudy.estimators.irt.layout import layout
 from simstudy.estimators.irt.model import Grid, Model
 from simstudy.estimators.irt.search import search

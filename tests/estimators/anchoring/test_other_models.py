@@ -15,7 +15,7 @@ from simstudy.estimators.anchoring.rules import RULES
 from simstudy.estimators.anchoring.wrapper import Anchoring
 from simstudy.estimators.corrections import Corrections
 from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.lopsided import lopsided_items
+from simstudy.estimators.irt.sparse_categories import sparse_items
 from simstudy.estimators.wald import Wald
 
 DIF = {"anchors": 6, "dif": {"items": 2, "intercept": -0.8}, "focal_distribution": {"mean": -0.5}}
@@ -95,7 +95,7 @@ def lacking_a_category(kept):
 def test_an_item_is_lopsided_when_its_empty_category_is_unlikely(kept):
     data = lacking_a_category(kept)
     reference, focal = np.bincount(data.group[data.responses[:, 4] >= 2])
-    assert lopsided_items(data) == (4,) * int(hypergeom.pmf(0, reference + focal, kept, focal) < 0.001)
+    assert sparse_items(data) == (4,) * int(hypergeom.pmf(0, reference + focal, kept, focal) < 0.001)
 
 
 def test_a_lopsided_item_is_no_anchor():

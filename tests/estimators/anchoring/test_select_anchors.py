@@ -9,7 +9,6 @@ from statsmodels.stats.multitest import multipletests
 
 import simstudy
 from simstudy import Finding, InputError
-from simstudy.config.study import load_study
 from simstudy.dif import ResponseData
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators.anchoring.rules import RULES
@@ -19,6 +18,7 @@ from simstudy.estimators.drf import DRF
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.mantel_haenszel import MantelHaenszel
 from simstudy.estimators.wald import Wald
+from simstudy.study.loading import load_study
 
 DESIGN = {"test_length": 10, "sample_size": 800, "dif": {"items": 2, "intercept": -1}}
 ITEMS = [f"item{j}" for j in range(1, 11)]
@@ -149,8 +149,8 @@ def test_methods_share_one_selection(monkeypatch):
 
 def test_curves_are_those_of_the_selected_analysis():
     data, rng = drawn(), np.random.default_rng(0)
-    assert [own.target for own in wrapped(DRF(), "gini").curves(data, rng)] == ITEMS
-    assert [own.target for own in wrapped(DRF()).curves(data, rng)][:2] == ITEMS[:2]
+    assert [own.target for own in wrapped(DRF(), "gini").describe(data).curves(rng)] == ITEMS
+    assert [own.target for own in wrapped(DRF()).describe(data).curves(rng)][:2] == ITEMS[:2]
 
 
 def test_anchors_have_no_result_when_the_method_has_none():

@@ -10,8 +10,8 @@ from scipy.special import expit
 from simstudy.dif import ResponseData
 from simstudy.dif.traits import Traits
 from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fixed_moments import Point, fit_at_point
 from simstudy.estimators.irt.form import Form, GuessingPrior
-from simstudy.estimators.irt.held import Point, fit_at_point
 from simstudy.estimators.irt.priors import DifficultyPrior, Priors, SlopePrior
 from simstudy.estimators.irt.separate import Calibrator
 

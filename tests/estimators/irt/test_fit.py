@@ -9,10 +9,10 @@ from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt import method as shared
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.model import Grid, Model
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
+from simstudy.estimators.model_based import method as shared
 from simstudy.estimators.wald import Wald
 
 METHODS = [Wald, LikelihoodRatio, DRF, DFIT]

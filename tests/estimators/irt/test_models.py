@@ -13,11 +13,11 @@ from scipy.special import expit, logit
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt import method as shared
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.form import Form
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.lord import Lord
+from simstudy.estimators.model_based import method as shared
 from simstudy.estimators.raju import Raju
 from simstudy.estimators.wald import Wald
 

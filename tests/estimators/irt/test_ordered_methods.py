@@ -14,8 +14,8 @@ from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators.covariates.irtc import IRTC
 from simstudy.estimators.covariates.mimic import MIMIC
 from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fixed_moments import Point, PointData, fit_at_point
 from simstudy.estimators.irt.form import Form
-from simstudy.estimators.irt.held import Point, PointData, fit_at_point
 from simstudy.estimators.irt.ordered.scales import levels_of
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.lord import Lord

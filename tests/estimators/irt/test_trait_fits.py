@@ -14,11 +14,11 @@ from simstudy.dif.traits import Traits
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.form import Form
-from simstudy.estimators.irt.method import shared_fit
 from simstudy.estimators.irt.model import grid_of
 from simstudy.estimators.irt.search import climb
 from simstudy.estimators.irt.traits import refusal
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
+from simstudy.estimators.model_based.method import shared_fit
 from simstudy.estimators.wald import Wald
 
 SIMPLE = {"items": 2, "correlation": 0.6, "focal": {"mean": {"trait1": 0.4}, "correlation": 0.3}}

@@ -1,0 +1,1 @@
+"""What methods of every kind use."""

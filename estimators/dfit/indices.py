@@ -1,0 +1,83 @@
+"""DFIT's indices and their tests. Equations are those of Raju, van der Linden and Fleer (1995)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, stdtr
+
+from simstudy.dif.items import Floats
+
+from ..irt.scored import ScoredItems
+
+_BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class Indices:
+    """For each target, the mean of its difference d, of d² and of d·D, where D is the test's difference."""
+
+    mean: Floats
+    noncompensatory: Floats
+    compensatory: Floats
+
+    def chi_square(self, size: int) -> tuple[Floats, Floats]:
+        """Σd² / Var(d) for `size` people, and its p-value (equations 24 and 27)."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = size * self.noncompensatory / (self.noncompensatory - self.mean**2)
+        return statistic, chdtrc(size, statistic)
+
+    def t(self, size: int) -> tuple[Floats, Floats]:
+        """The one-sample t of d, and its two-sided p-value (equations 26 and 28)."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = self.mean * np.sqrt((size - 1) / (self.noncompensatory - self.mean**2))
+        return statistic, 2 * stdtr(size - 1, -np.abs(statistic))
+
+    def meet_rule(self, size: int, cutoff: float | Floats, alpha: float) -> np.typing.NDArray[np.bool_]:
+        """Whether each index is above the cutoff and significant too."""
+        return (self.noncompensatory > cutoff) & (self.chi_square(size)[1] < alpha)
+
+
+def indices(difference: Floats, members: Floats, weights: Floats) -> Indices:
+    """Weighted sums of (items, people) differences, for (targets, items) `members`."""
+    d = members @ difference
+    return Indices(d @ weights, (d * d) @ weights, d @ (difference.sum(axis=0) * weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """The first two moments of the items' differences over `size` people. Every index follows from them."""
+
+    mean: Floats
+    products: Floats
+    size: int
+
+    @classmethod
+    def between(
+        cls, reference: ScoredItems, focal: ScoredItems, for_reference: Floats, for_focal: Floats
+    ) -> "Differences":
+        """The reference group's curves at the first scores, minus the focal group's at the second."""
+        count, size = len(reference.expected_score(for_reference[:1])), len(for_focal)
+        total, products = np.zeros(count), np.zeros((count, count))
+        for start in range(0, size, _BLOCK):
+            difference = reference.expected_score(for_reference[start : start + _BLOCK])
+            difference -= focal.expected_score(for_focal[start : start + _BLOCK])
+            total += difference.sum(axis=1)
+            products += difference @ difference.T
+        return cls(total / size, products / size, size)
+
+    def indices(self, members: Floats) -> Indices:
+        by_item = members @ self.products
+        return Indices(members @ self.mean, (by_item * members).sum(axis=1), by_item.sum(axis=1))
+
+    def deletion(self, cutoffs: float | Floats, alpha: float) -> tuple[list[int], float]:
+        """The items that are deleted, in their order, and the DTF of the rest.
+
+        While the DTF is above the cutoff and significant, the item with the largest CDIF goes. CDIF is taken
+        anew each time, within the items that are left. It sums to their DTF, so the largest is positive.
+        If the items' `cutoffs` differ, the DTF has the largest among those left.
+        """
+        kept, deleted = np.ones(len(self.mean)), list[int]()
+        while (test := self.indices(kept[None])).meet_rule(self.size, (kept * cutoffs).max(), alpha)[0]:
+            deleted.append(int((kept * (self.products @ kept)).argmax()))
+            kept[deleted[-1]] = 0
+        return deleted, float(test.noncompensatory[0])

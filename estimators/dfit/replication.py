@@ -1,0 +1,128 @@
+"""NCDIF without DIF, by item parameter replication (Oshima, Raju & Nanda, 2006)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.dif import ItemParameters
+from simstudy.dif.items import Floats
+
+from ..irt.covariance import Information
+from ..irt.fit import Fit
+from ..irt.linking import motion, sensitivity
+from ..irt.separate import Linked
+
+_POINTS, _POINTS_OF_SEVERAL = 31, 15  # along each trait
+
+
+def independent(reference: Floats, focal: Floats) -> Floats:
+    """The (items, 6, 6) covariance of two independent curves, from the (items, 3, 3) one of each."""
+    zero = np.zeros(focal.shape)
+    return np.block([[reference, zero], [zero, focal]])
+
+
+def joint_covariance(fit: Fit, kind: Information) -> Floats:
+    """The same from a fit of both groups, in which their estimates are correlated. May raise `Failure`."""
+    cells, factors = _cells(fit)
+    return fit.covariance(kind)[cells[:, :, None], cells[:, None]] * factors[:, :, None] * factors[:, None]
+
+
+def linked_covariance(linked: Linked, kind: Information) -> Floats:
+    """The same for the usable items of two calibrations, if each replication were linked anew.
+
+    To first order the focal group's errors e_F become e_F + M·H·(e_R − e_F), with H the link's sensitivity
+    and M the items' motion. That adds the anchors' noise, and removes the error that all items share.
+    """
+    (scale, shift), form = linked.line, linked.calibrations.fits[0].form
+    reference, focal = (_full(fit, linked.usable, kind) for fit in linked.calibrations.fits)
+    moved = np.array([[1 / scale, 0, 0], [-shift / scale, 1, 0], [0, 0, 1]])
+    focal = np.einsum("ak,ikjm->iajm", moved, focal @ moved.T)
+    items, anchors = linked.estimates[1].select(linked.usable).items(), np.isin(linked.usable, linked.anchors)
+    m = motion(items, form)
+    h = np.zeros((m.shape[2], len(m), 3))
+    h[:, anchors] = sensitivity(linked.linking, items.select(anchors.nonzero()[0]), form, linked.points)
+
+    with_reference, with_focal = (m @ np.tensordot(h, own).transpose(1, 0, 2) for own in (reference, focal))
+    of_link = np.tensordot(np.tensordot(h, reference + focal), h, ((1, 2), (1, 2)))
+    own_reference, own_focal = (np.einsum("jkjm->jkm", own) for own in (reference, focal))
+    relinked = own_focal - with_focal - with_focal.mT + m @ of_link @ m.mT
+    return np.block([[own_reference, with_reference.mT], [with_reference, relinked]])
+
+
+def _cells(fit: Fit) -> tuple[NDArray[np.intp], Floats]:
+    """(items, 3 for each group) positions among the estimates, and derivatives: 0 for what is not there."""
+    rows = [("slope", "intercept", "guessing").index(name) for name in fit.form.parameters]
+    shape = len(fit.model.groups), 3, len(fit.items)
+    index, factors = np.zeros(shape, np.intp), np.zeros(shape)
+    index[:, rows], factors[:, rows] = fit.model.layout.index, 1
+    for group in range(shape[0]):
+        guessing = fit.parameters(group).guessing
+        factors[group, 2] *= guessing * (1 - guessing)  # it is estimated as its logit
+    return index.reshape(-1, shape[2]).T, factors.reshape(-1, shape[2]).T
+
+
+def _full(fit: Fit, items: list[int], kind: Information) -> Floats:
+    """The (items, 3, items, 3) covariance of one group's estimates."""
+    (cells, factors), kept = _cells(fit), np.isin(fit.items, items)
+    cells, factors = cells[kept], factors[kept]
+    return np.asarray(
+        fit.covariance(kind)[cells[:, :, None, None], cells] * np.multiply.outer(factors, factors)
+    )
+
+
+def replicated(
+    items: ItemParameters, covariance: Floats, scores: Floats, draws: int, rng: np.random.Generator
+) -> Floats:
+    """(items, draws) NCDIF between two curves that are both drawn around an item's parameters.
+
+    `covariance` is (items, 6, 6): slope, intercept and guessing of one curve, then of the other.
+    """
+    points, weights = binned(scores)
+    values, vectors = np.linalg.eigh(covariance)  # it is singular where a parameter is not estimated
+    roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
+    normals, ones = rng.standard_normal((6, draws)), np.ones(draws)
+    ncdif = np.empty((len(roots), draws))
+    for j, (centre, root) in enumerate(zip(items.table()[:3].T, roots, strict=True)):
+        one, other = (root @ normals).reshape(2, 3, draws) + centre[:, None]
+        difference = ItemParameters(one[0], one[1], one[2], ones).probability(points)
+        difference -= ItemParameters(other[0], other[1], other[2], ones).probability(points)
+        ncdif[j] = np.square(difference, out=difference) @ weights
+    return ncdif
+
+
+def binned(scores: Floats) -> tuple[Floats, Floats]:
+    """Points and weights that stand for the scores: each is shared between the two points around it.
+
+    (people, traits) scores are shared between the corners of their cell in a grid, and give (points, traits).
+    """
+    columns = scores.reshape(len(scores), -1).T
+    size = _POINTS if len(columns) == 1 else _POINTS_OF_SEVERAL
+    axes, cells, shares = [], np.zeros((1, len(scores)), int), np.ones((1, len(scores)))
+    for column in columns:
+        axes.append(np.linspace(column.min(), column.max(), size))
+        position = np.interp(column, axes[-1], np.arange(size))
+        below = np.minimum(position.astype(int), size - 2)
+        above = position - below
+        cells = np.vstack([cells * size + below, cells * size + below + 1])
+        shares = np.vstack([shares * (1 - above), shares * above])
+    counts = np.sum(
+        [np.bincount(c, s, size ** len(axes)) for c, s in zip(cells, shares, strict=True)], axis=0
+    )
+    if scores.ndim == 1:
+        return axes[0], counts / len(scores)
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    return points[counts > 0], counts[counts > 0] / len(scores)
+
+
+def p_values(observed: Floats, null: Floats) -> Floats:
+    """The data count as one of the draws."""
+    return np.asarray((1 + (null >= observed[:, None]).sum(axis=1)) / (1 + null.shape[1]))
+
+
+def ranks_rejected(draws: int, alpha: float) -> int:
+    """How many of the possible p-values are below `alpha`."""
+    return int((np.arange(1, draws + 1) / (1 + draws) < alpha).sum())
+
+
+def cutoffs(null: Floats, alpha: float) -> Floats:
+    """The (1 − alpha) quantiles: an index is above its cutoff exactly when its p-value is below `alpha`."""
+    return np.sort(null, axis=1)[:, -ranks_rejected(null.shape[1], alpha)]

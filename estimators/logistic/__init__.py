@@ -1,0 +1,5 @@
+"""Logistic regression on the matching score."""
+
+from .method import Logistic
+
+__all__ = ["Logistic"]

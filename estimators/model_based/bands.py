@@ -1,0 +1,138 @@
+"""A fitted model's curves or surfaces for each target, with bands for their difference."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from simstudy.dif import Targets
+from simstudy.dif.curves import LEVEL, Curves
+from simstudy.dif.items import Floats
+
+from ..irt.fit import Fit
+from ..irt.form import ORDERED_MODELS
+from ..irt.layout import ABSENT
+from ..irt.sampling.kinds import Sampling
+
+_THETA = np.linspace(-4, 4, 49)
+_SIDE = np.linspace(-4, 4, 25)  # of a surface
+_FAR = 1000.0
+_DRAWS = 1000
+_CELLS = 2**21  # expected scores held at once
+
+
+class Band:
+    """A simultaneous band from (targets, points, draws) curves.
+
+    It is the pointwise band of percentiles, stretched about the median by the least factor that holds
+    `confidence` of the drawn curves whole. Each side thus keeps its own width, which matters at the ends of
+    the scale, where the draws are skewed.
+
+    Attributes
+    ----------
+    distances, critical
+        (targets, draws) each draw's `distance`, and (targets,) the largest within the simultaneous band.
+    """
+
+    def __init__(self, draws: Floats, confidence: float) -> None:
+        levels = [(1 - confidence) / 2, 0.5, (1 + confidence) / 2]
+        lower, self._median, upper = np.quantile(draws, levels, axis=2, method="weibull")
+        z = ndtri(levels[2])
+        self._below, self._above = (self._median - lower) / z, (upper - self._median) / z
+        self.distances = self.distance(np.moveaxis(draws, 2, 0)).T
+        self.critical: Floats = np.maximum(
+            np.quantile(self.distances, confidence, axis=1, method="weibull"), z
+        )
+
+    def distance(self, curves: Floats) -> Floats:
+        """How far (..., targets, points) curves get from the median. For normal draws, the largest |z|."""
+        gap = curves - self._median
+        scale = np.where(gap > 0, self._above, -self._below)
+        return np.asarray(np.divide(gap, scale, out=np.zeros_like(gap), where=scale != 0).max(axis=-1))
+
+    @property
+    def simultaneous(self) -> tuple[Floats, Floats]:
+        critical = self.critical[:, None]
+        return self._median - critical * self._below, self._median + critical * self._above
+
+
+def by_traits(fit: Fit, parts: Sequence[Sequence[int]]) -> dict[tuple[int, ...], list[int]]:
+    """The positions of these sets of items, by the traits that each depends on."""
+    if fit.model.traits == 1:
+        return {(0,): list(range(len(parts)))}
+    found: dict[tuple[int, ...], list[int]] = {}
+    for row, part in enumerate(parts):
+        found.setdefault(tuple(fit.loads(part)), []).append(row)
+    return found
+
+
+def differences(fit: Fit, members: Floats, theta: Floats) -> Callable[[Floats], Floats]:
+    """The function from sets of parameters to (targets, points, sets) D, at (points, traits) `theta`.
+
+    Items are evaluated once for each distinct value of the traits that they measure.
+    """
+    items, clusters = np.flatnonzero(members.any(axis=0)), []
+    for traits, columns in by_traits(fit, items[:, None].tolist()).items():
+        _, first, back = np.unique(theta[:, traits], axis=0, return_index=True, return_inverse=True)
+        clusters.append((items[columns].tolist(), _points(fit, theta[first]), back.ravel()))
+
+    def of(sets: Floats) -> Floats:
+        total = np.zeros((len(members), len(theta), sets.shape[1]))
+        for own, points, back in clusters:
+            step = max(_CELLS // (len(points) * sets.shape[1]), 1)
+            for some in (own[start : start + step] for start in range(0, len(own), step)):
+                reference, focal = fit.expected_scores(sets, some, points)
+                total += np.tensordot(members[:, some], reference - focal, 1)[:, back]
+        return total
+
+    return of
+
+
+def _points(fit: Fit, theta: Floats) -> Floats:
+    return theta if fit.model.traits > 1 else theta[:, 0]
+
+
+def fitted_curves(fit: Fit, targets: Targets, rng: np.random.Generator) -> list[Curves]:
+    """The bands come from the estimates' normal approximation.
+
+    A target on two traits gets a surface. One on more gets the curve along which they are all equal.
+    """
+    sets = _draws(fit, targets, rng)
+    return [_curves(fit, target, sets) for target in targets.each]
+
+
+def _draws(fit: Fit, targets: Targets, rng: np.random.Generator) -> Floats:
+    if fit.form.name in ORDERED_MODELS:  # whose thresholds may have an order to keep
+        return Sampling().sample(fit, _DRAWS, "observed", rng).sets
+    index = fit.index(targets.items).ravel()
+    index = index[index != ABSENT]
+    sets = np.repeat(fit.estimates[:, None], _DRAWS, axis=1)
+    sets[index] += fit.root(index) @ rng.standard_normal((_DRAWS, len(index))).T
+    return sets
+
+
+def _curves(fit: Fit, target: Targets, sets: Floats) -> Curves:
+    traits, count, estimates = fit.loads(target.items), fit.model.traits, fit.estimates[:, None]
+    points, theta = _THETA, np.repeat(_THETA[:, None], count, axis=1)
+    if len(traits) == 2:
+        points = np.stack(np.meshgrid(_SIDE, _SIDE, indexing="ij"), axis=-1).reshape(-1, 2)
+        theta = np.zeros((len(points), count))
+        theta[:, traits] = points
+    reference, focal = fit.expected_scores(estimates, target.items, _points(fit, theta)).sum(axis=(1, 3))
+    drawn = differences(fit, target.members, theta)(sets)
+    lower, upper = np.quantile(drawn[0], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
+    below, above = Band(drawn, LEVEL).simultaneous
+    return Curves(
+        *(target.names[0], "theta", points, reference, focal, lower, upper),
+        highest=_highest(fit, target.items),
+        simultaneous=(below[0], above[0]),
+        traits=tuple(traits) if count > 1 and len(traits) <= 2 else (),
+    )
+
+
+def _highest(fit: Fit, items: list[int]) -> int:
+    """The top score of a target with ordered items, which its curve approaches at one end; else 1."""
+    ends = np.repeat([[-_FAR], [_FAR]], fit.model.traits, axis=1)
+    scores = fit.expected_scores(fit.estimates[:, None], items, _points(fit, ends))
+    tops = np.ceil(scores.max(axis=(0, 2, 3)).round(6))
+    return int(tops.sum()) if tops.max() > 1 else 1

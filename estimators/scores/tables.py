@@ -1,0 +1,195 @@
+"""Counts by item, group, answer and matching score: all that the observed-score methods need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.dif import MISSING, ResponseData
+from simstudy.dif.items import Floats
+
+from ..common.compiled import kernel
+
+Matching = Literal["anchors", "rest", "total", "external"]
+
+_VECTOR = 32  # rows padded to a multiple of this are added without a slow remainder
+_FULL = 255  # people, whose answers a byte can count
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreTable:
+    """
+    Attributes
+    ----------
+    counts
+        (items, groups, categories, levels) people. They are floats, so that their products cannot overflow.
+    levels
+        (levels,) values of the matching score, ascending. Some may have nobody.
+    """
+
+    counts: Floats
+    levels: Floats
+
+    @cached_property
+    def people(self) -> Floats:
+        """(items, groups, levels) people, whatever they answered."""
+        return np.asarray(np.einsum("jgck->jgk", self.counts))
+
+    def joined(self, strata: int) -> "ScoreTable":
+        """With each level in the quantile group of its middle person, item by item."""
+        counts = np.zeros((*self.counts.shape[:3], strata))
+        for joined, own, people in zip(counts, self.counts, self.people.sum(axis=1), strict=True):
+            middle = (people.cumsum() - people / 2) / max(people.sum(), 1)
+            np.add.at(joined.T, np.minimum(middle * strata, strata - 1).astype(np.intp), own.T)
+        counts.flags.writeable = False
+        return ScoreTable(counts, np.arange(float(strata)))
+
+    def scores(self, standardised: bool) -> Floats:
+        """(items, levels) matching scores: raw, or standardised over both groups with divisor N − 1."""
+        if not standardised:
+            return np.tile(self.levels, (len(self.counts), 1))
+        mean, sd = moments(self.levels, self.people.sum(axis=1))
+        return np.asarray((self.levels - mean[:, None]) / sd[:, None])
+
+
+def moments(scores: Floats, people: Floats) -> tuple[Floats, Floats]:
+    """Each item's mean score and SD for (items, levels) people. The divisor is N − 1; no spread gives 1."""
+    size = people.sum(axis=1)
+    mean = (people * scores).sum(axis=1) / np.maximum(size, 1)
+    variance = (people * (scores - mean[:, None]) ** 2).sum(axis=1) / np.maximum(size - 1, 1)
+    return mean, np.sqrt(np.where(variance > 0, variance, 1))
+
+
+def score_table(
+    data: ResponseData, items: list[int], anchors: tuple[int, ...] | None, matching: Matching
+) -> ScoreTable:
+    """People without a matching score are left out, and so is a blank from its item's counts."""
+    given, points, worth, sums = data.shared("answers and points", lambda: _answers(data))
+    if matching == "external":
+        (levels, level), shift = _external_levels(data), 0 * worth
+    else:
+        pool = np.arange(len(worth)) if anchors is None else np.array(anchors, np.int64)
+        levels, level, shift = _sum_scores(points, worth, sums, pool, matching != "rest")
+    counts = _moved(_tally(given, data.group, level, len(levels)), np.array(items), shift)
+    counts.flags.writeable = False
+    return ScoreTable(counts, levels)
+
+
+class _Answers(NamedTuple):
+    """What all the tables of one data set start from.
+
+    Attributes
+    ----------
+    given
+        For each person, a byte for each (category, item), which is 1 for the answers given; eight to a word.
+    points, worth
+        (items, people) points, and those of each (item, category).
+    sums
+        (2, people) points and blanks in the whole test.
+    """
+
+    given: NDArray[np.uint64]
+    points: NDArray[np.int8]
+    worth: NDArray[np.int64]
+    sums: NDArray[np.int32]
+
+
+def _answers(data: ResponseData) -> _Answers:
+    codes, (people, items) = np.arange(max(data.categories)), data.responses.shape
+    given = np.zeros((people, -(-len(codes) * items // _VECTOR) * _VECTOR), bool)
+    for code in codes.tolist():
+        given[:, code * items : (code + 1) * items] = data.responses == code
+    worth = codes * (codes < np.array(data.categories)[:, None])
+    if "nominal" in data.item_types:
+        worth[np.array(data.item_types) == "nominal"] = codes == 0
+    points = np.array(data.points.T, order="C")
+    return _Answers(given.view(np.uint64), points, worth, _sums(points, np.ones(items, bool)))
+
+
+def _external_levels(data: ResponseData) -> tuple[Floats, NDArray[np.int64]]:
+    score = np.asarray(data.matching_score, float)
+    known = np.isfinite(score)
+    level = np.full(len(score), MISSING, np.int64)
+    levels, level[known] = np.unique(score[known], return_inverse=True)
+    return levels, level
+
+
+@kernel
+def _sums(points: NDArray[np.int8], chosen: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """(2, people) points and blanks on the chosen items."""
+    sums = np.zeros((2, points.shape[1]), np.int32)
+    for j in range(len(points)):
+        for i in range(points.shape[1] if chosen[j] else 0):
+            sums[0, i] += points[j, i]
+            sums[1, i] += points[j, i] < 0
+    return sums
+
+
+@kernel
+def _sum_scores(
+    points: NDArray[np.int8],
+    worth: NDArray[np.int64],
+    sums: NDArray[np.int32],
+    pool: NDArray[np.int64],
+    with_item: bool,
+) -> tuple[Floats, NDArray[np.int64], NDArray[np.int64]]:
+    """The levels; each person's points on the pool; and what each (item, category) adds to those.
+
+    The points are those on the test less those on the other items, of which purification leaves few.
+    An item's own points are added if it is outside the pool and should count, and taken off in the reverse
+    case. A person with a blank in the pool has the level `MISSING`.
+    """
+    shift, top, outside = worth * with_item, 0, np.ones(len(points), np.bool_)
+    for j in pool:
+        most, outside[j] = 0, False
+        for c in range(worth.shape[1]):
+            shift[j, c] -= worth[j, c]
+            most = max(most, worth[j, c])
+        top += most
+    others, level = _sums(points, outside), np.empty(points.shape[1], np.int64)
+    for i in range(len(level)):
+        level[i] = sums[0, i] - others[0, i] if sums[1, i] == others[1, i] else MISSING
+    return np.arange(top + shift.max() + 1.0), level, shift
+
+
+@kernel
+def _tally(
+    given: NDArray[np.uint64], group: NDArray[np.int8], level: NDArray[np.int64], levels: int
+) -> NDArray[np.int32]:
+    """(groups, levels, categories × items) people.
+
+    Adding two words adds their eight bytes, which are emptied into the tally before they can overflow.
+    """
+    words, waiting = np.zeros((2, levels, given.shape[1]), np.uint64), np.zeros((2, levels), np.int64)
+    small = words.view(np.uint8)
+    tally = np.zeros(small.shape, np.int32)
+    for i in range(len(given)):
+        if level[i] >= 0:
+            g, k = np.uint64(group[i]), np.uint64(level[i])
+            for word in range(given.shape[1]):
+                words[g, k, word] += given[i, word]
+            waiting[g, k] += 1
+            if waiting[g, k] % _FULL == 0:
+                for column in range(small.shape[2]):
+                    tally[g, k, column] += small[g, k, column]
+                    small[g, k, column] = 0
+    cells, rest = tally.reshape(-1), small.reshape(-1)
+    for cell in range(len(cells)):
+        cells[cell] += rest[cell]
+    return tally
+
+
+@kernel
+def _moved(tally: NDArray[np.int32], items: NDArray[np.int64], shift: NDArray[np.int64]) -> Floats:
+    """All items were counted at the person's one level. Each (item, category) moves by its `shift`."""
+    levels = tally.shape[1]
+    counts = np.zeros((len(items), 2, shift.shape[1], levels))
+    for t, j in enumerate(items):
+        for c in range(shift.shape[1]):
+            moved, cell = shift[j, c], np.uint64(c * len(shift) + j)
+            for side in range(2):
+                for score in range(max(0, -moved), min(levels, levels - moved)):
+                    counts[t, side, c, np.uint64(score + moved)] = tally[side, np.uint64(score), cell]
+    return counts

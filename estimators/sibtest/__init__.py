@@ -1,0 +1,5 @@
+"""SIBTEST and its crossing form, for binary and ordered items."""
+
+from .method import SIBTEST
+
+__all__ = ["SIBTEST"]

@@ -1,0 +1,94 @@
+"""How a study states its groups: the sizes of the first two, their blanks, and any further ones."""
+
+import re
+from dataclasses import field
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from simstudy.contract import Number, PositiveCount, options
+from simstudy.dif.generator.nuisance import NuisanceTrait
+from simstudy.dif.generator.pattern import Dif, no_dif
+from simstudy.dif.latent import Latent
+
+
+@options
+class SampleSize:
+    """Also written ``800/400``, or ``500`` for 500 in each group.
+
+    Parameters
+    ----------
+    reference, focal
+        People in each group.
+    """
+
+    reference: PositiveCount
+    focal: PositiveCount
+
+
+def _sample_size(value: Any) -> Any:
+    if isinstance(value, str):
+        sizes = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", value)
+        if not sizes and re.fullmatch(r"[\d\s]+(/[\d\s]+){2,}", value):
+            raise ValueError(f"'{value}' has more than two sizes. Give the others under `further_groups`")
+        if not sizes:
+            raise ValueError(f"should be reference/focal, such as 800/400, not '{value}'")
+        return {"reference": sizes[1], "focal": sizes[2]}
+    return {"reference": value, "focal": value} if isinstance(value, int | float) else value
+
+
+Sizes = Annotated[SampleSize, BeforeValidator(_sample_size)]
+_Share = Annotated[Number, Field(ge=0, lt=1)]
+
+
+@options
+class MissingByGroup:
+    """The probability that a response is missing, in each group.
+
+    Parameters
+    ----------
+    reference, focal
+        In that group. Further groups are like the reference group.
+    """
+
+    reference: _Share = 0.0
+    focal: _Share = 0.0
+
+
+def _one_if_equal(missing: float | MissingByGroup) -> float | MissingByGroup:
+    if isinstance(missing, MissingByGroup) and missing.reference == missing.focal:
+        return missing.focal
+    return missing
+
+
+Missing = Annotated[_Share | MissingByGroup, AfterValidator(_one_if_equal)]
+
+
+@options
+class FurtherGroup:
+    """Further groups answer the same items beside the reference and the focal group.
+
+    Parameters
+    ----------
+    size
+        The number of people in the group.
+    distribution
+        Its latent trait, by default standard normal.
+    dif
+        How its items differ from the reference group's, by default not at all.
+    nuisance
+        Its nuisance trait, by default distributed as the reference group's.
+    """
+
+    size: PositiveCount
+    distribution: Latent = field(default_factory=Latent)
+    dif: Dif = field(default_factory=no_dif)
+    nuisance: NuisanceTrait | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("reference", "cancelling", "loading"):
+            if getattr(self.dif, key) not in (None, False):
+                raise ValueError(
+                    f"`dif.{key}` changes the reference group's items too, so it belongs to the design's "
+                    "own `dif`"
+                )

@@ -1,0 +1,44 @@
+"""Trying a design's items before a run, to refuse what would fail in some replications only."""
+
+import numpy as np
+
+from simstudy.dif.generator.bank import ItemBank
+from simstudy.dif.generator.functioning import DifSources
+from simstudy.dif.generator.mixed_formats import MixedModel
+from simstudy.dif.generator.values import Draw
+
+_REHEARSED_ITEMS = 300
+
+
+def validate_items(bank: ItemBank, sources: DifSources) -> None:
+    """A user's own function is not called before the run."""
+    model, patterns = sources.model, sources.of_groups.values()
+    if bank.function or any(pattern.function for pattern in patterns):
+        return
+    if model.name in ("3PL", "4PL"):
+        _try_asymptotes(bank, sources)
+    if model.name == "graded" or isinstance(model, MixedModel) or any(dif.has_area for dif in patterns):
+        _try_draws(bank, sources)
+
+
+def _try_asymptotes(bank: ItemBank, sources: DifSources) -> None:
+    """At the ends of their uniform draws."""
+    for name in ("guessing", "upper"):
+        source = getattr(bank, name)
+        if isinstance(source, Draw) and source.min is None:
+            raise ValueError(f"item_bank.{name} must stay within 0 and 1, so draw it with `min` and `max`")
+    rng = np.random.default_rng(0)
+    table = bank.draw(rng, sources.model, sources.test_length)
+    for ends in (("min", "max"), ("max", "min")):
+        for row, source, end in zip((2, 3), (bank.guessing, bank.upper), ends, strict=True):
+            if isinstance(source, Draw):
+                table[row] = getattr(source, end)
+        sources.apply(rng, table)
+
+
+def _try_draws(bank: ItemBank, sources: DifSources) -> None:
+    """Finds an area or thresholds that the items rule out, always or in more than rare draws."""
+    rng, length = np.random.default_rng(0), sources.test_length
+    counts = (pattern.count(length) for pattern in sources.of_groups.values())
+    for _ in range(1 + _REHEARSED_ITEMS // min(filter(None, counts), default=length)):
+        sources.apply(rng, bank.draw(rng, sources.model, length))

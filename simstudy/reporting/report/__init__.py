@@ -1,0 +1,1 @@
+"""A study's report: one page with its design, findings, figures and tables."""

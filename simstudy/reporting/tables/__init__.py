@@ -1,0 +1,1 @@
+"""From a summary to tables, and their files in each format."""

@@ -1,0 +1,28 @@
+"""A plug-in that holds one of our objects keeps the fingerprint that held.json has from the first release."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from released import held
+
+RELEASED = json.loads(Path(held.__file__).with_suffix(".json").read_text(encoding="utf-8"))
+
+
+def test_moves_and_new_options_change_no_fingerprint():
+    printed = subprocess.run([sys.executable, held.__file__], capture_output=True, check=True).stdout
+    found = json.loads(printed)
+    # The release could not see that a held method had been corrected, as the delta plot has.
+    assert [name for name in RELEASED if found[name] != RELEASED[name]] == ["delta_plot"]
+
+
+def test_a_set_of_texts_has_the_same_fingerprint_in_every_process():
+    code = (
+        "from simstudy.estimators import Wald; from simstudy.plugins.code import read_code; "
+        "print(read_code([Wald()]).fingerprint)"
+    )
+    runs = (os.environ | {"PYTHONHASHSEED": str(seed)} for seed in (1, 2, 3))
+    printed = {subprocess.check_output([sys.executable, "-c", code], env=env) for env in runs}
+    assert len(printed) == 1

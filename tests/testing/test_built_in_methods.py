@@ -1,0 +1,32 @@
+"""Every installed method keeps the contract, and so does the bundled example of a plug-in."""
+
+import pytest
+
+from simstudy.conditions.examples.own_method import residual_test
+from simstudy.plugins.registry import installed
+from simstudy.testing import MethodContract
+
+TESTS = {name for name in vars(MethodContract) if name.startswith("test_")}
+QUICK = {
+    "test_ordinary_data_have_a_result",
+    "test_order_does_not_matter",
+    "test_a_search_that_is_cut_short_gives_no_p_value",
+}
+
+
+def contract(method, tests, **options):
+    left_out = dict.fromkeys(TESTS - tests)
+    return type("Contract", (MethodContract,), {"method": method, "options": options, **left_out})
+
+
+for name in installed("method"):
+    globals()[f"Test_{name}"] = contract(name, QUICK)
+    globals()[f"Test_{name}_in_full"] = pytest.mark.slow(contract(name, TESTS - QUICK))
+
+# Its default statistic has no sign.
+TestSignedKernel = contract("kernel", {"test_the_favoured_group_is_named_rightly"}, weights="fixed")
+
+
+class TestAPlainFunction(MethodContract):
+    method = residual_test
+    options = {"degree": 3}  # noqa: RUF012
