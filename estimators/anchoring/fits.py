@@ -18,7 +18,7 @@ from ..irt.fixed_moments import Point
 from ..irt.form import Form
 from ..irt.search import search
 from ..irt.sparse_categories import sparse_items
-from ..irt.unfit_items import Runaway, without_unfit_items
+from ..irt.unfit_items import Runaway, unfit_item, without_unfit_items
 from ..model_based.method import shared_fit
 from .backward import backward
 from .freeing import Step
