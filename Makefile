@@ -27,21 +27,21 @@ bench: $(VENV)/.has-bench  ## Time the fit against its peer, the runner, and the
 
 $(STUDIES): $(VENV)/.has-core  ## Run a bundled study and refresh its folder in results/
 	$(BIN)/simstudy run $@
-	$(BIN)/simstudy export runs/$@ results/$@
+	$(BIN)/simstudy export runs/$@ results/$@ --brief
 
 head_to_head: $(VENV)/.has-core  ## Compare all methods, and refresh results/head_to_head and its figure
 	$(BIN)/simstudy run $@
-	$(BIN)/simstudy export runs/$@ results/$@
+	$(BIN)/simstudy export runs/$@ results/$@ --brief
 	$(BIN)/python conditions/head_to_head/make_figure.py
 
 hladka2021: $(VENV)/.has-bench  ## Run the thesis's simulations and refresh results/hladka2021
 	$(BIN)/simstudy run hladka2021
-	$(BIN)/simstudy export runs/hladka2021 results/hladka2021
+	$(BIN)/simstudy export runs/hladka2021 results/hladka2021 --brief
 	$(BIN)/python conditions/hladka2021/make_findings.py results/hladka2021
 
 as_labelled: $(VENV)/.has-core  ## The same at the labelled sample sizes, into results/chalmers2016_as_labelled
 	$(BIN)/simstudy run chalmers2016/as_labelled
-	$(BIN)/simstudy export runs/chalmers2016/as_labelled results/chalmers2016_as_labelled
+	$(BIN)/simstudy export runs/chalmers2016/as_labelled results/chalmers2016_as_labelled --brief
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -163,9 +163,9 @@ def size_adjusted_power(folder: str | Path, *, null: Mapping[str, Any] | None = 
 
 
 @explained
-def export(folder: str | Path, to: str | Path) -> Path:
+def export(folder: str | Path, to: str | Path, *, brief: bool = False) -> Path:
     """Copy a finished run's summary, tables, comparison, report and provenance, without its rows."""
-    return commands.export(Results(folder), Path(to).expanduser())
+    return commands.export(Results(folder), Path(to).expanduser(), brief)
 
 
 @explained

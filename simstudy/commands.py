@@ -120,12 +120,13 @@ def report(results: Results) -> Path:
     return write_report(Evidence(results))
 
 
-def export(results: Results, target: Path) -> Path:
+def export(results: Results, target: Path, brief: bool = False) -> Path:
     def finish(exported: Results) -> None:
-        write_tables(exported, FORMATS)
+        write_tables(exported, ("md", "csv") if brief else FORMATS, appendices=["tex"])
         if exported.manifest.has_published:
             compare(exported)
-        report(exported)
+        if not brief:
+            report(exported)
 
     exporting.export(results, target, finish)
     return target

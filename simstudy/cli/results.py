@@ -112,11 +112,12 @@ def _rows_text(rows: "pd.DataFrame") -> str:
 @click.command()
 @folder_argument
 @click.argument("target", type=click.Path(path_type=Path))
-def export(folder: Path, target: Path) -> None:
+@click.option("--brief", is_flag=True, help="No report, and tables only as Markdown, CSV and appendix.tex.")
+def export(folder: Path, target: Path, brief: bool) -> None:
     """Copy a finished run's results without its rows."""
     from simstudy import commands
 
-    click.echo(f"Wrote {commands.export(_opened(folder), target)}.")
+    click.echo(f"Wrote {commands.export(_opened(folder), target, brief)}.")
 
 
 COMMANDS = (status, tables, compare, report, replay, export)

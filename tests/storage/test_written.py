@@ -215,3 +215,16 @@ def test_a_new_study_that_cannot_be_written_leaves_its_name_free(tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert new(tmp_path / "mine").read_text()
+
+
+def test_a_brief_export_leaves_out_only_what_one_command_rebuilds(tmp_path):
+    out = run(tmp_path)
+    whole = snapshot(simstudy.export(out, tmp_path / "whole"))
+    brief = simstudy.export(out, tmp_path / "brief", brief=True)
+    lacking = whole.keys() - snapshot(brief).keys()
+    assert {path.suffix for path in lacking} == {".tex", ".html", ".docx"}
+    assert [path.name for path in brief.glob("**/*.tex")] == ["appendix.tex"]
+    simstudy.tables(brief)
+    simstudy.report(brief)
+    again = snapshot(brief)
+    assert all(again[path] == whole[path] for path in lacking if path.suffix != ".docx")

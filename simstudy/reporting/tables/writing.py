@@ -82,8 +82,8 @@ def in_order(name: str) -> list[str]:
     return [piece.zfill(12) if piece.isdecimal() else piece for piece in re.findall(r"\d+|\D+", name)]
 
 
-def write_tables(results: Results, formats: Collection[str]) -> list[Table]:
-    """One file for each table and format, and all of them in appendix.tex, .html and .docx."""
+def write_tables(results: Results, formats: Collection[str], appendices: Collection[str] = ()) -> list[Table]:
+    """A file for each table and format, and an appendix of all in those formats and in `appendices`."""
     for name in formats:
         if name not in FORMATS:
             raise InputError(unknown("format", name, FORMATS))
@@ -96,7 +96,7 @@ def write_tables(results: Results, formats: Collection[str]) -> list[Table]:
         for table, stem in zip(tables, stems, strict=True)
         for name in formats
     }
-    for name in _DOCUMENTS.keys() & set(formats):
+    for name in _DOCUMENTS.keys() & {*formats, *appendices}:
         contents[f"tables/appendix.{name}"] = _DOCUMENTS[name](title, tables)
     written = Written(results.folder, results.manifest)
     earlier = (name for name in written.checksums if name.startswith("tables/"))
