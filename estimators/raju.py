@@ -17,6 +17,7 @@ from simstudy.dif.targets import as_list
 
 from .irt.separate import Estimates
 from .model_based.linked import OPPOSED, LinkedMethod
+from .model_based.true_values import true_unit
 
 Measure = Literal["unsigned", "signed"]
 
@@ -117,4 +118,4 @@ class Raju(LinkedMethod):
         finite &= ~tables[:, 4:].any(axis=(0, 1)) | (tables[0] == tables[1]).all(axis=0)
         slope = np.where(finite, slope, 1.0)
         area = (upper[0] - guessing[0]) * _AREAS[measure](slope, -intercept / slope)[0]
-        return np.where(finite, area * self.form.unit(truth), np.nan)
+        return np.where(finite, area * true_unit(self.form, truth), np.nan)

@@ -22,6 +22,7 @@ from .irt.layout import ABSENT, Shape, free_in, latent_of
 from .irt.ordered.scales import ordered_shape
 from .irt.traits import trait_shape
 from .model_based.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows
+from .model_based.true_values import true_latent, true_parameter
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 
@@ -157,13 +158,13 @@ class Wald(ModelMethod):
         index = fit.index(singles.items)
         for group, prefix in enumerate(_PREFIXES):
             for row, name, own in named:
-                true = partial(model.true_parameter, group, row, own.items)
+                true = partial(true_parameter, model, group, row, own.items)
                 positions = (index if own is singles else fit.index(own.items))[group, row]
                 fields = dict(zip(_FIELDS, table.take(positions, axis=1), strict=True))
                 yield own.finding(prefix + name, estimand=true, **fields)
         for free, position in zip(model.layout.free_latent, model.layout.latent, strict=True):
             fields = dict(zip(_FIELDS, table[:, position], strict=True))
-            yield Finding(free.name, "latent", estimand=partial(model.true_latent, free.name), **fields)
+            yield Finding(free.name, "latent", estimand=partial(true_latent, model, free.name), **fields)
 
     def _table(self, fit: Fit, covariance: Floats) -> Floats:
         """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""

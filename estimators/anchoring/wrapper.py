@@ -24,6 +24,7 @@ from ..irt.form import Form, ModelName, has_ordered_items
 from ..irt.sparse_categories import sparse_items
 from ..irt.unfit_items import MENDED
 from ..model_based.method import ModelMethod
+from ..model_based.true_values import true_moment
 from .backward import Removal, backward
 from .fits import Fitter
 from .own_tests import Analyse, OwnStep, first_tests
@@ -287,4 +288,4 @@ def _clean_anchors(anchors: tuple[int, ...], null: str, truth: Truth) -> Any:
 
 
 def _true_mean(form: Form, truth: Truth) -> Any:
-    return form.true_latent("focal_mean", truth) if isinstance(truth, ItemTruth) else None
+    return true_moment(form, "focal_mean", truth) if isinstance(truth, ItemTruth) else None

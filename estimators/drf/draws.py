@@ -18,6 +18,7 @@ from ..irt.fit import Fit
 from ..irt.form import probability
 from ..irt.sampling.kinds import Sample
 from ..model_based.bands import by_traits, differences
+from ..model_based.true_values import true_unit
 from .geometric import areas_with_noise, in_blocks, measures_of
 from .weights import Integral, Weighting
 
@@ -148,7 +149,7 @@ class TrueValues:
 
     def at(self, truth: ItemTruth, theta: Floats) -> Floats:
         """(targets, points) D, at values of θ on the fitted scale."""
-        theta, traits = theta / self._fit.form.unit(truth), self._fit.model.traits
+        theta, traits = theta / true_unit(self._fit.form, truth), self._fit.model.traits
         points = np.repeat(theta[:, None], traits, axis=1) if traits > 1 else theta
         return self._targets.members @ truth.difference(points)
 

@@ -14,6 +14,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
 from ..irt.group import Group
+from ..model_based.true_values import true_unit
 
 Limits = tuple[float, float]
 
@@ -166,7 +167,7 @@ class Integral:
 
     def true(self, truth: ItemTruth) -> tuple[Floats, Floats]:
         """Points on the truth's scale, and their (points, 1) weights."""
-        unit = self._fit.form.unit(truth)
+        unit = true_unit(self._fit.form, truth)
         if self._weighting.weight == "empirical":
             (low, high), both = self._weighting.limits, [truth.density(group) for group in (0, 1)]
             theta = np.concatenate([points for points, _ in both])

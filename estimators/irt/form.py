@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from simstudy.contract import Number, Positive, options
-from simstudy.dif import ItemTruth, ResponseData
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.structure import Structure
 from simstudy.dif.traits import TraitsOption
@@ -72,15 +72,6 @@ class Form:
         return (
             np.concatenate([np.ones_like(values[:, :1]), values], axis=1) if self.name == "Rasch" else values
         )
-
-    def unit(self, truth: ItemTruth) -> float:
-        """The reference group's true SD on the fitted scale: 1, unless slopes of 1 set the unit."""
-        return float(truth.reference.slope.mean()) if self.free_variance else 1.0
-
-    def true_latent(self, name: str, truth: ItemTruth) -> Floats:
-        """The true ``focal_mean``, ``focal_variance`` or ``reference_variance`` on the fitted scale."""
-        standardised = 1.0 if name == "reference_variance" else truth.values[name]
-        return np.asarray(np.multiply(standardised, self.unit(truth) ** (1 if name == "focal_mean" else 2)))
 
 
 def has_ordered_items(data: ResponseData) -> bool:

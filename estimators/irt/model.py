@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from simstudy.dif import CategoryParameters, ItemTruth
 from simstudy.dif.items import Floats
 
 from .expected import logistic_sums
@@ -112,26 +111,14 @@ class Model:
 
     def scores(self, x: Floats, group: int, items_of: int) -> tuple[Floats, Floats]:
         """EAP scores and posterior SDs of a group's people, by their own prior and some group's items."""
-        both, first = self.of_groups(x), self.layout.cells.shape[1] - self._latent_cells
+        both, first = self.of_groups(x), self.layout.cells.shape[1] - self.latent_cells
         parameters = np.concatenate([both[items_of][:first], both[group][first:]])
         return self.groups[group].scores(parameters, self.grid.nodes)
 
     @property
-    def _latent_cells(self) -> int:
+    def latent_cells(self) -> int:
+        """How many of a group's parameters, at the end, describe its latent distribution."""
         return len(self.layout.shape.latent[0]) if self.layout.shape.latent else 2
-
-    def true_parameter(self, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
-        """The true values in one row of the layout, for these items of the test."""
-        if getattr(truth, "structure", None):
-            return np.full(len(items), np.nan)
-        true, kind = truth.focal if group else truth.reference, self.layout.shape.rows[row]
-        if isinstance(true, CategoryParameters):
-            return np.zeros(len(items)) if kind == "guessing" else getattr(true, kind)[items, 0]
-        return np.asarray(getattr(true, kind)[items])
-
-    def true_latent(self, name: str, truth: ItemTruth) -> Floats:
-        """The true value of one of the layout's `free_latent`."""
-        return np.array(np.nan) if getattr(truth, "structure", None) else self.form.true_latent(name, truth)
 
     def log_likelihood(self, x: Floats) -> tuple[float, Floats]:
         """The marginal log-likelihood and its gradient."""

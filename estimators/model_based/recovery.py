@@ -12,6 +12,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.form import Form
 from ..irt.separate import Linked
+from .true_values import true_moment, true_unit
 
 _COLUMNS = {"slope": 0, "difficulty": 1, "guessing": 2}
 _LEAST_SPREAD = 1e-9
@@ -32,7 +33,7 @@ def linked_estimates(targets: Targets, linked: Linked, form: Form) -> Iterator[F
 
     def true_link(truth: ItemTruth) -> list[float]:
         scale = 1.0 if form.name == "Rasch" else float(np.sqrt(truth.values["focal_variance"]))
-        return [scale, float(form.true_latent("focal_mean", truth))]
+        return [scale, float(true_moment(form, "focal_mean", truth))]
 
     yield Finding(("link_scale", "link_shift"), ("latent",) * 2, estimate=linked.line, estimand=true_link)
 
@@ -45,7 +46,7 @@ def recovery(data: ResponseData, linked: Linked, form: Form, truth: ItemTruth) -
             name: (values[:, k], _true_values(form, group, k, linked.usable, truth))
             for name, k in _estimated(form).items()
         }
-        pairs["theta"] = linked.scores(group), truth.theta[data.group == group, 0] * form.unit(truth)
+        pairs["theta"] = linked.scores(group), truth.theta[data.group == group, 0] * true_unit(form, truth)
         found = {}
         for name, (estimated, true) in pairs.items():
             found[f"{name}_rmsd"] = np.sqrt(np.mean((estimated - true) ** 2))
@@ -61,5 +62,5 @@ def _estimated(form: Form) -> dict[str, int]:
 def _true_values(form: Form, group: int, column: int, items: list[int], truth: ItemTruth) -> Floats:
     """On the fitted scale. A flat item has no difficulty."""
     slope, intercept, guessing = binary_items(truth.focal if group else truth.reference).table()[:3, items]
-    slope = slope / form.unit(truth)
+    slope = slope / true_unit(form, truth)
     return np.asarray((slope, -intercept / np.where(slope == 0, np.nan, slope), guessing)[column])

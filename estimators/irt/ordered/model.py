@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Failure
-from simstudy.dif import CategoryParameters, ItemTruth, ResponseData
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from ..expected import adjacent_means, logistic_sums
@@ -40,23 +40,6 @@ class OrderedModel(Model):
     def admits(self, sets: Floats) -> NDArray[np.bool_]:
         reference, focal = (self.groups[0].admits(values) for values in sets[self.layout.index])
         return np.asarray(super().admits(sets) & reference & focal)
-
-    def true_parameter(self, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
-        """NaN where the truth has no such parameter: under another model, or beside a merged category."""
-        true, found = truth.focal if group else truth.reference, np.full(len(items), np.nan)
-        if not isinstance(true, CategoryParameters):
-            return super().true_parameter(group, row, items, truth)
-        is_graded, step = self.form.name == "graded", self.layout.shape.rows[: row + 1].count("intercept")
-        is_same = true.model == ("graded" if is_graded else "partial_credit")
-        for k, j in enumerate(items):
-            if not (is_same or np.isfinite(true.intercept[j]).sum() == 1):
-                continue
-            levels = self.scales.levels[self.scales.items.index(j)]
-            if not step:
-                found[k] = true.slope[j, 0]
-            elif is_graded or levels[step - 1] + levels[step] == (levels[step][0] - 1, levels[step][0]):
-                found[k] = true.intercept[j, levels[step][0] - 1]
-        return found
 
     def _link(self, reference: Floats, focal: Floats) -> tuple[float, float]:
         """By each item's slope and mean intercept."""

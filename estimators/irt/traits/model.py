@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from simstudy.dif import ItemTruth
 from simstudy.dif.items import Floats
 from simstudy.dif.structure import Structure
 
@@ -99,23 +98,6 @@ class TraitModel(Model):
         expit(logits, out=logits)
         return logits
 
-    def true_parameter(self, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
-        if (structure := truth.structure) is None or structure != self.form.structure:
-            return np.full(len(items), np.nan)
-        true = truth.focal if group else truth.reference
-        if self.layout.shape.rows[row] == "intercept":
-            return np.asarray(true.intercept[items])
-        return np.asarray(true.slope[items, slope_traits(structure)[row, items]])
-
-    def true_latent(self, name: str, truth: ItemTruth) -> Floats:
-        if truth.structure != self.form.structure:
-            return np.array(np.nan)
-        variances, (s, t) = truth.covariances.diagonal(axis1=1, axis2=2), np.triu_indices(self.traits, 1)
-        correlations = truth.covariances[:, s, t] / np.sqrt(variances[:, s] * variances[:, t])
-        true = np.hstack([truth.means, variances, correlations])[:, : self._latent_cells]
-        position = self.layout.latent[[free.name for free in self.layout.free_latent].index(name)]
-        return np.array(true[self.layout.cells[:, -self._latent_cells :] == position].item())
-
     def first_information(self, start: Floats) -> None:
         return None
 
@@ -160,6 +142,6 @@ class TraitModel(Model):
     def _moments(self, sets: Floats) -> tuple[Floats, Floats, Floats]:
         """(groups, traits, n) means and variances, and (groups, n, traits, traits) correlations."""
         first, constants = self.layout.latent[0], np.broadcast_to(CONSTANTS[:, None], (2, sets.shape[1]))
-        values = np.vstack([sets[first:], constants])[self.layout.cells[:, -self._latent_cells :] - first]
+        values = np.vstack([sets[first:], constants])[self.layout.cells[:, -self.latent_cells :] - first]
         means, variances, correlations = np.split(values, [self.traits, 2 * self.traits], axis=1)
         return means, variances, correlation_matrix(correlations.swapaxes(1, 2), self.traits)

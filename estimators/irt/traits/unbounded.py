@@ -54,7 +54,7 @@ class _Unbounded(Model):
     @cached_property
     def _positions(self) -> tuple[NDArray[np.intp], list[NDArray[np.intp]]]:
         """Those of the focal variances, and of each group's correlations if it has any."""
-        latent, traits = self.layout.cells[:, -self.own._latent_cells :], self.own.traits
+        latent, traits = self.layout.cells[:, -self.own.latent_cells :], self.own.traits
         return latent[1, traits : 2 * traits], [own for own in latent[:, 2 * traits :] if len(own)]
 
     def coordinates(self, x: Floats) -> Floats:

@@ -19,6 +19,7 @@ from simstudy.estimators.irt.search import climb
 from simstudy.estimators.irt.traits import refusal
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.model_based.method import shared_fit
+from simstudy.estimators.model_based.true_values import true_latent, true_parameter
 from simstudy.estimators.wald import Wald
 
 SIMPLE = {"items": 2, "correlation": 0.6, "focal": {"mean": {"trait1": 0.4}, "correlation": 0.3}}
@@ -60,8 +61,8 @@ def test_every_parameter_is_recovered_within_its_standard_error(traits):
     # The errors are correlated, so together they are judged by the likelihood ratio of the truth.
     fit = shared_fit(data, data.anchors, tuple(range(14)), Form(structure=data.structure), 61, 300)
     model, rows = fit.model, range(len(fit.model.layout.shape.rows))
-    items = np.array([[model.true_parameter(g, row, [*range(14)], truth) for row in rows] for g in (0, 1)])
-    true = model.pooled(items, [model.true_latent(free.name, truth) for free in model.layout.free_latent])
+    items = np.array([[true_parameter(model, g, row, [*range(14)], truth) for row in rows] for g in (0, 1)])
+    true = model.pooled(items, [true_latent(model, free.name, truth) for free in model.layout.free_latent])
     assert 0.001 < chi2.sf(2 * (fit.log_likelihood - model.log_likelihood(true)[0]), len(true)) < 0.999
 
 
