@@ -78,7 +78,23 @@ UserFunction = Annotated[Callable[..., Any], pydantic.BeforeValidator(_plugged_f
 
 
 class Failure(Exception):
-    """Raised by a method that has no result for a stated, statistical reason, such as non-convergence."""
+    """Raised by a method that has no result for a stated, statistical reason, such as non-convergence.
+
+    A study records the reason and goes on. The replication then counts only in the metric ``convergence``.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def cautious(data, rng):
+    ...     if rng.random() < 0.2:
+    ...         raise simstudy.Failure("the fit did not converge")
+    ...     return simstudy.Finding("z", p_value=rng.random())
+    >>> study = {"methods": [cautious], "replications": 20}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> simstudy.status("runs/mine", problems=True)[["method", "message"]]
+         method                   message
+    0  cautious  the fit did not converge
+    """
 
 
 @dataclass(slots=True)
@@ -87,7 +103,7 @@ class Finding:
 
     With a sequence of targets, every other field is either one value for all of them or one for each.
 
-    Attributes
+    Parameters
     ----------
     statistic, target
         What was computed (``"Wald"``), and for what (``"item7"``). A statistic whose name ends in
@@ -113,6 +129,17 @@ class Finding:
         For each target, the positions of what it is made of (the items of a bundle).
     extras
         Anything else worth storing, such as an iteration count. Must be expressible as JSON.
+
+    Examples
+    --------
+    A test of the whole data set, and one statistic for three items with the same degrees of freedom:
+
+    >>> from simstudy import Finding
+    >>> Finding("t", test_statistic=2.1, df=48, p_value=0.041).target
+    'test'
+    >>> items = Finding("chi2", ["item1", "item2", "item3"], df=1, p_value=[0.62, 0.003, 0.48])
+    >>> dict(zip(items.target, items.p_value))
+    {'item1': 0.62, 'item2': 0.003, 'item3': 0.48}
     """
 
     statistic: str | Sequence[str]
@@ -144,6 +171,20 @@ class Truth:
         Whether the null hypothesis holds; or a mapping from the names of several to whether each does.
     **values
         True values, by the names that findings give as their `estimand`.
+
+    Examples
+    --------
+    A generator returns it with the data. A study asks it whether a rejection is an error, and what an
+    estimate should have been.
+
+    >>> import numpy as np
+    >>> from simstudy import Finding, Truth
+    >>> def normal_sample(rng, mean=0.0):
+    ...     return rng.normal(mean, size=50), Truth(null=mean == 0, mean=mean)
+    >>> data, truth = normal_sample(np.random.default_rng(1), mean=0.5)
+    >>> finding = Finding("mean", estimate=data.mean(), estimand="mean")
+    >>> truth.is_null(finding), truth.value(finding)
+    (False, 0.5)
     """
 
     def __init__(self, null: bool | Mapping[str, bool] | None = None, **values: ArrayLike) -> None:
@@ -266,6 +307,18 @@ class Tags:
         `estimates_version` spares the rows that hold only tests. `correction` says what the latest was.
     mended_failures
         Parts of the messages with which the first release gave up on data that can now have results.
+
+    Examples
+    --------
+    A study refuses a method that needs anchors when its design has none:
+
+    >>> import simstudy
+    >>> def my_method(data, rng):
+    ...     return simstudy.Finding("anchors", estimate=len(data.anchors))
+    >>> my_method.tags = simstudy.Tags(item_types=("binary",), needs_anchors=True, deterministic=True)
+    >>> simstudy.run({"design": {"anchors": 0}, "methods": [my_method]}, jobs=0, quiet=True)
+    Traceback (most recent call last):
+    simstudy.errors.InputError: methods.my_method: needs anchors. ...
     """
 
     item_types: tuple[str, ...] | None = None

@@ -5,15 +5,55 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A config, argument or file that cannot be used. The message names the cause."""
+    """A config, argument or file that cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> try:
+    ...     simstudy.run({"methods": ["mantel_hanszel"]}, jobs=0, quiet=True)
+    ... except simstudy.InputError as error:
+    ...     print(str(error).partition(" Choices")[0])
+    methods: unknown method 'mantel_hanszel'. Did you mean 'mantel_haenszel'?
+    """
 
 
 class RunStopped(RuntimeError):
-    """A run that ended before its work was done. The rows so far are stored."""
+    """A run that ended before its work was done. The rows so far are stored.
+
+    Examples
+    --------
+    A method that raises an exception in every replication stops the run:
+
+    >>> import simstudy
+    >>> def broken(data, rng):
+    ...     return 1 / 0
+    >>> study = {"methods": [broken], "replications": 1000}
+    >>> simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    Traceback (most recent call last):
+    simstudy.errors.RunStopped: the method broken failed in all of its first 20 replications, ...
+    """
 
 
 class IncompleteResults(UserWarning):
-    """Results that were read from a run that has not finished, or that has a damaged file."""
+    """Results that were read from a run that has not finished, or that has a damaged file.
+
+    Examples
+    --------
+    Make the warning an error where partial results must not be used. Here a broken method stops the run.
+
+    >>> import contextlib, warnings
+    >>> import simstudy
+    >>> def broken(data, rng):
+    ...     return 1 / 0
+    >>> study = {"methods": [broken], "replications": 1000}
+    >>> with contextlib.suppress(simstudy.RunStopped):
+    ...     simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> with warnings.catch_warnings(action="error", category=simstudy.IncompleteResults):
+    ...     simstudy.load("runs/mine")
+    Traceback (most recent call last):
+    simstudy.errors.IncompleteResults: These results are partial: ...
+    """
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> str:

@@ -18,6 +18,7 @@ PUBLIC = [
     and callable(surface.load(path))
     and (path in METHODS or not path.startswith("simstudy.estimators.") or path in surface.SHOWN)
 ]
+PUBLIC = list({surface.load(path): path for path in PUBLIC}.values())  # once, if two packages export it
 
 
 def sections(thing):

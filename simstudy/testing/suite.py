@@ -26,9 +26,10 @@ _RUNS = 10  # of a method that draws, to learn its Monte Carlo error
 
 
 class MethodContract:
-    """Subclass this in a pytest file, under a name that starts with ``Test``.
+    """The tests that every DIF method should pass, for use with pytest.
 
-    Every test runs on each of the method's `item_types`.
+    Subclass this in a pytest file, under a name that starts with ``Test``. Every test runs on each of the
+    method's `item_types`.
 
     Attributes
     ----------
@@ -41,9 +42,21 @@ class MethodContract:
 
     Examples
     --------
-    >>> class TestMine(MethodContract):  # doctest: +SKIP
-    ...     method = my_function
-    ...     options = {"degree": 3}
+    Write a test file, and run one of its tests. ``pytest test_mine.py`` runs them all.
+
+    >>> import subprocess, sys
+    >>> from pathlib import Path
+    >>> source = '''
+    ... from simstudy.testing import MethodContract
+    ...
+    ... class TestMine(MethodContract):
+    ...     method = "mantel_haenszel"
+    ...     options = {"matching": "anchors"}
+    ... '''
+    >>> _ = Path("test_mine.py").write_text(source)
+    >>> command = [sys.executable, "-m", "pytest", "test_mine.py", "-k", "ordinary_data"]
+    >>> subprocess.run(command, capture_output=True).returncode
+    0
     """
 
     method: ClassVar[str | Callable[..., Any]]

@@ -106,11 +106,44 @@ def analyze(
     quiet
         Print nothing.
 
+    Returns
+    -------
+    pandas.DataFrame
+        `method`, `statistic`, `target` and `at` say what a row is about, with `comparison` if there are more
+        than two groups. An effect size is in `estimate`, `se`, `lower`, `upper`, `effect_class` and
+        `favours`, and a test in `test_statistic`, `df`, `p_value` and `flagged`. `n` counts the people used.
+        Where `converged` is false, `message` says why. `simstudy.dif.analysis.figures` draws these results.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or do not suit a method.
+
     Examples
     --------
-    >>> simstudy.analyze(
-    ...     "maths.csv", group="sex", focal="girl", anchors="q1:q5", methods=["wald", "drf"]
-    ... )  # doctest: +SKIP
+    Eight simulated items, of which the sixth is harder online:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> results = simstudy.analyze(
+    ...     answers,
+    ...     group="form",
+    ...     focal="online",
+    ...     anchors="item1:item5",
+    ...     methods=["mantel_haenszel"],
+    ...     quiet=True,
+    ... )
+    >>> results[["target", "estimate", "p_value", "flagged", "favours"]].round(2)
+      target  estimate  p_value  flagged            favours
+    0  item6     -1.85     0.00     True  paper (reference)
+    1  item7      0.32     0.42    False     online (focal)
+    2  item8     -0.16     0.74    False  paper (reference)
     """
     alpha, seed = Checker(Probability)(alpha, "--alpha"), Checker(Count)(seed, "--seed")
     if group is None and all(names is None for names in (covariates, categorical, continuous)):
@@ -188,6 +221,34 @@ def calibrate(
         The items that are the same in both groups; all by default. They are the study's anchors.
     data, reference, items, drop, key, missing, sheet, encoding, quiet
         As for `analyze`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `item`, its `slope` and `intercept`, with `slope_se` and `intercept_se`. `attrs` has the
+        ``focal_distribution``, the ``notes``, and the paths of the ``study`` and the ``bank`` if written.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, the 2PL cannot be fitted, or one of the files exists already.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> data, truth = TwoGroupTest(test_length=8)(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> bank = simstudy.calibrate(answers, out="pilot.yaml", quiet=True)
+    >>> bank.head(3).round(2)
+        item  slope  intercept  slope_se  intercept_se
+    0  item1   1.36       0.07      0.14          0.09
+    1  item2   1.40      -0.10      0.14          0.09
+    2  item3   1.40      -0.05      0.14          0.09
+    >>> bank.attrs["study"], bank.attrs["bank"]
+    ('pilot.yaml', 'pilot_bank.csv')
     """
     from simstudy.dif.analysis.calibrating import calibrated, study  # with the compiled kernels
 

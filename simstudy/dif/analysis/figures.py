@@ -26,6 +26,35 @@ _parsed = lru_cache(maxsize=1)(json.loads)
 
 
 def stored_views(results: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """The numbers that `curves` and `logits` draw.
+
+    Parameters
+    ----------
+    results
+        What `simstudy.analyze` returned.
+
+    Returns
+    -------
+    dict
+        For each comparison: the names of its two ``groups``, the ``covariate`` that divides them if any, the
+        ``curves`` by target, and the ``logits``. With only two groups, the comparison's name is empty.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.analysis import figures
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> groups = {"group": "form", "focal": "online"}
+    >>> results = simstudy.analyze(answers, **groups, anchors="item1:item5", methods="wald", quiet=True)
+    >>> figures.stored_views(results)[""]["groups"]
+    ['paper (reference)', 'online (focal)']
+    """
     if "views" not in results.attrs:
         raise InputError("this is drawn from the DataFrame that simstudy.analyze returns, not from its CSV")
     return dict(_parsed(results.attrs["views"]))
@@ -47,6 +76,42 @@ def curves(results: pd.DataFrame, target: str, comparison: str | None = None) ->
     """Each group's curve for an item, a bundle or the ``test``, and the difference with its band.
 
     A nominal item has them for each option, and a target on two traits has a map of the difference.
+
+    Parameters
+    ----------
+    results
+        What `simstudy.analyze` returned.
+    target
+        An item's column name, a bundle's name, or ``test``.
+    comparison
+        Which two groups, such as ``Chile vs UK``, if there are several comparisons.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The curves of the first method that fits any; without one, the observed values by matching score.
+
+    Raises
+    ------
+    InputError
+        If the results have no curves for this target or comparison.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.analysis import figures
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> groups = {"group": "form", "focal": "online"}
+    >>> results = simstudy.analyze(answers, **groups, anchors="item1:item5", methods="wald", quiet=True)
+    >>> figure = figures.curves(results, "item6")
+    >>> [axes.get_ylabel() for axes in figure.axes]
+    ['Probability correct', 'Reference − focal']
     """
     view = _view(results, comparison)
     if target not in view["curves"]:
@@ -134,7 +199,44 @@ def _difference(axes: Axes, found: dict[str, Any], reach: float) -> None:
 def effects(
     results: pd.DataFrame, statistic: str, method: str | None = None, comparison: str | None = None
 ) -> Figure:
-    """One statistic's estimate and interval for each target, with the flagged ones filled."""
+    """One statistic's estimate and interval for each target, with the flagged ones filled.
+
+    Parameters
+    ----------
+    results
+        What `simstudy.analyze` returned.
+    statistic
+        A statistic that has estimates, such as ``sDIF``.
+    method
+        The method's label, if several give that statistic.
+    comparison
+        Which two groups, such as ``Chile vs UK``, if there are several comparisons.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A forest plot, with a row for each target.
+
+    Raises
+    ------
+    InputError
+        If there are no such estimates, or if a `method` or `comparison` has to be chosen.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.analysis import figures
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> groups = {"group": "form", "focal": "online"}
+    >>> results = simstudy.analyze(answers, **groups, anchors="item1:item5", methods="drf", quiet=True)
+    >>> figures.effects(results, "sDIF").savefig("effects.pdf")
+    """
     rows = results[results["estimate"].notna() & results["at"].isna()]
     rows = rows if "comparison" in rows else rows.assign(comparison="")
     for column, wanted in (("method", method), ("statistic", statistic), ("comparison", comparison)):
@@ -178,6 +280,46 @@ def logits(results: pd.DataFrame, method: str | None = None, comparison: str | N
     """A multiple-imputation logit graph: by how much each item is easier for the reference group.
 
     It takes the groups' mean abilities to be equal or, given a `method`, rests on that method's anchors.
+
+    Parameters
+    ----------
+    results
+        What `simstudy.analyze` returned. One of its methods must fit an item response model.
+    method
+        The label of such a method.
+    comparison
+        Which two groups, such as ``Chile vs UK``, if there are several comparisons.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For each item, a ridge of draws of the difference in logits. Items that line up function alike.
+
+    Raises
+    ------
+    InputError
+        If no method fitted such a model to binary items on one trait, or if the fit failed.
+
+    References
+    ----------
+    Stenhaug, B. (draft). New and old ways to chase a rabbit: Differential item functioning detection methods.
+    Stanford University.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.analysis import figures
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> groups = {"group": "form", "focal": "online"}
+    >>> results = simstudy.analyze(answers, **groups, anchors="item1:item5", methods="wald", quiet=True)
+    >>> figures.logits(results).savefig("equal_means.pdf")
+    >>> anchored = figures.logits(results, "wald")
     """
     view = _view(results, comparison)
     if not view["logits"]:

@@ -54,9 +54,52 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
 
 
 def respondents(results: pd.DataFrame) -> pd.DataFrame:
-    """One row for each person, from what ``simstudy.analyze(..., respondents=True)`` returned.
+    """The effect of differential functioning on each person's score.
 
-    ``row`` is the person's line or row in the file, or their position in a DataFrame, from 1.
+    Parameters
+    ----------
+    results
+        What ``simstudy.analyze(..., respondents=True)`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each person, method and comparison. `row` is the person's line or row in the file, or
+        their position in a DataFrame, from 1. With ``drf``, `theta` and `theta_se` are the posterior mean and
+        SD of their trait. `effect` is the reference group's expected score on the tested items minus the
+        focal group's at `theta`, with the interval `lower` to `upper`. `affected` says whether the band of
+        that difference leaves out 0 over their whole interval for θ.
+
+    Raises
+    ------
+    InputError
+        If `simstudy.analyze` was not asked for `respondents`.
+
+    References
+    ----------
+    Chalmers, R. P. (2016). A differential response functioning framework for understanding item, bundle, and
+    test bias. Doctoral dissertation, York University. Section 4.1.5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> from simstudy.dif.analysis.people import respondents
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> test = TwoGroupTest(test_length=8, anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = test(np.random.default_rng(1))
+    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
+    >>> answers["form"] = np.where(data.group, "online", "paper")
+    >>> groups = {"group": "form", "focal": "online"}
+    >>> results = simstudy.analyze(
+    ...     answers, **groups, anchors="item1:item5", methods="drf", respondents=True, quiet=True
+    ... )
+    >>> respondents(results)[["row", "group", "theta", "effect"]].head(3).round(2)
+       row  group  theta  effect
+    0    1  paper   0.02    0.18
+    1    2  paper  -0.31    0.11
+    2    3  paper  -1.10   -0.05
     """
     if "respondents" not in results.attrs:
         raise InputError("this needs the DataFrame that simstudy.analyze returns with `respondents=True`")

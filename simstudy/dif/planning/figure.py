@@ -11,9 +11,29 @@ from simstudy.reporting.figures import style
 
 
 def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
-    """Power against the focal group's size, with 95% Monte Carlo intervals: one panel per condition.
+    """Power against the focal group's size, with 95% Monte Carlo intervals.
 
-    `curve` is the content of a plan's power_curve.csv, and `power` the target to mark.
+    Parameters
+    ----------
+    curve
+        The content of a plan's ``power_curve.csv``: any factors, then `method`, `statistic`, the `focal`
+        size, and the `power` with its `mcse`.
+    power
+        The target to mark with a line.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each condition, with a line for each method and statistic.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy.dif.planning import power_curve
+    >>> points = {"focal": [100, 200, 400], "power": [0.45, 0.74, 0.96], "mcse": [0.02, 0.01, 0.01]}
+    >>> curve = pd.DataFrame({"method": "wald", "statistic": "Wald", **points})
+    >>> power_curve(curve, power=0.9).axes[0].get_xlabel()
+    'People in the focal group'
     """
     factors = list(curve.columns[: list(curve.columns).index("method")])
     titles = [", ".join(f"{f}: {row[f]}" for f in factors if pd.notna(row[f])) for _, row in curve.iterrows()]

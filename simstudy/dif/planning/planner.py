@@ -49,8 +49,9 @@ def plan(
 ) -> pd.DataFrame:
     """The smallest sample size at which each method reaches a power, in each condition that has DIF.
 
-    Returns the group sizes, a 95% interval for the focal one, and the power, Type I error and convergence
-    of a plain run at that size. The folder also gets the power curve, and that run as `confirmation`.
+    Short pilots bracket the size. Φ(a + b·√size) is then fitted to the simulated powers at five sizes, and
+    the answer is where that curve reaches `power`, with Fieller's (1954) interval. A plain run at that size
+    confirms it. The folder gets ``plan.csv``, the power curve, and that run as ``confirmation``.
 
     Parameters
     ----------
@@ -68,6 +69,33 @@ def plan(
         The largest focal group to try.
     out
         The folder; ``runs/<study>-plan`` by default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each condition, method and statistic: the group sizes `reference` and `focal`; a 95% interval for
+        the Monte Carlo error of the latter, `focal_lower` to `focal_upper`; and the `power`, `type1_error`
+        and `convergence` of the confirming run. `note` has any caution, or says why there is no size.
+
+    Raises
+    ------
+    InputError
+        If the study has no DIF to find, or is not a single study with the built-in generator.
+
+    References
+    ----------
+    Fieller, E. C. (1954). Some problems in interval estimation. Journal of the Royal Statistical Society,
+    Series B, 16, 175-185.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> design = {"test_length": 10, "dif": {"items": 2, "intercept": -1}}
+    >>> study = {"design": design, "methods": ["mantel_haenszel"], "replications": 50}
+    >>> sizes = simstudy.plan(study, power=0.8, out="runs/plan", jobs=0, quiet=True)
+    >>> sizes[["method", "reference", "focal", "focal_lower", "focal_upper", "power"]].round(2)
+                method  reference  focal  focal_lower  focal_upper  power
+    0  mantel_haenszel        147    147          137          159   0.78
     """
     if not 0 < power < 1:
         raise InputError(f"the power should be a proportion between 0 and 1, such as 0.8, not {power:g}")

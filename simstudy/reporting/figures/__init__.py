@@ -2,12 +2,7 @@
 
 Each function takes a folder of results, a run's or an export, and returns a `matplotlib.figure.Figure`.
 Keywords, or `where` for names that cannot be keywords, select numbers as in `simstudy.load`. In a paper,
-``study=`` chooses the part.
-
-Examples
---------
->>> from simstudy.reporting import figures
->>> figures.power_curves("runs/demo", target="items").savefig("power.pdf")  # doctest: +SKIP
+``study=`` chooses the part. Save a figure with ``figure.savefig("name.pdf")``.
 """
 
 from collections.abc import Mapping
@@ -29,7 +24,34 @@ Where = Mapping[str, Any] | None
 
 
 def type1_error(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
-    """Each test's Type I error in every condition, against Bradley's band."""
+    """Each test's Type I error in every condition, against Bradley's band.
+
+    Parameters
+    ----------
+    folder
+        The folder of a run, or an export of one.
+    where, **columns
+        Select numbers as in `simstudy.load`. In a paper, ``study=`` chooses the part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each test, with a point for each condition. The band runs from 0.5 to 1.5 times alpha.
+
+    References
+    ----------
+    Bradley, J. V. (1978). Robustness? British Journal of Mathematical and Statistical Psychology, 31,
+    144-152.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> design = {"test_length": [10, 20]}
+    >>> study = {"design": design, "methods": ["mantel_haenszel"], "replications": 10}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.type1_error("runs/mine", target="items").savefig("errors.pdf")
+    """
     return band.draw(_view(Evidence(opened(folder)), "type1_error", where, columns))
 
 
@@ -40,26 +62,129 @@ def power_curves(
 
     Parameters
     ----------
+    folder
+        The folder of a run, or an export of one.
     metric
         ``size_adjusted_power``, or any metric of the summary, in place of power.
     x
         The factor; by default the most influential of those whose levels are numbers.
+    where, **columns
+        Select numbers as in `simstudy.load`. In a paper, ``study=`` chooses the part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line for each test. The next most influential factors make the panels; any others are averaged over.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> design = {"dif.items": 2, "dif.intercept": [-0.25, -0.5]}
+    >>> study = {"design": design, "methods": ["mantel_haenszel"], "replications": 10}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.power_curves("runs/mine", x="dif.intercept", target="items").savefig("power.pdf")
     """
     return curves.draw(_view(Evidence(opened(folder)), metric, where, columns), x)
 
 
 def heat_map(folder: str | Path, metric: str, *, where: Where = None, **columns: Any) -> Figure:
-    """A metric as colours, with a row for each method and a column for each condition."""
+    """A metric as colours, with a row for each method and a column for each condition.
+
+    Parameters
+    ----------
+    folder
+        The folder of a run, or an export of one.
+    metric
+        Any metric of the summary, or ``size_adjusted_power``.
+    where, **columns
+        Select numbers as in `simstudy.load`. In a paper, ``study=`` chooses the part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The heat map.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> design = {"test_length": [10, 20]}
+    >>> study = {"design": design, "methods": ["mantel_haenszel"], "replications": 10}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.heat_map("runs/mine", "type1_error", target="items").savefig("errors.png")
+    """
     return loops.heat_map(_view(Evidence(opened(folder)), metric, where, columns))
 
 
 def nested_loop(folder: str | Path, metric: str, *, where: Where = None, **columns: Any) -> Figure:
-    """A metric in every condition, with the most influential factor as the outermost loop."""
+    """A metric in every condition, with the most influential factor as the outermost loop.
+
+    Parameters
+    ----------
+    folder
+        The folder of a run, or an export of one.
+    metric
+        Any metric of the summary, or ``size_adjusted_power``.
+    where, **columns
+        Select numbers as in `simstudy.load`. In a paper, ``study=`` chooses the part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The conditions side by side, with a stepped line for each method.
+
+    References
+    ----------
+    Rücker, G., & Schwarzer, G. (2014). Presenting simulation results in a nested loop plot. BMC Medical
+    Research Methodology, 14, 129.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> design = {"test_length": [10, 20], "sample_size": ["100/100", "200/200"]}
+    >>> study = {"design": design, "methods": ["mantel_haenszel"], "replications": 10}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.nested_loop("runs/mine", "type1_error", target="items").savefig("loops.pdf")
+    """
     return loops.nested_loop(_view(Evidence(opened(folder)), metric, where, columns))
 
 
 def zip_plot(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
-    """Each method's confidence intervals, in the selected condition in which its coverage is lowest."""
+    """Each method's confidence intervals, in the selected condition in which its coverage is lowest.
+
+    Parameters
+    ----------
+    folder
+        The folder of a run, or an export of one.
+    where, **columns
+        Select numbers as in `simstudy.load`. In a paper, ``study=`` chooses the part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each method and statistic, in which the intervals that miss the true value stand out.
+
+    Raises
+    ------
+    InputError
+        If the selection has no intervals. An export keeps only those that its report shows.
+
+    References
+    ----------
+    Morris, T. P., White, I. R., & Crowther, M. J. (2019). Using simulation studies to evaluate statistical
+    methods. Statistics in Medicine, 38, 2074-2102.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> design = {"test_length": 8, "anchors": 5}
+    >>> study = {"design": design, "methods": ["wald"], "replications": 10}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.zip_plot("runs/mine", statistic="slope").savefig("intervals.pdf")
+    """
     evidence = Evidence(opened(folder))
     view = _view(evidence, "coverage", where, columns)
     if evidence.results.manifest.exported:
@@ -76,7 +201,36 @@ def zip_plot(folder: str | Path, *, where: Where = None, **columns: Any) -> Figu
 
 
 def against_published(folder: str | Path, *, where: Where = None, **columns: Any) -> Figure:
-    """Our numbers against the published ones. Selects by the columns of `simstudy.compare`."""
+    r"""The run's numbers against the published ones.
+
+    Parameters
+    ----------
+    folder
+        The folder of a run whose study has the key `published`, or an export of one.
+    where, **columns
+        Select numbers by the columns of `simstudy.compare`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A scatter plot of the two, and the distribution of their standardised differences z.
+
+    Raises
+    ------
+    InputError
+        If the run has none of the selected numbers.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import simstudy
+    >>> from simstudy.reporting import figures
+    >>> printed = ["metric,target,value,replications", "type1_error,items,0.05,1000"]
+    >>> _ = Path("printed.csv").write_text("\n".join(printed))
+    >>> study = {"methods": ["mantel_haenszel"], "replications": 20, "published": {"file": "printed.csv"}}
+    >>> summary = simstudy.run(study, out="runs/mine", jobs=0, quiet=True)
+    >>> figures.against_published("runs/mine", metric="type1_error").savefig("published.pdf")
+    """
     results = opened(folder)
     cells = comparing.compare(results)
     cells = narrowed(cells, {**(where or {}), **columns}, list(cells.columns))
