@@ -88,8 +88,8 @@ def _on_few_people(job: Job, outcome: Outcome) -> Iterator[str]:
     answered = pd.Series((data.responses > MISSING).sum(axis=0), data.item_names)
     if MISSING in data.responses and (share := (rows["n"] / answered).mean()) < 0.5:
         yield (
-            f"it uses only {share:.0%} of the answers to an item, and so can miss DIF. wald and "
-            "likelihood_ratio use all the answers, whatever else a person left blank"
+            f"it uses {f'only {share:.0%}' if share else 'none'} of the answers to an item, and so can miss "
+            "DIF. wald and likelihood_ratio use all the answers, whatever else a person left blank"
         )
 
 
