@@ -23,13 +23,37 @@ _CLEAR = 2.5  # standard errors
 _FEWEST_ITEMS = 3  # a line through two leaves no distances to judge by
 
 
+def delta_scale(p: Floats) -> Floats:
+    """Δ = 13 − 4·Φ⁻¹(p), for proportions correct."""
+    return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME)))
+
+
+def axis_distances(delta: Floats, through: NDArray[np.bool_]) -> Floats:
+    """For (groups, items) Δ, every item's distance from the major axis of some. NaN unless that axis rises.
+
+    The axis has slope b = tan(angle), so b/√(b² + 1) is the sine and 1/√(b² + 1) the cosine.
+    """
+    if through.sum() < _FEWEST_ITEMS or (covariance := np.cov(delta[:, through]))[0, 1] <= 1e-12:
+        return np.full(len(through), np.nan)
+    angle = np.arctan2(2 * covariance[0, 1], covariance[0, 0] - covariance[1, 1]) / 2
+    reference, focal = delta - delta[:, through].mean(axis=1, keepdims=True)
+    return np.asarray(np.sin(angle) * reference - np.cos(angle) * focal)
+
+
 @options
 class DeltaPlot(ItemMethod):
     """The delta plot: each item's distance from the line that relates the two groups' difficulties.
 
-    An item's difficulty in a group is Δ = 13 − 4 Φ⁻¹(proportion correct). The line is the major axis through
-    the anchors, or through all items. The distance is negative when the item favours the reference group.
-    There is no p-value. The classes B and C start at 1 and 1.5.
+    An item's proportion correct p in a group, kept between .001 and .999, gives its difficulty Δ. The line
+    Δ_F = a + b·Δ_R is the major axis through the anchors, or without any through all items. With m, s² and
+    s_RF the means, variances and covariance of their difficulties (Angoff & Ford, 1973),
+
+        Δ = 13 − 4·Φ⁻¹(p)
+        b = (s_F² − s_R² + √((s_F² − s_R²)² + 4·s_RF²)) / (2·s_RF)
+        a = m_F − b·m_R
+        D = (a + b·Δ_R − Δ_F) / √(b² + 1)        the distance
+
+    An item is flagged when |D| > Φ⁻¹(1 − alpha/2)·SD(D) (Magis & Facon, 2012), or by a fixed `threshold`.
 
     Parameters
     ----------
@@ -44,6 +68,40 @@ class DeltaPlot(ItemMethod):
         The level for ``normal``. By default the study's.
     targets
         Only single items.
+
+    Returns
+    -------
+    Finding
+        ``distance``
+            For each item, D as `estimate`, negative if the item favours the reference group; `flagged`; and
+            `effect_class`. B and C start at 1 and 1.5. The `extras` hold the ``threshold``. There is no
+            p-value.
+
+    References
+    ----------
+    Angoff, W. H., & Ford, S. F. (1973). Item-race interaction on a test of scholastic aptitude. Journal of
+    Educational Measurement, 10(2), 95–105.
+
+    Magis, D., & Facon, B. (2012). Angoff's delta method revisited: Improving DIF detection under small
+    samples. British Journal of Mathematical and Statistical Psychology, 65(2), 302–321.
+
+    Magis, D., & Facon, B. (2013). Item purification does not always improve DIF detection: A counter-example
+    with Angoff's delta plot. Educational and Psychological Measurement, 73(2), 293–311.
+
+    Examples
+    --------
+    Of 20 items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import DeltaPlot
+    >>> design = TwoGroupTest(sample_size=2000, test_length=20, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> found = DeltaPlot()(data, None)
+    >>> np.compress(found.flagged, found.target).tolist()
+    ['item1']
+    >>> found.estimate[0].round(2).item(), round(found.extras["threshold"], 2)
+    (-1.15, 0.56)
     """
 
     version: ClassVar[int] = 2
@@ -68,7 +126,7 @@ class DeltaPlot(ItemMethod):
         targets, (delta, reasons) = self.select(data), _deltas(data)
         known = reasons == ""
         anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
-        distance = _distances(delta, anchors)
+        distance = axis_distances(delta, anchors)
         threshold = np.nan if np.isnan(distance).all() else self._threshold(delta, distance, known, anchors)
         if reason := self._obstacle(threshold, int(known.sum())):
             return targets.finding("distance", failure=reason, null="equal_curves")
@@ -92,7 +150,7 @@ class DeltaPlot(ItemMethod):
         targets, (delta, reasons) = self.select(data), _deltas(data)
         known = reasons == ""
         anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
-        if np.isnan(distance := _distances(delta, anchors)).all():
+        if np.isnan(distance := axis_distances(delta, anchors)).all():
             return
         if anchors.sum() < _ENOUGH_ANCHORS and not anchors[targets.items][known[targets.items]].all():
             yield Doubt(
@@ -121,7 +179,7 @@ class DeltaPlot(ItemMethod):
     ) -> float:
         if self.threshold != "normal":
             return self.threshold
-        distances = _distances(delta, known) if self.spread == "all" else distance
+        distances = axis_distances(delta, known) if self.spread == "all" else distance
         sd = distances[anchors if self.spread == "anchors" else known].std(ddof=1)
         return float(ndtri(1 - self.alpha / 2) * sd)
 
@@ -132,7 +190,7 @@ def _deltas(data: ResponseData) -> tuple[Floats, NDArray[np.str_]]:
     unanswered, constant = (right + wrong == 0).any(axis=0), ~(right.any(axis=0) & wrong.any(axis=0))
     reasons = np.select([unanswered, constant], ["one group has no answers", "the item is constant"], "")
     p = right / np.where(reasons == "", right + wrong, np.nan)
-    return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME))), reasons
+    return delta_scale(p), reasons
 
 
 def _errors(data: ResponseData, delta: Floats) -> Floats:
@@ -141,12 +199,3 @@ def _errors(data: ResponseData, delta: Floats) -> Floats:
     people = np.array([(data.of_group(g) > MISSING).sum(axis=1) for g in (0, 1)]).clip(1)
     variance = 16 * ndtr(z) * ndtr(-z) / people * 2 * np.pi * np.exp(z**2)
     return np.asarray(np.sqrt(variance.mean(axis=0)))
-
-
-def _distances(delta: Floats, through: NDArray[np.bool_]) -> Floats:
-    """Every item's distance from the major axis of some. NaN if they have none that rises."""
-    if through.sum() < _FEWEST_ITEMS or (covariance := np.cov(delta[:, through]))[0, 1] <= 1e-12:
-        return np.full(len(through), np.nan)
-    angle = np.arctan2(2 * covariance[0, 1], covariance[0, 0] - covariance[1, 1]) / 2
-    reference, focal = delta - delta[:, through].mean(axis=1, keepdims=True)
-    return np.asarray(np.sin(angle) * reference - np.cos(angle) * focal)

@@ -19,12 +19,26 @@ from .model_based.method import NULLS, IRTMethod, ModelMethod, compared_rows
 _ROUNDING = 1e-4
 
 
+def likelihood_ratio(free: Fit, constrained: Fit) -> float:
+    """G² = 2·(ℓ_free − ℓ_constrained). Raises `Failure` if the constrained model fits better."""
+    statistic = 2 * (free.log_likelihood - constrained.log_likelihood)
+    # With a prior the statistic may be negative at the true maximum, so the objective itself decides.
+    if statistic < -_ROUNDING and free.is_beaten_by(constrained, _ROUNDING / 2):
+        raise Failure("the likelihood is higher, so the larger model stopped at a local maximum")
+    return max(statistic, 0.0)
+
+
 @options
 class LikelihoodRatio(ModelMethod):
     """Likelihood-ratio test that a target's item parameters are equal in both groups.
 
-    Twice the log-likelihood lost by making them equal, with the other tested items left free, is χ² on
-    as many degrees of freedom as there are new constraints (Thissen, Steinberg & Wainer, 1993).
+    Two models are fitted to both groups by marginal maximum likelihood. In the free model only the anchors
+    have the same parameters in both groups. In the constrained model the target's items have too, while the
+    other tested items stay free. With ℓ a model's log-likelihood (Thissen, Steinberg & Wainer, 1993),
+
+        G² = 2·(ℓ_free − ℓ_constrained)
+
+    is χ² on as many degrees of freedom as there are new constraints: two for each 2PL item.
     A prior on guessing shapes both fits, but is left out of the statistic.
 
     Parameters
@@ -33,6 +47,33 @@ class LikelihoodRatio(ModelMethod):
         Which parameters to make equal. The others stay free in both models.
         ``intercept`` stands for all the intercepts of an ordered item,
         and ``slope`` for an item's slope on each trait.
+
+    Returns
+    -------
+    list of Finding
+        One for each item, bundle and test.
+
+        ``LR``
+            G² as `test_statistic`, with `df` and `p_value`.
+
+    References
+    ----------
+    Thissen, D., Steinberg, L., & Wainer, H. (1993). Detection of differential item functioning using the
+    parameters of item response models. In P. W. Holland & H. Wainer (Eds.), Differential item functioning
+    (pp. 67–113). Hillsdale, NJ: Lawrence Erlbaum.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import LikelihoodRatio
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> findings = LikelihoodRatio()(data, None)
+    >>> [(*one.target, one.df, round(one.test_statistic)) for one in findings]
+    [('item6', 2, 93), ('item7', 2, 1), ('item8', 2, 1), ('test', 6, 99)]
     """
 
     version: ClassVar[int] = 1
@@ -61,7 +102,7 @@ class LikelihoodRatio(ModelMethod):
         rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
             try:
-                statistic = self._statistic(fit, target.items, rows)
+                statistic = likelihood_ratio(fit, fit.constrained(target.items, rows, self.max_iterations))
             except Failure as failure:
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
@@ -76,11 +117,3 @@ class LikelihoodRatio(ModelMethod):
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         yield targets.finding("LR", failure=reason, null=NULLS[self.parameters])
-
-    def _statistic(self, fit: Fit, items: list[int], rows: list[int]) -> float:
-        nested = fit.constrained(items, rows, self.max_iterations)
-        statistic = 2 * (fit.log_likelihood - nested.log_likelihood)
-        # With a prior the statistic may be negative at the true maximum, so the objective itself decides.
-        if statistic < -_ROUNDING and fit.is_beaten_by(nested, _ROUNDING / 2):
-            raise Failure("the likelihood is higher, so the larger model stopped at a local maximum")
-        return max(statistic, 0.0)

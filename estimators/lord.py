@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from simstudy.contract import Doubt, Failure, Finding, Tags, added, options
 from simstudy.dif import ResponseData, Targets
+from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
 from .irt.separate import Estimates
@@ -22,12 +23,24 @@ _NO_DIFFICULTY = f"{OPPOSED} and the difficulties cannot be compared. likelihood
 _CLEAR = 3.29  # standard errors, at the 0.1% level
 
 
+def chi_square(difference: Floats, covariance: Floats) -> Floats:
+    """Each item's v′ Σ⁻¹ v, for (items, parameters) differences v and their covariance matrices Σ."""
+    return np.asarray((difference * np.linalg.solve(covariance, difference[..., None])[..., 0]).sum(axis=1))
+
+
 @options
 class Lord(LinkedMethod):
     """Lord's χ² test that an item's parameters are equal in two linked calibrations.
 
-    With v the difference between the groups' slope and difficulty, χ² = v′ (Σ_R + Σ_F)⁻¹ v on as many degrees
-    of freedom as v has elements (Lord, 1980; Hladká, 2021, equation 2). The link is taken as known.
+    Each group is calibrated on its own, and the focal group's estimates are linked to the reference group's
+    scale. With a the slope, b the difficulty and Σ the covariance of a group's estimates (Lord, 1980; Hladká,
+    2021, equation 2),
+
+        v  = (a_R − a_F, b_R − b_F)′
+        χ² = v′ (Σ_R + Σ_F)⁻¹ v
+
+    on as many degrees of freedom as v has elements. Under ``Rasch`` v holds only the difficulty, and with
+    `guessing: by_group` also guessing. The link is taken as known.
 
     Parameters
     ----------
@@ -37,6 +50,40 @@ class Lord(LinkedMethod):
     flat_items
         An item whose slope is too near 0 for the groups to agree on its sign has difficulties at opposite
         ends of the scale, and a huge χ² without any DIF. ``skip`` gives it no result.
+
+    Returns
+    -------
+    list of Finding
+        Items that have no result are in findings of their own.
+
+        ``Lord``
+            For each item, χ² as `test_statistic`, with `df` and `p_value`. The `extras` hold the link's two
+            constants, ``link_scale`` and ``link_shift``.
+
+        With `estimates` or `recovery`, the findings that those options describe follow.
+
+    References
+    ----------
+    Lord, F. M. (1980). Applications of item response theory to practical testing problems. Hillsdale, NJ:
+    Lawrence Erlbaum.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Lord
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> [test] = Lord(linking="stocking_lord")(data, None)
+    >>> test.target
+    ('item6', 'item7', 'item8')
+    >>> test.test_statistic.round().tolist(), test.df
+    ([78.0, 1.0, 1.0], 2)
     """
 
     version: ClassVar[int] = 1
@@ -65,7 +112,7 @@ class Lord(LinkedMethod):
         testable = (variances.min(axis=1) > 0) & ~skipped
         difference = (reference.values - focal.values)[testable][:, columns]
         covariance = (reference.covariance + focal.covariance)[np.ix_(testable, columns, columns)]
-        statistic = (difference * np.linalg.solve(covariance, difference[..., None])[..., 0]).sum(axis=1)
+        statistic = chi_square(difference, covariance)
         yield targets.where(testable).finding(
             "Lord",
             test_statistic=statistic,

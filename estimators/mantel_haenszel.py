@@ -27,10 +27,17 @@ _NO_ESTIMATE = "an odds ratio is 0 or infinite, so that item has a test but no e
 class MantelHaenszel(StratifiedMethod):
     """The Mantel-Haenszel test, with the ETS delta.
 
-    At each score A and B are the reference group's right and wrong answers, and C and D the focal group's.
-    (|Σ(A − E A)| − ½)² / Σ Var A is χ² on 1 df. The estimate is Δ = −2.35 ln α, with the common odds ratio
-    α = Σ(AD/n) / Σ(BC/n), and so is negative when the item favours the reference group. Its standard error
-    is that of Phillips and Holland (1987). Where α is 0 or infinite there is a test, but no estimate.
+    At each matching score, A and B count the reference group's right and wrong answers, C and D the focal
+    group's, and n = A + B + C + D. With sums over the scores (Holland & Thayer, 1988; for χ² also Hladká,
+    2021, equation 4),
+
+        E A   = (A + B)(A + C) / n
+        Var A = (A + B)(C + D)(A + C)(B + D) / (n²(n − 1))
+        χ²    = (|Σ(A − E A)| − ½)² / Σ Var A        on 1 df
+        α     = Σ(AD/n) / Σ(BC/n)                    the common odds ratio
+        Δ     = −2.35·ln α
+
+    The standard error of ln α is that of Phillips and Holland (1987).
 
     Parameters
     ----------
@@ -41,6 +48,45 @@ class MantelHaenszel(StratifiedMethod):
         also asks that B differs from 0, and that C exceeds 1, at the 5% level.
     confidence
         The level of the interval for Δ.
+
+    Returns
+    -------
+    Finding
+        ``MH``
+            For each item, Δ as `estimate`, negative if the item favours the reference group, with `se`,
+            `lower` and `upper`; χ² as `test_statistic`, with `df` and `p_value`; and `effect_class`.
+            Where α is 0 or infinite there is a test, but no estimate.
+
+    References
+    ----------
+    Mantel, N., & Haenszel, W. (1959). Statistical aspects of the analysis of data from retrospective studies
+    of disease. Journal of the National Cancer Institute, 22(4), 719–748.
+
+    Phillips, A., & Holland, P. W. (1987). Estimators of the variance of the Mantel-Haenszel log-odds-ratio
+    estimate. Biometrics, 43, 425–431.
+
+    Holland, P. W., & Thayer, D. T. (1988). Differential item performance and the Mantel-Haenszel procedure.
+    In H. Wainer & H. I. Braun (Eds.), Test validity (pp. 129–145). Hillsdale, NJ: Lawrence Erlbaum.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import MantelHaenszel
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> test = MantelHaenszel()(data, None)
+    >>> test.target
+    ('item6', 'item7', 'item8')
+    >>> test.estimate.round(2).tolist(), test.effect_class.tolist()
+    ([-1.84, 0.18, -0.17], ['C', 'A', 'A'])
+    >>> (test.p_value < 0.05).tolist()
+    [True, False, False]
     """
 
     version: ClassVar[int] = 1

@@ -62,16 +62,61 @@ _AREAS: dict[Measure, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
 class Raju(LinkedMethod):
     """Raju's exact unsigned and signed areas between an item's curves in two linked calibrations.
 
-    They are the integrals over all θ of the reference group's curve minus the focal group's, without and with
-    its sign (Raju, 1988; Hladká, 2021, equation 3). z = area / se is referred to the normal distribution,
-    with se by the delta method and the link taken as known. The 3PL's guessing is estimated from both groups
-    as one and then held, since the area between curves with unequal asymptotes is infinite.
+    For curves P = c + (1 − c)·logistic(a·(θ − b)) with positive slopes and the same c in both groups
+    (Raju, 1988; Hladká, 2021, equation 3),
+
+        ESA = ∫ (P_R − P_F) dθ = (1 − c)·δ                                δ = b_F − b_R
+        EUA = ∫ |P_R − P_F| dθ = (1 − c)·|2k·ln(1 + exp(δ/k)) − δ|        k = 1/a_R − 1/a_F
+
+    With equal slopes EUA is |ESA|. Slopes are in the logistic metric, so Raju's constant D is 1.
+    z = area / se is referred to the normal distribution (Raju, 1990), with se by the delta method and the
+    link taken as known. The unsigned area cannot be negative, so its z test rejects too often.
+
+    The 3PL's guessing is estimated from both groups as one and then fixed, since the area between curves with
+    unequal asymptotes is infinite.
 
     Parameters
     ----------
     measures
         Which areas to report: ``unsigned`` (`EUA`) and ``signed`` (`ESA`). Purification goes by the first
         of these that is reported.
+
+    Returns
+    -------
+    list of Finding
+        Items that have no result are in findings of their own.
+
+        ``EUA``, ``ESA``
+            For each item, the area as `estimate`, with `se`; and z as `test_statistic`, with `p_value`.
+            ESA is positive if the item favours the reference group. The `extras` hold the link's two
+            constants, ``link_scale`` and ``link_shift``.
+
+        With `estimates` or `recovery`, the findings that those options describe follow.
+
+    References
+    ----------
+    Raju, N. S. (1988). The area between two item characteristic curves. Psychometrika, 53(4), 495–502.
+
+    Raju, N. S. (1990). Determining the significance of estimated signed and unsigned areas between two item
+    response functions. Applied Psychological Measurement, 14(2), 197–207.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Raju
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> unsigned, signed = Raju(linking="stocking_lord")(data, None)
+    >>> signed.statistic, signed.target
+    ('ESA', ('item6', 'item7', 'item8'))
+    >>> signed.estimate.round(1).tolist(), (signed.p_value < 0.05).tolist()
+    ([0.6, -0.1, 0.0], [True, False, False])
     """
 
     version: ClassVar[int] = 1

@@ -15,18 +15,40 @@ from simstudy.dif.items import Floats
 from .common.effect_classes import classify
 from .common.findings import failures
 from .scores.matching import StratifiedMethod
+from .scores.tables import ScoreTable
+
+Weights = Literal["focal", "reference", "pooled"]
 
 _MODERATE, _LARGE = 0.05, 0.10
 _MOST_BY_CHANCE = 0.06
+
+
+def standardised_differences(table: ScoreTable, weights: Weights) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Each item's Σ w·(P_F − P_R), its standard error, and whether any score has both groups."""
+    people = np.maximum(table.people, 1)  # (items, groups, scores)
+    p = table.counts[:, :, 1] / people
+    groups = {"reference": [0], "focal": [1], "pooled": [0, 1]}[weights]
+    weight = people[:, groups].sum(axis=1) * (table.people > 0).all(axis=1)  # (items, scores)
+    weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1)
+    difference = (weight * (p[:, 1] - p[:, 0])).sum(axis=1)
+    pooled = table.counts[:, :, 1].sum(axis=1) / people.sum(axis=1)
+    variance = pooled * (1 - pooled) * (1 / people).sum(axis=1) / (1 - 1 / people.sum(axis=1))
+    return difference, np.sqrt((weight**2 * variance).sum(axis=1)), weight.any(axis=1)
 
 
 @options
 class Standardization(StratifiedMethod):
     """Standardisation: the groups' proportions correct, compared at the same scores.
 
-    The estimate is Σ w·(P_F − P_R) over the scores that both groups have, and so is negative when the item
-    favours the reference group. Its standard error is that without DIF, given each score's margins.
-    There is no p-value. The classes B and C start at 0.05 and 0.10.
+    At each matching score, P_R and P_F are the groups' proportions correct, and w is the share of the focal
+    group that has this score. Summed over the scores that both groups have (Dorans & Kulick, 1986),
+
+        STD = Σ w·(P_F − P_R)
+
+    Its standard error is that without DIF, given each score's margins. With n = n_R + n_F people at a score,
+    of whom a proportion P is right,
+
+        se² = Σ w²·P(1 − P)·(1/n_R + 1/n_F)·n/(n − 1)
 
     Parameters
     ----------
@@ -34,11 +56,39 @@ class Standardization(StratifiedMethod):
         Whose counts weigh the scores.
     cutoff
         An item is flagged when the absolute estimate is above this.
+
+    Returns
+    -------
+    Finding
+        ``STD``
+            For each item, STD as `estimate`, negative if the item favours the reference group, with `se`;
+            `flagged`; and `effect_class`. B and C start at 0.05 and 0.10. There is no p-value.
+
+    References
+    ----------
+    Dorans, N. J., & Kulick, E. (1986). Demonstrating the utility of the standardization approach to assessing
+    unexpected differential item performance on the Scholastic Aptitude Test. Journal of Educational
+    Measurement, 23(4), 355–368.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Standardization
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> found = Standardization()(data, None)
+    >>> found.target
+    ('item6', 'item7', 'item8')
+    >>> found.estimate.round(2).tolist(), found.flagged.tolist()
+    ([-0.12, 0.01, -0.01], [True, False, False])
     """
 
     version: ClassVar[int] = 1
 
-    weights: Literal["focal", "reference", "pooled"] = "focal"
+    weights: Weights = "focal"
     cutoff: Probability = 0.1
 
     @property
@@ -46,7 +96,7 @@ class Standardization(StratifiedMethod):
         return replace(super().tags, signs={"STD": -1}, gives_p_values=False)
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
-        difference, se, compared = self._differences(data)
+        difference, se, compared = standardised_differences(self.stratify(data)[1], self.weights)
         return self.select(data).finding(
             "STD",
             estimate=difference,
@@ -59,22 +109,9 @@ class Standardization(StratifiedMethod):
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from StratifiedMethod.notes(self, data)
-        se = self._differences(data)[1]
+        se = standardised_differences(self.stratify(data)[1], self.weights)[1]
         if (by_chance := 2 * ndtr(-self.cutoff / se[se > 0]).sum() / len(se)) > _MOST_BY_CHANCE:
             yield Doubt(
                 f"its cutoff of {self.cutoff:g} is no test, and with so few people {by_chance:.0%} of the "
                 "items would pass it by chance. Confirm the flags with mantel_haenszel"
             )
-
-    def _differences(self, data: ResponseData) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Each item's estimate, its standard error, and whether any score has both groups."""
-        table = self.stratify(data)[1]
-        people = np.maximum(table.people, 1)
-        p = table.counts[:, :, 1] / people
-        groups = {"reference": [0], "focal": [1], "pooled": [0, 1]}[self.weights]
-        weight = people[:, groups].sum(axis=1) * (table.people > 0).all(axis=1)
-        weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1)
-        difference = (weight * (p[:, 1] - p[:, 0])).sum(axis=1)
-        pooled = table.counts[:, :, 1].sum(axis=1) / people.sum(axis=1)
-        variance = pooled * (1 - pooled) * (1 / people).sum(axis=1) / (1 - 1 / people.sum(axis=1))
-        return difference, np.sqrt((weight**2 * variance).sum(axis=1)), weight.any(axis=1)

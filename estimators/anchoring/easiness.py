@@ -1,4 +1,4 @@
-"""How much easier each item is for the reference group: what the logit graphs show."""
+"""How much easier each item is for the reference group, as the logit graphs show it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,10 +29,51 @@ class Differences:
 def easiness_differences(
     data: ResponseData, form: Form = _TWO_PARAMETERS, anchors: Sequence[int] = (), point: Point | None = None
 ) -> Differences:
-    """The differences between the intercepts, given an anchor point, or anchors, or else equal means.
+    """Each item's intercept in the reference group minus that in the focal group, d_R − d_F.
 
-    With equal means an item free of DIF differs by its slope times the groups' true distance. Each difference
-    is then divided by the focal slope, so that such items line up. May raise `Failure`.
+    The groups are linked by an anchor point, or by anchors, or else by equal means (Stenhaug, draft, section
+    3.1.3). With equal means an item free of DIF differs by its slope times the groups' true distance. Each
+    difference is then divided by the focal slope, so that such items line up.
+
+    Parameters
+    ----------
+    data
+        Two groups' answers to binary items. Their own anchors are not used.
+    form
+        The model to fit. By default the 2PL.
+    anchors
+        The positions of the items that are free of DIF.
+    point
+        The focal group's mean and variance. It takes precedence over `anchors`.
+
+    Returns
+    -------
+    Differences
+        `estimate` and its `covariance`, for the `items` that could be fitted; their `unit`; and the model's
+        `focal_mean`.
+
+    Raises
+    ------
+    Failure
+        If the model cannot be fitted.
+
+    References
+    ----------
+    Stenhaug, B. (draft). New and old ways to chase a rabbit: Differential item functioning detection methods.
+    Stanford University.
+
+    Examples
+    --------
+    The first two of eight items are harder for the focal group, by 0.8 logits.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators.anchoring.easiness import easiness_differences
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, dif={"items": 2, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> found = easiness_differences(data, anchors=range(2, 8))
+    >>> found.estimate.round(1).tolist(), found.unit
+    ([0.8, 0.7, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], 'logits')
     """
     fitter, link = Fitter(form), point or tuple(sorted(anchors))
     fit = fitter.linked(data, link) if link else fitter.equal_means(data)[0]

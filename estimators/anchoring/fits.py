@@ -30,7 +30,33 @@ _FALSE_ALARMS = 0.05  # the chance of taking any equal slope for unequal
 
 @dataclass(frozen=True)
 class Fitter:
-    """How the rules fit. Each fit leaves out the items that are constant in a group, or raises `Failure`."""
+    """Makes the two-group fits that the rules for anchor selection start from.
+
+    Each fit leaves out the items that are constant in a group, or raises `Failure`.
+
+    Parameters
+    ----------
+    form
+        The model to fit.
+    nodes
+        Quadrature nodes on [−6, 6]; more are used when long or steep tests need them.
+    max_iterations
+        Quasi-Newton steps before a fit counts as not converged.
+
+    Examples
+    --------
+    The first two of eight items are harder for the focal group. A rule finds the positions of the others.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators.anchoring.fits import Fitter
+    >>> from simstudy.estimators.anchoring.rules import RULES
+    >>> from simstudy.estimators.irt.form import Form
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, dif={"items": 2, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> RULES["one_at_a_time"].select(data, Fitter(Form("2PL")), 0.05).anchors
+    (2, 3, 4, 5, 6, 7)
+    """
 
     form: Form
     nodes: int = 61
@@ -59,8 +85,8 @@ class Fitter:
     def searched(self, data: ResponseData, search: Callable[[Step], T]) -> tuple[T, Items]:
         """A search from the model without DIF, and the items that it set aside.
 
-        Lopsided items are set aside first. So is one whose estimates run away, at once or when it is freed,
-        and the search then starts again.
+        Items with sparse categories are set aside first. So is one whose estimates run away, at once or when
+        it is freed, and the search then starts again.
         """
         aside: Items = sparse_items(data)
         while True:
@@ -87,7 +113,7 @@ class Fitter:
         shared, values, intercepts = old.shared.copy(), old.values(pooled.estimates), old.rows("intercept")
         shared[intercepts] = False
         values[1, intercepts] += pooled.parameters(1).slope * pooled.estimates[-2]
-        model = replace(pooled.model, layout=old.sharing(shared, held=1))
+        model = replace(pooled.model, layout=old.sharing(shared, fixed_moments=1))
         start = model.pooled(values, np.delete(pooled.estimates[old.latent], -2))
         fit = converged(*search(model, start, self.max_iterations), pooled.items)
         if not (others := [row for row in range(len(shared)) if row not in intercepts]):

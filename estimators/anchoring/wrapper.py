@@ -44,6 +44,20 @@ _UNSETTLED = {
 class Anchoring:
     """Anchor selection, which every method takes, your own too. It needs two groups.
 
+    The rules are those of Stenhaug (draft, section 3). Three of them start with all items as anchors, and
+    test each against the others by the likelihood ratio:
+
+        all_others         remove all significant items, once
+        all_significant    remove all significant items, and repeat until none is
+        one_at_a_time      remove the most significant item, and repeat until none is
+
+    The others start from a model with both groups' means at 0, in which each item has a slope a and its own
+    intercepts d_R and d_F. Such an item is free of DIF if the focal mean μ is m = (d_F − d_R)/a.
+
+        clustering         the anchors are the largest k-means cluster of the m, with k by the gap statistic
+        gini               μ maximises the Gini index of the items' |a·(μ − m)| (Strobl et al., 2021)
+        least_area         μ minimises Σ ∫ |P_R(θ) − P_F(θ; μ)|·g(θ) dθ, with g the groups' mean density
+
     Parameters
     ----------
     select_anchors
@@ -53,6 +67,40 @@ class Anchoring:
         Several traits take only the first three, and ordered items all but ``clustering``.
     select_model
         The model that the rule fits. By default the method's own, or if it has none the 2PL or graded model.
+
+    Returns
+    -------
+    list of Finding
+        What the method returns once `wrap` has wrapped it: its own findings, in which selected anchors count
+        as not flagged, and then two more.
+
+        ``selection``
+            For the target ``anchors``, their number as `estimate`; the `extras` name the ``anchors`` and any
+            anchor ``point``. For the target ``focal_mean``, the mean that they imply, if the model has one.
+
+    References
+    ----------
+    Stenhaug, B. (draft). New and old ways to chase a rabbit: Differential item functioning detection methods.
+    Stanford University.
+
+    Strobl, C., Kopf, J., Kohler, L., von Oertzen, T., & Zeileis, A. (2021). Anchor point selection: Scale
+    alignment based on an inequality criterion. Applied Psychological Measurement, 45(3), 214–230.
+
+    Examples
+    --------
+    The first two of eight items are harder for the focal group, and no anchors are given.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Anchoring, MantelHaenszel
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, dif={"items": 2, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> method = Anchoring(select_anchors="one_at_a_time").wrap(MantelHaenszel(), "mh", alpha=0.05)
+    >>> *findings, anchors, focal_mean = method(data, None)
+    >>> anchors.extras["anchors"]
+    ['item3', 'item4', 'item5', 'item6', 'item7', 'item8']
+    >>> findings[0].target, findings[0].estimate.round(2).tolist()
+    (('item1', 'item2'), [-1.8, -1.71])
     """
 
     version: ClassVar[int] = 1

@@ -43,6 +43,18 @@ _UNSETTLED = {
 class Corrections:
     """Options that every method takes, your own too. They act on its tests of single items.
 
+    Purification keeps items with DIF out of the matching (Lord, 1980; Candell & Drasgow, 1988). It tests all
+    items, matches on those that were not flagged, and tests again until the flags stay the same.
+
+    Adjustment allows for the number m of items that are tested. With their p-values in order,
+    p(1) ≤ ... ≤ p(m), the adjusted p-value of the i-th is the smaller of 1 and
+
+        holm    the largest  (m − j + 1)·p(j)  among j ≤ i        (Holm, 1979)
+        bh      the smallest m·p(j)/j          among j ≥ i        (Benjamini & Hochberg, 1995)
+
+    Holm's controls the chance of any false rejection, and Benjamini and Hochberg's the expected share of
+    false ones among the rejections. Hladká (2021, chapter 4) studies both, with and without purification.
+
     Parameters
     ----------
     purify
@@ -54,6 +66,51 @@ class Corrections:
         The statistic whose flags count. By default, the method's first.
     adjust
         Replace the p-values by Holm's or by Benjamini and Hochberg's, for each statistic apart.
+
+    Returns
+    -------
+    list of Finding
+        What the method returns once `wrap` has wrapped it: the findings of its last analysis, with any
+        adjusted `p_value` in place of its own.
+
+        ``purification``
+            With `purify`: the steps after the first analysis as `estimate`. The `extras` hold the last
+            ``anchors``, and how it ``ended``.
+
+    References
+    ----------
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of
+    Statistics, 6, 65–70.
+
+    Lord, F. M. (1980). Applications of item response theory to practical testing problems. Hillsdale, NJ:
+    Lawrence Erlbaum.
+
+    Candell, G. L., & Drasgow, F. (1988). An iterative procedure for linking metrics and assessing item bias
+    in item response theory. Applied Psychological Measurement, 12(3), 253–260.
+
+    Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical and powerful
+    approach to multiple testing. Journal of the Royal Statistical Society, Series B, 57(1), 289–300.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    The first two of 20 items are harder for the focal group, so matching on all items makes others look
+    easier.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Corrections, MantelHaenszel
+    >>> design = TwoGroupTest(sample_size=2000, test_length=20, dif={"items": 2, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> plain = MantelHaenszel()(data, None)
+    >>> np.compress(plain.p_value < 0.05, plain.target).tolist()
+    ['item1', 'item2', 'item16', 'item18']
+    >>> method = Corrections(purify=True, adjust="holm").wrap(MantelHaenszel(), "mh", alpha=0.05)
+    >>> test, purification = method(data, None)
+    >>> np.compress(test.p_value < 0.05, test.target).tolist(), purification.extras["ended"]
+    (['item1', 'item2'], 'settled')
     """
 
     version: ClassVar[int] = 1

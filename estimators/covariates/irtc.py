@@ -12,8 +12,8 @@ from simstudy.dif import ItemTruth, ResponseData, Targets
 
 from ..irt.unfit_items import untested_failures
 from .design import Design
+from .dif_form import Location, judged_form
 from .fit import CovariateFit
-from .form import Location, judged_form
 from .method import CovariateMethod, Hypothesis
 from .model import BOTH, effects
 from .residuals import Residuals, bivariate_residuals
@@ -33,9 +33,19 @@ _ENDINGS: dict[Ending, str] = {
 class IRTC(CovariateMethod):
     """IRT with covariates (Tay, Newman & Vermunt, 2011; Tay, Vermunt & Wang, 2013).
 
-    Covariates act on the trait, and on an item's intercept (uniform DIF) and slope (non-uniform DIF). With
-    anchors, all other items have both effects, and each gets Wald tests. Without them a search starts from no
-    DIF, and frees the item and covariate with the largest bivariate residual for as long as that finds DIF.
+    Covariates z, such as the group, act on the trait and on each item (equations 2 and 3 of the 2013 paper):
+
+        logit P(right) = a·θ + b + c′z + d′z·θ        θ ~ N(μ_z, σ_z²)
+
+    c is uniform DIF and d non-uniform DIF. μ_z and ln σ_z² are linear in z, with no constant. A set of
+    effects v is tested by Wald's χ² = v′ Cov(v)⁻¹ v. With anchors, all other items have both effects, and
+    each is tested in that one model. Without anchors, a search starts from the model without DIF:
+
+    1. Take the item and covariate with the largest bivariate residual, Σ (observed − expected)² / expected.
+       The sum is over answers and levels of the covariate (equation 5), and for the conditional residual also
+       over the nodes of θ (equation 9).
+    2. Free c and d. If d is significant keep both, and otherwise free and test c alone.
+    3. If that found DIF, go on from the new model. If not, or if the `criterion` rose, stop.
 
     Parameters
     ----------
@@ -53,6 +63,51 @@ class IRTC(CovariateMethod):
     judge_form
         In a simulation, add the statistic `form`, whose power is that of finding exactly the true form of
         DIF. The value names the parameter in which a true difference counts as uniform DIF.
+
+    Returns
+    -------
+    list of Finding
+        With several covariates, each test and residual is also given for each, as in ``uniform:age``.
+
+        ``IRTC``, ``uniform``, ``nonuniform``
+            The tests of c and d together, of c, and of d: `test_statistic`, `df` and `p_value`. A search
+            picks items for their misfit, so it gives `flagged` in place of a p-value, and χ² only where it
+            freed an effect.
+        ``intercept_dif``, ``slope_dif``
+            With `estimates`: −c and −d as `estimate`, with `se`, `lower` and `upper`. Unless z is just one of
+            two groups, the names end in ``:<term>``.
+        ``focal_mean``, ``focal_variance``, ``mean:<term>``, ``log_variance:<term>``
+            The effects on the trait that the model has, likewise. Their target is ``latent``.
+        ``CBVR`` or ``UBVR``
+            After a search, with `estimates`: each item's residual in the model without DIF, as `estimate`.
+        ``steps``
+            After a search: their number as `estimate`. The `extras` hold the ``steps``, the ``anchors``, and
+            why it ``ended``.
+        ``form``
+            With `judge_form`.
+
+    References
+    ----------
+    Tay, L., Newman, D. A., & Vermunt, J. K. (2011). Using mixed-measurement item response theory with
+    covariates (MM-IRT-C) to ascertain observed and unobserved measurement equivalence. Organizational
+    Research Methods, 14(1), 147–176.
+
+    Tay, L., Vermunt, J. K., & Wang, C. (2013). Assessing the item response theory with covariate (IRT-C)
+    procedure for ascertaining differential item functioning. International Journal of Testing, 13(3),
+    201–222.
+
+    Examples
+    --------
+    The first item is harder for the focal group. There are no anchors, so the method searches.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import IRTC
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> search = IRTC()(data, None)[-1]
+    >>> search.extras["steps"], search.extras["ended"]
+    ([['item1', 'group', 'uniform']], 'not significant')
     """
 
     version: ClassVar[int] = 1

@@ -17,14 +17,55 @@ from .model import effects
 class MIMIC(CovariateMethod):
     """MIMIC test that no covariate acts on a target directly (Woods, 2009; Tay, Vermunt & Wang, 2013).
 
-    The covariates act on the trait's mean, and on the intercept of every item but the anchors. Twice the
-    log-likelihood lost without a target's direct effects is χ² on as many degrees of freedom as it has.
-    Slopes are taken to be the same for everyone, so DIF in them is found only as far as it shifts the curve.
+    Covariates z, such as the group, act on the trait's mean, and directly on every item but the anchors:
+
+        logit P(right) = a·θ + b + c′z        θ ~ N(γ′z, 1)
+
+    With ℓ the log-likelihood of that model, and ℓ₀ that with c = 0 for the target's items,
+
+        χ² = 2·(ℓ − ℓ₀)
+
+    on as many degrees of freedom as the target has direct effects. Slopes are taken to be the same for
+    everyone, so DIF in them is found only as far as it shifts the curve.
 
     Parameters
     ----------
     variance_effects
         Let the covariates act on the trait's log variance too, which the MIMIC model does not.
+
+    Returns
+    -------
+    list of Finding
+        ``MIMIC``
+            One for each item, bundle and test: χ² as `test_statistic`, with `df` and `p_value`. With several
+            covariates there is also a test of each, as in ``MIMIC:age``.
+        ``intercept_dif``
+            With `estimates`: −c as `estimate`, with `se`, `lower` and `upper`. It is positive if the item
+            favours the reference group. Unless z is just one of two groups, the name ends in ``:<term>``.
+        ``focal_mean``, ``focal_variance``, ``mean:<term>``, ``log_variance:<term>``
+            The effects on the trait that the model has, likewise. Their target is ``latent``.
+
+    References
+    ----------
+    Woods, C. M. (2009). Evaluation of MIMIC-model methods for DIF testing with comparison to two-group
+    analysis. Multivariate Behavioral Research, 44, 1–27.
+
+    Tay, L., Vermunt, J. K., & Wang, C. (2013). Assessing the item response theory with covariate (IRT-C)
+    procedure for ascertaining differential item functioning. International Journal of Testing, 13(3),
+    201–222.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import MIMIC
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> tests = [one for one in MIMIC()(data, None) if one.statistic == "MIMIC"]
+    >>> [(*test.target, test.df, round(test.test_statistic)) for test in tests]
+    [('item6', 1, 92), ('item7', 1, 1), ('item8', 1, 1), ('test', 3, 98)]
     """
 
     version: ClassVar[int] = 1

@@ -1,1 +1,1 @@
-"""Two-group item response models: fitting, information and scoring."""
+"""The engine: item response models of one group or two, with their fits, covariances, links and scores."""

@@ -1,4 +1,4 @@
-"""What a fit takes."""
+"""The time and memory that a fit takes."""
 
 from collections.abc import Iterable, Iterator
 

@@ -26,7 +26,7 @@ _STEP = 0.05  # of a standard error, were all other parameters known
 _LONGEST_STEP = 0.01
 _SHORT = 0.02  # of that step, where no extrapolation removes the error
 _M_STEP_TOLERANCE, _M_STEP_ITERATIONS = 1e-9, 50
-_RATE_TOLERANCE, _RATE_ATTEMPTS = 1e-5, 5
+_RATE_TOLERANCE, _MOST_REFINEMENTS = 1e-5, 5
 _LARGEST_ASYMMETRY = 1e-3
 
 
@@ -177,7 +177,7 @@ def _settled_rates(cycle: Map, step: Floats, units: Floats) -> Floats:
     Agreement is judged in complete-data standard errors, whatever the parameters' own scales.
     """
     scale, rates = units / units[step.argmax()], _difference(cycle, step)
-    for _ in range(_RATE_ATTEMPTS):
+    for _ in range(_MOST_REFINEMENTS):
         step, previous = step / 4, rates
         rates = _difference(cycle, step)
         if np.abs((rates - previous) * scale).max() < _RATE_TOLERANCE:

@@ -24,7 +24,8 @@ class Point(NamedTuple):
     variance: float | None = None
 
     @property
-    def held(self) -> int:
+    def fixed_moments(self) -> int:
+        """How many of the focal group's moments it fixes."""
         return 1 if self.variance is None else 2
 
 
@@ -42,8 +43,8 @@ class PointData(ResponseData):
 
 
 @dataclass(frozen=True, eq=False)
-class HeldModel(Model):
-    """A model whose focal group is held at `point`."""
+class FixedMomentsModel(Model):
+    """A model whose focal mean, and perhaps variance, are fixed at `point`."""
 
     point: Point = Point(0.0)  # noqa: RUF009
 
@@ -73,7 +74,7 @@ class HeldModel(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class HeldOrderedModel(OrderedModel, HeldModel):
+class FixedMomentsOrderedModel(OrderedModel, FixedMomentsModel):
     """The same, with ordered items."""
 
 
@@ -84,9 +85,11 @@ def fit_at_point(
     if form.structure:
         raise Failure("an anchor point cannot link several traits")
     free = one_trait(data, items, (), form, nodes, by_score=True)
-    apart = free.layout.sharing(free.layout.shared, point.held)
+    apart = free.layout.sharing(free.layout.shared, point.fixed_moments)
     if isinstance(free, OrderedModel):
-        model: Model = HeldOrderedModel(free.groups, apart, free.grid, point=point, scales=free.scales)
+        model: Model = FixedMomentsOrderedModel(
+            free.groups, apart, free.grid, point=point, scales=free.scales
+        )
     else:
-        model = HeldModel(free.groups, apart, free.grid, point=point)
+        model = FixedMomentsModel(free.groups, apart, free.grid, point=point)
     return converged(*search(model, model.start(falling_items(data, items)), max_iterations), items)

@@ -1,4 +1,4 @@
-"""Which model is fitted: its item parameters, what fixes its scale, and its prior."""
+"""The model specification: which item parameters there are, what fixes the scale, and the prior."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -43,12 +43,38 @@ class GuessingPrior:
 
 @dataclass(frozen=True)
 class Form:
-    """P = guessing + (1 − guessing) · logistic(slope·θ + intercept), with some of these held.
+    """A model specification: which item response model is fitted, and what fixes its scale.
+
+    A binary item has
+
+        P(right) = guessing + (1 − guessing)·logistic(slope·θ + intercept)
 
     Rasch items have slope 1, and only 3PL items have guessing, which is estimated as its logit.
-    The reference group's trait has mean 0, and variance 1 unless `free_variance`.
-    Ordered items have an intercept for each category after the first. Under ``Rasch`` they are partial-credit
-    items with slope 1. A `structure` gives 2PL items several traits.
+    An ordered item has an intercept for each category k after the first:
+
+        graded            logit P(Y ≥ k)              = slope·θ + intercept_k
+        partial_credit    ln[P(Y = k) / P(Y = k − 1)] = slope·θ + intercept_k
+
+    Under ``Rasch``, ordered items are partial-credit items with slope 1.
+
+    Parameters
+    ----------
+    name
+        ``Rasch``, ``2PL``, ``3PL``, ``graded`` or ``partial_credit``.
+    free_variance
+        Estimate the reference group's variance, as the Rasch model can. Otherwise it is 1. The mean is 0.
+    prior
+        The 3PL's prior on guessing, if any.
+    structure
+        Gives 2PL items several traits.
+
+    Examples
+    --------
+    >>> from simstudy.estimators.irt.form import Form
+    >>> Form("Rasch", free_variance=True).parameters
+    ('intercept',)
+    >>> Form("3PL").parameters
+    ('slope', 'intercept', 'guessing')
     """
 
     name: ModelName = "2PL"

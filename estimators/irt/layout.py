@@ -69,7 +69,7 @@ class Layout:
         A parameter that an item lacks is the constant 0.
     free_latent
         What is at the positions `latent`.
-    held
+    fixed_moments
         1 if the focal mean is not a parameter, and 2 if the focal variance is not either.
     """
 
@@ -79,7 +79,7 @@ class Layout:
     cells: NDArray[np.intp]
     size: int
     free_latent: tuple[Free, ...]
-    held: int = 0
+    fixed_moments: int = 0
 
     @cached_property
     def latent(self) -> NDArray[np.intp]:
@@ -127,10 +127,11 @@ class Layout:
         values[:, ~self.present] = 0
         return values
 
-    def sharing(self, shared: NDArray[np.bool_], held: int | None = None) -> "Layout":
+    def sharing(self, shared: NDArray[np.bool_], fixed_moments: int | None = None) -> "Layout":
         """The same items, with other parameters `shared`."""
         equal = tuple(tuple(np.flatnonzero(row).tolist()) for row in shared)
-        return shaped(self.form, self.shape, equal, self.held if held is None else held)
+        fixed = self.fixed_moments if fixed_moments is None else fixed_moments
+        return shaped(self.form, self.shape, equal, fixed)
 
     def expansion(self, nested: "Layout") -> Floats:
         """The matrix that turns a nested layout's parameters into this one's."""
@@ -151,13 +152,13 @@ Equal = tuple[tuple[int, ...], ...] | None
 
 
 @lru_cache(maxsize=512)
-def layout(form: Form, items: int, equal: Equal = None, held: int = 0) -> Layout:
+def layout(form: Form, items: int, equal: Equal = None, fixed_moments: int = 0) -> Layout:
     """That of binary items on one trait."""
-    return shaped(form, Shape.binary(form, items), equal, held)
+    return shaped(form, Shape.binary(form, items), equal, fixed_moments)
 
 
 @lru_cache(maxsize=512)
-def shaped(form: Form, shape: Shape, equal: Equal = None, held: int = 0) -> Layout:
+def shaped(form: Form, shape: Shape, equal: Equal = None, fixed_moments: int = 0) -> Layout:
     """`equal` lists, for each row, the items in which two groups share it; ``None`` is one group."""
     present = np.array(shape.names) != ""
     items = present.shape[1]
@@ -166,21 +167,24 @@ def shaped(form: Form, shape: Shape, equal: Equal = None, held: int = 0) -> Layo
     if equal is not None:
         own = present & np.array([~np.isin(np.arange(items), shared) for shared in equal])
         index[1][own] = present.sum() + np.arange(own.sum())
-    blocks = latent_of(form, shape, held)[: len(index)]
+    blocks = latent_of(form, shape, fixed_moments)[: len(index)]
     free = free_in(blocks)
     size = int(index.max()) + 1 + len(free)
     position = {cell: size - len(free) + k for k, cell in enumerate(free)} | {0: size, 1: size + 1}
     slopes = np.full((len(index), 0 if "slope" in shape.rows else items), position[1])
     of_items = np.where(present, index, position[0]).reshape(len(index), -1)
     cells = np.hstack([slopes, of_items, [[position[cell] for cell in block] for block in blocks]])
-    return Layout(form, shape, index, cells, size, free, held)
+    return Layout(form, shape, index, cells, size, free, fixed_moments)
 
 
-def latent_of(form: Form, shape: Shape, held: int) -> Latent:
+def latent_of(form: Form, shape: Shape, fixed_moments: int) -> Latent:
     """Each group's latent block."""
     reference = Free("reference_variance", *VARIANCE_BOUNDS) if form.free_variance else 1
     mean, variance = Free("focal_mean", *MEAN_BOUNDS), Free("focal_variance", *VARIANCE_BOUNDS)
-    return shape.latent or ((0, reference), (0 if held else mean, 1 if held == 2 else variance))
+    return shape.latent or (
+        (0, reference),
+        (0 if fixed_moments else mean, 1 if fixed_moments == 2 else variance),
+    )
 
 
 def free_in(blocks: Latent) -> tuple[Free, ...]:

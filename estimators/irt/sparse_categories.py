@@ -1,4 +1,4 @@
-"""Ordered items that make poor anchors, although no test of their parameters can say so."""
+"""Ordered items with a category that only one group uses. They make poor anchors."""
 
 import numpy as np
 

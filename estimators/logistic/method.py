@@ -41,8 +41,17 @@ class Model(NamedTuple):
 class Logistic(ScoreMethod):
     """Logistic regression, with likelihood-ratio tests.
 
-    logit P = b0 + b1·x + b2·g + b3·x·g, where x is the matching score and g is 1 in the focal group.
-    The estimate is the gain in Nagelkerke's R²; the classes B and C start at 0.035 and 0.07.
+    With x the matching score, and g = 1 in the focal group and 0 in the reference group (Swaminathan &
+    Rogers, 1990; Hladká, 2021, equation 7),
+
+        logit P(right) = b0 + b1·x + b2·g + b3·x·g
+
+    The test compares the log-likelihoods ℓ of a model with the tested terms and one without. The effect size
+    is the gain in Nagelkerke's (1991) R², for N people and with ℓ₀ that of the intercept alone:
+
+        χ²  = 2·(ℓ_with − ℓ_without)        on 1 df for each tested term
+        R²  = (1 − exp(2(ℓ₀ − ℓ)/N)) / (1 − exp(2ℓ₀/N))
+        ΔR² = R²_with − R²_without
 
     Parameters
     ----------
@@ -54,6 +63,50 @@ class Logistic(ScoreMethod):
         Also report the larger model's coefficients, and ``log_odds_ratio``, which is −b2 without b3.
     classes
         The effect classes go by ``size`` alone, or with ``significant`` are A unless p is below 0.05.
+
+    Returns
+    -------
+    list of Finding
+        Each has an entry for every item.
+
+        ``logistic``
+            ΔR² as `estimate`; χ² as `test_statistic`, with `df` and `p_value`; and `effect_class`. B and C
+            start at 0.035 and 0.07 (Jodoin & Gierl, 2001).
+        ``log_odds_ratio``, ``b0``, ``b1``, ``b2``, ``b3``
+            With `estimates`: `estimate` and `se`. The log odds ratio is positive if the item favours the
+            reference group. `effect: uniform` has no b3.
+
+    References
+    ----------
+    Swaminathan, H., & Rogers, H. J. (1990). Detecting differential item functioning using logistic regression
+    procedures. Journal of Educational Measurement, 27(4), 361–370.
+
+    Nagelkerke, N. J. (1991). A note on a general definition of the coefficient of determination. Biometrika,
+    78(3), 691–692.
+
+    Jodoin, M. G., & Gierl, M. J. (2001). Evaluating type I error and power rates using an effect size measure
+    with the logistic regression procedure for DIF detection. Applied Measurement in Education, 14(4),
+    329–349.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Logistic
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> test, log_odds_ratio, *coefficients = Logistic()(data, None)
+    >>> test.target
+    ('item6', 'item7', 'item8')
+    >>> (test.p_value < 0.05).tolist()
+    [True, False, False]
+    >>> log_odds_ratio.estimate.round(2).tolist()
+    [0.8, -0.07, 0.07]
     """
 
     version: ClassVar[int] = 1

@@ -1,4 +1,4 @@
-"""What the methods that rest on a fitted model have in common."""
+"""The options that IRT methods share, and the steps of those that fit both groups in one model."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress

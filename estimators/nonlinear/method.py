@@ -31,9 +31,17 @@ _SIGNS = {"intercept_dif": -1, "difficulty_dif": 1, "guessing_dif": -1, "upper_d
 class Nonlinear(ScoreMethod):
     """Logistic regression with a lower and an upper asymptote.
 
-    P = guessing + (upper − guessing) · logistic(slope·x + intercept), where x is the matching score. Each
-    parameter is fixed at a number, ``common`` to the groups or ``by_group``, and the tests compare that
-    model with one in which the tested parameters are common.
+    With x the matching score, a group's curve is (Hladká, 2021, equations 1.1 and 1.2)
+
+        P(right) = guessing + (upper − guessing)·logistic(slope·x + intercept)
+
+    Each parameter is fixed at a number, ``common`` to the groups or ``by_group``. The tests compare that
+    model, with k₁ parameters, to one with k₀ in which the tested parameters are common. For n people, with ℓ
+    a log-likelihood, RSS a residual sum of squares, and v the groups' differences in the tested parameters,
+
+        F    = ((RSS₀ − RSS₁) / (k₁ − k₀)) / (RSS₁ / (n − k₁))      F on k₁ − k₀ and n − k₁ df   (1.26)
+        LR   = 2·(ℓ₁ − ℓ₀)                                          χ² on k₁ − k₀ df             (1.27)
+        Wald = v′ Cov(v)⁻¹ v                                        χ² on k₁ − k₀ df             (1.28)
 
     Parameters
     ----------
@@ -73,6 +81,50 @@ class Nonlinear(ScoreMethod):
         Cycles stop when the deviance changes by less than this share.
     polish
         Go on from there to the maximum with Newton steps. The thesis does not.
+
+    Returns
+    -------
+    list of Finding
+        Each has an entry for every item whose model has that test or parameter.
+
+        ``LR``, ``F``, ``Wald``
+            Those in `tests`: `test_statistic`, `df`, which is k₁ − k₀, and `p_value`.
+        ``intercept`` or ``difficulty``, ``slope``, ``guessing``, ``upper``
+            With `estimates`: the reference group's parameter as `estimate`, with `se`, `lower` and `upper`.
+            A name that ends in ``_dif`` is the focal group's minus the reference group's.
+        ``on_bound``
+            With `estimates`: how many estimated asymptotes are at 0 or 1, as `estimate`.
+        ``AIC``, ``BIC``, ``log_likelihood``, ``RSS``, ``iterations``
+            With `fit_measures`, as `estimate`. ``null_AIC`` and the like are the smaller model's.
+
+    References
+    ----------
+    Drabinová, A., & Martinková, P. (2017). Detection of differential item functioning with nonlinear
+    regression: A non-IRT approach accounting for guessing. Journal of Educational Measurement, 54(4),
+    498–517.
+
+    Hladká, A., & Martinková, P. (2020). difNLR: Generalized logistic regression models for DIF and DDF
+    detection. The R Journal, 12(1), 300–323.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Nonlinear
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> found = {one.statistic: one for one in Nonlinear(model="3PLcg")(data, None)}
+    >>> found["LR"].target
+    ('item6', 'item7', 'item8')
+    >>> (found["LR"].p_value < 0.05).tolist(), found["LR"].df.tolist()
+    ([True, False, False], [2, 2, 2])
+    >>> found["intercept_dif"].estimate.round(1).tolist()
+    [-0.8, 0.1, -0.1]
     """
 
     version: ClassVar[int] = 1

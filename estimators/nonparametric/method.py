@@ -34,8 +34,17 @@ _TO_SHUFFLE = 8  # people in a class of a continuous score, which has no ties to
 class KernelTest(ScoreMethod):
     """The kernel test, which compares the groups' item curves without a model for them.
 
-    T is the mean of W·(m_R − m_F) over the midpoints of all pairs of a reference and a focal score, where m
-    is a group's nearest-neighbour curve and W a weight function (Hladká, 2021, equations 3.1-3.10).
+    A group's curve m is a weighted mean of its answers y. The weights fall with the distance between the
+    ranks of the matching scores X, where F is the group's empirical distribution function, K the `kernel` and
+    h the bandwidth. The curves are compared at the midpoints x of all n_R·n_F pairs of a reference and a
+    focal score (Hladká, 2021, section 3.1):
+
+        m(x) = Σ y·K((F(X) − F(x))/h) / Σ K((F(X) − F(x))/h)                       (3.1)
+        T    = Σ W(x)·(m_R(x) − m_F(x)) / (n_R·n_F)                                (3.2)
+        W(x) = (m_R − m_F) / ((1 − λ)·σ_R²·e/f_R + λ·σ_F²·e/f_F)                   (3.8, 3.9)
+
+    This W is the most powerful weight function. In it σ² = m(1 − m), λ = n_R/(n_R + n_F), f is the density
+    of a group's scores, and e that of the midpoints.
 
     Parameters
     ----------
@@ -55,6 +64,41 @@ class KernelTest(ScoreMethod):
         ζ in the bandwidth n^−ζ, where n is the size of the smaller group. The theory needs 1/4 < ζ < 1/3.
     variance
         An answer's variance in the standard error: ``binomial`` is m(1 − m), and ``residual`` is (y − m)².
+
+    Returns
+    -------
+    list of Finding
+        Each has an entry for every item.
+
+        ``T_estimated``, ``T_fixed`` or ``T_optimal``
+            T as `estimate`, and `p_value`. ``T_fixed`` is positive if the item favours the reference group.
+            T has an `se` unless the weights are estimated. Without resampling, `test_statistic` is T over its
+            standard error.
+        ``weight_mse``
+            With optimal weights: the mean squared error of the estimated weights, as `estimate`.
+
+    References
+    ----------
+    Srihera, R., & Stute, W. (2010). Nonparametric comparison of regression functions. Journal of Multivariate
+    Analysis, 101(9), 2039–2059.
+
+    Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
+    Charles University, Prague.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import KernelTest
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> [test] = KernelTest(weights="fixed")(data, np.random.default_rng(2))
+    >>> test.statistic, test.target
+    ('T_fixed', ('item6', 'item7', 'item8'))
+    >>> test.estimate.round(2).tolist(), (test.p_value < 0.05).tolist()
+    ([0.14, -0.01, 0.02], [True, False, False])
     """
 
     version: ClassVar[int] = 1
