@@ -92,13 +92,13 @@ def lacking_a_category(kept):
 
 
 @pytest.mark.parametrize("kept", [1, 8, 12, 20])
-def test_an_item_is_lopsided_when_its_empty_category_is_unlikely(kept):
+def test_an_item_is_sparse_when_its_empty_category_is_unlikely(kept):
     data = lacking_a_category(kept)
     reference, focal = np.bincount(data.group[data.responses[:, 4] >= 2])
     assert sparse_items(data) == (4,) * int(hypergeom.pmf(0, reference + focal, kept, focal) < 0.001)
 
 
-def test_a_lopsided_item_is_no_anchor():
+def test_an_item_with_a_sparse_category_is_no_anchor():
     data = lacking_a_category(50)
     with pytest.warns(UserWarning, match="item5 is no anchor, since one group never uses"):
         assert "item5" not in last_anchors(selecting("one_at_a_time"), data)

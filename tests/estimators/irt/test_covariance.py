@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from dif.shortcuts import results
-from estimators.irt.kinds_of_fit import each, fitted, with_rare_answer
 from numpy.testing import assert_allclose
 from reference.recorded import ANCHORS, dataset, table
 from scipy.special import log_expit, log_softmax, logsumexp
@@ -20,6 +19,8 @@ from simstudy.estimators.irt.logistic import CompleteGroup, LogisticGroup
 from simstudy.estimators.lord import Lord
 from simstudy.estimators.raju import Raju
 from simstudy.estimators.wald import Wald
+
+from .kinds_of_fit import each, fitted, with_rare_answer
 
 # In units of the two standard errors. Supplemented EM stops when its rates have settled to 1e-5.
 ROUTES = {"richardson": 1e-6, "oakes": 1e-4, "supplemented_em": 1e-3}
@@ -79,12 +80,12 @@ def test_each_takes_its_own_route(kind, unused, monkeypatch):
 def test_supplemented_em_notices_a_cycle_that_is_not_em(monkeypatch):
     fit, right = fitted("anchor point"), LogisticGroup.complete_gradient
 
-    def lopsided(*arguments):
+    def distorted(*arguments):
         gradient = right(*arguments)
         gradient[0] *= 1.05
         return gradient
 
-    monkeypatch.setattr(LogisticGroup, "complete_gradient", lopsided)
+    monkeypatch.setattr(LogisticGroup, "complete_gradient", distorted)
     with pytest.raises(Failure, match="not symmetric"):
         computed(fit, "supplemented_em")
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from dif.shortcuts import results
-from estimators.irt.kinds_of_fit import each, fitted, responses, with_rare_answer
 from numpy.testing import assert_allclose, assert_array_equal
 from reference.recorded import ANCHORS, dataset
 from scipy import stats
@@ -17,6 +16,8 @@ from simstudy.estimators.irt.sampling import bootstrap, hamiltonian
 from simstudy.estimators.irt.sampling.kinds import Sampling
 from simstudy.estimators.irt.sampling.posterior import Posterior, Straightened
 from simstudy.estimators.irt.search import climb
+
+from .kinds_of_fit import each, fitted, responses, with_rare_answer
 
 
 def sample(fit, sampling, draws):

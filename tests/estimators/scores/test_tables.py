@@ -1,3 +1,5 @@
+"""The table of counts by matching score, against counting person by person."""
+
 import numpy as np
 import pytest
 

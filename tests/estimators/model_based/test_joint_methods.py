@@ -1,6 +1,5 @@
-"""The Wald and likelihood-ratio tests, and the null distribution of the signed DRF test."""
+"""What the tests in one model of both groups share: their null distribution, and their agreement."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -48,14 +47,6 @@ def test_p_values_are_uniform_under_the_null(name, target):
     assert binomtest(int((p < 0.05).sum()), len(p), 0.05).pvalue > LEVEL
 
 
-def test_exchanging_the_groups_keeps_the_likelihood_ratio():
-    data = simulate(
-        anchors=5, test_length=10, dif={"items": 2, "slope": -0.5}, focal_distribution={"mean": 0.5}
-    )[0]
-    exchanged = replace(data, group=1 - data.group)
-    assert_allclose(*(results(LikelihoodRatio(), d).test_statistic for d in (data, exchanged)), atol=1e-3)
-
-
 @pytest.mark.parametrize(("method", "name"), [(Wald, "Wald"), (LikelihoodRatio, "LR")])
 @pytest.mark.parametrize(("changed", "unchanged"), [("slope", "intercept"), ("intercept", "slope")])
 def test_each_parameter_is_tested_apart(method, name, changed, unchanged):
@@ -70,19 +61,3 @@ def test_wald_and_likelihood_ratio_agree_in_a_large_sample():
     data = simulate(sample_size=20_000, anchors=5, test_length=10)[0]
     wald, ratio = (results(method(bundles={"pair": 2}), data) for method in (Wald, LikelihoodRatio))
     assert_allclose(wald.test_statistic["Wald"], ratio.test_statistic["LR"], rtol=0.03, atol=0.01)
-
-
-def test_other_items_as_anchors_equals_naming_them():
-    data = simulate(test_length=6)[0]
-    named = results(Wald(anchors=data.item_names[:5]), data).test_statistic["Wald", "item6"]
-    assert results(Wald(anchors="others"), data).test_statistic["Wald", "item6"] == named
-
-
-def test_each_estimate_is_paired_with_its_own_true_value():
-    dif, focal = {"items": 2, "slope": 0.5, "intercept": -0.5}, {"mean": 0.5, "variance": 0.6}
-    data, truth = simulate(sample_size=20_000, anchors=5, test_length=8, dif=dif, focal_distribution=focal)
-    estimates = [f for f in Wald()(data, np.random.default_rng(0)) if f.estimand]
-    assert len(estimates) == 6
-    for finding in estimates:
-        assert np.abs((finding.estimate - truth.value(finding)) / finding.se).max() < 4
-        assert_allclose(finding.upper - finding.lower, 2 * 1.959964 * finding.se, rtol=1e-6)

@@ -201,7 +201,7 @@ def test_an_anchor_keeps_a_category_that_one_group_never_uses(model):
 
 
 @each_model
-def test_a_fit_held_at_a_point_is_the_same_model_wherever_the_point_is(model):
+def test_a_fit_fixed_at_a_point_is_the_same_model_wherever_the_point_is(model):
     one, other = (
         fit_at_point(DATA, point, tuple(range(8)), Form(model), nodes=61, max_iterations=100)
         for point in (Point(0.0, 1.0), Point(-0.5, 1.21))

@@ -1,0 +1,55 @@
+"""Running a method on observed scores, comparing its findings with R's, and data that are hard for it."""
+
+import warnings
+
+import numpy as np
+import pytest
+from reference.recorded import dataset
+
+from simstudy.dif import MISSING
+from simstudy.estimators.corrections import Corrections
+
+BINARY = pytest.mark.parametrize("name", ["binary_2pl", "binary_3pl"])
+MATCH = pytest.mark.parametrize("match", ["all", "anchors", "purify"])
+
+
+def found(method, data, **corrections):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.filterwarnings("ignore", "an odds ratio is 0 or infinite")
+        findings = Corrections(**corrections).wrap(method, repr(method), 0.05)(data, np.random.default_rng(0))
+    return {f.statistic if isinstance(f.statistic, str) else f.statistic[0]: f for f in findings}
+
+
+def as_in_r(method, name, match, **corrections):
+    data = dataset(name) if match == "anchors" else dataset(name).with_anchors(())
+    return found(method, data, purify=match == "purify", **corrections)
+
+
+def assert_recorded(finding, recorded, tolerance, **quantities):
+    assert quantities.keys() & set(recorded.columns)
+    for quantity in quantities.keys() & set(recorded.columns):
+        expected = recorded.loc[list(finding.target), quantity].to_numpy()
+        assert quantities[quantity] == pytest.approx(expected, abs=tolerance, rel=tolerance), quantity
+
+
+def assert_purified_alike(findings, recorded):
+    if "purification" in findings:
+        assert findings["purification"].estimate == recorded.loc["test", "iterations"]
+        assert (findings["purification"].extras["ended"] == "settled") == recorded.loc["test", "converged"]
+
+
+def hard_data():
+    rng = np.random.default_rng(3)
+    group = np.arange(200) % 2
+    plain = (rng.logistic(size=(200, 6)) < 1.5 * rng.normal(size=(200, 1))).astype(int)
+    yield "two items", plain[:, :2], group
+    yield "constant item", np.column_stack([np.ones(200), plain]), group
+    yield "constant in one group", np.column_stack([plain[:, 0] * group, plain[:, 1:]]), group
+    yield "separation", np.column_stack([plain.sum(axis=1) > 3, plain]), group
+    yield "group of five", plain, np.arange(200) < 5
+    yield "group of one", plain, np.arange(200) < 1
+    yield "no overlap", plain, plain.sum(axis=1) > 3
+    yield "blanks", np.where(rng.random(plain.shape) < 0.5, MISSING, plain), group
+    yield "unanswered", np.column_stack([np.where(group, MISSING, plain[:, 0]), plain[:, 1:]]), group
+    yield "all alike", np.ones((200, 6)), group
