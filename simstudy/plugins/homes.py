@@ -8,15 +8,18 @@ import numpy as np
 # A plug-in may hold a method or a design, and those are hashed by their pickle, which names modules. So each
 # module that has moved keeps its released name here, and no stored fingerprint changes.
 _RELEASED = {
-    "dif.generator.bank": "dif.bank",
-    "dif.generator.covariates": "dif.covariates",
+    "dif.generator.bank.options": "dif.bank",
     "dif.generator.design": "dif.generator",
     "dif.generator.functioning": "dif.functioning",
     "dif.generator.groups": "dif.groups",
+    "dif.generator.missing": "dif.groups",
     "dif.generator.models": "dif.models",
-    "dif.generator.nuisance": "dif.nuisance",
-    "dif.generator.pattern": "dif.pattern",
-    "dif.generator.population": "dif.population",
+    "dif.generator.pattern.options": "dif.pattern",
+    "dif.generator.population.covariates": "dif.covariates",
+    "dif.generator.population.drawing": "dif.population",
+    "dif.generator.population.latent_regression": "dif.population",
+    "dif.generator.population.model": "dif.population",
+    "dif.generator.population.nuisance": "dif.nuisance",
     "dif.generator.population_truth": "dif.population_truth",
     "dif.generator.several_traits": "dif.joint",
     "dif.generator.surface_truth": "dif.surface_truth",

@@ -11,18 +11,31 @@ from pydantic import BeforeValidator, Field
 
 from simstudy.contract import Count, PositiveCount, options
 from simstudy.dif.data import MISSING, ResponseData, item_positions, numbered_items
-from simstudy.dif.generator.bank import ItemBank
-from simstudy.dif.generator.covariates import Covariate
-from simstudy.dif.generator.functioning import DifSources
-from simstudy.dif.generator.groups import FurtherGroup, Missing, MissingByGroup, SampleSize, Sizes
+from simstudy.dif.generator.bank.checks import check_bank
+from simstudy.dif.generator.bank.drawing import draw_bank
+from simstudy.dif.generator.bank.options import ItemBank
+from simstudy.dif.generator.checks import (
+    check_beside_traits,
+    check_items_in_structure,
+    check_mixed_formats,
+    check_patterns,
+    check_size,
+)
+from simstudy.dif.generator.functioning import DifSources, Functioning
+from simstudy.dif.generator.groups import FurtherGroup, SampleSize, Sizes
 from simstudy.dif.generator.keying import keying_of, reverses_items
+from simstudy.dif.generator.missing import Missing, draw_blanks
 from simstudy.dif.generator.mixed_formats import MixedModel
 from simstudy.dif.generator.models import BifactorModel, BinaryModel, CategoryModel, ItemModel, Model
-from simstudy.dif.generator.nuisance import Nuisance
-from simstudy.dif.generator.pattern import Dif, no_dif
-from simstudy.dif.generator.population import Group, People, Population
+from simstudy.dif.generator.pattern.options import Dif, no_dif
+from simstudy.dif.generator.population.checks import check_population
+from simstudy.dif.generator.population.covariates import Covariate
+from simstudy.dif.generator.population.drawing import Sample, draw_people, nobody, pooled
+from simstudy.dif.generator.population.latent_regression import Group
+from simstudy.dif.generator.population.model import Population
+from simstudy.dif.generator.population.nuisance import Nuisance
 from simstudy.dif.generator.population_truth import PopulationTruth
-from simstudy.dif.generator.several_traits import DesignTraits, JointNormal, check_items
+from simstudy.dif.generator.several_traits import DesignTraits, JointNormal
 from simstudy.dif.generator.surface_truth import SurfaceTruth
 from simstudy.dif.generator.validation import validate_items
 from simstudy.dif.items import Floats
@@ -30,11 +43,10 @@ from simstudy.dif.latent import Latent
 from simstudy.dif.structure import Structure
 from simstudy.dif.truth import MARGINAL, ItemTruth
 
-MAX_CELLS = 100_000_000
-MAX_ITEMS = 2_000
 MAX_CATEGORIES = 20
 
 _USUAL_CATEGORIES = 4
+_FOR_ONE_TRAIT = ("observed_trait", "further_groups", "covariates", "nuisance")
 
 _Categories = Annotated[Count, Field(ge=2, le=MAX_CATEGORIES)]
 
@@ -56,6 +68,14 @@ def _named(value: Any) -> Any:
 @options
 class TwoGroupTest:
     """A reference group and one or more others answer binary, ordered or nominal items, which may have DIF.
+
+    A design is called with a random number generator, and gives one data set and its truth. A person of
+    group g with the trait θ answers a binary item j correctly with the probability
+
+        P(θ) = guessing_jg + (upper_jg − guessing_jg) · logistic(slope_jg · θ + intercept_jg)
+
+    and the item has DIF if its parameters differ between the groups. `CategoryParameters` describes items
+    with more categories. An option that is a class also takes a mapping of its keys, as in a study.
 
     Unless `item_bank` says otherwise, items are drawn anew in each replication, with lognormal slopes
     (meanlog 0.2, sdlog 0.2) and normal intercepts (mean 0, sd 0.5).
@@ -94,6 +114,33 @@ class TwoGroupTest:
     missing
         The probability that a response is missing, completely at random: one number, or
         ``{reference: 0, focal: 0.2}``.
+
+    Returns
+    -------
+    data : ResponseData
+        From each call: the responses, with the reference group's people first.
+    truth : ItemTruth
+        The parameters and traits behind them, and which null hypotheses hold.
+
+    Raises
+    ------
+    ValueError
+        When it is made, if the options do not go together.
+
+    Examples
+    --------
+    The two items after the five anchors are harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> design = TwoGroupTest(sample_size="800/400", anchors=5, dif={"items": 2, "intercept": -0.5})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> data.responses.shape
+    (1200, 20)
+    >>> truth.dif_items
+    (5, 6)
+    >>> (truth.focal.intercept - truth.reference.intercept)[4:8].round(2)
+    array([ 0. , -0.5, -0.5,  0. ])
     """
 
     version: ClassVar[int] = 1
@@ -117,52 +164,79 @@ class TwoGroupTest:
     ] = None
     missing: Missing = 0.0
 
+    def __call__(self, rng: np.random.Generator) -> tuple[ResponseData, ItemTruth]:
+        """Draw one data set, and return it with its truth."""
+        # A seed's data depend on the order of these draws.
+        bank = draw_bank(rng, self.item_bank, self._model, self.test_length)
+        items = self._sources.apply(rng, bank)  # places the DIF items, and shifts their parameters
+        groups = draw_people(rng, self._population, self._joint if self.traits else None)
+        responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(groups)])
+        sample = pooled(groups)
+        if self.missing:
+            responses[draw_blanks(rng, self.missing, sample.group, self.test_length)] = MISSING
+        data = self._data(responses.T, sample, self._keying(items))
+        return data, self._truth(data, items, sample.traits)
+
+    def blueprint(self) -> ResponseData:
+        """A data set without people, for methods to check their options against before a run."""
+        data = self._data(np.empty((0, self.test_length), np.int8), nobody(self._population))
+        return replace(data, planned_people=self._population.size)
+
+    @cached_property
+    def correction(self) -> str:
+        """What was wrong with the rows that earlier releases stored for this design, if anything was."""
+        if reverses_items(self.item_bank, self._sources):
+            return "fits to many items keyed in reverse could fail, or come out mirrored"
+        return ""
+
     def __post_init__(self) -> None:
-        cells = sum(group.size for group in self._population.groups) * self.test_length
-        if self.test_length > MAX_ITEMS:
-            raise ValueError(f"test_length is {self.test_length:,}; the limit is {MAX_ITEMS:,}")
-        if cells > MAX_CELLS:
-            raise ValueError(f"sample_size × test_length is {cells:,} responses; the limit is {MAX_CELLS:,}")
-        count = self.anchors if isinstance(self.anchors, int) else len(self.anchors)
-        if count >= self.test_length:
-            raise ValueError(
-                f"anchors is {count} but test_length is {self.test_length}: "
-                f"at most {self.test_length - 1} anchors leave an item to test"
-            )
+        check_size(self._population.size, self.test_length, self.anchors)
         if self.item_categories:
-            self._check_mixed()
+            check_mixed_formats(self.model, self.categories, self.item_bank, self._sources)
         if self.categories not in (None, self._model.categories):
             raise ValueError(f"categories: {self.model} items have two. Set `model: graded`")
         if self.traits:
-            self._check_beside_traits()
-        self.item_bank.check(self._model, self.test_length)
-        self._population.check(taken=("group", MARGINAL, *numbered_items(self.test_length)))
-        self._sources.check()
+            others = {key: getattr(self, key) for key in _FOR_ONE_TRAIT}
+            check_beside_traits(self.model, self._population, others)
+        check_bank(self.item_bank, self._model, self.test_length)
+        check_population(self._population, taken=("group", MARGINAL, *numbered_items(self.test_length)))
+        check_patterns(self._sources)
         if self.traits and self._structure:
-            check_items(self._structure, self.traits, self.item_bank, self.dif, self._anchors)
+            check_items_in_structure(self._structure, self.traits, self.item_bank, self.dif, self._anchors)
         validate_items(self.item_bank, self._sources)
 
-    def _check_mixed(self) -> None:
-        if self.model not in ("graded", "partial_credit"):
-            raise ValueError("item_categories needs `model: graded` or `model: partial_credit`")
-        if self.categories:
-            raise ValueError("give `categories` or `item_categories`, not both")
-        if self.item_bank.function or any(dif.function for dif in self._sources.of_groups.values()):
-            raise ValueError("item_categories does not go with a `function` for the bank or for DIF")
-        if self.item_bank.recycle == "resample":
-            raise ValueError("item_categories does not go with `item_bank.recycle: resample`. Use `repeat`")
+    def _data(
+        self, responses: NDArray[np.int8], sample: Sample, keying: Floats | None = None
+    ) -> ResponseData:
+        # An observed trait is on the truth's scale, so that a regression on it estimates the true parameters.
+        scale = self._population.traits[0]
+        observed = (sample.traits[:, 0] - scale.mean) / scale.spread if self.observed_trait else None
+        return ResponseData(
+            responses,
+            sample.group,
+            anchors=self._anchors,
+            group_names=self._population.group_names,
+            item_types=self._formats[0],
+            categories=self._formats[1],
+            covariates=sample.covariates,
+            matching_score=observed,
+            structure=self._structure,
+            keying=keying,
+        )
 
-    def _check_beside_traits(self) -> None:
-        if self.model != "2PL":
-            raise ValueError(f"traits: several traits need `model: 2PL`, not {self.model}")
-        for key in ("observed_trait", "further_groups", "covariates", "nuisance"):
-            if getattr(self, key):
-                raise ValueError(f"traits: several traits do not go with `{key}`")
-        for key in ("reference_distribution", "focal_distribution"):
-            if getattr(self, key).shape != "normal" or getattr(self, key).function:
-                raise ValueError(
-                    f"traits: several traits are normal, so {key} takes no `shape` or `function`"
-                )
+    def _keying(self, items: Functioning) -> Floats | None:
+        may_reverse = self.correction or self.item_bank.function
+        return keying_of(items.groups[0]) if may_reverse else None
+
+    def _truth(self, data: ResponseData, items: Functioning, traits: Floats) -> ItemTruth:
+        if self.traits:
+            return SurfaceTruth(data, items, self._joint, traits)
+        if not self._population.is_plain:
+            return PopulationTruth(data, self._population, items, traits)
+        latent = (self.reference_distribution, self.focal_distribution)
+        return ItemTruth(data, items.groups[0], items.groups[1], latent, traits, items.dif_items)
+
+    # What the options imply. A plug-in that holds a design has these names and values in its fingerprint.
 
     @cached_property
     def _structure(self) -> Structure | None:
@@ -222,77 +296,3 @@ class TwoGroupTest:
         return DifSources(
             self._model, self.test_length, self._anchors, self._population, of_groups, self._structure
         )
-
-    @cached_property
-    def correction(self) -> str:
-        """What was wrong with the rows that earlier releases stored for this design, if anything was."""
-        if reverses_items(self.item_bank, self._sources):
-            return "fits to many items keyed in reverse could fail, or come out mirrored"
-        return ""
-
-    def blueprint(self) -> ResponseData:
-        """A data set without people, for methods to check their options against before a run."""
-        kinds = {
-            name: np.empty(0, str if c.levels else float) for name, c in self._population.covariates.items()
-        }
-        data = self._data(np.empty((0, self.test_length), np.int8), np.empty(0, np.int8), np.empty(0), kinds)
-        return replace(data, planned_people=sum(group.size for group in self._population.groups))
-
-    def _data(
-        self,
-        responses: NDArray[np.int8],
-        group: NDArray[np.int8],
-        theta: Floats,
-        covariates: dict[str, NDArray[Any]],
-        keying: Floats | None = None,
-    ) -> ResponseData:
-        # An observed trait is on the truth's scale, so that a regression on it estimates the true parameters.
-        scale = self._population.traits[0]
-        observed = (theta - scale.mean) / scale.spread if self.observed_trait else None
-        return ResponseData(
-            responses,
-            group,
-            anchors=self._anchors,
-            group_names=self._population.group_names,
-            item_types=self._formats[0],
-            categories=self._formats[1],
-            covariates=covariates,
-            matching_score=observed,
-            structure=self._structure,
-            keying=keying,
-        )
-
-    def _with_several_traits(self, rng: np.random.Generator) -> list[People]:
-        return [
-            People(joint.draw(rng, group.size), None, {}, np.empty((0, group.size)))
-            for group, joint in zip(self._population.groups, self._joint, strict=True)
-        ]
-
-    def _missing_in(self, group: NDArray[np.int8]) -> float | Floats:
-        """The probability of a blank, for all or for each person."""
-        if isinstance(self.missing, MissingByGroup):
-            return np.where(group == 1, self.missing.focal, self.missing.reference)
-        return self.missing
-
-    def __call__(self, rng: np.random.Generator) -> tuple[ResponseData, ItemTruth]:
-        population = self._population
-        items = self._sources.apply(rng, self.item_bank.draw(rng, self._model, self.test_length))
-        samples = self._with_several_traits(rng) if self.traits else population.draw(rng)
-        responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(samples)])
-        group = np.repeat(np.arange(len(samples), dtype=np.int8), [len(people.theta) for people in samples])
-        if self.missing:
-            responses[rng.random(responses.shape) < self._missing_in(group)] = MISSING
-        keying = keying_of(items.groups[0]) if self.correction or self.item_bank.function else None
-        if self.traits:
-            theta = np.vstack([people.theta for people in samples])
-            data = self._data(responses.T, group, theta, {}, keying)
-            return data, SurfaceTruth(data, items, self._joint, theta)
-        traits = np.hstack([people.traits for people in samples]).T
-        covariates = {
-            name: np.concatenate([p.covariates[name] for p in samples]) for name in population.covariates
-        }
-        data = self._data(responses.T, group, traits[:, 0], covariates, keying)
-        if not population.is_plain:
-            return data, PopulationTruth(data, population, items, traits)
-        latent = (self.reference_distribution, self.focal_distribution)
-        return data, ItemTruth(data, items.groups[0], items.groups[1], latent, traits, items.dif_items)

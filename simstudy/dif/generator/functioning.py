@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.contrast import Parameters
-from simstudy.dif.generator.mixed_formats import MixedModel
 from simstudy.dif.generator.models import ItemModel
-from simstudy.dif.generator.pattern import DifPattern
-from simstudy.dif.generator.population import People, Population, place_of
+from simstudy.dif.generator.pattern.options import DifPattern
+from simstudy.dif.generator.pattern.placement import place_dif_items
+from simstudy.dif.generator.pattern.shifts import shift_dif_items
+from simstudy.dif.generator.population.drawing import People
+from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.values import for_items
 from simstudy.dif.items import Floats, ItemParameters
 from simstudy.dif.structure import Structure
@@ -83,24 +85,6 @@ class DifSources:
     of_groups: dict[str, DifPattern]
     structure: Structure | None = None
 
-    def check(self) -> None:
-        of_terms = {f"{place_of(term)}.dif": effects.dif for term, effects in self.population.terms.items()}
-        for key, pattern in (self.of_groups | of_terms).items():
-            pattern.check(self.model, self.test_length, self.anchors, key)
-            if isinstance(self.model, MixedModel) and key in self.of_groups:
-                pattern.check_pairs(self.model.counts, self.anchors, "number of categories", key)
-            loads = pattern.loading is not None
-            if not pattern.count(self.test_length) or not (loads or key in of_terms):
-                continue
-            if self.model.name in ("partial_credit", "nominal"):
-                raise ValueError(
-                    f"{key}{'.loading' * loads} is for binary and graded items, not {self.model.name} ones"
-                )
-            if loads and self.population.groups[0].nuisance is None:
-                raise ValueError(
-                    "dif.loading needs a trait to load on. Set `nuisance`, such as `{focal: {mean: -1}}`"
-                )
-
     def parameters(self, table: Floats) -> Parameters:
         if self.structure:
             return SurfaceParameters.arranged(self.structure, table)
@@ -113,8 +97,8 @@ class DifSources:
         groups: list[Parameters] = []
         dif_items, loadings = [], np.zeros(self.test_length)
         for key, pattern in self.of_groups.items():
-            positions = pattern.positions(rng, self.test_length, self.anchors)
-            reference, own = pattern.apply(rng, model, bank, positions, scale)
+            positions = place_dif_items(rng, pattern, self.test_length, self.anchors)
+            reference, own = shift_dif_items(rng, pattern, model, bank, positions, scale)
             for table in (reference, own) if positions else ():
                 model.check_table(table, key)
             if not groups:
@@ -123,11 +107,19 @@ class DifSources:
             if pattern.loading is not None:
                 loadings[positions] = model.scaling * for_items("loading", pattern.loading, len(positions))
             dif_items += positions
+        slopes, intercepts, of_covariates = self._covariate_effects(rng)
+        return Functioning(
+            groups, loadings, slopes, intercepts, list(dict.fromkeys(dif_items + of_covariates))
+        )
+
+    def _covariate_effects(self, rng: np.random.Generator) -> tuple[Floats, Floats, list[int]]:
+        """(items, terms) effects on slopes and on intercepts, and the positions of the items with any."""
+        dif_items = []
         slopes, intercepts = np.zeros((2, self.test_length, len(self.population.terms)))
         for k, effects in enumerate(self.population.terms.values()):
-            if positions := effects.dif.positions(rng, self.test_length, self.anchors):
+            if positions := place_dif_items(rng, effects.dif, self.test_length, self.anchors):
                 shifts = effects.dif.for_items(len(positions))
-                slopes[positions, k] = model.scaling * shifts.get("slope", 0.0)
+                slopes[positions, k] = self.model.scaling * shifts.get("slope", 0.0)
                 intercepts[positions, k] = shifts.get("intercept", 0.0)
                 dif_items += positions
-        return Functioning(groups, loadings, slopes, intercepts, list(dict.fromkeys(dif_items)))
+        return slopes, intercepts, dif_items

@@ -1,14 +1,14 @@
-"""How a study states its groups: the sizes of the first two, their blanks, and any further ones."""
+"""How a study states its groups: the sizes of the first two, and any further ones."""
 
 import re
 from dataclasses import field
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator
 
-from simstudy.contract import Number, PositiveCount, options
-from simstudy.dif.generator.nuisance import NuisanceTrait
-from simstudy.dif.generator.pattern import Dif, no_dif
+from simstudy.contract import PositiveCount, options
+from simstudy.dif.generator.pattern.options import Dif, no_dif
+from simstudy.dif.generator.population.nuisance import NuisanceTrait
 from simstudy.dif.latent import Latent
 
 
@@ -38,30 +38,6 @@ def _sample_size(value: Any) -> Any:
 
 
 Sizes = Annotated[SampleSize, BeforeValidator(_sample_size)]
-_Share = Annotated[Number, Field(ge=0, lt=1)]
-
-
-@options
-class MissingByGroup:
-    """The probability that a response is missing, in each group.
-
-    Parameters
-    ----------
-    reference, focal
-        In that group. Further groups are like the reference group.
-    """
-
-    reference: _Share = 0.0
-    focal: _Share = 0.0
-
-
-def _one_if_equal(missing: float | MissingByGroup) -> float | MissingByGroup:
-    if isinstance(missing, MissingByGroup) and missing.reference == missing.focal:
-        return missing.focal
-    return missing
-
-
-Missing = Annotated[_Share | MissingByGroup, AfterValidator(_one_if_equal)]
 
 
 @options

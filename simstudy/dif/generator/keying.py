@@ -3,13 +3,14 @@
 import numpy as np
 
 from simstudy.dif.categories import CategoryParameters
-from simstudy.dif.generator.bank import ItemBank
+from simstudy.dif.generator.bank.drawing import draw_bank
+from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.functioning import DifSources
 from simstudy.dif.generator.values import Draw, Values
 from simstudy.dif.items import Floats, ItemParameters
 
 _HARMLESS_SHARE = 0.3  # of a trait's slopes, by size. With so few negative ones a fit finds its own way
-_REHEARSALS = 50
+_TRIAL_DRAWS = 50
 
 
 def keying_of(items: ItemParameters | CategoryParameters) -> Floats | None:
@@ -28,8 +29,8 @@ def reverses_items(bank: ItemBank, sources: DifSources) -> bool:
     if bank.function or not (bank.fixed or any(map(_may_be_negative, slopes))):
         return False
     rng, is_drawn = np.random.default_rng(0), any(isinstance(own, Draw) for own in slopes)
-    for _ in range(_REHEARSALS if is_drawn or bank.fixed or bank.recycle == "resample" else 1):
-        table = bank.draw(rng, sources.model, sources.test_length)
+    for _ in range(_TRIAL_DRAWS if is_drawn or bank.fixed or bank.recycle == "resample" else 1):
+        table = draw_bank(rng, bank, sources.model, sources.test_length)
         if keying_of(sources.parameters(table)) is not None:
             return True
     return False

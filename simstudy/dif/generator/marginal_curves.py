@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.contrast import WHERE_CURVES_MUST_AGREE, Contrast, Parameters
 from simstudy.dif.generator.functioning import Functioning
-from simstudy.dif.generator.population import Population
+from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats, ItemParameters
 from simstudy.dif.latent import Latent, normal_nodes
 

@@ -9,7 +9,7 @@ from simstudy.dif.contrast import Contrast, Parameters
 from simstudy.dif.data import ResponseData
 from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.marginal_curves import MarginalContrast, MarginalItems
-from simstudy.dif.generator.population import Population
+from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
 from simstudy.dif.truth import MARGINAL, ItemTruth

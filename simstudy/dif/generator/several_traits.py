@@ -9,11 +9,8 @@ from pydantic import Field
 from scipy.special import ndtri, softmax
 
 from simstudy.contract import Number, Positive, options
-from simstudy.dif.generator.bank import ItemBank
-from simstudy.dif.generator.pattern import DifPattern
-from simstudy.dif.items import HIGHER_POWERS, Floats
+from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
-from simstudy.dif.structure import Structure
 from simstudy.dif.traits import Traits
 from simstudy.errors import unknown
 
@@ -130,32 +127,3 @@ class DesignTraits(Traits):
         if np.linalg.eigvalsh(matrix)[0] < 1e-8:
             raise ValueError(f"`{key}`: no {count} traits can have these correlations")
         return matrix
-
-
-def check_items(
-    structure: Structure, traits: DesignTraits, bank: ItemBank, dif: DifPattern, anchors: tuple[int, ...]
-) -> None:
-    """Refuse a bank or a DIF pattern that has no meaning in this structure."""
-    loads, is_bifactor = structure.loads, structure.kind == "bifactor"
-    refused = [
-        f"{key}.{name}"
-        for key, values in [
-            ("item_bank", bank),
-            *((f"item_bank.fixed.{j}", v) for j, v in bank.fixed.items()),
-        ]
-        for name in HIGHER_POWERS
-        if getattr(values, name) is not None
-    ]
-    refused += ["item_bank.function"] * bool(is_bifactor and bank.function)
-    if dif.count(len(loads)):
-        refused += [f"dif.{name}" for name in dif.states(HIGHER_POWERS)]
-        keys = ("function", "area", "weighted_area") if is_bifactor else ()
-        refused += [f"dif.{key}" for key in keys if getattr(dif, key) is not None]
-        if dif.has_area and (traits.reference.mean, traits.reference.variance) != (None, None):
-            raise ValueError("an area needs traits on one scale. Set it by `reference_distribution`")
-    if refused:
-        raise ValueError(f"{refused[0]} does not go with {'a bifactor model' if is_bifactor else '`traits`'}")
-    dif.check_pairs(loads.tolist(), anchors, "traits", "dif")
-    for j in dif.may_fall_on(len(loads), anchors) if dif.states(["specific_slope"]) else ():
-        if loads[j].sum() == 1:
-            raise ValueError(f"dif sets a specific_slope, but item{j + 1} has no specific trait")

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from simstudy.dif.generator.bank import ItemBank
+from simstudy.dif.generator.bank.drawing import draw_bank
+from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.functioning import DifSources
 from simstudy.dif.generator.mixed_formats import MixedModel
 from simstudy.dif.generator.values import Draw
 
-_REHEARSED_ITEMS = 300
+_TRIAL_ITEMS = 300
 
 
 def validate_items(bank: ItemBank, sources: DifSources) -> None:
@@ -28,7 +29,7 @@ def _try_asymptotes(bank: ItemBank, sources: DifSources) -> None:
         if isinstance(source, Draw) and source.min is None:
             raise ValueError(f"item_bank.{name} must stay within 0 and 1, so draw it with `min` and `max`")
     rng = np.random.default_rng(0)
-    table = bank.draw(rng, sources.model, sources.test_length)
+    table = draw_bank(rng, bank, sources.model, sources.test_length)
     for ends in (("min", "max"), ("max", "min")):
         for row, source, end in zip((2, 3), (bank.guessing, bank.upper), ends, strict=True):
             if isinstance(source, Draw):
@@ -40,5 +41,5 @@ def _try_draws(bank: ItemBank, sources: DifSources) -> None:
     """Finds an area or thresholds that the items rule out, always or in more than rare draws."""
     rng, length = np.random.default_rng(0), sources.test_length
     counts = (pattern.count(length) for pattern in sources.of_groups.values())
-    for _ in range(1 + _REHEARSED_ITEMS // min(filter(None, counts), default=length)):
-        sources.apply(rng, bank.draw(rng, sources.model, length))
+    for _ in range(1 + _TRIAL_ITEMS // min(filter(None, counts), default=length)):
+        sources.apply(rng, draw_bank(rng, bank, sources.model, length))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from simstudy.contract import Number, Positive, Probability, options
-from simstudy.dif.generator.pattern import Dif, DifPattern, no_dif
+from simstudy.dif.generator.pattern.options import Dif, DifPattern, no_dif
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import normal_nodes
 

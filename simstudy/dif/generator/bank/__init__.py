@@ -1,0 +1,1 @@
+"""Item banks: where the reference group's item parameters come from."""

@@ -1,0 +1,1 @@
+"""DIF patterns: which items differ between the groups, and how."""

@@ -1,0 +1,88 @@
+"""Integrating over the covariates, by a product of Gaussian quadrature rules and sums over levels."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from scipy.special import softmax
+
+from simstudy.dif.generator.population.latent_regression import Group, LatentRegression
+from simstudy.dif.items import Floats
+from simstudy.dif.latent import Latent
+
+MOST_NODES, FEWEST_NODES = 41, 5
+
+_USUAL_COMBINATIONS = 30_000
+
+
+def dimensions(regression: LatentRegression) -> tuple[int, int]:
+    """Of the covariates with effects: the combinations of levels, and how many are continuous."""
+    acting = [
+        covariate
+        for name, covariate in regression.covariates.items()
+        if any(term.on_trait or term.on_items for term in covariate.terms(name).values())
+    ]
+    return math.prod(len(c.levels) for c in acting if c.levels), sum(not c.levels for c in acting)
+
+
+def node_count(regression: LatentRegression) -> int:
+    """How many values stand for each continuous covariate."""
+    cells, continuous = dimensions(regression)
+    return int(np.clip((_USUAL_COMBINATIONS / cells) ** (1 / max(continuous, 1)), FEWEST_NODES, MOST_NODES))
+
+
+def trait_moments(regression: LatentRegression, group: Group) -> Latent:
+    """The mean of θ over a group's people, and its variance, Var E(θ | x) + E Var(θ | x)."""
+    mean, between, within = group.latent.mean, 0.0, group.latent.variance
+    for name in regression.on_trait:
+        columns, weights = regression.covariates[name].nodes(group.name, MOST_NODES)
+        shifts = regression.on_mean[regression.rows[name]] @ columns
+        mean += weights @ shifts
+        between += weights @ (shifts - weights @ shifts) ** 2
+        within *= weights @ np.exp(regression.on_log_variance[regression.rows[name]] @ columns)
+    return Latent(mean=float(mean), variance=float(between + within))
+
+
+def trait_probabilities(regression: LatentRegression, group: Group, theta: Floats, nodes: int) -> Floats:
+    """(points,) probabilities of equally spaced θ in a group, in proportion to Σ p(x) p(θ | x) over x."""
+    grid = _grid(regression, group, regression.on_trait, nodes)
+    density = np.array([np.exp(_log_joint(regression, group, *grid, point)).sum() for point in theta])
+    return np.asarray(density / density.sum())
+
+
+def covariates_given_trait(
+    regression: LatentRegression, group: Group, names: tuple[str, ...], theta: Floats, nodes: int
+) -> tuple[Floats, Floats]:
+    """(terms, combinations) columns of the named covariates, and their (combinations, points) probabilities.
+
+    By Bayes' rule p(x | θ) is in proportion to p(x) p(θ | x). Other covariates that act on θ are summed out.
+    """
+    columns = _grid(regression, group, names, nodes)[0]
+    others = [name for name in regression.on_trait if name not in names]
+    grid = _grid(regression, group, [*names, *others], nodes)
+    weights = np.empty((columns.shape[1], len(theta)))
+    for k, point in enumerate(theta):
+        joint = softmax(_log_joint(regression, group, *grid, point))
+        weights[:, k] = joint.reshape(len(weights), -1).sum(axis=1)
+    return columns, weights
+
+
+def _grid(
+    regression: LatentRegression, group: Group, names: Collection[str], nodes: int
+) -> tuple[Floats, Floats]:
+    """Columns and log probabilities of every combination of nodes. The last covariate varies fastest."""
+    columns, log_prior = np.zeros((len(regression.terms), 1)), np.zeros(1)
+    for name in names:
+        own, weights = regression.covariates[name].nodes(group.name, nodes)
+        columns = np.repeat(columns, len(weights), axis=1)
+        columns[regression.rows[name]] = np.tile(own, len(log_prior))
+        log_prior = np.add.outer(log_prior, np.log(weights)).ravel()
+    return columns, log_prior
+
+
+def _log_joint(
+    regression: LatentRegression, group: Group, columns: Floats, log_prior: Floats, theta: float
+) -> Floats:
+    """(combinations,) log p(x) + log p(θ | x), up to a constant."""
+    mean, spread = regression.given(group, columns)
+    return np.asarray(log_prior + group.latent.log_density((theta - mean) / spread) - np.log(spread))
