@@ -1,4 +1,4 @@
-"""The layer that knows about items: response data, the generator and its truth."""
+"""The vocabulary that generators, methods and analyses share: response data, items, targets and truth."""
 
 from simstudy.dif.categories import CategoryParameters
 from simstudy.dif.data import MISSING, ResponseData

@@ -14,19 +14,45 @@ CategoryModelName = Literal["graded", "partial_credit", "nominal"]
 
 @dataclass(frozen=True, eq=False)
 class CategoryParameters:
-    """Each category k after the first has a logit, slope · θ + intercept.
+    """The parameters of graded, partial-credit or nominal items.
 
-    Attributes
+    Categories count from 0, and each category k after the first has a logit, slope · θ + intercept.
+
+    Parameters
     ----------
     model
-        What that is the logit of. ``graded``: Y ≥ k against Y < k (Samejima). ``partial_credit``: k against
-        k − 1 (Muraki). ``nominal``: the key, which is category 0, against the distractor k (Bock).
+        What that is the logit of. ``graded``: Y ≥ k against Y < k (Samejima, 1969). ``partial_credit``: k
+        against k − 1 (Muraki, 1992). ``nominal``: the key, which is category 0, against the distractor k
+        (Bock, 1972).
     slope, intercept
         (items, categories − 1). An ordered item's slopes are all the same. Where an item has fewer
         categories than others, the logits that it lacks have slope 0 and intercept NaN.
     attraction
         (items, categories − 1) logits that a nominal item's distractors gain among the wrong answers, which
         leaves the key's probability as it is.
+
+    References
+    ----------
+    Bock, R. D. (1972). Estimating item parameters and latent ability when responses are scored in two or
+    more nominal categories. Psychometrika, 37(1), 29–51.
+
+    Muraki, E. (1992). A generalized partial credit model: Application of an EM algorithm. ETS Research
+    Report Series, 1992(1), i–30.
+
+    Samejima, F. (1969). Estimation of latent ability using a response pattern of graded scores.
+    Psychometrika, 34(Suppl. 1).
+
+    Examples
+    --------
+    One graded item with three categories, at θ = 0:
+
+    >>> import numpy as np
+    >>> from simstudy.dif import CategoryParameters
+    >>> item = CategoryParameters.of("graded", slope=1.5, intercept=[[1, -1]])
+    >>> item.probability(np.zeros(1))[0, :, 0].round(2)
+    array([0.27, 0.46, 0.27])
+    >>> item.expected_score(np.array([-1.0, 0.0, 1.0])).round(2)
+    array([[0.45, 1.  , 1.55]])
     """
 
     model: CategoryModelName
@@ -36,7 +62,22 @@ class CategoryParameters:
 
     @classmethod
     def of(cls, model: CategoryModelName, slope: ArrayLike, intercept: ArrayLike) -> "CategoryParameters":
-        """From (items, categories − 1) intercepts, and slopes for all items, for each, or for each logit."""
+        """From slopes that broadcast against the intercepts.
+
+        Parameters
+        ----------
+        model
+            ``graded``, ``partial_credit`` or ``nominal``.
+        slope
+            One number for all items, (items,) with one for each, or (items, categories − 1).
+        intercept
+            (items, categories − 1).
+
+        Returns
+        -------
+        CategoryParameters
+            With every `attraction` 0.
+        """
         slopes = np.asarray(slope, dtype=float)
         slopes = slopes[:, None] if slopes.ndim == 1 else slopes
         return cls(model, *np.array(np.broadcast_arrays(slopes, np.atleast_2d(intercept), 0.0), dtype=float))
@@ -47,15 +88,49 @@ class CategoryParameters:
         return np.array([self.slope.T, self.intercept.T, attraction.T])
 
     def select(self, items: ArrayLike) -> "CategoryParameters":
+        """Some of the items.
+
+        Parameters
+        ----------
+        items
+            Their positions, from 0.
+
+        Returns
+        -------
+        CategoryParameters
+            Those items, in that order.
+        """
         rows = np.asarray(items, dtype=int)
         return CategoryParameters(self.model, self.slope[rows], self.intercept[rows], self.attraction[rows])
 
     def rescaled(self, origin: float, unit: float) -> "CategoryParameters":
-        """The same curves as functions of (θ − origin) / unit."""
+        """The same curves as functions of (θ − origin) / unit.
+
+        Parameters
+        ----------
+        origin, unit
+            The new scale's zero and its unit, on the present scale.
+
+        Returns
+        -------
+        CategoryParameters
+            The parameters on the new scale.
+        """
         return replace(self, slope=self.slope * unit, intercept=self.intercept + self.slope * origin)
 
     def probability(self, theta: Floats) -> Floats:
-        """(items, categories, points) probability of each category."""
+        """The probability of each category.
+
+        Parameters
+        ----------
+        theta
+            (points,) values of the trait.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items, categories, points) probabilities.
+        """
         if self.model == "graded":
             return -np.diff(self.at_least(theta), axis=1, prepend=1, append=0)
         logits = self._logits(theta)
@@ -67,9 +142,19 @@ class CategoryParameters:
         return probability
 
     def at_least(self, theta: Floats, shift: Floats | None = None) -> Floats:
-        """(items, categories − 1, points) probability of category 1 or above, 2 or above, ...
+        """The probability of category 1 or above, of 2 or above, and so on.
 
-        Graded items take an (items, points) `shift` of their logits.
+        Parameters
+        ----------
+        theta
+            (points,) values of the trait.
+        shift
+            For graded items: (items, points) amounts to add to all their logits.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items, categories − 1, points) probabilities.
         """
         if self.model == "graded":
             logits = self._logits(theta)
@@ -77,7 +162,18 @@ class CategoryParameters:
         return np.cumsum(self.probability(theta)[:, :0:-1], axis=1)[:, ::-1]
 
     def expected_score(self, theta: Floats) -> Floats:
-        """(items, points) mean category; for a nominal item, the probability of the key."""
+        """The mean category; for a nominal item, the probability of the key.
+
+        Parameters
+        ----------
+        theta
+            (points,) values of the trait.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items, points) expected scores.
+        """
         if self.model == "nominal":
             return self.probability(theta)[:, 0]
         return np.asarray(self.at_least(theta).sum(axis=1))

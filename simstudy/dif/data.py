@@ -40,12 +40,13 @@ def item_positions(key: str, items: Sequence[int | str], names: Sequence[str]) -
 
 @dataclass(frozen=True, eq=False)
 class ResponseData:
-    """One data set.
+    """One data set: people's responses to items, their groups, and what else is known about them.
 
-    Attributes
+    Parameters
     ----------
     responses
-        (people, items) category codes from 0, or `MISSING`. Read-only, since all methods see one copy.
+        (people, items) category codes from 0, or `MISSING`, for which NaN may be given. It is kept as a
+        read-only copy, since all methods see the same one.
     group
         (people,) positions in `group_names`; 0 is the reference group.
     item_names, item_types, categories
@@ -53,8 +54,12 @@ class ResponseData:
         They default to ``item1``, ... and to binary items. A nominal item's category 0 is its key.
     anchors
         Positions of the items taken to be free of DIF, unless a method names its own.
-    covariates, matching_score
-        (people,) values from outside the test.
+    group_names
+        The name of each group, the reference group's first.
+    covariates
+        (people,) values of each covariate, by name: numbers, or the names of levels.
+    matching_score
+        (people,) scores from outside the test, for the methods' ``matching: external``.
     category_names
         For each item, what its categories are called. They default to their codes.
     structure
@@ -64,6 +69,24 @@ class ResponseData:
         keyed in reverse. Answers alone cannot say which way a trait points.
     planned_people
         In a design's blueprint, which has no people, how many its data sets will have.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, or a code is outside its item's categories.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.dif import ResponseData
+    >>> responses = [[1, 0, 1], [0, 0, np.nan], [1, 1, 1], [0, 1, 0]]
+    >>> data = ResponseData(responses, group=[0, 0, 1, 1], anchors=[0])
+    >>> data.item_names
+    ('item1', 'item2', 'item3')
+    >>> data.tested
+    (1, 2)
+    >>> data.of_group(0).tolist()  # a row for each item; the blank is -1
+    [[1, 0], [0, 0], [1, -1]]
     """
 
     responses: NDArray[np.int8]
@@ -136,9 +159,22 @@ class ResponseData:
 
     @property
     def is_rematched(self) -> bool:
+        """Whether `matched_on` has replaced the anchors, as it does during purification."""
         return self._given_anchors is not None
 
     def category_name(self, item: int, code: int) -> str:
+        """What one category of an item is called.
+
+        Parameters
+        ----------
+        item, code
+            The item's position and the category's code, both from 0.
+
+        Returns
+        -------
+        str
+            Its name in `category_names`, or else the code.
+        """
         return self.category_names[item][code] if self.category_names else str(code)
 
     @property
@@ -150,7 +186,18 @@ class ResponseData:
         return self.shared("points", lambda: _read_only(np.where(keyed, self.responses == 0, self.responses)))
 
     def of_people(self, keep: NDArray[np.bool_]) -> "ResponseData":
-        """Only these people, with all that is known about them."""
+        """Only these people, with all that is known about them.
+
+        Parameters
+        ----------
+        keep
+            (people,) true for those to keep.
+
+        Returns
+        -------
+        ResponseData
+            A new data set, in which nothing is `shared` yet.
+        """
         return replace(
             self,
             responses=self.responses[keep],
@@ -160,25 +207,72 @@ class ResponseData:
         )
 
     def matched_on(self, anchors: Sequence[int]) -> "ResponseData":
-        """With other anchors but the same tested items. One that is both is matched on the other anchors."""
+        """The same tested items, matched on other anchors.
+
+        Parameters
+        ----------
+        anchors
+            Positions of the matching items. A tested item among them is matched on the others.
+
+        Returns
+        -------
+        ResponseData
+            It has the same `given_anchors`, and all that is `shared`.
+        """
         other = object.__new__(type(self))
         vars(other).update(vars(self), anchors=tuple(anchors), _given_anchors=self.given_anchors)
         return other
 
     def with_anchors(self, anchors: Sequence[int]) -> "ResponseData":
-        """The same responses, and the same shared fits, with other anchors."""
+        """The same responses with other anchors, and so with other tested items.
+
+        Parameters
+        ----------
+        anchors
+            Positions of the items to take as free of DIF.
+
+        Returns
+        -------
+        ResponseData
+            It has all that is `shared`, such as fitted models.
+        """
         other = replace(self, anchors=tuple(anchors))
         object.__setattr__(other, "_shared", self._shared)
         return other
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute something once for all methods. `key` must hold everything that shapes the result."""
+        """Compute something once for all the methods that analyse this data set.
+
+        Parameters
+        ----------
+        key
+            Names the result. It must hold everything that shapes the result but the responses, also the
+            anchors if they matter.
+        compute
+            Called without arguments, the first time that the key is asked for.
+
+        Returns
+        -------
+        object
+            What `compute` returned. Other methods get the same object, so do not change it.
+        """
         if key not in self._shared:
             self._shared[key] = compute()
         return cast(T, self._shared[key])
 
     def of_group(self, group: int) -> NDArray[np.int8]:
-        """(items, people) responses of one group, each item's contiguous."""
+        """The responses of one group, with a row for each item.
+
+        Parameters
+        ----------
+        group
+            Its position in `group_names`; 0 is the reference group.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items, people) codes, read-only. Each row is contiguous in memory.
+        """
 
         def select() -> NDArray[np.int8]:
             people = np.flatnonzero(self.group == group)
@@ -225,7 +319,13 @@ class ResponseData:
         return tags.links_scales and not (self.anchors or own or tags.purifies or tags.selects_anchors)
 
     def to_columns(self) -> dict[str, Any]:
-        """The data as a table, for saving."""
+        """The data as a table, for saving.
+
+        Returns
+        -------
+        dict
+            (people,) arrays by name: ``group``, the covariates, and then the items, whose blanks are NaN.
+        """
         columns: dict[str, Any] = {"group": np.array(self.group_names)[self.group], **self.covariates}
         for name, codes in zip(self.item_names, self.responses.T, strict=True):
             columns[name] = np.where(codes == MISSING, np.nan, codes) if MISSING in codes else codes

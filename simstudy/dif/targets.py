@@ -24,17 +24,38 @@ def as_list(value: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Single items, bundles and the whole test, in that order.
+    """What a method tests in one data set: single items, bundles and the whole test, in that order.
 
-    Attributes
+    A method gets them from `ItemMethod.select`.
+
+    Parameters
     ----------
     names, kinds, parts
         For each target: its name, its kind, and the positions of its items.
     anchors
         Positions of the matching items; ``None`` when each target is matched on all other items.
         During purification they include tested items.
+    item_count
+        The number of items in the test.
     ignores_covariates
         Whether the data have covariates that the method does not take. Its nulls are then marginal ones.
+
+    Examples
+    --------
+    >>> from simstudy.dif import ItemMethod
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> data = TwoGroupTest(test_length=5, anchors=2).blueprint()
+    >>> targets = ItemMethod(bundles={"pair": ["item3", "item4"]}).select(data)
+    >>> targets.names
+    ('item3', 'item4', 'item5', 'pair', 'test')
+    >>> targets.anchors
+    (0, 1)
+    >>> effects = [0, 0, 0.5, 0.25, -1]  # one for each item of the test
+    >>> finding = targets.finding(("DIF", "DBF", "DTF"), estimate=targets.members @ effects)
+    >>> finding.statistic
+    ('DIF', 'DIF', 'DIF', 'DBF', 'DTF')
+    >>> finding.estimate.tolist()
+    [0.5, 0.25, -1.0, 0.75, -0.25]
     """
 
     names: tuple[str, ...]
@@ -70,11 +91,35 @@ class Targets:
         return self.where(kind == "items" for kind in self.kinds) if self.kinds[-1:] != ("items",) else self
 
     def matched_on(self, anchors: tuple[int, ...]) -> "Targets":
+        """The same targets with other matching items.
+
+        Parameters
+        ----------
+        anchors
+            Positions of the matching items.
+
+        Returns
+        -------
+        Targets
+            A copy with these `anchors`.
+        """
         other = Targets(self.names, self.kinds, self.parts, anchors, self.item_count, self.ignores_covariates)
         vars(other).update(items=self.items, members=self.members)
         return other
 
     def where(self, keep: Iterable[bool]) -> "Targets":
+        """Some of the targets.
+
+        Parameters
+        ----------
+        keep
+            For each target, whether to keep it.
+
+        Returns
+        -------
+        Targets
+            Those targets, with the same matching items.
+        """
         rows = [row for row, kept in enumerate(keep) if kept]
         return Targets(
             tuple(self.names[row] for row in rows),
@@ -86,7 +131,22 @@ class Targets:
         )
 
     def finding(self, statistic: str | tuple[str, str, str], **fields: Any) -> Finding:
-        """A finding on these targets. Three names are those for an item, a bundle and the test."""
+        """What one statistic says about these targets.
+
+        Parameters
+        ----------
+        statistic
+            Its name; or three names, those for an item, a bundle and the test.
+        **fields
+            Those of `simstudy.Finding`, such as ``estimate`` and ``p_value``: each one value for all
+            targets, or one for each.
+
+        Returns
+        -------
+        simstudy.Finding
+            With the targets' names and items. If the method ignores covariates that the data have, a named
+            ``null`` without a suffix gains ``:marginal``.
+        """
         names = statistic if isinstance(statistic, str) else _name_by_kind(statistic, self.kinds)
         null = fields.get("null")
         if self.ignores_covariates and null and isinstance(null, str) and ":" not in null:
@@ -117,6 +177,9 @@ class _Tag:
 class ItemMethod:
     """The options that DIF methods share.
 
+    A subclass adds its own options as fields, says in `tags` what it takes and gives, and defines
+    ``__call__(data, rng)``, in which `select` turns these options into `Targets`.
+
     Parameters
     ----------
     anchors
@@ -129,6 +192,33 @@ class ItemMethod:
         Named sets of items, each given like `items`.
     targets
         What to test: each tested item, each bundle, and all tested items together.
+
+    Examples
+    --------
+    A method that flags an item when the groups' proportions correct are far apart:
+
+    >>> from dataclasses import replace
+    >>> import numpy as np
+    >>> from simstudy.contract import options
+    >>> from simstudy.dif import ItemMethod
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> @options
+    ... class Gap(ItemMethod):
+    ...     cutoff: float = 0.1
+    ...
+    ...     @property
+    ...     def tags(self):
+    ...         return replace(super().tags, deterministic=True, gives_p_values=False, signs={"gap": 1})
+    ...
+    ...     def __call__(self, data, rng):
+    ...         targets = self.select(data).singles
+    ...         gap = targets.members @ (data.of_group(0).mean(axis=1) - data.of_group(1).mean(axis=1))
+    ...         return targets.finding("gap", estimate=gap, flagged=abs(gap) > self.cutoff)
+    >>> design = TwoGroupTest(anchors=5, dif={"items": 1, "intercept": -1})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> finding = Gap(items=3)(data, None)
+    >>> finding.target, finding.flagged.tolist()
+    (('item6', 'item7', 'item8'), [True, False, False])
     """
 
     item_types = _Tag()
@@ -150,7 +240,18 @@ class ItemMethod:
         return Tags(item_types=("binary",), takes_covariates=False, matching=matching)
 
     def check(self, data: ResponseData) -> None:
-        """Raise `ValueError` if the method cannot be used on data of this form."""
+        """Refuse data on which the method cannot be used. A subclass may add checks of its own.
+
+        Parameters
+        ----------
+        data
+            A data set, or before a run the design's blueprint, which has no people.
+
+        Raises
+        ------
+        ValueError
+            If the data do not suit its `tags`, or its options name items that it cannot test.
+        """
         data.check_suits(tags_of(self))
         if len(data.item_names) < 2 and not self.matches_outside:
             raise ValueError("needs at least two items")
@@ -162,7 +263,19 @@ class ItemMethod:
         return False
 
     def select(self, data: ResponseData) -> Targets:
-        """The targets in this data set, and their matching items."""
+        """The targets in a data set, and their matching items.
+
+        Parameters
+        ----------
+        data
+            Its anchors serve unless the method has its own. During purification, its current anchors
+            replace either.
+
+        Returns
+        -------
+        Targets
+            Those of the kinds that the option `targets` asks for.
+        """
         bundles = tuple(sorted(self.bundles.items()))
         targets = _select(
             data.item_names, data.given_anchors, self.anchors, self.items, bundles, self.targets

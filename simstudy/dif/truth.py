@@ -21,7 +21,9 @@ _LATENT_EFFECTS = ("latent_mean", "latent_log_variance")
 
 
 class ItemTruth(Truth):
-    """True parameters, on the scale that fitted models use: the reference group has mean 0 and variance 1.
+    """The true parameters of a data set, and which null hypotheses hold in it.
+
+    Values are on the scale that fitted models use, where the reference group has mean 0 and variance 1.
 
     The null hypotheses are ``equal_parameters``, ``equal_slopes``, ``equal_intercepts`` and, by default,
     ``equal_curves``: the target's expected score is the same in both groups at every θ. There are also
@@ -32,14 +34,47 @@ class ItemTruth(Truth):
     A null is about all groups and covariates, unless a suffix names one, as in ``equal_slopes:age`` or
     ``equal_slopes:group``. With ``:marginal`` it is about the first two groups, covariates ignored.
 
+    Parameters
+    ----------
+    data
+        The data set that it is about.
+    reference, focal
+        Each group's `ItemParameters` or `CategoryParameters`, on the scale on which the data were made.
+    latent
+        The distribution of the trait in the reference and the focal group, on that scale.
+    theta
+        (people, 1) traits, on that scale.
+    dif_items
+        Positions of the items that the DIF pattern changed, in its order.
+
     Attributes
     ----------
     reference, focal
-        Each group's item parameters.
+        Each group's item parameters, rescaled.
+    values
+        ``focal_mean`` and ``focal_variance``, rescaled.
     dif_items
-        Positions of the items that the DIF pattern changed, in its order.
+        As given.
     theta
         (people, dimensions) traits: θ and then any nuisance trait, or those of the `structure`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy import Finding
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> design = TwoGroupTest(item_bank={"slope": 1, "intercept": 0}, dif={"items": 1, "intercept": -0.5})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> truth.is_null(Finding("any", ["item1", "item2"])).tolist()
+    [False, True]
+    >>> truth.is_null(Finding("any", ["item1", "item2"], null="equal_slopes")).tolist()
+    [True, True]
+
+    The difference between the groups' curves, averaged over the focal group, is a true effect size:
+
+    >>> theta, weights = truth.density(1)
+    >>> (truth.difference(theta) @ weights)[:2].round(3)
+    array([0.102, 0.   ])
     """
 
     def __init__(
@@ -80,28 +115,73 @@ class ItemTruth(Truth):
         return np.array([[[1.0]], [[self.values["focal_variance"]]]])
 
     def difference(self, theta: Floats) -> Floats:
-        """(items, points) expected score of the reference group minus that of the focal group.
+        """The expected score of the reference group minus that of the focal group.
 
-        `theta` is (points, traits), or (points,) for one trait.
+        Parameters
+        ----------
+        theta
+            (points, traits) values of the traits, or (points,) for one trait.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items, points) differences. A positive one favours the reference group.
         """
         is_column = np.shape(theta)[1:] == (1,)
         return self._contrast.difference(theta[:, 0] if is_column else theta)
 
     def density(self, group: int) -> tuple[Floats, Floats]:
-        """Points and probabilities that stand for one group's latent distribution."""
+        """Points and probabilities that stand for one group's latent distribution.
+
+        Parameters
+        ----------
+        group
+            0 for the reference group, and 1 for the focal group.
+
+        Returns
+        -------
+        points : numpy.ndarray
+            (points,) values of the trait, or (points, traits) for several.
+        probabilities : numpy.ndarray
+            (points,) weights that sum to 1.
+        """
         points, probabilities = self._latent[group].quadrature
         return (points - self._origin) / self._unit, probabilities
 
     def value(self, finding: Finding) -> ArrayLike | None:
+        """The true value of what a finding estimates.
+
+        Parameters
+        ----------
+        finding
+            Its `estimand` is a name in `values`, a name that `latent_effect` takes, or a function of the
+            truth.
+
+        Returns
+        -------
+        array_like or None
+            One value for all its targets, or one for each; ``None`` if there is no true value.
+        """
         if isinstance(finding.estimand, str) and finding.estimand.startswith(_LATENT_EFFECTS):
             return self.latent_effect(finding.estimand)
         return super().value(finding)
 
     def latent_effect(self, name: str, at: Mapping[str, float] | None = None) -> float:
-        """An effect on the trait, such as ``latent_mean:age`` or ``latent_log_variance:group=focal``.
+        """An effect of a group or a covariate on the trait.
 
-        Means are in SDs of the trait at the baseline: in the reference group, at each categorical covariate's
-        first level, and with continuous covariates `at` the given values, or else at their means.
+        The baseline is the reference group, at each categorical covariate's first level.
+
+        Parameters
+        ----------
+        name
+            Such as ``latent_mean:age`` or ``latent_log_variance:group=focal``.
+        at
+            The baseline's values of continuous covariates, by name. The default is their means.
+
+        Returns
+        -------
+        float
+            An effect on the mean is in SDs of the trait at the baseline.
         """
         effects = {
             f"{kind}:{term}": effect
@@ -115,7 +195,17 @@ class ItemTruth(Truth):
     def item_effect(self, name: str, at: Mapping[str, float] | None = None) -> Floats:
         """Each item's parameter at the baseline, minus that in another group or level, or one unit on.
 
-        `name` is such as ``intercept:age`` or ``slope:region=north``. The scale is `latent_effect`'s.
+        Parameters
+        ----------
+        name
+            Such as ``intercept:age`` or ``slope:region=north``.
+        at
+            The baseline's values of continuous covariates, as for `latent_effect`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items,) differences, or (items, categories − 1), on the scale of `latent_effect`.
         """
         parameter, _, term = name.partition(":")
         known = [f"{kind}:{other}" for other in self._latent_effects({}) for kind in ("intercept", "slope")]
@@ -133,6 +223,18 @@ class ItemTruth(Truth):
         return {f"group={self._data.group_names[1]}": effects}
 
     def is_null(self, finding: Finding) -> ArrayLike | None:
+        """Whether a finding's null hypothesis holds.
+
+        Parameters
+        ----------
+        finding
+            Its targets are items or ``test``, unless it gives their `parts`.
+
+        Returns
+        -------
+        array_like or None
+            True or false for each target; ``None`` if the truth cannot say.
+        """
         if callable(finding.null):
             verdict = finding.null(self)
             return None if verdict is None else np.asarray(verdict, dtype=bool)
@@ -172,6 +274,7 @@ class ItemTruth(Truth):
         return tuple(parts)
 
     def notes_on(self, tags: Tags) -> list[str]:
+        """What a study should say if the model that a method fits cannot describe these items."""
         return [misfit(tags.model, self.reference, self.focal)] if tags.model else []
 
     def pools(self, finding: Finding) -> tuple[tuple[str, ...], tuple[str, ...]]:
