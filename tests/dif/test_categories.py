@@ -1,3 +1,5 @@
+"""Graded, partial-credit and nominal items: their curves, their DIF and its nulls."""
+
 import re
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Which nulls hold in a data set, and its true values."""
+
 import numpy as np
 import pytest
 from dif.shortcuts import simulate

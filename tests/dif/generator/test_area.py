@@ -1,3 +1,5 @@
+"""DIF sized by the area between an item's two curves."""
+
 import re
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Tests whose items have unequal numbers of categories."""
+
 import numpy as np
 import pytest
 from dif.shortcuts import simulate

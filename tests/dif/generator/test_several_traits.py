@@ -1,3 +1,5 @@
+"""Designs with several traits, and their truth."""
+
 import numpy as np
 import pytest
 from dif.shortcuts import simulate
