@@ -1,4 +1,4 @@
-"""The two tests of crossing SIBTEST.
+"""The two tests of crossing SIBTEST, for all targets at once. `formulas.py` defines k_c and β_cross.
 
 Both find the crossing point as the root of a line through the differences between the groups, fitted by
 weighted least squares over the scores that hold more than 1% of the sample in one group. Ordered items
@@ -49,7 +49,7 @@ def chi_square(
     statistic = np.where(error > 0, beta**2 / error, 0).sum(axis=0)
     df = sides.any(axis=2).sum(axis=0)
     return {
-        "estimate": beta[0] - beta[1],
+        "estimate": beta[0] - beta[1],  # equation 2.5
         "test_statistic": statistic,
         "df": df,
         "p_value": chdtrc(df, statistic),

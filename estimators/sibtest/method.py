@@ -1,66 +1,49 @@
 """SIBTEST (Shealy & Stout, 1993) and its crossing form (Li & Stout, 1996), for binary and ordered items."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import erfc
 
 from simstudy.contract import Doubt, Finding, PositiveCount, Probability, Tags, added, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
 from simstudy.dif.items import Floats
 
-from ..common.compiled import kernel
 from ..common.cost import Cost, check_cost
 from ..common.effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
 from ..common.example import example_data
 from ..common.findings import interval
 from ..scores.impact import impact_doubts
 from . import crossing
+from .comparison import Comparison, compare
 from .strata import Strata, stratify
 
 _MODERATE, _LARGE = 0.059, 0.088  # Roussos and Stout (1996)
-_REASONS = (
-    "",
-    "no matching score has enough people and varying answers",
-    "the matching score has no positive reliability, which the correction needs",
-)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The groups compared score by score. Each array is (targets, scores), and 0 at dropped scores."""
-
-    weight: Floats
-    difference: Floats
-    variance: Floats
-    failure: str | list[str]
-
-    @property
-    def kept(self) -> NDArray[np.bool_]:
-        return self.weight > 0
-
-    def test(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each target's β, its standard error, χ² and p-value."""
-        beta, se = np.vecdot(self.weight, self.difference), np.sqrt(np.vecdot(self.weight**2, self.variance))
-        statistic = (beta / se) ** 2
-        return beta, se, statistic, erfc(np.sqrt(statistic / 2))
 
 
 @options
 class SIBTEST(ItemMethod):
     """SIBTEST, with or without its regression correction, and the crossing test CSIBTEST.
 
-    β = Σ w·(Ȳ_R − Ȳ_F) over matching scores, where Ȳ is a group's mean score on the target, corrected to
-    the same estimated true score in both groups; (β / se)² is χ² on 1 df. CSIBTEST reverses the sign of
-    the differences above the point where they cross zero (Chalmers, 2016, equations 2.1-2.5).
-    Without anchors, each target is matched on all other items. Ordered items count with their points
-    (Chang, Mazzeo & Roussos, 1996). The classes B and C of β start at 0.059 and 0.088; a target with an
-    ordered item has no class.
+    Y is the score on the target, and c a value of the matching score X: the sum of the anchors or, without
+    any, of all other items. Group g (R or F) has N_gc people at c, whose Y has mean Ȳ_gc and variance σ²_gc.
+    p_c is the share of the people who are at c. The equation numbers are those of Chalmers (2016)::
+
+        V_gc    = X̄_g + reliability_g · (c − X̄_g)                the estimated true score
+        M_gc    = (Ȳ_g,c+1 − Ȳ_g,c−1) / (V_g,c+1 − V_g,c−1)
+        Ȳ*_gc   = Ȳ_gc + M_gc · ((V_Rc + V_Fc) / 2 − V_gc)       the regression correction
+        d_c     = Ȳ*_Rc − Ȳ*_Fc
+        β       = Σ p_c · d_c                                    (2.4)
+        se²     = Σ p_c² · (σ²_Rc / N_Rc + σ²_Fc / N_Fc)         (2.2)
+        χ²      = (β / se)², on 1 df                             (2.3)
+        β_cross = Σ p_c · d_c below k_c − Σ p_c · d_c above k_c  (2.5)
+
+    k_c is the score at which a line through the d_c crosses 0. The module `formulas` has these as code.
+    Ordered items count with their points (Chang, Mazzeo & Roussos, 1996).
 
     Parameters
     ----------
@@ -86,6 +69,59 @@ class SIBTEST(ItemMethod):
         The level of the interval for β.
     classes
         The effect classes go by ``size`` alone, or with ``significant`` are A unless p is below 0.05.
+
+    Returns
+    -------
+    list of Finding
+        Each has an entry for every item, bundle and test.
+
+        ``SIBTEST``
+            β as `estimate`, positive if the target favours the reference group, with `se`, `lower` and
+            `upper`; χ² as `test_statistic`, with `df` and `p_value`; and `effect_class`. B and C start at
+            0.059 and 0.088 (Roussos & Stout, 1996). A target with an ordered item has no class.
+        ``CSIBTEST``
+            β_cross as `estimate`, whose sign does not say who is favoured, and `p_value`. `test_statistic` is
+            the sum of χ² on the two sides of k_c, with one `df` for each side that has a score. In the
+            randomisation test it is the size of β_cross over its standard error.
+
+    References
+    ----------
+    Shealy, R., & Stout, W. (1993). A model-based standardization approach that separates true bias/DIF from
+    group ability differences and detects test bias/DTF as well as item bias/DIF. Psychometrika, 58(2),
+    159–194.
+
+    Li, H.-H., & Stout, W. (1996). A new procedure for detection of crossing DIF. Psychometrika, 61(4),
+    647–677.
+
+    Chang, H.-H., Mazzeo, J., & Roussos, L. (1996). Detecting DIF for polytomously scored items: An adaptation
+    of the SIBTEST procedure. Journal of Educational Measurement, 33(3), 333–353.
+
+    Roussos, L. A., & Stout, W. F. (1996). Simulation studies of the effects of small sample size and studied
+    item parameters on SIBTEST and Mantel-Haenszel type I error performance. Journal of Educational
+    Measurement, 33(2), 215–230.
+
+    Chalmers, R. P. (2016). A differential response functioning framework for understanding item, bundle, and
+    test bias. Doctoral dissertation, York University, Toronto.
+
+    Chalmers, R. P. (2018). Improving the crossing-SIBTEST statistic for detecting non-uniform DIF.
+    Psychometrika, 83(2), 376–386.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import SIBTEST
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> uniform, crossing = SIBTEST(targets="items")(data, np.random.default_rng(2))
+    >>> uniform.target
+    ('item6', 'item7', 'item8')
+    >>> uniform.estimate.round(2).tolist(), uniform.effect_class.tolist()
+    ([0.16, -0.02, 0.02], ['C', 'A', 'A'])
+    >>> (uniform.p_value < 0.05).tolist()
+    [True, False, False]
     """
 
     version: ClassVar[int] = 1
@@ -164,13 +200,14 @@ class SIBTEST(ItemMethod):
         return np.asarray((strata.count.sum(axis=1) * self.compare(strata).kept).sum(axis=1))
 
     def compare(self, strata: Strata) -> Comparison:
-        length = strata.matching_length if self.reliability == "alpha" else strata.effective_length
-        terms, reason = _compare(
-            *(strata.count, strata.total, strata.squares, strata.item_variance, length),
-            *(self.more_than, self.weights == "focal", self.correction, self.empty_neighbour == "skip"),
+        return compare(
+            strata,
+            more_than=self.more_than,
+            focal_weights=self.weights == "focal",
+            correction=self.correction,
+            by_range=self.reliability == "by_range",
+            skip_empty=self.empty_neighbour == "skip",
         )
-        failure = [_REASONS[k] for k in reason.tolist()] if np.count_nonzero(reason) else ""
-        return Comparison(terms[0], terms[1], terms[2], failure)
 
     def _uniform(
         self, targets: Targets, strata: Strata, comparison: Comparison, categories: tuple[int, ...]
@@ -225,77 +262,6 @@ def _by_size(beta: Floats, targets: Targets, categories: tuple[int, ...]) -> NDA
     if max(categories) > 2:  # the bounds are differences in a proportion correct
         classes[targets.members @ np.greater(categories, 2) > 0] = ""
     return classes
-
-
-@kernel
-def _compare(
-    count: Floats,
-    total: Floats,
-    squares: Floats,
-    item_variance: Floats,
-    length: Floats,
-    more_than: int,
-    focal_weights: bool,
-    correction: bool,
-    skip_empty: bool,
-) -> tuple[Floats, NDArray[np.int64]]:
-    """The weights, differences and variances of a `Comparison`, and each target's position in `_REASONS`."""
-    scores = count.shape[2]
-    terms, reason = np.zeros((3, len(count), scores)), np.zeros(len(count), np.int64)
-    for t in range(len(count)):
-        reference = _kelley(count[t, 0], item_variance[t, 0], length[t])
-        focal = _kelley(count[t, 1], item_variance[t, 1], length[t])
-        people = 0.0
-        for k in range(
-            scores
-        ):  # slices, or calls with arrays, in this loop would cost more than its arithmetic
-            n_r, n_f, y_r, y_f = count[t, 0, k], count[t, 1, k], total[t, 0, k], total[t, 1, k]
-            if min(n_r, n_f) <= more_than:
-                continue
-            below, above = k - 1, k + 1  # the nearest scores that anybody has
-            while below >= 0 and count[t, 0, below] + count[t, 1, below] == 0:
-                below -= 1
-            while above < scores and count[t, 0, above] + count[t, 1, above] == 0:
-                above += 1
-            error_r, error_f = _error(n_r, y_r, squares[t, 0, k]), _error(n_f, y_f, squares[t, 1, k])
-            if below < 0 or above == scores or error_r == 0 or error_f == 0:
-                continue
-            weight, difference = n_f if focal_weights else n_r + n_f, y_r / n_r - y_f / n_f
-            if correction:  # each group's mean moves to the true score halfway between the two
-                half_gap = (focal[0] + focal[1] * k - reference[0] - reference[1] * k) / 2
-                slopes = 0.0
-                for g in range(2):
-                    low = k if skip_empty and not count[t, g, below] else below
-                    high = k if skip_empty and not count[t, g, above] else above
-                    rise = total[t, g, high] / max(count[t, g, high], 1)
-                    rise -= total[t, g, low] / max(count[t, g, low], 1)
-                    slopes += rise / max(high - low, 1) / (focal[1] if g else reference[1])
-                difference += half_gap * slopes
-            terms[0, t, k], terms[1, t, k], terms[2, t, k] = weight, difference, error_r + error_f
-            people += weight
-        for k in range(scores):
-            terms[0, t, k] *= 1 / max(people, 1.0)
-        reason[t] = 1 if people == 0 else 2 if correction and not (reference[1] > 0 and focal[1] > 0) else 0
-    return terms, reason
-
-
-@kernel
-def _kelley(count: Floats, item_variance: float, length: float) -> tuple[float, float]:
-    """The intercept and slope of a group's true score on its matching score. The slope is its alpha."""
-    people = total = squares = 0.0
-    for k in range(len(count)):
-        people, total, squares = people + count[k], total + count[k] * k, squares + count[k] * k * k
-    centre = total / people
-    alpha = (
-        length / (length - 1) * (1 - item_variance / (squares / people - centre**2)) if length > 1 else 0.0
-    )
-    return (1 - alpha) * centre, alpha
-
-
-@kernel
-def _error(count: float, total: float, squares: float) -> float:
-    """The variance of a mean; 0 if the answers do not vary."""
-    return (count * squares - total * total) / (count * count * (count - 1))
 
 
 @cache

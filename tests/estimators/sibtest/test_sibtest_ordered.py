@@ -8,7 +8,7 @@ from dif.shortcuts import results, simulate
 from reference.recorded import dataset
 
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.estimators.sibtest import SIBTEST
+from simstudy.estimators.sibtest import SIBTEST, formulas
 
 MIXED = {"model": "graded", "item_categories": [2, 5, 3], "anchors": 5, "focal_distribution": {"mean": -0.5}}
 
@@ -20,17 +20,16 @@ def test_blanks_and_a_skipped_score_give_the_literal_beta(reliability):
     responses[:, [1, 7]] = np.where(responses[:, [1, 7]] == 2, 1, responses[:, [1, 7]])
     known = (responses[:, [0, 1, 2, 3, 4, 7]] >= 0).all(axis=1)
     shares = np.array([1, 4, 2, 1, 4]) / 12 if reliability == "by_range" else np.full(5, 1 / 5)
-    counts, means, true = np.zeros((3, 2, 13))
+    (counts, means), coefficients = np.zeros((2, 2, 13)), np.zeros(2)
     for group in (0, 1):
         own = responses[known & (data.group == group)]
         score = own[:, :5].sum(axis=1)
         counts[group] = np.bincount(score, minlength=13)
         means[group] = np.bincount(score, own[:, 7], 13) / counts[group]
-        coefficient = (1 - own[:, :5].var(axis=0).sum() / score.var()) / (1 - shares @ shares)
-        true[group] = score.mean() + coefficient * (np.arange(13) - score.mean())
+        coefficients[group] = formulas.reliability(own[:, :5], shares)
     assert counts.min() > 5
-    slopes = (means[:, 2:] - means[:, :-2]) / (true[:, 2:] - true[:, :-2])
-    reference, focal = means[:, 1:-1] + slopes * (true.mean(axis=0) - true)[:, 1:-1]
+    true = formulas.true_scores(np.arange(13), counts, coefficients)
+    reference, focal = formulas.corrected_means(means, true)
     found = results(SIBTEST(reliability=reliability), replace(data, responses=responses))
     beta = np.average(reference - focal, weights=counts.sum(axis=0)[1:-1])
     assert found.estimate["SIBTEST", "item8"] == pytest.approx(beta)

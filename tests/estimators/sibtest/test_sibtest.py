@@ -7,7 +7,7 @@ from dif.shortcuts import results, simulate
 from numpy.testing import assert_allclose
 
 from simstudy.dif import MISSING
-from simstudy.estimators.sibtest import SIBTEST
+from simstudy.estimators.sibtest import SIBTEST, formulas
 from simstudy.estimators.sibtest.strata import stratify
 
 CROSSING = {"items": 1, "slope": -0.5}
@@ -61,10 +61,9 @@ def literal_crossing(count, kept, weight, difference, variance):
     """Li and Stout's β and its ratio to its standard error, for one target."""
     scores, larger = np.arange(len(kept)), count.max(axis=0)
     used = kept & (larger > 0.01 * count.sum())
-    slope, intercept = np.polyfit(scores[used], difference[used], 1, w=np.sqrt(larger[used]))
-    side = np.sign(round(-intercept / slope) - scores)
-    beta = (side * weight * difference).sum()
-    return beta, abs(beta) / np.sqrt((side**2 * weight**2 * variance).sum())
+    k_c = formulas.crossing_point(scores[used], difference[used], larger[used])
+    beta = formulas.beta_cross(weight, difference, scores, k_c)
+    return beta, abs(beta) / formulas.standard_error(weight * (scores != k_c), variance)
 
 
 def test_the_randomisation_test_equals_a_literal_one_over_all_sign_changes():
