@@ -15,11 +15,11 @@ from simstudy.dif.items import Floats
 from ..common.compiled import kernel
 from ..irt.covariance import Information
 from ..irt.fit import Fit
-from ..irt.form import probability
 from ..irt.sampling.kinds import Sample
 from ..model_based.bands import by_traits, differences
 from ..model_based.true_values import true_unit
-from .geometric import areas_with_noise, in_blocks, measures_of
+from .geometric import areas_with_noise
+from .measures import binary_difference, in_blocks, measures, measures_of_sets
 from .weights import Integral, Weighting
 
 _CELLS = 2**17  # of D in a block, which then stays in the processor's cache
@@ -34,7 +34,7 @@ class Draws(ABC):
         self._sets, self.extras = sets, extras
 
     def measures(self, weighting: Weighting) -> Floats:
-        """(5, targets, sets), as `measures_of` gives them."""
+        """(5, targets, sets), as `measures_of_sets` gives them."""
         return self._measures(self._sets, weighting)
 
     def at(self, theta: Floats) -> Floats:
@@ -83,7 +83,7 @@ class ModelDraws(Draws):
     def _integrated(self, sets: Floats, members: Floats, integral: Integral) -> Floats:
         of_sets = differences(self._fit, members, integral.theta)
         size = max(_CELLS // (len(integral.theta) * len(members)), _FEWEST_IN_A_BLOCK)
-        return in_blocks(lambda block: measures_of(of_sets(block), integral.weights(block)), sets, size)
+        return in_blocks(lambda block: measures_of_sets(of_sets(block), integral.weights(block)), sets, size)
 
     def _at(self, sets: Floats, theta: Floats) -> Floats:
         points = np.repeat(theta[:, None], self._fit.model.traits, axis=1)
@@ -109,8 +109,7 @@ class BinaryDraws(Draws):
         return areas_with_noise(sets, self._members, weighting.grid)
 
     def _at(self, sets: Floats, theta: Floats) -> Floats:
-        curves = (probability(sets, point) for point in theta)
-        return np.stack([self._members @ (p[0] - p[1]) for p in curves], axis=1)
+        return binary_difference(sets, self._members, theta)
 
 
 @kernel
@@ -142,8 +141,8 @@ class TrueValues:
             values = np.empty((3, len(self._targets.names)))
             for rows, integral in _integrals(self._fit, self._targets, weighting):
                 theta, weights = integral.true(truth)
-                d, w = self._targets.members[rows] @ truth.difference(theta), weights[:, 0]
-                values[:, rows] = d @ w, np.abs(d) @ w, np.sqrt(d**2 @ w)
+                difference = self._targets.members[rows] @ truth.difference(theta)
+                values[:, rows] = measures(difference, weights[:, 0])
             self._measures[weighting] = values
         return self._measures[weighting]
 

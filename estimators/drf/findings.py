@@ -10,7 +10,6 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from simstudy.contract import EQUIVALENCE, Finding
 from simstudy.dif import ItemTruth, Targets
@@ -23,6 +22,7 @@ from .conditional import Fields
 from .draws import Draws, TrueValues
 from .intervals import Norm, exceedance, percentiles
 from .margins import Margins, margins_of, reaches, two_one_sided
+from .measures import chi_square
 from .weights import Weighting
 
 Measure = Literal["signed", "unsigned", "deviation"]
@@ -175,6 +175,5 @@ class Request:
 
 
 def _chi_square(effect: Fields, df: int) -> Fields:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        statistic = (effect["estimate"] / effect["se"]) ** 2
-    return {"test_statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+    statistic, p_value = chi_square(effect["estimate"], effect["se"], df)
+    return {"test_statistic": statistic, "df": df, "p_value": p_value}

@@ -1,9 +1,9 @@
-"""The measures of binary items on one trait, under a uniform weight: the compiled path.
+"""The compiled form of `measures.py`, for binary items on one trait under a uniform weight.
 
-Beside the three measures of D come two of its *noise*, D minus the D of the first set of parameters.
+On an equally spaced grid, the odds against a right answer, u = exp(−slope · θ − intercept), are a geometric
+sequence. A curve thus costs two exponentials, and then one multiplication for each point. Where u would
+overflow, the plain form is used.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,34 +12,11 @@ from scipy.special import expit
 from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
-from ..irt.form import probability
+from .measures import binary_difference, in_blocks, measures_of_sets
 
 _LARGEST_EXPONENT = 340.0  # the kernel multiplies two exponentials
 _BLOCK = 512
 _LANES = 32
-
-
-def measures_of(difference: Floats, weights: Floats) -> Floats:
-    """(5, targets, sets) signed, unsigned and deviation measures, then the last two of the noise.
-
-    `difference` is (targets, points, sets), and `weights` is (points, sets) or (points, 1).
-    """
-    weights, noise = np.broadcast_to(weights, difference.shape[1:]), difference - difference[..., :1]
-
-    def mean(values: Floats) -> Floats:
-        return np.asarray(np.einsum("tqm,qm->tm", values, weights))
-
-    signed, unsigned, squared = mean(difference), mean(np.abs(difference)), mean(difference**2)
-    return np.array([signed, unsigned, np.sqrt(squared), mean(np.abs(noise)), np.sqrt(mean(noise**2))])
-
-
-def in_blocks(measure: Callable[[Floats], Floats], sets: Floats, size: int) -> Floats:
-    """Measure about `size` sets at a time, each block led by the first set. Sets are the last axis."""
-    parts = [measure(sets[..., :size])]
-    for start in range(size, sets.shape[-1], size - 1):
-        block = np.concatenate([sets[..., :1], sets[..., start : start + size - 1]], axis=-1)
-        parts.append(measure(block)[..., 1:])
-    return np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
 
 
 def areas(parameters: Floats, members: Floats, grid: Floats) -> Floats:
@@ -52,7 +29,7 @@ def areas(parameters: Floats, members: Floats, grid: Floats) -> Floats:
 
 
 def areas_with_noise(parameters: Floats, members: Floats, grid: Floats) -> Floats:
-    """All five of `measures_of`."""
+    """All five of `measures_of_sets`."""
     return in_blocks(lambda block: _block_areas(block, members, grid), parameters, _BLOCK)
 
 
@@ -65,9 +42,8 @@ def _block_areas(parameters: Floats, members: Floats, grid: Floats) -> Floats:
         means = sums[..., : parameters.shape[-1]].swapaxes(0, 1) / len(grid)
         np.sqrt(means[2::2], out=means[2::2])
         return means
-    curves = (probability(parameters, theta) for theta in grid)
-    difference = np.stack([members @ (p[0] - p[1]) for p in curves], axis=1)
-    return measures_of(difference, np.full((len(grid), 1), 1 / len(grid)))
+    uniform = np.full((len(grid), 1), 1 / len(grid))
+    return measures_of_sets(binary_difference(parameters, members, grid), uniform)
 
 
 def _spans(logit_guessing: Floats, padded: tuple[int, ...]) -> Floats:
@@ -102,7 +78,6 @@ def _geometric_sums(
 ) -> Floats:
     """(targets, 5, sets) sums over the points. `odds`, (groups, items, sets), is used up.
 
-    On an equally spaced grid the odds u against a right answer form a geometric sequence, and
     P_R − P_F = (u_F − u_R) / ((1 + u_R)(1 + u_F)). With guessing, 1 − P is span · u / (1 + u).
     """
     _, items, sets = odds.shape

@@ -39,12 +39,19 @@ _UNPEOPLED = "a uniform weight on [−6, 6] counts mostly where nobody is, and s
 class DRF(Sampling, ModelMethod):
     """Signed, unsigned and deviation measures of differential response functioning.
 
-    With D(θ) the reference group's expected score on the target minus the focal group's, they are the
-    mean of D, the mean of |D|, and the root of the mean of D², under a weight over θ (Chalmers, 2016,
-    equations 2.12-2.18). Standard errors and intervals come from draws of the parameters.
-    (estimate / se)² is referred to χ² on 1 df for the signed measure. For the deviation it is referred to
-    2 df, a rule of thumb that misses its level: 10% for 5% on partial-credit items, and up to 32% for a
-    bundle on several traits. `calibrated` adds a test that holds it.
+    T_R(θ) and T_F(θ) are the reference and the focal group's expected scores on the target, from one fit of
+    both groups. g(θ) is a weight that integrates to 1. The equation numbers are those of Chalmers (2016)::
+
+        D(θ)      = T_R(θ) − T_F(θ)
+        signed    = ∫ D(θ) g(θ) dθ                 (2.12)
+        unsigned  = ∫ |D(θ)| g(θ) dθ               (2.13)
+        deviation = √∫ D(θ)² g(θ) dθ               (2.15)
+        χ²        = (signed / se)², on 1 df        (2.14)
+        χ²        = (deviation / se)², on 2 df     (2.16)
+
+    se is the measure's SD over draws of the parameters, which also give its interval. The module `measures`
+    has these as code. The 2 df are a rule of thumb that misses its level: 10% for 5% on partial-credit items,
+    and up to 32% for a bundle on several traits. `calibrated` adds a test that holds it.
 
     Parameters
     ----------
@@ -88,6 +95,54 @@ class DRF(Sampling, ModelMethod):
     impact
         Add Wainer's ``T1`` and ``T3``, the means of D and D² in the focal group, and ``T2`` and ``T4``,
         which are those times its size.
+
+    Returns
+    -------
+    list of Finding
+        Each has an entry for every target. Where an item's statistic has ``DIF`` in its name, a bundle's has
+        ``DBF`` and the test's ``DTF``. A positive signed measure favours the reference group.
+
+        ``sDIF``, ``uDIF``, ``dDIF``
+            `estimate`, `se`, `lower` and `upper`; and, except for ``uDIF``, χ² as `test_statistic`, with `df`
+            and `p_value`. For each value of `at` there is another ``sDIF``, whose field `at` holds it.
+        ``uDIF_calibrated``, ``dDIF_calibrated``, ``sDIF_composite``, and those that end in ``_equivalence``
+            `test_statistic` and `p_value`.
+        ``sDIF_band``
+            `estimate`, `lower` and `upper` for each value of `at`.
+        ``sDIF_max``
+            `test_statistic` and `p_value`, with the critical value as `upper`.
+        ``T1``, ``T2``, ``T3``, ``T4``
+            `estimate`, `se`, `lower` and `upper`.
+
+    References
+    ----------
+    Chalmers, R. P. (2016). A differential response functioning framework for understanding item, bundle, and
+    test bias. Doctoral dissertation, York University, Toronto.
+
+    Chalmers, R. P., Counsell, A., & Flora, D. B. (2016). It might not make a big DIF: Improved differential
+    test functioning statistics that account for sampling variability. Educational and Psychological
+    Measurement, 76(1), 114–140.
+
+    Wainer, H. (1993). Model-based standardized measurement of an item's differential impact. In P. W. Holland
+    & H. Wainer (Eds.), Differential item functioning (pp. 123–135). Erlbaum.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group. With the focal group's density as the
+    weight, the signed measure is the mean loss in that group's chance of a right answer.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import DRF
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> signed, unsigned, deviation = DRF(weight="focal")(data, np.random.default_rng(2))
+    >>> signed.statistic, signed.target
+    (('sDIF', 'sDIF', 'sDIF', 'sDTF'), ('item6', 'item7', 'item8', 'test'))
+    >>> signed.estimate.round(2).tolist()
+    [0.14, -0.01, 0.01, 0.14]
+    >>> (signed.p_value < 0.05).tolist()
+    [True, False, False, True]
     """
 
     version: ClassVar[int] = 1

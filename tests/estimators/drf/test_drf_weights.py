@@ -13,6 +13,7 @@ from scipy.stats import multivariate_normal, norm
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.drf.draws import ModelDraws
 from simstudy.estimators.drf.geometric import areas_with_noise
+from simstudy.estimators.drf.measures import measures
 from simstudy.estimators.drf.weights import Weighting
 from simstudy.estimators.irt.fit import fit_together
 from simstudy.estimators.irt.sampling.kinds import Sample
@@ -34,8 +35,7 @@ def curves(items, theta):
 
 
 def plain(difference, weights):
-    weights = weights / weights.sum()
-    return np.array([difference @ weights, np.abs(difference) @ weights, np.sqrt(difference**2 @ weights)])
+    return measures(difference, weights / weights.sum())
 
 
 def estimates_and_truths(method, data, truth):

@@ -8,6 +8,7 @@ from scipy.stats import chi2
 from simstudy.estimators.drf import DRF, areas
 from simstudy.estimators.drf.draws import _normal_draws
 from simstudy.estimators.drf.intervals import _spread
+from simstudy.estimators.drf.measures import measures, measures_of_sets
 from simstudy.estimators.irt.fit import fit_together
 
 DESIGN = {"sample_size": 20_000, "test_length": 8, "anchors": 5, "dif": {"items": 2, "intercept": -0.5}}
@@ -24,8 +25,21 @@ def test_areas_equal_the_plain_sums(slope, sets, rows):
     if rows == 3:
         curves = 1 - expit(-parameters[:, 2, ..., None]) * (1 - curves)
     d = np.tensordot(members, curves[0] - curves[1], 1)
-    twin = [d.mean(axis=-1), np.abs(d).mean(axis=-1), np.sqrt((d**2).mean(axis=-1))]
-    assert_allclose(areas(parameters, members, grid), twin, atol=1e-12)
+    assert_allclose(areas(parameters, members, grid), measures(d, np.full(24, 1 / 24)), atol=1e-12)
+
+
+def test_the_measures_of_a_line_are_its_integrals():
+    theta = -1 + (np.arange(3000) + 0.5) / 1000  # D(θ) = θ on [−1, 2]
+    assert_allclose(measures(theta, np.full(3000, 1 / 3000)), [1 / 2, 5 / 6, 1], atol=1e-7)
+
+
+def test_each_set_is_measured_under_its_own_weights():
+    rng = np.random.default_rng(0)
+    D, g = rng.normal(size=(3, 11, 4)), rng.dirichlet(np.ones(11), 4).T
+    found = measures_of_sets(D, g)
+    for m in range(4):
+        assert_allclose(found[:3, :, m], measures(D[..., m], g[:, m]), atol=1e-12)
+        assert_allclose(found[3:, :, m], measures(D[..., m] - D[..., 0], g[:, m])[1:], atol=1e-12)
 
 
 @pytest.mark.parametrize("count", [20, 500])
