@@ -1,4 +1,8 @@
-"""DFIT's indices and their tests. Equations are those of Raju, van der Linden and Fleer (1995)."""
+"""DFIT's indices and their tests. Equations are those of Raju, van der Linden and Fleer (1995).
+
+A difference d is the reference group's expected score minus the focal group's: the paper's with its sign
+reversed. `indices` is the definition, and gives the true values. `Differences` is the fast form.
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +16,16 @@ from ..irt.scored import ScoredItems
 _BLOCK = 1024
 
 
+def indices(difference: Floats, members: Floats, weights: Floats) -> "Indices":
+    """From (items, people) differences, for (targets, items) `members`. The people's `weights` sum to 1."""
+    d, D = members @ difference, difference.sum(axis=0)  # equation 14
+    return Indices(
+        mean=d @ weights,
+        noncompensatory=(d * d) @ weights,  # NCDIF (equation 10), or for several items their DTF (equation 4)
+        compensatory=d @ (D * weights),  # CDIF (equation 7)
+    )
+
+
 @dataclass(frozen=True)
 class Indices:
     """For each target, the mean of its difference d, of d² and of d·D, where D is the test's difference."""
@@ -21,7 +35,7 @@ class Indices:
     compensatory: Floats
 
     def chi_square(self, size: int) -> tuple[Floats, Floats]:
-        """Σd² / Var(d) for `size` people, and its p-value (equations 24 and 27)."""
+        """Σd² / Var(d) for N = `size` people, with divisor N, and its p-value (equations 24 and 27)."""
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = size * self.noncompensatory / (self.noncompensatory - self.mean**2)
         return statistic, chdtrc(size, statistic)
@@ -37,15 +51,14 @@ class Indices:
         return (self.noncompensatory > cutoff) & (self.chi_square(size)[1] < alpha)
 
 
-def indices(difference: Floats, members: Floats, weights: Floats) -> Indices:
-    """Weighted sums of (items, people) differences, for (targets, items) `members`."""
-    d = members @ difference
-    return Indices(d @ weights, (d * d) @ weights, d @ (difference.sum(axis=0) * weights))
-
-
 @dataclass(frozen=True, eq=False)
 class Differences:
-    """The first two moments of the items' differences over `size` people. Every index follows from them."""
+    """The first two moments of the items' differences over `size` people. Every index follows from them.
+
+    `mean` is (items,), and `products` is the (items, items) matrix S of the means of d_i · d_j. For a target
+    whose items are marked by the 1s of m, the mean of d² is m′Sm and that of d·D is m′S1. So a further
+    target, or the deletion of an item, needs no pass over the people.
+    """
 
     mean: Floats
     products: Floats

@@ -1,17 +1,15 @@
-"""Differential functioning of items and tests (Raju, van der Linden & Fleer, 1995)."""
+"""The method `dfit`: its options, and their checks. `indices.py` has its formulas."""
 
-from collections.abc import Callable, Iterator, Sequence
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Doubt, Finding, Number, PositiveCount, Probability, Sound, Tags, options
+from simstudy.contract import Finding, Number, PositiveCount, Probability, Tags, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
 from simstudy.dif.curves import Curves
-from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 
 from ..common.cost import Cost
@@ -19,56 +17,33 @@ from ..irt.fit import Fit
 from ..irt.form import ORDERED_MODELS
 from ..irt.linking import Linking
 from ..irt.sampling.kinds import Sampling
-from ..irt.scored import is_plain, items_of
 from ..irt.separate import Linked
 from ..model_based.linked import SeparateMethod, fewest_to_link
 from ..model_based.method import IRTMethod, ModelMethod
-from . import fitted, replication
-from .indices import Differences, Indices, indices
-
-Test = Literal["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
-
-_Replicated = tuple[Floats, dict[str, float]]
-
-# Times 1/n + 1/n′, this is about the NCDIF that one in twenty ordinary items reaches without DIF.
-_CHANCE_NCDIF = 1.6
-_SUFFIX = {"focal": "", "reference": "", "larger": "_LF", "smaller": "_SF"}
-# What is reported, in its order: the test that asks for it, its index, the end of its name, and its null.
-_STATISTICS: dict[str, tuple[Test | None, str, str, str]] = {
-    "replication": ("replication", "NCDIF", "_IPR", "equal_curves"),
-    "critical": ("replication", "NCDIF", "_IPR_cutoff", ""),
-    "rule": ("rule", "", "_rule", "equal_curves"),
-    "chi_square": ("chi_square", "", "", "equal_curves"),
-    "t": ("t", "", "_t", "equal_curves"),
-    "compensatory": (None, "CDIF", "", ""),
-    "cutoff": ("cutoff", "NCDIF", "_cutoff", "equal_curves"),
-    "deletion": ("deletion", "CDIF", "_deletion", "offset"),
-    "remaining": ("deletion", "DTF", "_remaining", ""),
-}
-
-
-@dataclass(frozen=True)
-class _Compared:
-    """Both groups' `items`, on one scale, as the respondents of one `group` meet them.
-
-    `members` is (targets, items). `replicated` gives (items, draws) NCDIFs without DIF for some columns of
-    it, and what there is to report about the draws.
-    """
-
-    items: list[int]
-    group: int
-    members: Floats
-    differences: Differences
-    replicated: Callable[[list[int], np.random.Generator], _Replicated]
+from . import advice
+from .comparison import Replication, Respondents, Scoring, compare_concurrent, compare_linked
+from .findings import Request, Test
+from .fitted import check_identified
+from .replication import ranks_rejected
 
 
 @options
 class DFIT(ModelMethod, SeparateMethod, Sampling):
     """Raju's NCDIF, CDIF and DTF, with their tests and cutoffs.
 
-    With d the difference between the groups' expected scores on the target, taken at each respondent's
-    EAP score, NCDIF (for an item), DBF (a bundle) and DTF are the mean of d². CDIF is the mean of d times
-    the whole test's difference.
+    d_i is the reference group's expected score on item i minus the focal group's, at a respondent's EAP
+    score. E and Var are taken over the N respondents, with divisor N. The equation numbers are those of Raju,
+    van der Linden and Fleer (1995), whose d has the opposite sign; that changes only the sign of t::
+
+        D       = Σ d_i                                      (14)
+        DTF     = E(D²) = Σ CDIF_i                           (4, 8)
+        CDIF_i  = E(d_i · D)                                 (7)
+        NCDIF_i = E(d_i²)                                    (10)
+        χ²      = N · NCDIF_i / Var(d_i), on N df            (27)
+        t       = E(d_i) / √(Var(d_i) / (N − 1)), N − 1 df   (28)
+
+    The tests of the DTF have D in place of d_i (24, 26). A bundle's DBF is the DTF of its items.
+    The module `indices` has these as code.
 
     Parameters
     ----------
@@ -100,6 +75,55 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         gives both curves that of the focal group and takes the link as known, as Oshima et al. (2006) do.
     alpha
         For ``rule``, ``deletion`` and the replicated cutoffs. By default the study's.
+
+    Returns
+    -------
+    list of Finding
+        ``CDIF``, and the statistics of the chosen `tests`. After separate calibrations, the `extras` of each
+        hold the link's constants.
+
+        ``NCDIF``, ``DBF``, ``DTF``
+            For ``chi_square``: the index of an item, a bundle or the test as `estimate`, with
+            `test_statistic`, `df` and `p_value`. For ``t`` the names end in ``_t``. For ``rule`` they end in
+            ``_rule``, and there is `flagged` in place of a test.
+        ``CDIF``
+            Each item's `estimate`.
+        ``NCDIF_cutoff``, ``CDIF_deletion``
+            Whether each item is `flagged`.
+        ``DTF_remaining``
+            For ``deletion``: the DTF of the items that are left as `estimate`. `extras` lists the others.
+        ``NCDIF_IPR``, ``NCDIF_IPR_cutoff``
+            For ``replication``: each item's NCDIF as `estimate`, with its `p_value`; and, as the second's
+            `estimate`, the value above which that NCDIF is significant.
+
+    References
+    ----------
+    Raju, N. S., van der Linden, W. J., & Fleer, P. F. (1995). IRT-based internal measures of differential
+    functioning of items and tests. Applied Psychological Measurement, 19(4), 353–368.
+
+    Oshima, T. C., Raju, N. S., & Nanda, A. O. (2006). A new method for assessing the statistical significance
+    in the differential functioning of items and tests (DFIT) framework. Journal of Educational Measurement,
+    43(1), 1–17.
+
+    Chalmers, R. P. (2016). A differential response functioning framework for understanding item, bundle, and
+    test bias. Doctoral dissertation, York University, Toronto.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import DFIT
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> ncdif, cutoff, cdif = DFIT(tests="replication")(data, np.random.default_rng(2))
+    >>> ncdif.statistic, ncdif.target
+    ('NCDIF_IPR', ('item6', 'item7', 'item8'))
+    >>> ncdif.estimate.round(3).tolist()
+    [0.023, 0.0, 0.0]
+    >>> (ncdif.p_value < 0.05).tolist()
+    [True, False, False]
     """
 
     version: ClassVar[int] = 1
@@ -108,8 +132,8 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     tests: Annotated[frozenset[Test], BeforeValidator(as_list), Field(min_length=1)] = frozenset(
         {"chi_square", "cutoff"}
     )
-    respondents: Literal["focal", "reference", "larger", "smaller"] = "focal"
-    scoring: Literal["single", "own_curve", "crossed"] = "single"
+    respondents: Respondents = "focal"
+    scoring: Scoring = "single"
     cutoff: Annotated[Number, Field(ge=0)] = 0.006
     draws: Annotated[PositiveCount, Field(le=100_000)] = 1000
     replicate_with: Literal["both", "focal"] = "both"
@@ -134,12 +158,12 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
             raise ValueError("`deletion` needs one model of all items: not `subset`, nor `anchors: others`")
         if "replication" in self.tests and self.scoring != "single":
             raise ValueError("`replication` needs `scoring: single`")
-        if "replication" in self.tests and not replication.ranks_rejected(self.draws, self.alpha):
+        if "replication" in self.tests and not ranks_rejected(self.draws, self.alpha):
             raise ValueError(f"draws: with {self.draws}, no p-value can be below {self.alpha:g}")
 
     @property
     def tags(self) -> Tags:
-        tags = super().tags
+        tags, request = super().tags, self._request
         return replace(
             tags,
             item_types=("binary", "ordered"),
@@ -147,8 +171,8 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
             needs_alpha=not self.tests.isdisjoint({"rule", "deletion", "replication"}),
             deterministic="replication" not in self.tests,
             gives_p_values=not self.tests.isdisjoint({"chi_square", "t", "replication"}),
-            caution=self._caution,
-            sound_options=self._sound_options,
+            caution=advice.caution(request),
+            sound_options={"tests": advice.sound_tests(request)} if "items" in self.targets else {},
         )
 
     def check(self, data: ResponseData) -> None:
@@ -168,22 +192,14 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         return False
 
     @property
-    def _caution(self) -> str:
-        named = " and ".join(name for test, name in (("chi_square", "χ²"), ("t", "t")) if test in self.tests)
-        remedy = "Go by NCDIF_IPR" if "replication" in self.tests else "Use `tests: replication`"
-        return named and Doubt(
-            f"its {named} tests ignore the error in the item parameters, and reject far too often. {remedy}; "
-            "for a bundle or the whole test, use drf or wald",
-            self._names("chi_square", "t"),
-        )
+    def _request(self) -> Request:
+        return Request(self.tests, self.respondents, self.cutoff, self.alpha)
 
     @property
-    def _sound_options(self) -> dict[str, Sound]:
-        if "items" not in self.targets:
-            return {}
-        reason = "only item parameter replication (NCDIF_IPR) allows for the error in the item parameters"
-        tests = {"tests": ["replication", *sorted(self.tests - {"replication"})]}
-        return {"tests": Sound(tests, reason, self._names("chi_square", "cutoff"))}
+    def _replication(self) -> Replication:
+        return Replication(
+            self.draws, self.covariance, focal_only=self.replicate_with == "focal", sampler=self
+        )
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ModelMethod.notes(self, data)
@@ -191,14 +207,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
             yield from self.calibration_notes(data)
             yield "CDIF and DTF sum over all items, anchors too; the link absorbs DIF that the anchors share"
             yield from self.link_doubts(data, self.linking, taken_as_known=False)
-        sizes = np.bincount(data.group, minlength=2).clip(1)
-        by_cutoff = [test for test in ("cutoff", "rule", "deletion") if test in self.tests]
-        if by_cutoff and self.cutoff < _CHANCE_NCDIF * (1 / sizes).sum():
-            yield Doubt(
-                f"with groups of {sizes[0]:,} and {sizes[1]:,}, items without DIF often pass the cutoff of "
-                f"{self.cutoff:g} by chance. The cutoffs of `tests: replication` allow for the sample size",
-                self._names(*by_cutoff),
-            )
+        yield from advice.cutoff_doubts(self._request, data)
 
     def select(self, data: ResponseData) -> Targets:
         """After separate calibrations every item's curves differ, so the test is all items."""
@@ -229,130 +238,19 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
             yield Cost(sizes, "Lower `draws`", seconds=3e-7, memory=8)
 
     def check_fit(self, fit: Fit) -> None:
-        fitted.check_identified(fit)
+        check_identified(fit)
 
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        group, members = self._group([group.size for group in fit.model.groups]), targets.members.copy()
-        if "test" in targets.kinds:
-            members[-1, list(targets.anchors or ())] = 1
-        differences = data.shared(("dfit", fit, group, self.scoring), lambda: self._differences(fit, group))
-
-        def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
-            scores, focal_only = fit.scores(group)[0], self.replicate_with == "focal"
-            if self.sampling != "parametric" or not is_plain(fit):
-                sample, items = (
-                    self.sample(fit, self.draws, self.covariance, rng),
-                    [fit.items[c] for c in columns],
-                )
-                return fitted.replicated(fit, items, sample.sets, scores, focal_only), sample.extras
-            covariance = replication.joint_covariance(fit, self.covariance)[columns]
-            if focal_only:
-                covariance = replication.independent(*[covariance[:, 3:, 3:]] * 2)
-            return replication.replicated(
-                fit.parameters(1).select(columns), covariance, scores, self.draws, rng
-            ), {}
-
-        compared = _Compared(list(fit.items), group, members[:, fit.items], differences, replicated)
-        return self._findings(data, targets, compared, rng)
+        compared = compare_concurrent(data, fit, targets, self.respondents, self.scoring, self._replication)
+        return self._request.findings(data, targets, compared, rng)
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        group = self._group([len(scores) for scores in linked.calibrations.scores])
-        reference, focal = (estimates.select(linked.usable) for estimates in linked.estimates)
-        scores = linked.scores(group)
-        differences = Differences.between(reference.items(), focal.items(), scores, scores)
-
-        def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
-            if self.replicate_with == "both":
-                covariance = replication.linked_covariance(linked, self.covariance)
-            else:
-                covariance = replication.independent(*[focal.covariance_with_intercepts()] * 2)
-            items = focal.items().select(columns)
-            return replication.replicated(items, covariance[columns], scores, self.draws, rng), {}
-
-        compared = _Compared(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
-        return self._findings(data, targets, compared, rng)
+        compared = compare_linked(linked, targets, self.respondents, self._replication)
+        return self._request.findings(data, targets, compared, rng)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
-        for key in self._reported:
-            yield self._finding(key, targets, failure=reason)
-
-    @property
-    def _reported(self) -> list[str]:
-        return [key for key, (test, *_) in _STATISTICS.items() if test is None or test in self.tests]
-
-    def _names(self, *keys: str) -> tuple[str, ...]:
-        """What these statistics are called: for an item, then for a bundle and the test if they differ."""
-        return tuple(
-            stem + _SUFFIX[self.respondents] + end
-            for _, index, end, _ in map(_STATISTICS.__getitem__, keys)
-            for stem in ([index] if index else ["NCDIF", "DBF", "DTF"])
-        )
-
-    def _finding(self, key: str, targets: Targets, **fields: object) -> Finding:
-        """Under its name, for the targets that have this index."""
-        (_, index, _, null), names = _STATISTICS[key], self._names(key)
-        if not index:
-            return targets.finding((names[0], names[1], names[2]), null=null, **fields)
-        own = targets.where(kind == "test" for kind in targets.kinds) if index == "DTF" else targets.singles
-        return own.finding(names[0], null=null, **fields)
-
-    def _findings(
-        self, data: ResponseData, targets: Targets, compared: _Compared, rng: np.random.Generator
-    ) -> Iterator[Finding]:
-        found, size = compared.differences.indices(compared.members), compared.differences.size
-        singles = slice(len(targets.singles.names))
-        columns = compared.members[singles].argmax(axis=1)
-        of_items = self.cutoff * (np.array(data.categories)[compared.items] - 1.0) ** 2
-        cutoffs = (compared.members * of_items).max(axis=1)
-
-        def true(truth: ItemTruth) -> Indices:
-            theta, weights = truth.density(compared.group)
-            members = targets.members[:, compared.items]
-            return indices(truth.difference(theta)[compared.items], members, weights)
-
-        index = {"estimate": found.noncompensatory, "estimand": lambda truth: true(truth).noncompensatory}
-        fields: dict[str, dict[str, object]] = {
-            "compensatory": {
-                "estimate": found.compensatory[singles],
-                "estimand": lambda truth: true(truth).compensatory[singles],
-            },
-            "cutoff": {"flagged": found.noncompensatory[singles] > cutoffs[singles]},
-        }
-        if "chi_square" in self.tests:
-            statistic, p_value = found.chi_square(size)
-            fields["chi_square"] = {**index, "test_statistic": statistic, "df": size, "p_value": p_value}
-        if "t" in self.tests:
-            statistic, p_value = found.t(size)
-            fields["t"] = {**index, "test_statistic": statistic, "df": size - 1, "p_value": p_value}
-        if "rule" in self.tests:
-            fields["rule"] = {**index, "flagged": found.meet_rule(size, cutoffs, self.alpha)}
-        if "deletion" in self.tests:
-            deleted, remaining = compared.differences.deletion(of_items, self.alpha)
-            names = [data.item_names[compared.items[column]] for column in deleted]
-            fields["deletion"] = {"flagged": np.isin(columns, deleted)}
-            fields["remaining"] = {"estimate": remaining, "extras": {"deleted": names}}
-        if "replication" in self.tests:
-            # Every step of a purification gets the same draws, so that it can settle.
-            null, extras = compared.replicated(columns.tolist(), deepcopy(rng))
-            ncdif = found.noncompensatory[singles]
-            p_value = replication.p_values(ncdif, null)
-            fields["replication"] = {"estimate": ncdif, "p_value": p_value, "extras": extras or None}
-            fields["critical"] = {"estimate": replication.cutoffs(null, self.alpha)}
-        return (self._finding(key, targets, **fields[key]) for key in self._reported)
-
-    def _group(self, sizes: Sequence[int]) -> int:
-        larger = int(sizes[1] >= sizes[0])
-        return {"reference": 0, "focal": 1, "larger": larger, "smaller": 1 - larger}[self.respondents]
-
-    def _differences(self, fit: Fit, group: int) -> Differences:
-        if self.scoring == "single":
-            for_reference = for_focal = fit.scores(group)[0]
-        else:
-            for_reference, for_focal = (fit.scores(group, whose)[0] for whose in (0, 1))
-        if self.scoring == "crossed":
-            for_reference, for_focal = for_focal, for_reference
-        return Differences.between(items_of(fit, 0), items_of(fit, 1), for_reference, for_focal)
+        return self._request.failures(targets, reason)

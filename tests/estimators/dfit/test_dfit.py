@@ -1,10 +1,15 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from dif.shortcuts import results, simulate
+from numpy.testing import assert_allclose
 from scipy.special import log_expit, softmax
 from scipy.stats import chi2, norm
 
+from simstudy.dif import ItemParameters
 from simstudy.estimators.dfit import DFIT
+from simstudy.estimators.dfit.indices import Differences, indices
 from simstudy.estimators.irt.fit import fit_together
 
 
@@ -46,3 +51,15 @@ def test_a_long_test_and_a_large_sample_give_the_true_indices():
     data, truth = simulate(**design, dif={"items": 2, "intercept": -1})
     for finding in DFIT(items=2)(data, np.random.default_rng(0))[:2]:
         assert finding.estimate == pytest.approx(truth.value(finding), rel=0.25)
+
+
+@pytest.mark.parametrize("people", [7, 2500])  # within one block, and over several
+def test_the_moments_give_the_indices_of_the_definition(people):
+    rng = np.random.default_rng(0)
+    reference, focal = (ItemParameters.of(rng.uniform(0.5, 2, 6), rng.normal(size=6)) for _ in range(2))
+    theta, members = rng.normal(size=people), np.vstack([np.eye(6), [1, 0, 1, 1, 0, 0], np.ones(6)])
+    difference = reference.probability(theta) - focal.probability(theta)
+    plain = indices(difference, members, np.full(people, 1 / people))
+    fast = Differences.between(reference, focal, theta, theta).indices(members)
+    assert_allclose(astuple(fast), astuple(plain), atol=1e-12)
+    assert plain.compensatory[:6].sum() == pytest.approx(plain.noncompensatory[-1])  # equation 8

@@ -1,0 +1,112 @@
+"""The two groups' curves on one scale: from one fit of both groups, or from two linked calibrations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simstudy.dif import ResponseData, Targets
+from simstudy.dif.items import Floats
+
+from ..irt.covariance import Information
+from ..irt.fit import Fit
+from ..irt.sampling.kinds import Sampling
+from ..irt.scored import is_plain, items_of
+from ..irt.separate import Linked
+from . import fitted, replication
+from .indices import Differences
+
+Respondents = Literal["focal", "reference", "larger", "smaller"]
+Scoring = Literal["single", "own_curve", "crossed"]
+
+_Replicated = tuple[Floats, dict[str, float]]
+
+
+class Replication(NamedTuple):
+    """How item parameters are replicated. With `focal_only`, both curves have the focal group's errors."""
+
+    draws: int
+    covariance: Information
+    focal_only: bool
+    sampler: Sampling
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Both groups' `items`, on one scale, at the scores of the respondents of one `group`.
+
+    `members` is (targets, items). `replicated` gives (items, draws) NCDIFs without DIF for some columns of
+    it, and what there is to report about the draws.
+    """
+
+    items: list[int]
+    group: int
+    members: Floats
+    differences: Differences
+    replicated: Callable[[list[int], np.random.Generator], _Replicated]
+
+
+def compare_concurrent(
+    data: ResponseData,
+    fit: Fit,
+    targets: Targets,
+    respondents: Respondents,
+    scoring: Scoring,
+    how: Replication,
+) -> Comparison:
+    """From one fit of both groups. The test includes the anchors: with two scores, their curves differ."""
+    group, members = _group(respondents, [group.size for group in fit.model.groups]), targets.members.copy()
+    if "test" in targets.kinds:
+        members[-1, list(targets.anchors or ())] = 1
+    differences = data.shared(("dfit", fit, group, scoring), lambda: _differences(fit, group, scoring))
+
+    def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
+        scores = fit.scores(group)[0]
+        if how.sampler.sampling != "parametric" or not is_plain(fit):
+            sample = how.sampler.sample(fit, how.draws, how.covariance, rng)
+            items = [fit.items[column] for column in columns]
+            return fitted.replicated(fit, items, sample.sets, scores, how.focal_only), sample.extras
+        covariance = replication.joint_covariance(fit, how.covariance)[columns]
+        if how.focal_only:
+            covariance = replication.independent(*[covariance[:, 3:, 3:]] * 2)
+        return replication.replicated(
+            fit.parameters(1).select(columns), covariance, scores, how.draws, rng
+        ), {}
+
+    return Comparison(list(fit.items), group, members[:, fit.items], differences, replicated)
+
+
+def compare_linked(
+    linked: Linked, targets: Targets, respondents: Respondents, how: Replication
+) -> Comparison:
+    """From two linked calibrations, with the items that have estimates in both."""
+    group = _group(respondents, [len(scores) for scores in linked.calibrations.scores])
+    reference, focal = (estimates.select(linked.usable) for estimates in linked.estimates)
+    scores = linked.scores(group)
+    differences = Differences.between(reference.items(), focal.items(), scores, scores)
+
+    def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
+        if how.focal_only:
+            covariance = replication.independent(*[focal.covariance_with_intercepts()] * 2)
+        else:
+            covariance = replication.linked_covariance(linked, how.covariance)
+        items = focal.items().select(columns)
+        return replication.replicated(items, covariance[columns], scores, how.draws, rng), {}
+
+    return Comparison(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
+
+
+def _group(respondents: Respondents, sizes: Sequence[int]) -> int:
+    larger = int(sizes[1] >= sizes[0])
+    return {"reference": 0, "focal": 1, "larger": larger, "smaller": 1 - larger}[respondents]
+
+
+def _differences(fit: Fit, group: int, scoring: Scoring) -> Differences:
+    if scoring == "single":
+        for_reference = for_focal = fit.scores(group)[0]
+    else:
+        for_reference, for_focal = (fit.scores(group, whose)[0] for whose in (0, 1))
+    if scoring == "crossed":
+        for_reference, for_focal = for_focal, for_reference
+    return Differences.between(items_of(fit, 0), items_of(fit, 1), for_reference, for_focal)
