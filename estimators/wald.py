@@ -6,6 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc, expit
 
 from simstudy.contract import Finding, Probability, Tags, options
@@ -30,12 +31,41 @@ _PREFIXES = ("", "focal_")
 _FIELDS = ("estimate", "se", "lower", "upper")
 
 
+def wald_statistic(L: Floats, psi: Floats, sigma: Floats) -> float:
+    """W = (Lψ)′ (LΣL′)⁻¹ (Lψ): equation 2.19 of Chalmers (2016), for the null hypothesis Lψ = 0.
+
+    `psi` is the estimates and `sigma` their covariance. `L` is (compared parameters, estimates): each row has
+    1 at the reference group's value of a parameter and −1 at the focal group's.
+    """
+    return float(L @ psi @ np.linalg.solve(L @ sigma @ L.T, L @ psi))
+
+
+def wald_of_pairs(psi: Floats, sigma: Floats, reference: NDArray[np.intp], focal: NDArray[np.intp]) -> Floats:
+    """`wald_statistic` for many tests at once, from the (tests, parameters) positions of L's 1s and −1s.
+
+    L only picks and subtracts, so Lψ = ψ_R − ψ_F and LΣL′ = Σ_RR + Σ_FF − Σ_RF − Σ_FR.
+    """
+    both, size = np.concatenate((reference, focal), axis=1), reference.shape[1]
+    cells = both[:, :, None] * len(sigma) + both[:, None, :]  # positions in the flattened Σ
+    blocks = sigma.take(cells).reshape(-1, 2, size, 2, size)  # (tests, group, parameter, group, parameter)
+    difference = psi[reference] - psi[focal]
+    variance = blocks[:, 0, :, 0] + blocks[:, 1, :, 1] - blocks[:, 0, :, 1] - blocks[:, 1, :, 0]
+    return np.asarray((difference * np.linalg.solve(variance, difference[..., None])[..., 0]).sum(axis=1))
+
+
 @options
 class Wald(ModelMethod):
     """Wald test that a target's item parameters are equal in both groups.
 
-    With v the reference group's estimates minus the focal group's, W = v′ Cov(v)⁻¹ v is χ² on as many
-    degrees of freedom as v has elements (Lord, 1980; Chalmers, 2016, section 2.3.3).
+    ψ holds the estimates from one fit of both groups, in which the anchors are equal, and Σ is their
+    covariance. L picks the target's Q parameters, and subtracts the focal group's (F) from the reference
+    group's (R). The equation number is that of Chalmers (2016)::
+
+        Lψ   = ψ_R − ψ_F
+        LΣL′ = Σ_RR + Σ_FF − Σ_RF − Σ_FR
+        W    = (Lψ)′ (LΣL′)⁻¹ (Lψ), χ² on Q df     (2.19)
+
+    This is Lord's (1980) test, but with the covariance between the groups' estimates that a joint fit gives.
 
     Parameters
     ----------
@@ -51,6 +81,44 @@ class Wald(ModelMethod):
         This needs one model for all targets: `fitted_items: full`, given anchors, and no purification.
     confidence
         The level of those estimates' intervals.
+
+    Returns
+    -------
+    list of Finding
+        The test, and then what `estimates` adds.
+
+        ``Wald``
+            For each item, bundle and test, W as `test_statistic`, with `df` and `p_value`.
+        ``slope``, ``intercept``, ..., ``focal_slope``, ``focal_intercept``, ...
+            Each tested item's parameters in the reference group, then in the focal group: `estimate`, `se`,
+            `lower` and `upper`.
+        ``focal_mean``, ``focal_variance``, ...
+            The same fields for each estimated moment of the trait. Their target is ``latent``.
+
+    References
+    ----------
+    Lord, F. M. (1980). Applications of item response theory to practical testing problems. Hillsdale, NJ:
+    Lawrence Erlbaum Associates.
+
+    Chalmers, R. P. (2016). A differential response functioning framework for understanding item, bundle, and
+    test bias. Doctoral dissertation, York University, Toronto.
+
+    Examples
+    --------
+    Of the three tested items, the first is harder for the focal group.
+
+    >>> import numpy as np
+    >>> from simstudy.dif.generator import TwoGroupTest
+    >>> from simstudy.estimators import Wald
+    >>> design = TwoGroupTest(sample_size=2000, test_length=8, anchors=5, dif={"items": 1, "intercept": -0.8})
+    >>> data, truth = design(np.random.default_rng(1))
+    >>> test, *estimates = Wald()(data, np.random.default_rng(2))
+    >>> test.target, test.df.tolist()
+    (('item6', 'item7', 'item8', 'test'), [2.0, 2.0, 2.0, 6.0])
+    >>> test.p_value.round(2).tolist()
+    [0.0, 0.5, 0.62, 0.0]
+    >>> [finding.statistic for finding in estimates]
+    ['slope', 'intercept', 'focal_slope', 'focal_intercept', 'focal_mean', 'focal_variance']
     """
 
     version: ClassVar[int] = 1
@@ -118,7 +186,7 @@ class Wald(ModelMethod):
             reason = findings[-1].failure
             if reason in constant_items(data, self.select(data).anchors or ()).values():
                 reason = NOTHING_TO_FIT
-            held = data.anchor_point.held if isinstance(data, PointData) else 0
+            held = data.anchor_point.fixed_moments if isinstance(data, PointData) else 0
             latent = free_in(latent_of(self.form_for(data), self._shape(data), held))
             findings += [Finding(free.name, "latent", failure=reason) for free in latent]
         return findings
@@ -131,8 +199,8 @@ class Wald(ModelMethod):
         statistic, df = np.empty((2, len(targets.names)))
         # Single items with as many parameters are tested at once; then the bundles and the test, one by one.
         singles = [part[0] for part in targets.singles.parts]
-        index = fit.index(singles).take(rows, axis=1).transpose(0, 2, 1)
-        present = index[0] != ABSENT
+        index = fit.index(singles).take(rows, axis=1).transpose(0, 2, 1)  # (groups, items, parameters)
+        present = index[0] != ABSENT  # items differ in their numbers of intercepts and of slopes
         df[: len(singles)] = sizes = present.sum(axis=1)
         distinct = set(sizes.tolist())
         for size in distinct:
@@ -140,10 +208,10 @@ class Wald(ModelMethod):
             pairs = (
                 index if distinct == {len(rows)} else index[:, present & alike[:, None]].reshape(2, -1, size)
             )
-            statistic[: len(singles)][alike] = _wald(fit.estimates, covariance, *pairs)
+            statistic[: len(singles)][alike] = wald_of_pairs(fit.estimates, covariance, *pairs)
         for k, part in enumerate(targets.parts[len(singles) :], len(singles)):
             pairs = fit.pairs(part, self.parameters)
-            statistic[k], df[k] = _wald(fit.estimates, covariance, *pairs[:, None])[0], pairs.shape[1]
+            statistic[k], df[k] = wald_of_pairs(fit.estimates, covariance, *pairs[:, None])[0], pairs.shape[1]
         yield targets.finding(
             "Wald",
             test_statistic=statistic,
@@ -185,19 +253,3 @@ def _named(shape: Shape, singles: Targets, columns: Sequence[int]) -> Iterator[t
         distinct = dict.fromkeys(own)
         for name in filter(None, distinct):
             yield row, name, singles if len(distinct) == 1 else singles.where(other == name for other in own)
-
-
-def _wald(
-    estimates: Floats,
-    covariance: Floats,
-    reference: np.typing.NDArray[np.intp],
-    focal: np.typing.NDArray[np.intp],
-) -> Floats:
-    """One statistic for each row of the (tests, parameters) positions `reference` and `focal`."""
-    both, size = np.concatenate((reference, focal), axis=1), reference.shape[1]
-    blocks = covariance.take(both[:, :, None] * len(covariance) + both[:, None, :]).reshape(
-        -1, 2, size, 2, size
-    )
-    difference = estimates[reference] - estimates[focal]
-    variance = blocks[:, 0, :, 0] + blocks[:, 1, :, 1] - blocks[:, 0, :, 1] - blocks[:, 1, :, 0]
-    return np.asarray((difference * np.linalg.solve(variance, difference[..., None])[..., 0]).sum(axis=1))
