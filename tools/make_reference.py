@@ -1,7 +1,6 @@
 """Write docs/reference.md from the schema and the installed plug-ins. A test checks that it is current."""
 
 import dataclasses
-import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from simstudy.config.checking import annotations_of
 from simstudy.config.schema import Paper, Settings
 from simstudy.config.values import label
+from simstudy.plugins import docstrings
 from simstudy.plugins.fingerprints import canonical, default_of
 from simstudy.plugins.registry import installed
 
@@ -26,10 +26,8 @@ def descriptions(cls: type) -> dict[str, tuple[str, str]]:
     """For each key, those that are described with it, and the text. From the Parameters sections."""
     found = {}
     for base in reversed(cls.__mro__):
-        section = inspect.cleandoc(base.__doc__ or "").partition("Parameters\n----------\n")[2]
-        section = re.split(r"^\w[\w ]*\n-{3,}$", section, flags=re.MULTILINE)[0]
-        for names, text in re.findall(r"^(\S.*)\n((?:    .*\n?)+)", section, re.MULTILINE):
-            found |= dict.fromkeys(names.split(", "), (names, " ".join(text.split()).replace("``", "`")))
+        for names, text in docstrings.parameters(base).items():
+            found |= dict.fromkeys(names.split(", "), (names, text.replace("``", "`")))
     return found
 
 
@@ -51,7 +49,7 @@ def section(title: str, cls: type, seen: dict[type, str]) -> Iterator[str]:
     """A table of the class's keys, and then those of the mappings that they take."""
     seen[cls] = title
     described, nested = descriptions(cls), []
-    summary = " ".join(inspect.getdoc(cls).partition("\n\n")[0].split()).replace("``", "`")
+    summary = docstrings.summary(cls).replace("``", "`")
     yield f"\n## {title}\n\n{summary}\n"
     yield "| Key | Default | Meaning |\n|---|---|---|"
     groups: dict[tuple[str, str], list[dataclasses.Field]] = {}

@@ -35,6 +35,8 @@ def installed():
 
 def arguments(function):
     """For each: its position, unless it is a keyword alone; and its default, where that is a plain value."""
+    if hasattr(function, "__pydantic_fields__"):  # its signature is a stand-in until it is first used
+        return {field.name: [None, "optional"] for field in dataclasses.fields(function)}
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

@@ -5,9 +5,7 @@ study's own is loaded.
 """
 
 import dataclasses
-import inspect
 import math
-import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, get_args
 
@@ -15,6 +13,7 @@ from simstudy.config.checking import annotations_of
 from simstudy.config.layouts import listed
 from simstudy.config.values import label
 from simstudy.manifest import Manifest, Plan
+from simstudy.plugins import docstrings
 from simstudy.plugins.fingerprints import canonical, default_of
 from simstudy.plugins.plugin import Option, options_of
 from simstudy.plugins.registry import Kind, installed
@@ -32,7 +31,6 @@ _MEASURES = {
     "p_sd": "its spread over repeated analyses of one data set",
 }
 _OWN = "the study's own metric"
-_ATTRIBUTE = re.compile(r"^(\w+(?:, \w+)*)\n((?: +.+\n?)+)", re.MULTILINE)
 
 
 def design_in_words(plan: Plan, metrics: Collection[str]) -> dict[str, str]:
@@ -257,12 +255,11 @@ def _installed(kind: Kind, name: str) -> Any:
 
 
 def _documentation(plugin: Any) -> tuple[str, dict[str, str]]:
-    """The first paragraph of a docstring, and what its Attributes section says of each."""
-    text = (inspect.getdoc(plugin) or "").replace("`", "") if plugin else ""
-    attributes = _ATTRIBUTE.findall(text.partition("Attributes\n----------\n")[2])
-    return " ".join(text.partition("\n\n")[0].split()), {
-        names: " ".join(words.split()) for names, words in attributes
-    }
+    """The first paragraph of a docstring, and what it says of each option."""
+    if not plugin:
+        return "", {}
+    meanings = {names: words.replace("`", "") for names, words in docstrings.parameters(plugin).items()}
+    return docstrings.summary(plugin).replace("`", ""), meanings
 
 
 def _defaults(kind: Kind, name: str, plugin: Any) -> dict[str, Any]:
