@@ -186,8 +186,8 @@ class Wald(ModelMethod):
             reason = findings[-1].failure
             if reason in constant_items(data, self.select(data).anchors or ()).values():
                 reason = NOTHING_TO_FIT
-            held = data.anchor_point.fixed_moments if isinstance(data, PointData) else 0
-            latent = free_in(latent_of(self.form_for(data), self._shape(data), held))
+            fixed = data.anchor_point.fixed_moments if isinstance(data, PointData) else 0
+            latent = free_in(latent_of(self.form_for(data), self._shape(data), fixed))
             findings += [Finding(free.name, "latent", failure=reason) for free in latent]
         return findings
 

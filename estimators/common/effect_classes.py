@@ -35,7 +35,7 @@ def class_notes(
     """On the targets whose class depends on `classes`."""
     if own := [names[k] for k in np.flatnonzero(_unsupported(by_size, p_value)).tolist()]:
         named = joined(own) if len(own) <= _MOST_NAMED else count(len(own), "target")
-        yield f"the effect of {named} has the size of class B or C, but is not significant. " + (
+        yield f"the effect for {named} has the size of class B or C, but is not significant. " + (
             "`classes: significant` makes that class A, as the convention does"
             if classes == "size"
             else "By convention that is class A (`classes: significant`); `classes: size` ignores the test"

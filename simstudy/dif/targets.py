@@ -11,7 +11,7 @@ from simstudy.contract import Finding, PositiveCount, Tags, options
 from simstudy.dif.data import ResponseData, item_positions
 from simstudy.dif.items import Floats
 from simstudy.dif.truth import MARGINAL, membership
-from simstudy.plugins.adapter import tags_of
+from simstudy.plugins.adapter import TagAttribute, tags_of
 
 Kind = Literal["items", "bundles", "test"]
 Selection = PositiveCount | Annotated[tuple[int | str, ...], Field(min_length=1)]
@@ -159,20 +159,6 @@ def _name_by_kind(names: tuple[str, str, str], kinds: tuple[Kind, ...]) -> tuple
     return tuple(names[("items", "bundles", "test").index(kind)] for kind in kinds)
 
 
-class _Tag:
-    """One of a method's tags as an attribute. On the class, it is that under the default options."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, method: Any, owner: Any) -> Any:
-        try:
-            method = owner() if method is None else method
-        except (TypeError, ValueError):  # it has an option without a default
-            method = ItemMethod()
-        return getattr(method.tags, self._name)
-
-
 @options
 class ItemMethod:
     """The options that DIF methods share.
@@ -221,12 +207,17 @@ class ItemMethod:
     (('item6', 'item7', 'item8'), [True, False, False])
     """
 
-    item_types = _Tag()
-    takes_covariates = _Tag()
-    needs_anchors = _Tag()
-    deterministic = _Tag()
-    signs = _Tag()
-    blanks = _Tag()
+    item_types = TagAttribute()
+    takes_covariates = TagAttribute()
+    blanks = TagAttribute()
+    needs_anchors = TagAttribute()
+    fewest_anchors = TagAttribute()
+    takes_anchor_point = TagAttribute()
+    needs_truth = TagAttribute()
+    deterministic = TagAttribute()
+    gives_p_values = TagAttribute()
+    signs = TagAttribute()
+    caution = TagAttribute()
 
     anchors: PositiveCount | Literal["others"] | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     items: Selection | None = None

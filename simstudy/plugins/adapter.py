@@ -32,6 +32,20 @@ _DECLARING: dict[str, Callable[[Any], bool]] = {
 }
 
 
+class TagAttribute:
+    """Lets one of a class's tags be read as an attribute. On the class, it is that of the default options."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._base, self._name = owner, name
+
+    def __get__(self, method: Any, owner: Any) -> Any:
+        try:
+            method = owner() if method is None else method
+        except (TypeError, ValueError):  # it has an option without a default
+            method = self._base()
+        return getattr(method.tags, self._name)
+
+
 class _Plugin:
     """A function with its options as a `partial`, or an instance of a class.
 
@@ -46,14 +60,18 @@ class _Plugin:
         """What holds its attributes."""
         return self.source.func if isinstance(self.source, partial) else self.source
 
+    @property
+    def _class(self) -> Any:
+        return self._owner if isinstance(self._owner, type) else type(self._owner)
+
     def _is_shadowed(self, name: str) -> bool:
         """Whether this attribute is an option's value. A function's options are no attributes."""
-        owner = self._owner
-        cls: Any = owner if isinstance(owner, type) else type(owner)
-        return name in _option_names(cls) and not isinstance(getattr(cls, name, None), property)
+        return name in _option_names(self._class) and not isinstance(_member(self._class, name), property)
 
     def _value(self, name: str) -> Any:
         """What it declares under this name, or ``None``."""
+        if isinstance(_member(self._class, name), TagAttribute) and name not in vars(self._owner):
+            return None
         value = getattr(self._owner, name, None)
         if callable(value) or isinstance(value, property):
             return None
@@ -156,6 +174,11 @@ def tags_of(method: Any) -> Tags:
 
 def _sentences(notes: Any) -> list[str]:
     return [note for note in ([notes] if isinstance(notes, str) else notes) if note]
+
+
+def _member(cls: type, name: str) -> Any:
+    """As it was written in the class, whatever it gives when it is read."""
+    return next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
 
 
 @cache
