@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 from simstudy.contract import Description, Finding, Method, Tags, TargetOptions, Truth
 from simstudy.plugins.reseeding import reseed
@@ -132,6 +133,7 @@ class Adapted(_Plugin, Method):
     def __init__(self, source: Any, generators: frozenset[str] = frozenset()) -> None:
         super().__init__(source, generators)
         self.tags = self.declared_tags()
+        _ADAPTED[id(source)] = self
         self.target_options = source if isinstance(source, TargetOptions) else None
         self.anchor_tests = self._hook("anchor_tests") if self.target_options else None
         self.has_respondents = self._hook("respondents") is not None
@@ -162,6 +164,10 @@ class Adapted(_Plugin, Method):
         return Description(**told)
 
 
+# By the identity of their source. A study checks each method in every condition, and tags take time to read.
+_ADAPTED: WeakValueDictionary[int, Adapted] = WeakValueDictionary()
+
+
 def adapt(method: Callable[..., Any]) -> Method:
     """A function or an instance as a `Method`."""
     return method if isinstance(method, Method) else Adapted(method)
@@ -169,7 +175,8 @@ def adapt(method: Callable[..., Any]) -> Method:
 
 def tags_of(method: Any) -> Tags:
     """All that a function, an instance or a class declares. A class cannot say what depends on options."""
-    return _Plugin(method).declared_tags()
+    known = _ADAPTED.get(id(method))
+    return known.tags if known else _Plugin(method).declared_tags()
 
 
 def _sentences(notes: Any) -> list[str]:
