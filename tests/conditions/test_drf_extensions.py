@@ -24,7 +24,7 @@ def config():
 
 
 def test_the_margins_file_is_what_its_script_writes():
-    script = runpy.run_path(str(ROOT / "docs" / "drf_extensions" / "make_margins.py"))
+    script = runpy.run_path(str(ROOT / "conditions" / "drf_extensions" / "make_margins.py"))
     assert (bundled.root() / "drf_extensions" / "margins.yaml").read_text(encoding="utf-8") == script[
         "text"
     ]()
