@@ -16,6 +16,7 @@ from simstudy.summary.nulls import NullConditions, Test
 
 # Columns beside the summary's. No factor has such a name.
 SIZE, SOURCE, LIBERAL = "worst size", "source of size", "too liberal"
+UNCHECKED = "power without a size"
 
 
 class Size(NamedTuple):
@@ -62,9 +63,12 @@ def sizes_behind(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -> pd.Da
 
 
 def with_inflated_sizes(evidence: Evidence, plan: Plan, summary: pd.DataFrame) -> pd.DataFrame:
-    """A study's whole summary, with `SIZE` beside each power whose test is too liberal."""
+    """A study's whole summary, with `SIZE` beside each power whose test is too liberal, and `UNCHECKED`."""
     sizes = sizes_behind(evidence, plan, evidence.summary(plan, details=True))
-    return summary.assign(**{SIZE: sizes.loc[sizes[LIBERAL], SIZE].reindex(summary.index)})
+    unchecked = summary.index.isin(sizes.index[sizes[SIZE].isna()])
+    return summary.assign(
+        **{SIZE: sizes.loc[sizes[LIBERAL], SIZE].reindex(summary.index), UNCHECKED: unchecked}
+    )
 
 
 def _sizes(

@@ -35,6 +35,7 @@ def test_the_power_of_a_liberal_test_is_marked_in_every_format(tmp_path, capsys)
         "DTF": False,
         "LR": False,
     }
+    assert "whether the level holds for DTF and LR." in (tmp_path / "tables/power.md").read_text("utf-8")
     files = {name: (tmp_path / f"tables/power.{name}") for name in ("md", "html", "csv", "tex", "docx")}
     word = zipfile.ZipFile(files.pop("docx")).read("word/document.xml").decode()
     for text in (word, *(path.read_text(encoding="utf-8") for path in files.values())):

@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.config.layouts import ADJUSTED, Column, Layout, Limits
 from simstudy.errors import InputError
 from simstudy.manifest import Plan
-from simstudy.reporting.inflation import SIZE
+from simstudy.reporting.inflation import SIZE, UNCHECKED
 from simstudy.reporting.measures import (
     METRIC_NAMES,
     PROPORTIONS,
@@ -55,7 +55,9 @@ class _Builder:
         self._name, self._layout, self._plan = name, layout, plan
         if layout.needs_published and PRINTED not in summary:
             summary = summary.assign(**dict.fromkeys((PRINTED, PERCENTILE, DIFFERS), np.nan))
-        summary = summary.assign(**{name: np.nan for name in (SIZE, OWN_NULL) if name not in summary})
+        summary = summary.assign(
+            **{name: np.nan for name in (SIZE, UNCHECKED, OWN_NULL) if name not in summary}
+        )
         if layout.shows == "percentile":
             summary = summary.assign(value=summary[PERCENTILE], mcse=np.nan).dropna(subset=PERCENTILE)
         self._summary = summary.assign(
@@ -223,6 +225,9 @@ class _Builder:
                 + " in at least one of the cases averaged" * self._inflated_in_part
                 + f" (Type I error above {bradley(self._plan.alpha)[1]:g}, up to {max(self._inflated):.3f})."
             )
+        unchecked = (leaf.rows.loc[leaf.rows[UNCHECKED].eq(True), "statistic"] for leaf in leaves)
+        if names := list(dict.fromkeys(str(name) for own in unchecked for name in own)):
+            yield f"No Type I error in this study shows whether the level holds for {joined(names)}."
         if any(map(self._adjusted_within, leaves)):
             yield (
                 "Without a condition that is free of any effect, the size is that of the same data's null "
