@@ -17,8 +17,9 @@ from simstudy.manifest import Analysis, Condition, Plan
 from simstudy.plugins.registry import COPIES
 from simstudy.running.replication import Replicator
 from simstudy.running.task import prepare
-from simstudy.storage.files import saving, write
+from simstudy.storage.files import saving
 from simstudy.storage.folder import folder_of, read_manifest
+from simstudy.storage.written import write_named
 from simstudy.study.expanding import PRESENTATION, Part
 from simstudy.study.loading import Loader
 from simstudy.summary.results import SUMMARY
@@ -123,7 +124,7 @@ def _save(data: Any, path: Path) -> OSError | None:
     try:
         frame = _as_table(data.to_columns() if hasattr(data, "to_columns") else data).rename(columns=str)
         is_parquet = path.suffix.lower() == ".parquet"
-        write(path, frame.to_parquet(index=False) if is_parquet else frame.to_csv(index=False))
+        write_named(path, frame.to_parquet(index=False) if is_parquet else frame.to_csv(index=False))
     except OSError as error:
         return error
     except (ValueError, TypeError, pa.ArrowException) as error:

@@ -88,6 +88,22 @@ class Written:
             self.checksums.pop(name, None)
 
 
+def write_named(path: Path, content: bytes | str) -> None:
+    """Write a file that the user named. One in its place is kept in history/, unless it is an earlier such.
+
+    That is known by how both start: a CSV file's header, or a page's head up to its title.
+    """
+    new = files.encoded(content)
+    start = new.partition(b"<title>" if path.suffix.lower().startswith(".htm") else b"\n")[0]
+    with files.writing({path: new}):
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as file:
+                is_earlier = file.read(len(start)) == start
+            if not is_earlier:
+                kept = files.move_aside(path, path.parent / "history")
+                _warn(f"Moved {path} to {kept}: simstudy replaces only what it knows to be as it wrote it.")
+
+
 def next_history(folder: Path) -> Path:
     numbers = [int(path.name) for path in folder.glob("history/*") if path.name.isdecimal()]
     return folder / "history" / str(max(numbers, default=0) + 1)

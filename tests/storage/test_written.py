@@ -228,3 +228,18 @@ def test_a_brief_export_leaves_out_only_what_one_command_rebuilds(tmp_path):
     simstudy.report(brief)
     again = snapshot(brief)
     assert all(again[path] == whole[path] for path in lacking if path.suffix != ".docx")
+
+
+def test_a_named_file_replaces_an_earlier_one_of_its_kind_and_keeps_any_other(tmp_path, capsys):
+    data = tmp_path / "data.csv"
+    data.write_bytes((Path(__file__).parents[1] / "reference/binary_2pl.csv").read_bytes())
+    names = {"out": tmp_path / "mine.csv", "report": tmp_path / "mine.html"}
+    given = {"group": "group", "focal": "focal", "methods": "delta_plot", "quiet": True}
+    for path in names.values():
+        path.write_text("my own")
+    for _ in range(2):
+        simstudy.analyze(data, **names, **given)
+    assert snapshot(tmp_path / "history") == {Path("mine.csv"): b"my own", Path("mine.html"): b"my own"}
+    assert capsys.readouterr().err.count("Moved") == 2
+    with pytest.raises(simstudy.InputError, match="would overwrite your own data"):
+        simstudy.analyze(data, out=tmp_path / "new" / ".." / "data.csv", **given)

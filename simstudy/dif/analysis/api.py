@@ -22,7 +22,8 @@ from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
 from simstudy.errors import InputError
 from simstudy.reporting.tables.text import spreadsheet_safe
-from simstudy.storage.files import saving, write, write_all
+from simstudy.storage.files import saving, write_all
+from simstudy.storage.written import write_named
 
 
 @explained
@@ -180,13 +181,13 @@ def analyze(
         results = analysed(responses, choices, bundles or {}, alpha, seed, bool(report), bool(respondents))
     with saving(results):
         if out:
-            write(out, spreadsheet_safe(results))
+            write_named(out, spreadsheet_safe(results))
         if people_file:
-            write(people_file, spreadsheet_safe(people.respondents(results)))
+            write_named(people_file, spreadsheet_safe(people.respondents(results)))
         if report:
             from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 
-            write(report, page(results))
+            write_named(report, page(results))
     return _noted(results, quiet)
 
 
@@ -289,8 +290,8 @@ def _output(option: str, file: str | Path | None, suffixes: list[str], *inputs: 
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{option}: {file} should be a file that ends in {suffixes[0]}")
     for source in inputs:
-        with suppress(OSError):
-            if isinstance(source, str | Path) and path.samefile(Path(source).expanduser()):
+        with suppress(OSError):  # resolved, since a path may lead through a folder that is yet to be made
+            if isinstance(source, str | Path) and path.resolve().samefile(Path(source).expanduser()):
                 raise InputError(f"{option}: writing {file} would overwrite your own data")
     return path
 
