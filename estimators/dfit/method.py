@@ -142,8 +142,15 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     def __post_init__(self) -> None:
         SeparateMethod.__post_init__(self)
         if self.fits_together:
-            for name in ("slope_prior", "difficulty_prior", "link_on", "estimates", "recovery"):
-                if getattr(self, name) not in ("none", "reference", False):
+            for name in (
+                "slope_prior",
+                "difficulty_prior",
+                "link_on",
+                "opposed_items",
+                "estimates",
+                "recovery",
+            ):
+                if getattr(self, name) not in ("none", "reference", "link", False):
                     raise ValueError(f"`{name}` needs separate calibrations, as in `linking: stocking_lord`")
         elif self.scoring != "single" or self.fitted_items != "full":
             raise ValueError("separate calibrations go only with `scoring: single` and `fitted_items: full`")

@@ -6,12 +6,31 @@ from contextlib import suppress
 import numpy as np
 
 from simstudy.contract import Doubt, Failure
-from simstudy.wording import count
+from simstudy.wording import count, joined
 
 from ..irt.linking import Link, link
-from ..irt.separate import Linked
+from ..irt.separate import Calibrations, Linked
 
 _ENOUGH_ANCHORS = 8
+
+_STEEP = 0.5
+
+
+def opposed(calibrations: Calibrations, items: Sequence[int]) -> list[int]:
+    """Those whose slopes differ in sign between the groups, and are steep enough to move a link of curves."""
+    slopes = np.array([calibrations.reference.values[:, 0], calibrations.focal.values[:, 0]])
+    is_opposed = (slopes.prod(axis=0) < 0) & (np.abs(slopes).max(axis=0) > _STEEP)
+    return [j for j in items if is_opposed[j]]
+
+
+def opposed_notes(items: Sequence[int], linked: Linked, names: Sequence[str]) -> Iterator[str]:
+    if not items:
+        return
+    fact = f"for {joined([names[j] for j in items])} the curve rises in one group and falls in the other"
+    if set(items).isdisjoint(linked.anchors):
+        yield f"{fact}, so the link rests on the other items"
+    else:
+        yield Doubt(f"{fact}. That spoils the link, and so flags other items. Use `opposed_items: leave_out`")
 
 
 def dominated(linked: Linked, names: Sequence[str]) -> Iterator[Doubt]:

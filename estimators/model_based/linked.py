@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from simstudy.contract import Failure, Finding, Sound, Tags, options
+from simstudy.contract import Failure, Finding, Sound, Tags, added, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
 
@@ -21,13 +21,14 @@ from ..irt.linking import POINTS, Link, Linking, link
 from ..irt.priors import DifficultyPrior, Priors, SlopePrior
 from ..irt.separate import Calibrations, Calibrator, Estimates, Linked, estimates_of
 from ..irt.unfit_items import AT_BOUND, left_out_notes, without_unfit_items
-from .influence import dominated, thin
+from .influence import dominated, opposed, opposed_notes, thin
 from .method import IRTMethod
 from .recovery import linked_estimates, recovery
 
 OPPOSED = "the curve rises in one group and falls in the other, so the area is infinite"
 BY_CURVES = Sound(
-    {"linking": "stocking_lord"}, "one flat or very easy item can throw a link of the difficulties far off"
+    {"linking": "stocking_lord", "opposed_items": "leave_out"},
+    "one flat or very easy item can throw a link of the difficulties far off",
 )
 
 
@@ -49,6 +50,9 @@ class SeparateMethod(IRTMethod):
         Also report both groups' linked item parameters, and the link's two constants.
     recovery
         In a simulation, also report how close the linked item parameters and scores are to the true ones.
+    opposed_items
+        An item whose curve rises clearly in one group and falls in the other, as when it is miskeyed in
+        one, spoils any link. ``leave_out`` links on the other items.
     """
 
     slope_prior: SlopePrior | Literal["bilog", "none"] = "none"
@@ -57,6 +61,7 @@ class SeparateMethod(IRTMethod):
     covariance: Information = "observed"
     estimates: bool = False
     recovery: bool = False
+    opposed_items: Literal["link", "leave_out"] = added("link")
 
     def __post_init__(self) -> None:
         IRTMethod.__post_init__(self)
@@ -133,6 +138,8 @@ class SeparateMethod(IRTMethod):
         with suppress(Failure):
             linked = self._linked(data, linking, targets.anchors)
             yield from dominated(linked, data.item_names)
+            pool = [j for j in targets.anchors or range(targets.item_count) if j in linked.usable]
+            yield from opposed_notes(opposed(linked.calibrations, pool), linked, data.item_names)
             if taken_as_known:
                 yield from thin(linked, targets.items)
 
@@ -140,6 +147,8 @@ class SeparateMethod(IRTMethod):
         calibrations = self.calibrate(data)
         pool = range(len(data.item_names)) if matching is None else matching
         anchors = [j for j in pool if j not in calibrations.failures]
+        if self.opposed_items == "leave_out":
+            anchors = [j for j in anchors if j not in opposed(calibrations, anchors)] or anchors
 
         def line() -> Link:
             reference, focal = (

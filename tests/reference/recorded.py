@@ -1,6 +1,5 @@
 """The data sets in this folder, and the values that R computed from them."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ FOLDER = Path(__file__).parent
 ANCHORS = (0, 1, 2, 3, 4)
 
 
-@cache
 def table(name):
     return pd.read_csv(FOLDER / f"{name}.csv")
 

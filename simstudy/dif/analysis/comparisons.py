@@ -23,6 +23,8 @@ class Job:
         ``B vs A`` or `ALL_GROUPS`; empty unless there are more than two groups.
     by_default
         Whether the method selects its anchors without having been asked to.
+    unanswered
+        The items that it is not given because one group left them blank, and why.
     """
 
     method: Ready
@@ -30,6 +32,7 @@ class Job:
     responses: Responses
     data: ResponseData
     by_default: bool
+    unanswered: Mapping[str, str]
 
 
 Run = tuple[Job, Outcome]
@@ -65,6 +68,9 @@ def jobs(
 
 
 def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping[str, Sequence[str]]) -> Job:
+    whole, tags = responses, choice.configured({}, responses.score_name is not None).tags
+    if not (tags.model or tags.matching == "external" or responses.data.anchors):
+        responses = responses.answered_by_all_groups()  # or nobody in that group would have a total score
     members = {name: [item for item in v if item not in responses.constant] for name, v in bundles.items()}
     for name in (name for name, items in members.items() if not items):
         raise InputError(f"--bundle {name}: it has no item that varies")
@@ -74,7 +80,8 @@ def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping
     constant = f"Left out as constant: {quoted(list(responses.constant))}." * bool(responses.constant)
     unasked = "Without --anchors, it selects its own." * (anchored is not choice)
     method.check(data, {"": constant, "anchors": unasked})
-    return Job(method, comparison, responses, data, by_default=anchored is not choice)
+    unanswered = {name: why for name, why in responses.constant.items() if name not in whole.constant}
+    return Job(method, comparison, responses, data, anchored is not choice, unanswered)
 
 
 def used_covariates(method: Ready, responses: Responses) -> list[str]:

@@ -41,11 +41,13 @@ def about_list(rows: pd.DataFrame, items: Sequence[str], alpha: float) -> Iterat
     """What one run's list of flagged items leaves out, or owes to the number of its tests."""
     rows = rows[rows["target"].isin(items) & ~is_procedure(rows) & ~is_equivalence(rows)]
     flagged, total = _flagged(rows), rows["target"].nunique()
-    listed, failed = flagged["target"].nunique(), total - rows.loc[rows["converged"], "target"].nunique()
-    if total > failed > total / 4:
+    listed, has_result = flagged["target"].nunique(), rows.groupby("target", sort=False)["converged"].any()
+    failed = list(has_result.index[~has_result])
+    if 0 < len(failed) < total:
+        which = quoted(failed) if len(failed) < _FEWEST_DISPUTED else f"{len(failed)} of its {total} items"
         yield (
-            f"{failed} of its {total} items have no result, and so cannot be flagged whatever their DIF. The "
-            "notes say why. Test them with another method"
+            f"{which} cannot be flagged, however large the DIF, for lack of a result. The notes say why. "
+            "Compare the groups' answers, or try another method"
         )
     if listed >= _FEWEST_DISPUTED and listed > max(0.5, 2 * alpha) * len(items):
         yield (

@@ -150,7 +150,7 @@ class Ready:
         method, truth = self.configured, _Unknown()
         procedure = Procedure(self.call, digest(method.name, method.settings), self.label)
         source = Source(Generator(lambda rng: (data, truth)), digest(seed), "")
-        replicator = Replicator(source, [procedure], [0, 0, 0], noted=0)
+        replicator = Replicator(source, [procedure], [0, 0, 0], in_study=False)
         with replicator.recording():
             replicator.replicate(0)
         rows: pd.DataFrame = replicator.rows.table([self.label])[0].to_pandas()

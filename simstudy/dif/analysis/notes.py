@@ -56,9 +56,10 @@ def described(responses: Responses) -> Iterator[str]:
 def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     """What holds for all of a method's comparisons is said once, and anything else under its own."""
     yield from unused_categories(responses.data)
-    for comparison, own in {job.comparison: job.responses for job, _ in runs}.items():
-        for name in (name for name in own.constant if name not in responses.constant):
-            yield f"{comparison}: left out: '{name}' is constant ({own.constant[name]})."
+    for comparison, job in {job.comparison: job for job, _ in runs}.items():
+        for name, why in job.responses.constant.items():
+            if name not in (*responses.constant, *job.unanswered):
+                yield f"{comparison}: left out: '{name}' is constant ({why})."
     plain = [job for job, _ in runs if job.data.ignored_traits(job.method.tags)]
     if plain:
         yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
@@ -135,6 +136,8 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
         chosen = joined(_setting(key, value) for key, value in sound.options.items())
         textbook = _setting(name, method.defaults[name])
         yield _credited(job, f"analysed with {chosen}, since {sound.reason}. The textbook form is {textbook}")
+    for name, why in job.unanswered.items():
+        yield _credited(job, f"'{name}' is left out, also of the matching score, since {why}")
     if lost := len(responses.data.group) - len(data.group):
         lacking = [text for name in data.covariates if (text := responses.covariates[name].lacking)]
         total = f", {lost:,} in all" * (len(lacking) > 1)

@@ -9,7 +9,8 @@ from simstudy.dif.files.cells import is_blank, meaning, number, quoted
 from simstudy.dif.files.table import Column
 
 _RARE, _COMMON = 0.02, 0.2  # shares of a column's answers
-_SHORTEST_SCALE = 3
+_SHORTEST_SCALE = 3  # categories
+_WIDEST_SCALE = 5  # on either side of 0
 _USUAL_CODE = re.compile(r"-\d+|[789]|9+[6-9]|([678])\1+")
 _NO_ANSWER = re.compile(
     r"(i )?(do ?n.?t|do not|can.?t|can ?not) (know|say|tell|choose|remember)|no (answer|response|opinion)"
@@ -51,7 +52,9 @@ def _like_a_code(answer: str, column: Column) -> bool:
         while meaning(f"{(reached := reached + step):.15g}") in given:
             run.add(reached)
     if run.isdisjoint(scores):
-        return bool(_USUAL_CODE.fullmatch(answer))
+        could_be_scale = min(run) >= -_WIDEST_SCALE and max(run) < 0  # as in −2, −1, 1, 2
+        is_common = sum(given[meaning(f"{own:.15g}")] for own in run) >= _COMMON
+        return bool(_USUAL_CODE.fullmatch(answer)) and not (could_be_scale and is_common)
     if value == -1 == min(run):  # as usual a code as a score
         return given[answer] < _COMMON
     # The rare end of a rating scale is a score; one stray value beside zeros and ones may not be.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.dif.data import ResponseData
+from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import cell_text, meaning, quoted
 from simstudy.dif.files.covariates import Covariate, check_distinct, covariate_columns, read_covariates
 from simstudy.dif.files.criterion import matching_scores
@@ -132,6 +132,23 @@ class Responses:
         keep, names = np.isin(data.group, (0, focal)), (data.group_names[0], data.group_names[focal])
         score = None if data.matching_score is None else data.matching_score[keep]
         return self.scoring.responses(self.table.rows(keep), np.sign(data.group[keep]), names, score)
+
+    def answered_by_all_groups(self) -> "Responses":
+        """Without the items that one group left blank. They count as constant."""
+        data, scoring = self.data, self.scoring
+        blank = {
+            item: f"nobody in the group '{name}' answered it"
+            for group, name in enumerate(data.group_names)
+            for item, answers in zip(data.item_names, data.of_group(group), strict=True)
+            if (answers == MISSING).all()
+        }
+        if not blank or len(data.item_names) - len(blank) < 2:
+            return self
+        key = {k: right for k, right in scoring.key.items() if self.table.columns[k].name not in blank}
+        rest = replace(scoring, key=key).responses(
+            self.table, data.group, data.group_names, data.matching_score
+        )
+        return replace(rest, constant=rest.constant | blank, covariates=self.covariates)
 
     def with_covariates(self, data: ResponseData, names: Collection[str]) -> ResponseData:
         """`data` or `unscored` with these covariates, for the people who have them all."""

@@ -16,7 +16,7 @@ ITEMS, FEW, MANY = 15, 12, 100
 NEAR, LIMIT = 0.075, 0.1
 NAMES = [f"q{j + 1}" for j in range(ITEMS)]
 METHODS = sorted(installed("method"))
-REMEDY = re.compile(r"\b(Use|use|Confirm|Name|Go by|Choose|Reverse|Check|Test them|Join|Analyse)\b")
+REMEDY = re.compile(r"\b(Use|use|Confirm|Name|Go by|Choose|Reverse|Check|Join|Analyse)\b")
 ODD_ITEMS = {"flat": (0.2, 0.8), "easy": (1.2, 4.5), "reversed": (-1.3, 0.0)}  # slope and intercept
 CASES = {
     "plain, 150": ((), 0, (150, 150)),

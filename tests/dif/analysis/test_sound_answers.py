@@ -183,3 +183,30 @@ def test_calibrate_need_write_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(simstudy.calibrate(read("no_dif"), drop="g", out=None, quiet=True)) == 15
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("method", ["lord", "raju"])
+def test_an_item_that_is_miskeyed_in_one_group_spoils_no_link(method):
+    frame = simulated(sample_size=1000, test_length=12)
+    frame["item7"] = frame["item7"].where(frame["g"] == "R", 1 - frame["item7"])
+    found, without = (analyze(own, method) for own in (frame, frame.drop(columns="item7")))
+    assert link_scale(found) == pytest.approx(link_scale(without), abs=0.02)
+    assert len(flagged(found) - {"item7"} ^ flagged(without)) <= 1
+    textbook = analyze(frame, {"name": method, "linking": "stocking_lord"})
+    assert "for item7 the curve rises in one group" in said(textbook, "warnings")
+
+
+@pytest.mark.parametrize("method", ["sibtest", "mantel_haenszel", "logistic"])
+def test_an_item_that_one_group_left_blank_costs_the_others_nothing(method):
+    frame = simulated(sample_size=400, test_length=10)
+    frame["item10"] = frame["item10"].where(frame["g"] == "R")
+    found, without = (analyze(own, method) for own in (frame, frame.drop(columns="item10")))
+    assert found.query("target != 'item10'")["p_value"].equals(without["p_value"])
+    assert found.query("target == 'item10'")["message"].str.contains("nobody in the group 'F'").all()
+    assert "'item10' is left out" in said(found)
+
+
+def test_an_item_without_a_result_is_named_beside_the_list():
+    frame = simulated(sample_size=400, test_length=10)
+    frame["item7"] = frame["item7"].where(frame["g"] == "R", 1)
+    assert "'item7' cannot be flagged" in said(analyze(frame, "wald", anchors="item1:item4"), "warnings")

@@ -121,6 +121,9 @@ def test_no_hint_makes_a_blank_of_a_common_score():
     assert "--missing" not in refusal(slip.assign(item5=RATINGS["item5"]))
     assert "--missing" not in refusal(slip.replace({"group": {"reference": 1, "focal": 2}}), focal=2)
     assert "--missing" not in refusal(letters)
+    bipolar = RATINGS.assign(**RATINGS[ITEMS].map({0: -2, 1: -1, 2: 1, 3: 2, 4: 2}.get))
+    assert "--missing" not in refusal(bipolar, ordered=True)
+    assert "--missing" not in refusal(BINARY.assign(**(2 * BINARY[ITEMS] - 1)))
     rare_top = RATINGS.assign(item1=np.r_[4, RATINGS["item1"][1:].clip(upper=3)])
     assert "no answer" not in refusal(rare_top)
     assert "--missing" not in (said := refusal(RATINGS.replace({3: 2, 4: 2}))) and "wald" in said
