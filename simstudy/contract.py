@@ -410,12 +410,15 @@ class Method(ABC):
         Its own quick way to test each anchor against the others, if it has one.
     has_respondents
         Whether its `Description` gives them.
+    checks_its_tags
+        Whether its `check` holds its tags against the data, unless a subclass has overridden that on purpose.
     """
 
     tags: Tags
     target_options: TargetOptions | None = None
     anchor_tests: Callable[..., Any] | None = None
     has_respondents: bool = False
+    checks_its_tags: bool = False
 
     @abstractmethod
     def __call__(self, data: Any, rng: Any, truth: Truth | None = None) -> list[Finding]:
@@ -464,6 +467,6 @@ class SelfChecking(Protocol):
 
 def check_method(method: Method, data: Any, tags: Tags | None = None) -> None:
     """The one check of a method against data: first its tags, or these stricter ones, then its own."""
-    if isinstance(data, SelfChecking):
+    if (tags or not method.checks_its_tags) and isinstance(data, SelfChecking):
         data.check_suits(tags or method.tags)
     method.check(data)

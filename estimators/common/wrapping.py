@@ -11,6 +11,7 @@ class Wrapper(Method):
     def __init__(self, method: Method, tags: Tags) -> None:
         self.method, self.tags = method, tags
         self.target_options, self.has_respondents = method.target_options, method.has_respondents
+        self.checks_its_tags = method.checks_its_tags
 
     def installed_version(self) -> Any:
         return self.method.installed_version()

@@ -214,6 +214,7 @@ class ItemMethod:
     fewest_anchors = TagAttribute()
     takes_anchor_point = TagAttribute()
     needs_truth = TagAttribute()
+    needs_alpha = TagAttribute()
     deterministic = TagAttribute()
     gives_p_values = TagAttribute()
     signs = TagAttribute()

@@ -24,12 +24,15 @@ ATTRIBUTES = (
 # A dataclass may declare these without `ClassVar`, which makes them options too. A default that could be
 # nothing but the declaration still counts as one.
 _DECLARING: dict[str, Callable[[Any], bool]] = {
-    "tags": lambda value: isinstance(value, Tags),
     "item_types": lambda value: isinstance(value, tuple | list),
     "signs": lambda value: isinstance(value, Mapping),
     "blanks": lambda value: isinstance(value, str) and " " in value,
     "caution": lambda value: isinstance(value, str) and " " in value,
-    **dict.fromkeys(("needs_anchors", "needs_truth", "takes_covariates"), lambda value: value is True),
+    **dict.fromkeys(("fewest_anchors", "estimates_version"), lambda value: type(value) is int),
+    **dict.fromkeys(
+        (name for name in ATTRIBUTES if name.startswith(("needs_", "takes_", "gives_"))),
+        lambda value: isinstance(value, bool),
+    ),
 }
 
 
@@ -40,11 +43,13 @@ class TagAttribute:
         self._base, self._name = owner, name
 
     def __get__(self, method: Any, owner: Any) -> Any:
+        if method is None and self._name in inspect.get_annotations(owner):
+            raise AttributeError(self._name)  # it is that subclass's option, and this is no default for it
         try:
             method = owner() if method is None else method
         except (TypeError, ValueError):  # it has an option without a default
             method = self._base()
-        return getattr(method.tags, self._name)
+        return getattr(_given_tags(method), self._name)
 
 
 class _Plugin:
@@ -67,6 +72,8 @@ class _Plugin:
 
     def _is_shadowed(self, name: str) -> bool:
         """Whether this attribute is an option's value. A function's options are no attributes."""
+        if isinstance(self.source, partial):
+            return False
         return name in _option_names(self._class) and not isinstance(_member(self._class, name), property)
 
     def _value(self, name: str) -> Any:
@@ -98,8 +105,7 @@ class _Plugin:
         return self._value("version")
 
     def declared_tags(self) -> Tags:
-        given = self._value("tags")
-        tags = given if isinstance(given, Tags) else Tags()
+        tags = _given_tags(self._owner)
         own = {name: value for name in ATTRIBUTES if (value := self._value(name)) is not None}
         if isinstance(kinds := own.get("item_types", tags.item_types), str | list):
             own["item_types"] = (kinds,) if isinstance(kinds, str) else tuple(kinds)
@@ -137,6 +143,8 @@ class Adapted(_Plugin, Method):
         self.target_options = source if isinstance(source, TargetOptions) else None
         self.anchor_tests = self._hook("anchor_tests") if self.target_options else None
         self.has_respondents = self._hook("respondents") is not None
+        demands = map(self._value, ("item_types", "takes_covariates", "needs_anchors"))
+        self.checks_its_tags = bool(self.target_options) and all(value is None for value in demands)
 
     def __call__(self, data: Any, rng: Any, truth: Truth | None = None) -> list[Finding]:
         if self._generators and rng is not None:  # a deterministic method has no stream
@@ -164,13 +172,29 @@ class Adapted(_Plugin, Method):
         return Description(**told)
 
 
+class _AroundMethod(Adapted):
+    """What a wrapper made of a method, if that is no `Method`. It may forward the method's attributes."""
+
+    def __init__(self, source: Any, inner: Method) -> None:
+        super().__init__(source)
+        self.tags = replace(self.tags, needs_truth=inner.tags.needs_truth)
+        self._inner = inner if self._hook("describe") == inner.describe else None
+        if self._inner:
+            self.target_options, self.has_respondents = inner.target_options, inner.has_respondents
+
+    def describe(self, data: Any) -> Description:
+        return self._inner.describe(data) if self._inner else super().describe(data)
+
+
 # By the identity of their source. A study checks each method in every condition, and tags take time to read.
 _ADAPTED: WeakValueDictionary[int, Adapted] = WeakValueDictionary()
 
 
-def adapt(method: Callable[..., Any]) -> Method:
-    """A function or an instance as a `Method`."""
-    return method if isinstance(method, Method) else Adapted(method)
+def adapt(method: Callable[..., Any], inner: Method | None = None) -> Method:
+    """A function or an instance as a `Method`. `inner` is the method that it wraps, if any."""
+    if isinstance(method, Method):
+        return method
+    return _AroundMethod(method, inner) if inner else Adapted(method)
 
 
 def tags_of(method: Any) -> Tags:
@@ -181,6 +205,15 @@ def tags_of(method: Any) -> Tags:
 
 def _sentences(notes: Any) -> list[str]:
     return [note for note in ([notes] if isinstance(notes, str) else notes) if note]
+
+
+def _given_tags(owner: Any) -> Tags:
+    """Its attribute ``tags``; or what its bases say, if that is the name of an option."""
+    if isinstance(tags := getattr(owner, "tags", None), Tags):
+        return tags
+    inherited = (vars(base).get("tags") for base in type(owner).__mro__)
+    found = next((member.__get__(owner) for member in inherited if isinstance(member, property)), None)
+    return found if isinstance(found, Tags) else Tags()
 
 
 def _member(cls: type, name: str) -> Any:

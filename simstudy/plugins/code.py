@@ -20,6 +20,7 @@ from simstudy.plugins.fingerprints import digest
 from simstudy.plugins.ownership import is_built_in, is_own
 
 _REACHING_ANYTHING = frozenset({"getattr", "vars", "globals", "eval", "__dict__"})
+_OF_MODULES = frozenset({*vars(contents), "__annotations__", "__path__"})  # such as __file__
 _COMPILERS = ("_cython", "pybind11")  # their modules have no file, as a notebook has none
 _ANNOTATING = ("__annotate__", "__annotate_func__")  # Python makes these, and they reach line numbers
 
@@ -195,7 +196,7 @@ class _Reader:
         module = sys.modules.get(getattr(value, "__module__", None) or "")
         if self._is_own_code(type(value)):
             self._also += type(value), *contents.attachments(value)
-        elif contents.made_at_run_time(value):
+        elif contents.made_at_run_time(value) and not _is_a_default_of_ours(value):
             if isinstance(value, FunctionType):
                 self._also.append((contents.closure_of(value), value.__defaults__, value.__kwdefaults__))
             else:
@@ -255,10 +256,17 @@ class _Reader:
                 self._also_named({text for text in sources.texts_in(code) if text[:2] != "__"}, reached)
         if "exec" in names or {"modules", "__name__"} <= names:
             self._also_named(_used(names, namespace, anything=True), namespace)
-        for name in sources.imports_in(code, _package_of(function)):
+        self._also_named({name for name in names if name[:2] == "__" and name not in _OF_MODULES}, namespace)
+        self._also += (vars(m)["__getattr__"] for m in modules.values() if "__getattr__" in vars(m))
+        self._also += filter(self._is_own_code, contents.patches(outer.values(), names))
+        self._opaque |= "__subclasses__" in names
+        imported = list(sources.imports_in(code, _package_of(function)))
+        if names & sources.IMPORTERS:  # the module's name may be a constant
+            imported += [text for text in outer.values() if isinstance(text, str) and text.isidentifier()]
+        for name in imported:
             if name == "__main__":
                 self._also.append(sys.modules[name])
-            self._files.add_module(name, sources.folder_of(function))
+            self._files.add_module(name, sources.folder_of(function) + sources.added_folders(function))
 
     def _class(self, cls: type) -> Any:
         def written(name: str, member: Any) -> bool:
@@ -274,6 +282,7 @@ class _Reader:
         self._also += *contents.field_defaults(cls), *filter(self._is_own_code, [type(cls)])
         self._also += contents.annotated_enums(cls, getattr(sys.modules.get(cls.__module__), "__dict__", {}))
         fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        fields = tuple(f for f in fields if not f.metadata.get("added"))
         defaults = [default for f in fields for default in (f.default, f.default_factory)]
         defaults = [default for default in defaults if default is not dataclasses.MISSING]
         return self.describe((cls.__name__, cls.__bases__, members, defaults))
@@ -287,6 +296,10 @@ class _Reader:
             generated = inner.__code__.co_qualname.startswith("__create_fn__")
             return not (generated or inner.__globals__["__name__"].startswith("namedtuple_"))
         return name == "__call__" or not (name.startswith("_") or name == "model_post_init")
+
+
+def _is_a_default_of_ours(value: Any) -> bool:
+    return is_built_in(value) and isinstance(value, FunctionType) and not value.__closure__
 
 
 def _package_of(function: FunctionType) -> str:

@@ -12,7 +12,7 @@ import re
 import sys
 import threading
 from collections import UserDict, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import PurePath
 from types import BuiltinMethodType, FunctionType, MemberDescriptorType, ModuleType
@@ -22,7 +22,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from simstudy.plugins.homes import home_of
-from simstudy.plugins.ownership import is_built_in
+from simstudy.plugins.ownership import is_built_in, is_own
 
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
@@ -74,8 +74,9 @@ def is_code(value: Any) -> bool:
 
 
 def shapes_nothing(value: Any) -> bool:
-    """A lock, or a file to write to."""
-    return isinstance(value, _LOCKS) or (isinstance(value, io.IOBase) and (value.closed or value.writable()))
+    """A lock, or a file that can only be written to."""
+    is_stream = isinstance(value, io.IOBase)
+    return isinstance(value, _LOCKS) or (is_stream and (value.closed or not value.readable()))
 
 
 def is_plain(value: Any) -> bool:
@@ -123,10 +124,14 @@ def inherited_content(instance: Any) -> Iterator[Any]:
 
 
 def field_defaults(cls: type) -> Iterator[Any]:
-    """A pydantic model keeps these apart from its other attributes."""
+    """What a pydantic model or a dataclass keeps apart from its other attributes."""
     fields = cls.model_fields if issubclass(cls, BaseModel) else {}
     for name, field in fields.items():
         yield from () if field.is_required() else [(name, field.default_factory or field.default)]
+    for name, private in getattr(cls, "__private_attributes__", {}).items():
+        yield name, private.default_factory or private.default
+    for own in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        yield from [dict(own.metadata)] if own.metadata.keys() - {"added"} else ()
 
 
 def annotated_enums(owner: Any, namespace: Mapping[str, Any]) -> Iterator[type]:
@@ -176,6 +181,14 @@ def bound_data(method: Any) -> Iterator[Any]:
     owner = method.__self__ if isinstance(method, BuiltinMethodType) else None
     if not isinstance(owner, ModuleType | type | random.Random | np.random.RandomState | np.ufunc | None):
         yield owner
+
+
+def patches(values: Iterable[Any], names: Iterable[str]) -> Iterator[Any]:
+    """What the libraries among `values` hold under these names. The user may have put a function there."""
+    for module in (value for value in values if isinstance(value, ModuleType)):
+        for member in map(vars(module).get, sorted(names)):
+            if isinstance(member, FunctionType) and not is_own(module.__name__):
+                yield member
 
 
 def innermost(value: Any) -> Any:

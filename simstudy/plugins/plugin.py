@@ -122,7 +122,10 @@ class Plugin:
     ) -> Configured:
         chosen = Checker(wrapper)({name: value for name, (value, _, _) in changed.items()}, place)
         try:
-            call = adapt(chosen.wrap(method.call, digest(method.name, method.settings, method.code), alpha))
+            call = adapt(
+                chosen.wrap(method.call, digest(method.name, method.settings, method.code), alpha),
+                method.call,
+            )
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
         settings = method.settings | {name: form for name, (_, form, _) in changed.items()}

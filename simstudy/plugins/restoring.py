@@ -21,21 +21,21 @@ _ABSENT = object()
 _SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
 
 
-def restoring(plugin: Callable[..., Any]) -> Callable[..., Any]:
+def restoring(plugin: Callable[..., Any], use: Callable[..., Any] | None = None) -> Callable[..., Any]:
     """The plug-in, such that each call finds its options, attributes and globals as they are now.
 
     Filling a cache changes nothing: that is a new key or attribute, or one that was ``None`` or false,
     other than in an option. After any other change everything is put back, with the caches, which may
-    depend on it.
+    depend on it. With `use`, that is called with the plug-in, so that several steps count as one call.
     """
-    watched = _Finder(plugin).watched
+    watched, work = _Finder(plugin).watched, functools.partial(use, plugin) if use else plugin
     if not watched:
-        return plugin
+        return work
 
     def call(*arguments: Any, **keywords: Any) -> Any:
         changed = None
         try:
-            result = plugin(*arguments, **keywords)
+            result = work(*arguments, **keywords)
             result = list(result) if inspect.isgenerator(result) else result
             changed = any(watch.changed() for watch in watched)
             return copy.deepcopy(result) if changed else result  # it may hold what is about to be put back
@@ -47,9 +47,11 @@ def restoring(plugin: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def restoring_as_first_seen(plugin: Callable[..., Any]) -> Callable[..., Any]:
+def restoring_as_first_seen(
+    plugin: Callable[..., Any], use: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
     """For a worker's tasks, which then need not watch the caches that earlier ones filled."""
-    return _remembered(_Same(id(plugin), plugin))
+    return _remembered(_Same(id(plugin), plugin), use)
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ class _Same:
 
 
 @functools.lru_cache(maxsize=256)
-def _remembered(same: _Same) -> Callable[..., Any]:
-    return restoring(same.plugin)
+def _remembered(same: _Same, use: Callable[..., Any] | None) -> Callable[..., Any]:
+    return restoring(same.plugin, use)
 
 
 class _Watch(NamedTuple):

@@ -5,6 +5,7 @@ import dis
 import functools
 import inspect
 import linecache
+import os
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,6 +19,8 @@ from typing import Any
 
 from simstudy.plugins.fingerprints import digest
 from simstudy.plugins.ownership import is_installed
+
+IMPORTERS = frozenset({"import_module", "__import__"})
 
 _last_read: dict[Path, str] = {}
 
@@ -92,13 +95,21 @@ def imports_in(code: CodeType, package: str) -> Iterator[str]:
                     name = resolve_name("." * level + step.argval, package)
                     yield name
                     yield from (f"{name}.{m}" for m in (members if isinstance(members, tuple) else ()))
-    if names_in(code) & {"import_module", "__import__"}:
+    if names_in(code) & IMPORTERS:
         yield from sorted(text for text in texts_in(code) if text.replace(".", "_").isidentifier())
 
 
 def folder_of(function: FunctionType) -> list[str]:
     file = function.__globals__.get("__file__")
     return [str(Path(file).parent)] if file else []
+
+
+def added_folders(function: FunctionType) -> list[str]:
+    """Those that it names, beside its file, if it may add them to ``sys.path`` before an import."""
+    if not {"sys", "path"} <= names_in(function.__code__):
+        return []
+    named = (Path(folder, text) for folder in folder_of(function) for text in texts_in(function.__code__))
+    return sorted(str(path) for path in named if os.path.isdir(path))  # noqa: PTH112 (takes any text)
 
 
 class Files:

@@ -14,6 +14,7 @@ import cloudpickle
 import numpy as np
 
 from simstudy.errors import InputError, RunStopped
+from simstudy.plugins.homes import home_of
 from simstudy.plugins.ownership import is_own
 from simstudy.study.expanding import Procedure, Source
 
@@ -25,6 +26,17 @@ _CACHED = type(functools.cache(len))
 
 def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+def _as_a_copy(reduced: Any) -> Any:
+    """Keep a class that is sent by value apart from the original, when it is unpacked in the same process.
+
+    cloudpickle knows classes by an identifier, and would overwrite the user's own with frozen methods.
+    """
+    if not (isinstance(reduced, tuple) and getattr(reduced[0], "__name__", "").startswith("_make_skeleton")):
+        return reduced
+    make, (*arguments, identifier, extra), *rest = reduced
+    return make, (*arguments, f"sent {identifier}", extra), *rest
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -41,6 +53,8 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 "a plug-in refers to a random generator that was made outside it, so every worker would draw "
                 "the same numbers. Use the plug-in's `rng` argument"
             )
+        if isinstance(value, np.ufunc) and (home := home_of(value)):
+            return getattr, (sys.modules[home], value.__name__)
         # A cache would go by its function's name, which no worker can import; a cached property holds a lock.
         if isinstance(value, _CACHED) and is_own(value.__module__):
             return _with_cache, (value.__wrapped__, value.cache_parameters())
@@ -48,7 +62,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, FunctionType | type | ModuleType):
             self._send_by_value(value.__name__ if isinstance(value, ModuleType) else value.__module__)
-        return super().reducer_override(value)
+        return _as_a_copy(super().reducer_override(value))
 
     def _send_by_value(self, name: str) -> None:
         """Otherwise a worker would import the file, which may have changed, or may not be there."""

@@ -11,7 +11,7 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from simstudy.errors import InputError
-from simstudy.running.task import Outcome, Task, perform
+from simstudy.running.task import Outcome, Task, forget_plugins, perform
 from simstudy.running.worker import Worker
 from simstudy.wording import count, size
 
@@ -106,3 +106,4 @@ class InProcess:
 
     def close(self) -> None:
         self._limits.restore_original_limits()
+        forget_plugins()

@@ -4,11 +4,12 @@ import copy
 import warnings
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simstudy.contract import Failure, Finding, Truth
+from simstudy.contract import Failure, Finding, Method, Truth
 from simstudy.manifest import NOTED_REPLICATIONS
 from simstudy.plugins.restoring import restoring_as_first_seen
 from simstudy.running.buffer import RowBuffer
@@ -30,13 +31,14 @@ Drawn = tuple[Any, Truth]
 
 
 class Replicator:
-    """
+    """Only `in_study` does it take notes, and undo what a method does to itself.
+
     Attributes
     ----------
     errors
         For each method's fingerprint: the replications that ended in an exception, and the last message.
     notes
-        For each method's fingerprint and each of the first `noted` replications: what there is to say.
+        For each method's fingerprint and early replication: what there is to say about it.
     on_error
         Called while an exception is being handled.
     """
@@ -46,10 +48,10 @@ class Replicator:
         source: Source,
         procedures: Sequence[Procedure],
         activity: MutableSequence[int] | memoryview,
-        noted: int = NOTED_REPLICATIONS,
+        in_study: bool = True,
     ) -> None:
         self._source, self._procedures, self._activity = source, procedures, activity
-        self._noted = noted
+        self._in_study = in_study
         self._counts = any(procedure.counted_at for procedure in procedures)
         self.rows = RowBuffer()
         self.errors = {procedure.fingerprint: (0, "") for procedure in procedures}
@@ -142,7 +144,7 @@ class Replicator:
             if screen is None:
                 return drawn
             try:
-                findings = self._call(screen, _private(drawn[0]), drawn[1], number, 0)
+                findings = self._call(screen, *drawn, number, 0)[0]
             except Failure:
                 continue
             p_values = np.concatenate([[], *(np.ravel(f.p_value) for f in findings if f.p_value is not None)])
@@ -165,7 +167,9 @@ class Replicator:
         self._announce(position)
         self.notes.pop((procedure.fingerprint, replication), None)
         try:
-            for finding in self._call(procedure, _private(data), truth, replication, redraw):
+            is_noted = self._in_study and replication < NOTED_REPLICATIONS
+            findings, notes = self._call(procedure, data, truth, replication, redraw, is_noted)
+            for finding in findings:
                 self.rows.add(
                     procedure.fingerprint, finding, truth, procedure.tests_only, procedure.counted_at
                 )
@@ -174,20 +178,33 @@ class Replicator:
             self.rows.discard(start)
             self.rows.add_error(procedure.fingerprint, _described(error))
             return "" if isinstance(error, Failure) else _described(error)
-        if replication < self._noted:
-            notes = notes_on(procedure.call, _private(data), truth)
+        if is_noted:
             self.notes[procedure.fingerprint, replication] = [*map(_shortened, notes)]
         return ""
 
     def _call(
-        self, procedure: Procedure, data: Any, truth: Truth, replication: int, redraw: int
-    ) -> list[Finding]:
-        draws = not procedure.call.tags.deterministic  # a stream costs as much as a quick method
+        self,
+        procedure: Procedure,
+        data: Any,
+        truth: Truth,
+        replication: int,
+        redraw: int,
+        noted: bool = False,
+    ) -> tuple[list[Finding], list[str]]:
+        method = procedure.call
+        draws = not method.tags.deterministic  # a stream costs as much as a quick method
         rng = stream(self._source.seed, procedure.seed, replication, redraw) if draws else None
-        findings: list[Finding] = restoring_as_first_seen(procedure.call)(data, rng, truth)
-        if not findings:
-            raise Failure("the method returned no finding")
-        return findings
+        call = restoring_as_first_seen(method, _analysed) if self._in_study else partial(_analysed, method)
+        return call(data, rng, truth, noted)
+
+
+def _analysed(
+    method: Method, data: Any, rng: Any, truth: Truth, noted: bool
+) -> tuple[list[Finding], list[str]]:
+    """The notes follow the call at once, since they may rest on what the method kept of it."""
+    if not (findings := method(_private(data), rng, truth)):
+        raise Failure("the method returned no finding")
+    return findings, notes_on(method, _private(data), truth) if noted else []
 
 
 def _private(data: Any) -> Any:

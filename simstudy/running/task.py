@@ -77,6 +77,11 @@ def _unpack(packed: bytes) -> Any:
     return code
 
 
+def forget_plugins() -> None:
+    """For a process that lives on after its run, and whose plug-ins may be edited before the next."""
+    _unpack.cache_clear()
+
+
 def prepare(code: Source | Procedure) -> None:
     """Let a plug-in compile or import what it needs, outside any replication's time."""
     code.call.prepare()

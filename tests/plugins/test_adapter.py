@@ -80,7 +80,8 @@ def test_a_function_and_its_class_behave_alike_under_every_wrapper(declared, wra
 
 @pytest.mark.parametrize("value", [3, "total", True])
 def test_an_option_is_never_taken_for_a_hook_or_a_tag(tmp_path, value):
-    declaring = ("needs_anchors", "needs_truth", "takes_covariates") if value is True else ()
+    kinds = ("needs_", "takes_", "gives_") if value is True else ("fewest_", "estimates_") * (value == 3)
+    declaring = [name for name in ATTRIBUTES if name.startswith(kinds)]  # these could mean nothing else
     names = [name for name in (*HOOKS, *ATTRIBUTES, *ONCE_SNIFFED, "tags") if name not in declaring]
     plain, (function, cls) = twins()[0], twins(dict.fromkeys(names, value))
     assert tags_of(cls()) == tags_of(plain)
@@ -146,3 +147,74 @@ def test_analyze_knows_no_method_by_name():
     for path in Path(simstudy.__file__).parent.glob("dif/analysis/*.py"):
         code = re.sub(r'""".*?"""', "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
         assert not names.findall(code), path.name
+
+
+class Remembering:
+    def __init__(self):
+        self.seen = []
+
+    def __call__(self, data, rng):
+        self.seen.append(f"it saw {len(data.group)} people")
+        return gaps(data)
+
+    def notes(self, data):
+        return self.seen
+
+
+def test_a_hook_sees_what_the_call_kept(tmp_path, capsys):
+    assert analyze(Remembering)[1] == ["Remembering: it saw 600 people."]
+    simstudy.run({"replications": 3, "design": DESIGN, "methods": [Remembering]}, out=tmp_path, jobs=0)
+    assert "Remembering: it saw 600 people.\n" in "".join(capsys.readouterr())
+
+
+def test_an_instance_has_no_options_to_hide_its_attributes():
+    class Mine:
+        def __init__(self, notes, deterministic):
+            self.notes, self.deterministic, self.__name__ = notes, deterministic, "mine"
+
+        def __call__(self, data, rng):
+            assert rng is None
+            return gaps(data)
+
+    assert analyze(Mine(lambda data: ["hello"], True))[1] == ["mine: hello."]
+
+
+def test_a_subclass_may_have_options_named_like_tags():
+    @dataclass(frozen=True, kw_only=True)
+    class Mine(ItemMethod):
+        caution: float
+        tags: str = "x"
+
+    with pytest.raises(TypeError, match="caution"):
+        Mine()
+    assert tags_of(Mine(caution=0.1)) == tags_of(ItemMethod())
+    assert Mine(caution=0.1).takes_covariates is False
+
+
+def test_a_subclass_that_overrides_the_check_decides_for_itself(tmp_path):
+    class Lenient(ItemMethod):
+        def check(self, data):
+            pass
+
+        def __call__(self, data, rng):
+            return gaps(data)
+
+    study = {"replications": 1, "design": DESIGN | {"model": "graded"}, "methods": [Lenient]}
+    assert len(simstudy.run(study, out=tmp_path, jobs=0))
+
+
+def test_a_wrapper_that_forwards_attributes_keeps_the_description():
+    class Forwarding:
+        def __init__(self, method):
+            self._method = method
+
+        def __getattr__(self, name):
+            return getattr(self._method, name)
+
+        def __call__(self, data, rng, **truth):
+            return self._method(data, rng, **truth)
+
+    inner, data = adapt(MantelHaenszel()), TwoGroupTest(**DESIGN, missing=0.1)(np.random.default_rng(1))[0]
+    outer = adapt(Forwarding(inner), inner)
+    assert outer.tags == inner.tags
+    assert outer.describe(data).people == inner.describe(data).people != {}

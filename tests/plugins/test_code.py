@@ -23,6 +23,17 @@ NUMBA = "import numba\n"
 
 # What the plug-in's file defines, what the plug-in returns, and a text whose doubling changes that.
 HIDING = {
+    "text in a stream": ("import io\nX = io.StringIO('33')", "X.getvalue()", "33"),
+    "private attribute": ("class X(pydantic.BaseModel):\n    _a: int = 33", "X()._a", "33"),
+    "field's metadata": (
+        "@dataclasses.dataclass\nclass X:\n    a: int = dataclasses.field(metadata={'v': 33})",
+        "dataclasses.fields(X)[0].metadata",
+        "33",
+    ),
+    "subclass": ("class X: pass\nclass Y(X):\n    a = 33", "X.__subclasses__()[0].a", "33"),
+    "global with underscores": ("__scale__ = 33", "__scale__", "33"),
+    "patched library": ("statistics.patched = lambda: 33", "statistics.patched()", "33"),
+    "import by a constant": ("NAME = 'beside'", "importlib.import_module(NAME).g()", "44"),
     "namespace": ("X = types.SimpleNamespace(value=33, link=lambda x: x)", "X.value", "33"),
     "lambda in a namespace": ("X = types.SimpleNamespace(link=lambda: 33)", "X.link()", "33"),
     "function in a namespace": ("X = types.SimpleNamespace(link=f)", "X.link()", "11"),

@@ -1,6 +1,8 @@
 """Ways in which a plug-in's habits could mix, repeat or lose rows without a word."""
 
 import importlib
+import re
+import subprocess
 import sys
 
 import pytest
@@ -242,3 +244,21 @@ def test_a_subclass_of_a_built_in_method_reaches_the_workers(tmp_path):
     found = rows(run(tmp_path, plugin=plugin, **keys), statistic="Wald")
     mine, theirs = (found.query("method == @name")["p_value"].tolist() for name in ("Mine", "wald"))
     assert mine == theirs != []
+
+
+def test_a_run_in_this_process_leaves_the_users_class_as_it_was(tmp_path):
+    script = """
+import sys
+import simstudy
+def sample(rng):
+    return 0, simstudy.Truth()
+class Mine:
+    def __call__(self, data, rng):
+        return simstudy.Finding("e", estimate=value)
+for value in (1, 1, 2, 1):
+    study = {"generator": sample, "methods": [Mine], "replications": 2}
+    print("mean", simstudy.run(study, out=sys.argv[1], jobs=0).query("metric == 'mean'")["value"].item())
+"""
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert re.findall(r"mean (\d)", done.stdout) == ["1", "1", "2", "1"]
+    assert done.stderr.count("Nothing to compute") == 2
