@@ -272,6 +272,8 @@ class Tags:
     needs_anchors, fewest_anchors, takes_anchor_point
         Whether the data must name anchors; how many it needs; and whether ``data.anchor_point`` can take
         their place.
+    has_anchors
+        Whether it names its own, and so needs none from the data. This follows its option ``anchors``.
     needs_truth
         Whether it is called with the keyword ``truth``. By default, if it has that argument.
     needs_alpha
@@ -327,6 +329,7 @@ class Tags:
     blanks: str = ""
 
     needs_anchors: bool = False
+    has_anchors: bool = False
     fewest_anchors: int = 1
     takes_anchor_point: bool = False
     needs_truth: bool | None = None
@@ -461,7 +464,7 @@ class SelfChecking(Protocol):
     def check_suits(self, tags: Tags) -> None:
         """Raise `Unsuitable` if a method with these tags cannot take these data."""
 
-    def notes_on(self, method: Method, description: Description) -> list[str]:
+    def notes_on(self, tags: Tags, description: Description) -> list[str]:
         """What a study should say about the part of these data that the method leaves unused."""
 
 

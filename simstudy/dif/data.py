@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.contract import Description, Method, Tags, Unsuitable, added
+from simstudy.contract import Description, Tags, Unsuitable, added
 from simstudy.dif.structure import Structure
 from simstudy.errors import unknown
 
@@ -290,13 +290,13 @@ class ResponseData:
         for name, kind, count in zip(self.item_names, self.item_types, self.categories, strict=True):
             if kind not in taken and not ((kind, count) == ("ordered", 2) and "binary" in taken):
                 raise Unsuitable(f"takes {' and '.join(taken)} items, but {name} is {kind}", "item types")
-        if tags.needs_anchors and not self.anchors:
+        if tags.needs_anchors and not (tags.has_anchors or self.anchors):
             remedy = "Set `anchors`, or give the method the option `anchors: others`"
             raise Unsuitable(f"needs anchors. {remedy}", "no anchors")
 
-    def notes_on(self, method: Method, description: Description) -> list[str]:
+    def notes_on(self, tags: Tags, description: Description) -> list[str]:
         """What a study should say about the part of these data that the method leaves unused."""
-        tags, used = method.tags, description.people
+        used = description.people
         has_blanks = self.shared("has blanks", lambda: MISSING in self.responses)
         lost = 1 - sum(used.values()) / len(used) / len(self.group) if has_blanks and used else 0
         says_so = tags.takes_covariates is not None  # a method that declares nothing may use anything
@@ -305,7 +305,7 @@ class ResponseData:
             f"leaves out {lost:.0%} of the people: it {tags.blanks or 'says so'}": lost >= 0.005,
             "takes all items as one scale, whatever their traits": says_so and self.ignored_traits(tags),
             "ignores the covariates": self.covariates and tags.takes_covariates is False,
-            f"links the groups' scales on all items, {ON_ALL_ITEMS}": self.is_linked_on_all(method),
+            f"links the groups' scales on all items, {ON_ALL_ITEMS}": self.is_linked_on_all(tags),
         }
         return [note for note, holds in notes.items() if holds]
 
@@ -313,10 +313,10 @@ class ResponseData:
         """Whether the items measure several traits, and a method with these tags takes them for one."""
         return self.structure is not None and (tags.engine is None or tags.engine.traits == "one")
 
-    def is_linked_on_all(self, method: Method) -> bool:
-        """Whether the method links two calibrations, and nothing tells it on which anchors."""
-        tags, own = method.tags, method.target_options and method.target_options.anchors
-        return tags.links_scales and not (self.anchors or own or tags.purifies or tags.selects_anchors)
+    def is_linked_on_all(self, tags: Tags) -> bool:
+        """Whether a method with these tags links two calibrations, and is not told on which anchors."""
+        is_told = self.anchors or tags.has_anchors or tags.purifies or tags.selects_anchors
+        return tags.links_scales and not is_told
 
     def to_columns(self) -> dict[str, Any]:
         """The data as a table, for saving.

@@ -6,7 +6,7 @@ Its options have names of their own: an option called ``people`` or ``caution`` 
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -112,8 +112,7 @@ class _Plugin:
         tags = replace(tags, **own)
         if tags.needs_truth is None:
             tags = replace(tags, needs_truth=_takes_truth(self._owner))
-        # A method that is given anchors as an option needs none from the data.
-        return replace(tags, needs_anchors=False) if tags.needs_anchors and self._option("anchors") else tags
+        return replace(tags, has_anchors=_is_set(self._option("anchors")))
 
 
 class Generator(_Plugin):
@@ -201,6 +200,10 @@ def tags_of(method: Any) -> Tags:
     """All that a function, an instance or a class declares. A class cannot say what depends on options."""
     known = _ADAPTED.get(id(method))
     return known.tags if known else _Plugin(method).declared_tags()
+
+
+def _is_set(option: Any) -> bool:
+    return len(option) > 0 if isinstance(option, Sized) else bool(option)
 
 
 def _sentences(notes: Any) -> list[str]:

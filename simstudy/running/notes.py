@@ -18,7 +18,7 @@ def notes_on(method: Method, data: Any, truth: Truth) -> list[str]:
     try:
         with warnings.catch_warnings(action="ignore"):
             description = method.describe(data)
-            of_data = data.notes_on(method, description) if isinstance(data, SelfChecking) else ()
+            of_data = data.notes_on(method.tags, description) if isinstance(data, SelfChecking) else ()
             notes = [*truth.notes_on(method.tags), *of_data, method.tags.caution, *description.notes]
             return [str(note) for note in notes if note]
     except Exception as error:

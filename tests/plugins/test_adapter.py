@@ -218,3 +218,10 @@ def test_a_wrapper_that_forwards_attributes_keeps_the_description():
     outer = adapt(Forwarding(inner), inner)
     assert outer.tags == inner.tags
     assert outer.describe(data).people == inner.describe(data).people != {}
+
+
+def test_an_option_anchors_meets_the_need_for_them_but_does_not_remove_it():
+    """Purification treats a method that fits its model on anchors differently, whoever names them."""
+    assert (tags_of(Wald(anchors=3)).needs_anchors, tags_of(Wald(anchors=3)).has_anchors) == (True, True)
+    function, cls = twins({"anchors": 3}, needs_anchors=True)
+    assert analyze(function) == analyze(cls) == analyze(twins()[0])

@@ -38,7 +38,7 @@ def anchor_notes(runs: Sequence[Run]) -> Iterator[str]:
             "No rule can tell DIF that most items share from a difference in ability. The tests take the "
             "selection as known, although it comes from the same responses."
         )
-    if linking := [job for job, _ in runs if job.data.is_linked_on_all(job.method.call)]:
+    if linking := [job for job, _ in runs if job.data.is_linked_on_all(job.method.tags)]:
         yield (
             f"Without anchors, {subject(linking, 'link')} the groups' scales on all items, "
             f"{ON_ALL_ITEMS}. Name anchors with --anchors, or select them with "

@@ -68,7 +68,8 @@ class Choice:
 
     def anchored(self, data: ResponseData) -> "Choice":
         """If it needs anchors, and neither has any nor was told how to find them, it selects them."""
-        if "select_anchors" in self.options or data.anchors or not self.configured({}).tags.needs_anchors:
+        tags = self.configured({}).tags
+        if "select_anchors" in self.options or data.anchors or tags.has_anchors or not tags.needs_anchors:
             return self
         return replace(self, options=self.options | {"select_anchors": DEFAULT_RULE})
 
