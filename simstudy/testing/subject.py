@@ -13,6 +13,7 @@ from simstudy.contract import Failure
 from simstudy.dif.analysis.api import analyze
 from simstudy.dif.analysis.methods import Choice, choose
 from simstudy.errors import InputError
+from simstudy.plugins.fingerprints import canonical
 from simstudy.running import replication, seeds
 from simstudy.running.replication import Replicator
 from simstudy.study.loading import load_study
@@ -64,9 +65,12 @@ class Subject:
         return rows_of(replicator.rows.table(list(part.procedures))[0].to_pydict())
 
     def analyze(self, focal: str = GROUPS[1], **sample: Any) -> list[Row]:
+        """With the defaults of a study. Naming them keeps `analyze` from choosing sounder options."""
         file = Sample(item_type=self.item_type, **sample).as_file()
+        defaults = self.choice.configured({}).defaults
+        textbook = {name: canonical(default, []) for name, default in defaults.items()}
         with _watched():
-            results = analyze(**file, focal=focal, methods=self._entry, quiet=True)
+            results = analyze(**file, focal=focal, methods=self._entry | textbook, quiet=True)
         warned = "; ".join(note for note in results.attrs["notes"] if note.startswith(f"{self.name} warned"))
         return [row._replace(warning=warned) for row in rows_of(results.to_dict("list"))]
 
