@@ -9,6 +9,7 @@ import pytest
 from released import surface
 
 import simstudy.estimators
+from simstudy.plugins.docstrings import sections
 
 METHODS = [f"simstudy.estimators:{name}" for name in simstudy.estimators.__all__]
 PUBLIC = [
@@ -19,11 +20,6 @@ PUBLIC = [
     and (path in METHODS or not path.startswith("simstudy.estimators.") or path in surface.SHOWN)
 ]
 PUBLIC = list({surface.load(path): path for path in PUBLIC}.values())  # once, if two packages export it
-
-
-def sections(thing):
-    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(thing.__doc__ or ""), flags=re.MULTILINE)
-    return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
 def described(thing):
