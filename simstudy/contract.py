@@ -265,7 +265,10 @@ class Tags:
         Whether it takes ordered items but is mostly used on binary ones. In `analyze`, a few scores above
         1 are then taken for slips.
     takes_covariates
-        Whether it uses ``data.covariates`` and any number of groups. If false, it compares two groups.
+        Whether it uses ``data.covariates`` and any number of groups. If false, `groups` says how many.
+    groups
+        For a method that takes no covariates. It compares ``two`` groups; or ``any`` number, although
+        `analyze` gives it one focal group at a time; or always ``all`` at once.
     blanks
         What it does with blank cells, as a phrase that follows its name. If it does not say, `analyze`
         gives it only the people who have none.
@@ -326,6 +329,7 @@ class Tags:
     item_types: tuple[str, ...] | None = None
     usually_binary: bool = False
     takes_covariates: bool | None = None
+    groups: Literal["two", "any", "all"] = "two"
     blanks: str = ""
 
     needs_anchors: bool = False

@@ -69,6 +69,10 @@ class ResponseData:
         keyed in reverse. Answers alone cannot say which way a trait points.
     planned_people
         In a design's blueprint, which has no people, how many its data sets will have.
+    item_models
+        For generated data, the model that made each item, as the option ``model: generating`` fits it.
+    weights
+        (people,) positive case weights, if people count unequally. They are scaled to a mean of 1.
 
     Raises
     ------
@@ -102,6 +106,8 @@ class ResponseData:
     structure: Structure | None = None
     keying: NDArray[np.float64] | None = added(None)
     planned_people: int = added(0)
+    item_models: tuple[str, ...] = added(())
+    weights: NDArray[np.float64] | None = added(None)
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -122,6 +128,7 @@ class ResponseData:
             "matching_score": None
             if self.matching_score is None
             else _read_only(np.array(self.matching_score)),
+            "weights": None if self.weights is None else _case_weights(self.weights, len(group)),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -137,6 +144,8 @@ class ResponseData:
             raise ValueError(f"the structure should have a row for each of the {count} items")
         if self.keying is not None and (np.ndim(self.keying) != 2 or len(self.keying) != count):
             raise ValueError(f"keying should have a row for each of the {count} items")
+        if self.item_models and len(self.item_models) != count:
+            raise ValueError(f"item_models should name a model for each of the {count} items")
         if not all(0 <= anchor < count for anchor in self.anchors):
             raise ValueError(f"anchors should be positions from 0 to {count - 1}")
         if self.group.min(initial=0) < 0 or self.group.max(initial=0) >= len(self.group_names):
@@ -204,6 +213,7 @@ class ResponseData:
             group=self.group[keep],
             covariates={name: values[keep] for name, values in self.covariates.items()},
             matching_score=None if self.matching_score is None else self.matching_score[keep],
+            weights=None if self.weights is None else self.weights[keep],
         )
 
     def matched_on(self, anchors: Sequence[int]) -> "ResponseData":
@@ -284,8 +294,11 @@ class ResponseData:
 
     def check_suits(self, tags: Tags) -> None:
         """Raise `ValueError` if a method with these tags cannot take these data."""
-        if len(self.group_names) != 2 and tags.takes_covariates is False:
-            raise Unsuitable(f"compares two groups, but the data have {len(self.group_names)}", "groups")
+        groups = len(self.group_names)
+        if tags.takes_covariates is False and (groups < 2 or (groups > 2 and tags.groups == "two")):
+            raise Unsuitable(f"compares two groups, but the data have {groups}", "groups")
+        if self.weights is not None:
+            raise ValueError("cannot use case weights")
         taken = tags.item_types or self.item_types
         for name, kind, count in zip(self.item_names, self.item_types, self.categories, strict=True):
             if kind not in taken and not ((kind, count) == ("ordered", 2) and "binary" in taken):
@@ -340,6 +353,14 @@ def _codes(values: Any, name: str) -> NDArray[np.int8]:
     if given.dtype != np.int8 and not np.array_equal(codes, given):
         raise ValueError(f"{name} should hold small whole numbers")
     return _read_only(codes)
+
+
+def _case_weights(values: Any, people: int) -> NDArray[np.float64]:
+    weights = np.array(values, float)
+    if weights.shape != (people,) or not (np.isfinite(weights) & (weights > 0)).all():
+        raise ValueError("weights should hold a positive number for each person")
+    weights /= weights.max(initial=0)  # so that their sum cannot overflow
+    return _read_only(weights * (people / weights.sum()) if people else weights)
 
 
 def _read_only(values: NDArray[Any]) -> NDArray[Any]:
