@@ -131,15 +131,7 @@ class CategoryParameters:
         numpy.ndarray
             (items, categories, points) probabilities.
         """
-        if self.model == "graded":
-            return -np.diff(self.at_least(theta), axis=1, prepend=1, append=0)
-        logits = self._logits(theta)
-        against_first = np.cumsum(logits, axis=1) if self.model == "partial_credit" else -logits
-        probability = _normalised(np.concatenate([np.zeros_like(logits[:, :1]), against_first], axis=1))
-        if (moved := self.attraction.any(axis=1)).any():
-            among_wrong = _normalised(against_first[moved] + self.attraction[moved, :, None])
-            probability[moved, 1:] = (1 - probability[moved, :1]) * among_wrong
-        return probability
+        return probability_from(self.model, self._logits(theta), self.attraction)
 
     def at_least(self, theta: Floats, shift: Floats | None = None) -> Floats:
         """The probability of category 1 or above, of 2 or above, and so on.
@@ -149,17 +141,17 @@ class CategoryParameters:
         theta
             (points,) values of the trait.
         shift
-            For graded items: (items, points) amounts to add to all their logits.
+            (items, points) amounts to add to all of an item's logits, or (items, categories − 1, points).
 
         Returns
         -------
         numpy.ndarray
             (items, categories − 1, points) probabilities.
         """
-        if self.model == "graded":
-            logits = self._logits(theta)
-            return np.asarray(expit(logits if shift is None else logits + shift[:, None]))
-        return np.cumsum(self.probability(theta)[:, :0:-1], axis=1)[:, ::-1]
+        logits = self._logits(theta)
+        if shift is not None:
+            logits = logits + (shift[:, None] if shift.ndim == 2 else shift)
+        return at_least_from(self.model, logits, self.attraction)
 
     def expected_score(self, theta: Floats) -> Floats:
         """The mean category; for a nominal item, the probability of the key.
@@ -181,6 +173,28 @@ class CategoryParameters:
     def _logits(self, theta: Floats) -> Floats:
         intercept = np.where(np.isnan(self.intercept), -np.inf, self.intercept)
         return self.slope[..., None] * theta + intercept[..., None]
+
+
+def probability_from(model: str, logits: Floats, attraction: Floats) -> Floats:
+    """(items, categories, points) probabilities from (items, categories − 1, points) logits."""
+    if model == "graded":
+        return -np.diff(expit(logits), axis=1, prepend=1, append=0)
+    against_first = np.cumsum(logits, axis=1) if model == "partial_credit" else -logits
+    probability = _normalised(np.concatenate([np.zeros_like(logits[:, :1]), against_first], axis=1))
+    if (moved := attraction.any(axis=1)).any():
+        among_wrong = _normalised(against_first[moved] + attraction[moved, :, None])
+        probability[moved, 1:] = (1 - probability[moved, :1]) * among_wrong
+    return probability
+
+
+def at_least_from(model: str, logits: Floats, attraction: Floats) -> Floats:
+    """(items, categories − 1, points) probabilities of category 1 or above, and so on, from those logits."""
+    if model in ("binary", "graded"):
+        return np.asarray(expit(logits))
+    at_least = probability_from(model, logits, attraction)[:, 1:]
+    for k in range(logits.shape[1] - 1, 0, -1):  # faster than a cumulative sum over so short an axis
+        at_least[:, k - 1] += at_least[:, k]
+    return at_least
 
 
 def _normalised(logits: Floats) -> Floats:

@@ -1,17 +1,13 @@
-"""Binary items that measure several traits: their response surfaces, and the nulls between two sets."""
+"""Binary items that measure several traits, and the slopes that an item has on its own traits."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from simstudy.dif.contrast import Contrast
 from simstudy.dif.items import Floats, ItemParameters
 from simstudy.dif.structure import Structure
-
-_POINTS_THAT_MUST_AGREE = 100
 
 
 class NeedsOneTrait(ValueError):
@@ -23,17 +19,7 @@ class NeedsOneTrait(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class SurfaceParameters(ItemParameters):
-    """P(θ) = logistic(slope · θ + intercept), where `slope` is (items, traits) and θ is (points, traits)."""
-
-    @classmethod
-    def arranged(cls, structure: Structure, table: Floats) -> "SurfaceParameters":
-        """From a model's table, whose fifth row, if any, holds a bifactor model's specific slopes."""
-        if structure.kind == "simple" and (table[2].any() or (table[3] != 1).any() or table[4:].any()):
-            raise ValueError("with several `traits`, a `function` should return 2PL items")
-        slope = structure.loads * table[0][:, None]
-        if structure.kind == "bifactor":
-            slope[:, 1:] = structure.loads[:, 1:] * table[4][:, None]
-        return cls(slope, table[1], table[2], table[3])
+    """The logit is slope · θ + intercept, where `slope` is (items, traits) and θ is (points, traits)."""
 
     def table(self) -> Floats:
         raise NeedsOneTrait
@@ -51,11 +37,10 @@ class SurfaceParameters(ItemParameters):
     def probability(self, theta: Floats, shift: Floats | None = None) -> Floats:
         check_points(theta, self.slope.shape[1])
         logits = self.slope @ theta.T + self.intercept[:, None]
-        return np.asarray(expit(logits if shift is None else logits + shift))
-
-    def along(self, direction: NDArray[np.bool_]) -> ItemParameters:
-        """Each item's curve over the trait that `direction` marks for it, with the other traits at 0."""
-        return ItemParameters.of((self.slope * direction).sum(axis=1), self.intercept)
+        curves: Floats = expit(logits if shift is None else logits + shift)
+        if self.guessing.any() or (self.upper != 1).any():
+            return self.guessing[:, None] + (self.upper - self.guessing)[:, None] * curves
+        return curves
 
 
 def check_points(theta: Floats, traits: int) -> None:
@@ -63,44 +48,20 @@ def check_points(theta: Floats, traits: int) -> None:
         raise NeedsOneTrait
 
 
-class SurfaceContrast(Contrast):
-    """A difficulty is measured along an item's first trait, and `offset` along each trait in turn."""
+def on_traits(structure: Structure, slope: Floats, specific_slope: Floats | None) -> Floats:
+    """(items, ..., traits) slopes from the (items, ...) ones on each item's first and its specific trait."""
+    loads = np.expand_dims(structure.loads, tuple(range(1, slope.ndim)))
+    slopes: Floats = loads * slope[..., None]
+    if specific_slope is not None:
+        slopes[..., 1:] = loads[..., 1:] * specific_slope[..., None]
+    return slopes
 
-    reference: SurfaceParameters
-    focal: SurfaceParameters
 
-    def __init__(self, reference: SurfaceParameters, focal: SurfaceParameters, structure: Structure) -> None:
-        super().__init__(reference, focal)
-        self._loads = structure.loads
-
-    def _compared(self) -> NDArray[np.bool_]:
-        slopes = np.abs(self.reference.slope - self.focal.slope).max(axis=1)
-        return np.array([slopes, np.abs(self.reference.intercept - self.focal.intercept)]) > self.rounding
-
-    def difference(self, theta: Floats) -> Floats:
-        check_points(theta, self._loads.shape[1])
-        return super().difference(theta)
-
-    @property
-    def _where_curves_must_agree(self) -> Floats:
-        """Scattered, since surfaces that differ can still agree on a line."""
-        return np.random.default_rng(0).uniform(-4, 4, (_POINTS_THAT_MUST_AGREE, self._loads.shape[1]))
-
-    def _along(self, direction: NDArray[np.bool_], items: ArrayLike) -> Contrast:
-        return Contrast(
-            self.reference.along(direction).select(items), self.focal.along(direction).select(items)
-        )
-
-    @cached_property
-    def _test_is_balanced(self) -> bool:
-        axes = np.eye(self._loads.shape[1], dtype=bool)
-        return all(
-            self._along(axis, np.flatnonzero(own))._test_is_balanced
-            for axis, own in zip(axes, self._loads.T, strict=True)
-        )
-
-    def _violates(self, null: str) -> NDArray[np.bool_]:
-        if null == "equal_difficulties":
-            first = self._loads.cumsum(axis=1) == 1
-            return self._along(first, np.arange(len(first)))._violates(null)
-        return super()._violates(null)
+def own_slope(slopes: Floats, structure: Structure | None, name: str = "slope") -> Floats:
+    """The inverse of `on_traits`, for ``slope`` or ``specific_slope``. NaN for an item without the latter."""
+    if structure is None:
+        return slopes if name == "slope" else np.full_like(slopes, np.nan)
+    chosen = structure.loads & (structure.loads.cumsum(axis=1) == (1 if name == "slope" else 2))
+    own = slopes[np.arange(len(chosen)), ..., chosen.argmax(axis=1)]
+    own[~chosen.any(axis=1)] = np.nan
+    return own

@@ -1,23 +1,28 @@
 """What the generator knows about a data set, and the judgements that follow from it."""
 
+import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.contract import Finding, Tags, Truth
-from simstudy.dif.contrast import Contrast, Parameters
+from simstudy.dif.contrast import Contrast
 from simstudy.dif.data import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
-from simstudy.dif.misfit import misfit
+from simstudy.dif.misfit import fitted_models, misfit
+from simstudy.dif.mixed import MixedParameters, Parameters
 from simstudy.dif.structure import Structure
+from simstudy.dif.surfaces import own_slope
 from simstudy.errors import unknown
 
 MARGINAL = "marginal"
 
 _LATENT_EFFECTS = ("latent_mean", "latent_log_variance")
+_OF_TRAIT = re.compile(r"\w+\[(.*?)\]:")
+_ITEM_EFFECTS = ("intercept", "slope", "specific_slope")
 
 
 class ItemTruth(Truth):
@@ -114,6 +119,54 @@ class ItemTruth(Truth):
         """(groups, traits, traits) latent covariances."""
         return np.array([[[1.0]], [[self.values["focal_variance"]]]])
 
+    @property
+    def item_models(self) -> tuple[str, ...]:
+        """The nearest model that can be fitted to each item, as in `ResponseData.item_models`."""
+        if self._data.item_models:
+            return self._data.item_models
+        guesses = np.any([items.guessing != 0 for items in self._mixed], axis=0)
+        models = self._mixed[0].models
+        return tuple(np.where(models == "binary", np.where(guesses, "3PL", "2PL"), models).tolist())
+
+    def parameter(self, name: str, group: int = 0) -> Floats:
+        """Each item's true value of a parameter, by the name that fitted models give it.
+
+        Parameters
+        ----------
+        name
+            ``slope``, ``specific_slope``, ``guessing``, and ``intercept`` for binary items or ``intercept1``,
+            ``intercept2``, ... for the others. A nominal item has ``slope1`` and ``specific_slope1``, ...
+            too. The number is the category's code.
+        group
+            Its position in the data's `group_names`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items,) values, and NaN where an item has no such parameter.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from simstudy.dif.generator import TwoGroupTest
+        >>> bank = {"slope": 2, "thresholds": [[0], [-1, 1]]}
+        >>> design = TwoGroupTest(test_length=2, model="graded", item_categories=[2, 3], item_bank=bank)
+        >>> data, truth = design(np.random.default_rng(1))
+        >>> truth.parameter("slope"), truth.parameter("intercept2")
+        (array([2., 2.]), array([nan, -2.]))
+        """
+        if not 0 <= group < len(self._mixed):
+            raise ValueError(f"the truth has the groups 0 to {len(self._mixed) - 1}, but not {group}")
+        return self._mixed[group].named(name, self.structure)
+
+    @property
+    def _groups(self) -> Sequence[Parameters]:
+        return self.reference, self.focal
+
+    @cached_property
+    def _mixed(self) -> list[MixedParameters]:
+        return [MixedParameters.of(items) for items in self._groups]
+
     def difference(self, theta: Floats) -> Floats:
         """The expected score of the reference group minus that of the focal group.
 
@@ -136,7 +189,7 @@ class ItemTruth(Truth):
         Parameters
         ----------
         group
-            0 for the reference group, and 1 for the focal group.
+            Its position in the data's `group_names`; 0 is the reference group.
 
         Returns
         -------
@@ -163,6 +216,9 @@ class ItemTruth(Truth):
             One value for all its targets, or one for each; ``None`` if there is no true value.
         """
         if isinstance(finding.estimand, str) and finding.estimand.startswith(_LATENT_EFFECTS):
+            named = _OF_TRAIT.match(finding.estimand)
+            if named and named[1] not in (self.structure.names if self.structure else ()):
+                return None
             return self.latent_effect(finding.estimand)
         return super().value(finding)
 
@@ -174,7 +230,8 @@ class ItemTruth(Truth):
         Parameters
         ----------
         name
-            Such as ``latent_mean:age`` or ``latent_log_variance:group=focal``.
+            Such as ``latent_mean:age`` or ``latent_log_variance:group=focal``; with several traits,
+            such as ``latent_mean[trait1]:age``.
         at
             The baseline's values of continuous covariates, by name. The default is their means.
 
@@ -183,10 +240,12 @@ class ItemTruth(Truth):
         float
             An effect on the mean is in SDs of the trait at the baseline.
         """
+        traits = self._trait_suffixes(name)
         effects = {
-            f"{kind}:{term}": effect
+            f"{kind}{trait}:{term}": float(effect)
             for term, both in self._latent_effects(at or {}).items()
-            for kind, effect in zip(_LATENT_EFFECTS, both, strict=True)
+            for kind, on_each in zip(_LATENT_EFFECTS, both, strict=True)
+            for trait, effect in zip(traits, np.ravel(on_each), strict=True)
         }
         if name not in effects:
             raise ValueError(unknown("estimand", name, effects))
@@ -198,7 +257,8 @@ class ItemTruth(Truth):
         Parameters
         ----------
         name
-            Such as ``intercept:age`` or ``slope:region=north``.
+            Such as ``intercept:age``, ``slope:region=north`` or ``specific_slope:group=focal``. A numbered
+            name of `parameter`, as in ``intercept2:age``, gives one category's.
         at
             The baseline's values of continuous covariates, as for `latent_effect`.
 
@@ -208,16 +268,26 @@ class ItemTruth(Truth):
             (items,) differences, or (items, categories − 1), on the scale of `latent_effect`.
         """
         parameter, _, term = name.partition(":")
-        known = [f"{kind}:{other}" for other in self._latent_effects({}) for kind in ("intercept", "slope")]
-        if name not in known:
-            raise ValueError(unknown("effect", name, known))
-        baseline, other = (getattr(items, parameter) for items in self._sides(term, at or {}))
-        return np.asarray(baseline - other)
+        terms, kind = self._latent_effects({}), parameter.rstrip("0123456789")
+        if kind not in _ITEM_EFFECTS or term not in terms:
+            raise ValueError(unknown("effect", name, [f"{k}:{t}" for t in terms for k in _ITEM_EFFECTS]))
+        baseline, other = sides = self._sides(term, at or {})
+        if kind != parameter:
+            first, second = (MixedParameters.of(items).named(parameter, self.structure) for items in sides)
+            return first - second
+        if kind == "intercept":
+            return baseline.intercept - other.intercept
+        slopes = baseline.slope - other.slope
+        return own_slope(slopes, self.structure if slopes.ndim > baseline.intercept.ndim else None, kind)
+
+    def _trait_suffixes(self, name: str) -> list[str]:
+        """How the names of latent effects tell the traits apart."""
+        return [""]
 
     def _sides(self, term: str, at: Mapping[str, float]) -> tuple[Parameters, Parameters]:
         return self.reference, self.focal
 
-    def _latent_effects(self, at: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    def _latent_effects(self, at: Mapping[str, float]) -> Mapping[str, tuple[ArrayLike, ArrayLike]]:
         reference, focal = self._latent
         effects = (focal.mean - self._origin) / self._unit, float(np.log(focal.variance / reference.variance))
         return {f"group={self._data.group_names[1]}": effects}
@@ -275,7 +345,13 @@ class ItemTruth(Truth):
 
     def notes_on(self, tags: Tags) -> list[str]:
         """What a study should say if the model that a method fits cannot describe these items."""
-        return [misfit(tags.model, self.reference, self.focal)] if tags.model else []
+        if not tags.model:
+            return []
+        if of_engine := getattr(tags.engine, "item_models", None):
+            fitted = of_engine(self._data)
+        else:
+            fitted = fitted_models(tags.model, self.item_models, self._data.categories)
+        return [misfit(fitted, self._groups, self.structure)]
 
     def pools(self, finding: Finding) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Items are pooled as ``items``; the k-th DIF item is also ``dif<k>``, wherever it sits."""

@@ -222,6 +222,7 @@ class TwoGroupTest:
             matching_score=observed,
             structure=self._structure,
             keying=keying,
+            item_models=self._nearest_models,
         )
 
     def _keying(self, items: Functioning) -> Floats | None:
@@ -255,6 +256,14 @@ class TwoGroupTest:
         if isinstance(model, MixedModel):
             return tuple("binary" if count == 2 else "ordered" for count in model.counts), model.counts
         return (model.item_type,) * self.test_length, (model.categories,) * self.test_length
+
+    @cached_property
+    def _nearest_models(self) -> tuple[str, ...]:
+        nearest = {"4PL": "3PL"}.get(self.model, self.model)
+        return tuple(
+            "2PL" if count == 2 and nearest in ("graded", "partial_credit") else nearest
+            for count in self._formats[1]
+        )
 
     @cached_property
     def _model(self) -> ItemModel:

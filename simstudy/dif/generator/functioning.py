@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.contrast import Parameters
 from simstudy.dif.generator.models import ItemModel
 from simstudy.dif.generator.pattern.options import DifPattern
 from simstudy.dif.generator.pattern.placement import place_dif_items
@@ -14,8 +13,9 @@ from simstudy.dif.generator.population.drawing import People
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.values import for_items
 from simstudy.dif.items import Floats, ItemParameters
+from simstudy.dif.mixed import Parameters
 from simstudy.dif.structure import Structure
-from simstudy.dif.surfaces import SurfaceParameters
+from simstudy.dif.surfaces import SurfaceParameters, on_traits
 
 _BLOCK = 1024
 
@@ -87,7 +87,12 @@ class DifSources:
 
     def parameters(self, table: Floats) -> Parameters:
         if self.structure:
-            return SurfaceParameters.arranged(self.structure, table)
+            is_simple = self.structure.kind == "simple"
+            if is_simple and (table[2].any() or (table[3] != 1).any() or table[4:].any()):
+                raise ValueError("with several `traits`, a `function` should return 2PL items")
+            return SurfaceParameters(
+                on_traits(self.structure, table[0], None if is_simple else table[4]), *table[1:4]
+            )
         return self.model.parameters(table)
 
     def apply(self, rng: np.random.Generator, bank: Floats) -> Functioning:

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.contrast import WHERE_CURVES_MUST_AGREE, Contrast, Parameters
+from simstudy.dif.contrast import Contrast
 from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats, ItemParameters
 from simstudy.dif.latent import Latent, normal_nodes
+from simstudy.dif.mixed import Parameters
 
 _NUISANCE_NODES = 41
 _TRAIT_NODES = 21
@@ -103,7 +104,7 @@ class MarginalContrast(Contrast):
         rows[: len(differs)] = differs
         for j in self._mixtures:
             if not differs[:, j].any():
-                rows[-1, j] = np.abs(self._gap(j, WHERE_CURVES_MUST_AGREE)).max() > 100 * self.rounding
+                rows[-1, j] = np.abs(self._gap(j, self._where_curves_must_agree)).max() > 100 * self.rounding
         return rows
 
     def difference(self, theta: Floats) -> Floats:

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from simstudy.dif.contrast import Contrast, Parameters
+from simstudy.dif.contrast import Contrast
 from simstudy.dif.data import ResponseData
 from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.marginal_curves import MarginalContrast, MarginalItems
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
+from simstudy.dif.mixed import Parameters
 from simstudy.dif.truth import MARGINAL, ItemTruth
 from simstudy.errors import unknown
 
@@ -32,6 +33,22 @@ class PopulationTruth(ItemTruth):
         self._population, self._functioning = population, functioning
         self._contrast = MarginalContrast(*(MarginalItems(population, functioning, g, scale) for g in (0, 1)))
         self.reference, self.focal = self._contrast.reference, self._contrast.focal
+
+    @property
+    def means(self) -> Floats:
+        return np.array([[(trait.mean - self._origin) / self._unit] for trait in self._population.traits])
+
+    @property
+    def covariances(self) -> Floats:
+        variances = np.array([trait.variance for trait in self._population.traits])
+        return (variances / variances[0])[:, None, None]
+
+    @cached_property
+    def _groups(self) -> list[Parameters]:
+        population = self._population
+        further = range(2, len(population.groups))
+        sides = (MarginalItems(population, self._functioning, g, population.traits[0]) for g in further)
+        return [self.reference, self.focal, *(side.parameters for side in sides)]
 
     def density(self, group: int) -> tuple[Floats, Floats]:
         points, probabilities = self._population.quadratures[group]

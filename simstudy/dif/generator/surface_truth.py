@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.contract import Finding, Truth
+from simstudy.dif.contrast import Contrast
 from simstudy.dif.data import ResponseData
 from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.several_traits import JointNormal
 from simstudy.dif.items import Floats
-from simstudy.dif.surfaces import NeedsOneTrait, SurfaceContrast, SurfaceParameters
+from simstudy.dif.surfaces import NeedsOneTrait, SurfaceParameters
 from simstudy.dif.truth import ItemTruth
 
 
@@ -35,7 +36,7 @@ class SurfaceTruth(ItemTruth):
         self.reference, self.focal = reference, focal
         self.theta = (theta - origin) / unit
         self.dif_items = tuple(items.dif_items)
-        self._contrast = SurfaceContrast(reference, focal, data.structure)
+        self._contrast = Contrast(reference, focal, structure=data.structure)
 
     @property
     def means(self) -> Floats:
