@@ -41,6 +41,13 @@ def rating_scales(folder):
         show(*line)
 
 
+def against_the_release(folder):
+    import models
+
+    for line in models.measure():
+        show(*line)
+
+
 def the_framework(folder):
     import framework
 
@@ -89,6 +96,7 @@ if __name__ == "__main__":
     sections = {
         "peer": against_the_peer,
         "graded": rating_scales,
+        "models": against_the_release,
         "framework": the_framework,
         "analyze": real_data,
         "scores": observed_scores,
