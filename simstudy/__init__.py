@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from simstudy.contract import Failure, Finding, Tags, Truth
     from simstudy.dif.analysis.api import analyze, calibrate
+    from simstudy.dif.generator.simulating import simulate
     from simstudy.dif.planning import plan
     from simstudy.errors import IncompleteResults, InputError, RunStopped
 
@@ -50,6 +51,7 @@ __all__ = [
     "replay",
     "report",
     "run",
+    "simulate",
     "size_adjusted_power",
     "status",
     "tables",
@@ -75,6 +77,7 @@ _HOMES = {
     **{name: f"dif.analysis.api.{name}" for name in ("analyze", "calibrate")},
     "list": "api.catalogue",
     "plan": "dif.planning.plan",
+    "simulate": "dif.generator.simulating.simulate",
 }
 
 

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Description, Tags, Unsuitable, added
 from simstudy.dif.structure import Structure
-from simstudy.errors import unknown
+from simstudy.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 T = TypeVar("T")
 
@@ -343,6 +346,29 @@ class ResponseData:
         for name, codes in zip(self.item_names, self.responses.T, strict=True):
             columns[name] = np.where(codes == MISSING, np.nan, codes) if MISSING in codes else codes
         return columns
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The data as a DataFrame, with a row for each person.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``group`` with the groups' names, any covariates, and then the items, whose blanks are NaN.
+
+        Examples
+        --------
+        >>> from simstudy.dif import MISSING, ResponseData
+        >>> ResponseData([[1, 0], [0, MISSING]], group=[0, 1]).to_frame()
+               group  item1  item2
+        0  reference      1    0.0
+        1      focal      0    NaN
+        """
+        import pandas as pd
+
+        names = ["group", *self.covariates, *self.item_names]
+        for name in (name for name in ("group", *self.covariates) if names.count(name) > 1):
+            raise InputError(f"two columns would be called '{name}'. Rename the item or the covariate")
+        return pd.DataFrame(self.to_columns())
 
 
 def _codes(values: Any, name: str) -> NDArray[np.int8]:

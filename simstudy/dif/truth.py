@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -91,7 +92,8 @@ class ItemTruth(Truth):
         theta: Floats,
         dif_items: Sequence[int] = (),
     ) -> None:
-        self._origin, self._unit = latent[0].mean, latent[0].spread
+        self._origin: Any = latent[0].mean  # with several traits, both are (traits,)
+        self._unit: Any = latent[0].spread
         super().__init__(
             focal_mean=(latent[1].mean - self._origin) / self._unit,
             focal_variance=latent[1].variance / latent[0].variance,

@@ -16,6 +16,7 @@ from simstudy.contract import Count, Probability
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.analysing import analysed
 from simstudy.dif.analysis.methods import Entry, Plugins, choose
+from simstudy.dif.data import ResponseData
 from simstudy.dif.files.groups import labels
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
@@ -63,6 +64,8 @@ def analyze(
     ----------
     data
         A CSV, TSV, Excel, Parquet, SPSS or Stata file, or a DataFrame, with one row for each person.
+        Or a `ResponseData`, such as `simulate` gives: its groups, anchors, covariates and traits then serve
+        unless they are given here. Its groups are the column ``group``, and any score is ``matching_score``.
     group, focal
         The column with the groups, and the focal group's label in it, or a list of several. Methods that take
         covariates get all these groups at once; the others compare each with the reference.
@@ -147,9 +150,13 @@ def analyze(
     2  item8     -0.16     0.74    False  paper (reference)
     """
     alpha, seed = Checker(Probability)(alpha, "--alpha"), Checker(Count)(seed, "--seed")
-    if group is None and all(names is None for names in (covariates, categorical, continuous)):
+    has_groups = group is not None or (isinstance(data, ResponseData) and len(data.group_names) > 1)
+    has_covariates = isinstance(data, ResponseData) and bool(data.covariates)
+    if not (has_groups or has_covariates) and all(
+        names is None for names in (covariates, categorical, continuous)
+    ):
         raise InputError("--group: name the column with the groups, or give --covariates")
-    if group is None and reference is not None:
+    if not has_groups and reference is not None:
         raise InputError("--reference needs --group, the column with the groups")
     out, report = (
         _output("--out", out, [".csv"], data, key),

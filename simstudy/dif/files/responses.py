@@ -16,8 +16,9 @@ from simstudy.dif.files.cells import cell_text, meaning, quoted
 from simstudy.dif.files.covariates import Covariate, check_distinct, covariate_columns, read_covariates
 from simstudy.dif.files.criterion import matching_scores
 from simstudy.dif.files.formats import from_frame, read_table
+from simstudy.dif.files.generated import as_table, known_about, known_items, unstated
 from simstudy.dif.files.groups import LEFT_OUT, MOST_LEVELS, assign_groups
-from simstudy.dif.files.items import as_data, read_items
+from simstudy.dif.files.items import Item, as_data, read_items
 from simstudy.dif.files.long import refuse_long
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
 from simstudy.dif.files.table import Column, Names, Table, listed
@@ -29,7 +30,7 @@ from simstudy.wording import people
 
 MAX_ITEMS = 500
 
-Data = str | Path | pd.DataFrame
+Data = str | Path | pd.DataFrame | ResponseData
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,10 @@ class Reading:
 
 @dataclass(frozen=True)
 class _Scoring:
-    """How a table's columns become items. `key` has each one's position, with its right answer if any."""
+    """How a table's columns become items. `key` has each one's position, with its right answer if any.
+
+    `known` is the data set that the table was made from, if there is one.
+    """
 
     key: dict[int, str | None]
     missing: set[str]
@@ -80,13 +84,16 @@ class _Scoring:
     score_name: str | None
     reading: Reading
     in_use: list[Column]
+    known: ResponseData | None = None
 
     def responses(
         self, table: Table, group: NDArray[np.int8], group_names: tuple[str, ...], score: Floats | None
     ) -> "Responses":
-        found = read_items(
-            table, self.key, self.missing, self.reading.ordered, self.reading.nominal, self.in_use
-        )
+        known, wanted = self.known, (self.reading.ordered, self.reading.nominal)
+        if known:
+            found = known_items(known, table, self.key, *wanted)
+        else:
+            found = read_items(table, self.key, self.missing, *wanted, self.in_use)
         if len(found.scored) < (2 if score is None else 1):
             few = "fewer than two items have" if score is None else "no item has"
             raise InputError(f"{table.source}: {few} both right and wrong answers")
@@ -95,8 +102,14 @@ class _Scoring:
         about: dict[str, Any] = {"group": group, "group_names": group_names, "matching_score": score}
         if self.reading.traits is not None:
             about["structure"] = read_traits(table, self.reading.traits, list(found.scored), found.constant)
-        data = as_data(found.scored, self.anchors, **about)
-        unscored = as_data(found.scored | found.options, self.anchors, **about) if found.options else data
+
+        def with_options(options: dict[str, Item]) -> ResponseData:
+            keeps_traits = self.reading.traits is None
+            own = known_about(known, table, list(found.scored), options, keeps_traits) if known else {}
+            return as_data(found.scored | options, self.anchors, **about, **own)
+
+        data = with_options({})
+        unscored = with_options(found.options) if found.options else data
         return Responses(data, unscored, self.score_name, table, found.constant, found.notes, self)
 
 
@@ -176,8 +189,14 @@ class Responses:
 
 
 def read_responses(source: Data, reading: Reading) -> Responses:
-    """Items keep the table's order, in whatever order they were asked for."""
+    """Items keep the table's order, in whatever order they were asked for.
+
+    A `ResponseData` supplies what the `reading` leaves open, such as its groups and anchors.
+    """
     table = _table(source, reading)
+    given = source if isinstance(source, ResponseData) else None
+    if given:
+        reading = replace(reading, **unstated(given, table, vars(reading)))
     group_column = _group_column(table, reading)
     anchors = table.select("--anchors", reading.anchors)
     score_column = _score_column(table, reading, group_column, anchors)
@@ -205,13 +224,14 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         for name in (name for code, name in enumerate(group_names) if code not in group):
             raise InputError(f"--matching-score: nobody in the group '{name}' has a '{score_name}'")
 
-    right, said = _without_totals(table, right, missing, anchors, reading)
+    right, said = (right, []) if given else _without_totals(table, right, missing, anchors, reading)
     notes += said
     labelled = [k for k in covariates if len(table.columns[k].values) <= MOST_LEVELS]
     in_use = [table.columns[k] for k in (*right, group_column, *labelled) if k is not None]
-    if reading.ordered and reading.prefers_binary:
+    if reading.ordered and reading.prefers_binary and not given:
         refuse_strays(table, [table.columns[k] for k in right if right[k] is None], missing, in_use)
-    scoring = _Scoring(right, missing, {table.columns[k].name for k in anchors}, score_name, reading, in_use)
+    anchor_names = {table.columns[k].name for k in anchors}
+    scoring = _Scoring(right, missing, anchor_names, score_name, reading, in_use, given)
     responses = scoring.responses(table, group, group_names, score)
     found, said = read_covariates(table, covariates, missing)
     return replace(responses, covariates=found, notes=notes + said + responses.notes)
@@ -251,6 +271,8 @@ def _answered(table: Table, key: dict[int, str | None], missing: set[str]) -> tu
 def _table(source: Data, reading: Reading) -> Table:
     if isinstance(source, pd.DataFrame):
         return from_frame(source)
+    if isinstance(source, ResponseData):
+        return as_table(source)
     if not isinstance(source, str | Path):
         raise InputError(f"the responses should be a file's path or a DataFrame, not {type(source).__name__}")
     expected = [] if reading.group is None else [cell_text(reading.group)]

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+from numpy.typing import NDArray
+
 from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.functioning import DifSources
 from simstudy.dif.generator.mixed_formats import MixedModel
-from simstudy.dif.generator.models import Model
 from simstudy.dif.generator.pattern.checks import check_pairs, check_pattern
 from simstudy.dif.generator.pattern.options import DifPattern
 from simstudy.dif.generator.pattern.placement import possible_dif_items
@@ -14,6 +16,7 @@ from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.several_traits import DesignTraits
 from simstudy.dif.items import HIGHER_POWERS
 from simstudy.dif.structure import Structure
+from simstudy.errors import unknown
 
 MAX_CELLS = 100_000_000
 MAX_ITEMS = 2_000
@@ -34,59 +37,81 @@ def check_size(people: int, test_length: int, anchors: int | tuple[str, ...]) ->
         )
 
 
-def check_mixed_formats(model: Model, categories: int | None, bank: ItemBank, sources: DifSources) -> None:
-    """Refuse what does not go with items that have unequal numbers of categories."""
-    if model not in ("graded", "partial_credit"):
-        raise ValueError("item_categories needs `model: graded` or `model: partial_credit`")
-    if categories:
-        raise ValueError("give `categories` or `item_categories`, not both")
+def check_mixed_formats(model: MixedModel, bank: ItemBank, sources: DifSources) -> None:
+    """Refuse what does not go with items that differ in their models or their numbers of categories."""
+    test = "a test with `item_categories` or `item_models`"
     if bank.function or any(dif.function for dif in sources.of_groups.values()):
-        raise ValueError("item_categories does not go with a `function` for the bank or for DIF")
-    if bank.recycle == "resample":
-        raise ValueError("item_categories does not go with `item_bank.recycle: resample`. Use `repeat`")
+        raise ValueError(f"{test} does not go with a `function` for the bank or for DIF")
+    if (
+        bank.recycle == "resample"
+        and len(set(zip(model.counts, model.names(sources.test_length), strict=True))) > 1
+    ):
+        raise ValueError(f"{test} does not go with `item_bank.recycle: resample`. Use `repeat`")
 
 
-def check_beside_traits(model: Model, population: Population, others: Mapping[str, object]) -> None:
-    """Refuse what does not go with several traits. None of the `others`, options by name, may be set."""
-    if model != "2PL":
-        raise ValueError(f"traits: several traits need `model: 2PL`, not {model}")
+def check_beside_traits(
+    traits: DesignTraits | None, population: Population, others: Mapping[str, object]
+) -> None:
+    """Refuse what does not go with several traits, or needs them. The `others` are options for one trait."""
+    for term, effects in population.terms.items():
+        for name in effects.by_trait or {}:
+            if not traits:
+                raise ValueError(f"{place_of(term)}.by_trait needs several `traits`")
+            if name not in traits.names:
+                raise ValueError(f"{place_of(term)}.by_trait: {unknown('trait', name, traits.names)}")
+    if not traits:
+        return
     for key, value in others.items():
         if value:
             raise ValueError(f"traits: several traits do not go with `{key}`")
-    for group in population.groups:
+    for g, group in enumerate(population.groups):
         if group.latent.shape != "normal" or group.latent.function:
-            raise ValueError(
-                f"traits: several traits are normal, so {group.name}_distribution takes no `shape` or "
-                "`function`"
-            )
+            key = f"{group.name}_distribution" if g < 2 else f"further_groups.{group.name}.distribution"
+            raise ValueError(f"traits: several traits are normal, so {key} takes no `shape` or `function`")
+
+
+def _patterns(sources: DifSources) -> dict[str, DifPattern]:
+    """Those of the groups and of the covariates that change any item, by the key that states them."""
+    of_terms = {f"{place_of(term)}.dif": effects.dif for term, effects in sources.population.terms.items()}
+    return {key: dif for key, dif in (sources.of_groups | of_terms).items() if dif.items or dif.share}
 
 
 def check_patterns(sources: DifSources) -> None:
     """Check the DIF of every group and covariate against the test."""
     model, test_length, anchors = sources.model, sources.test_length, sources.anchors
-    of_terms = {f"{place_of(term)}.dif": effects.dif for term, effects in sources.population.terms.items()}
-    for key, pattern in (sources.of_groups | of_terms).items():
+    names = model.names(test_length)
+    for key, pattern in _patterns(sources).items():
         check_pattern(pattern, model, test_length, anchors, key)
-        if isinstance(model, MixedModel) and key in sources.of_groups:
+        if isinstance(model, MixedModel):
             check_pairs(pattern, model.counts, anchors, "number of categories", key)
-        loads = pattern.loading is not None
-        if not pattern.count(test_length) or not (loads or key in of_terms):
+            check_pairs(pattern, names, anchors, "model", key)
+        if pattern.loading is None:
             continue
-        if model.name in ("partial_credit", "nominal"):
-            raise ValueError(
-                f"{key}{'.loading' * loads} is for binary and graded items, not {model.name} ones"
-            )
-        if loads and sources.population.groups[0].nuisance is None:
+        for j in possible_dif_items(pattern, test_length, anchors):
+            if names[j] in ("partial_credit", "nominal"):
+                raise ValueError(f"{key}.loading is for binary and graded items, not {names[j]} ones")
+        if sources.population.groups[0].nuisance is None:
             raise ValueError(
                 "dif.loading needs a trait to load on. Set `nuisance`, such as `{focal: {mean: -1}}`"
             )
 
 
+def check_dif_is_given(sources: DifSources, absent: NDArray[np.bool_]) -> None:
+    """DIF that no response shows would count a right decision as a miss. `absent` is (items, groups)."""
+    for group, (key, pattern) in enumerate(sources.of_groups.items(), start=1):
+        for j in possible_dif_items(pattern, sources.test_length, sources.anchors):
+            for name in (sources.population.group_names[g] for g in (0, group) if absent[j, g]):
+                raise ValueError(
+                    f"{key} can fall on item{j + 1}, which the group {name} is not given. List other items "
+                    f"under `{key}.position`"
+                )
+
+
 def check_items_in_structure(
-    structure: Structure, traits: DesignTraits, bank: ItemBank, dif: DifPattern, anchors: tuple[int, ...]
+    structure: Structure, traits: DesignTraits, bank: ItemBank, sources: DifSources
 ) -> None:
     """Refuse a bank or a DIF pattern that has no meaning in this structure."""
-    loads, is_bifactor = structure.loads, structure.kind == "bifactor"
+    is_bifactor = structure.kind == "bifactor"
     refused = [
         f"{key}.{name}"
         for key, values in [
@@ -97,15 +122,24 @@ def check_items_in_structure(
         if getattr(values, name) is not None
     ]
     refused += ["item_bank.function"] * bool(is_bifactor and bank.function)
-    if dif.count(len(loads)):
-        refused += [f"dif.{name}" for name in dif.states(HIGHER_POWERS)]
+    is_by_trait = any(effects.by_trait for effects in sources.population.terms.values())
+    for key, dif in _patterns(sources).items():
+        refused += [f"{key}.{name}" for name in dif.states(HIGHER_POWERS)]
         keys = ("function", "area", "weighted_area") if is_bifactor else ()
-        refused += [f"dif.{key}" for key in keys if getattr(dif, key) is not None]
-        if dif.has_area and (traits.reference.mean, traits.reference.variance) != (None, None):
+        refused += [f"{key}.{name}" for name in keys if getattr(dif, name) is not None]
+        if dif.has_area and (
+            is_by_trait or (traits.reference.mean, traits.reference.variance) != (None, None)
+        ):
             raise ValueError("an area needs traits on one scale. Set it by `reference_distribution`")
     if refused:
         raise ValueError(f"{refused[0]} does not go with {'a bifactor model' if is_bifactor else '`traits`'}")
-    check_pairs(dif, loads.tolist(), anchors, "traits", "dif")
-    for j in possible_dif_items(dif, len(loads), anchors) if dif.states(["specific_slope"]) else ():
-        if loads[j].sum() == 1:
-            raise ValueError(f"dif sets a specific_slope, but item{j + 1} has no specific trait")
+
+
+def check_patterns_in_structure(structure: Structure, sources: DifSources) -> None:
+    """Refuse pairs that cannot cancel, and DIF in a specific slope that an item lacks."""
+    for key, dif in _patterns(sources).items():
+        check_pairs(dif, structure.loads.tolist(), sources.anchors, "traits", key)
+        is_specific = dif.states(["specific_slope", "specific_distractor_slopes"])
+        for j in possible_dif_items(dif, sources.test_length, sources.anchors) if is_specific else ():
+            if structure.loads[j].sum() == 1:
+                raise ValueError(f"{key} sets a specific_slope, but item{j + 1} has no specific trait")

@@ -2,40 +2,43 @@
 
 from dataclasses import field, replace
 from functools import cached_property
-from itertools import cycle, islice
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Count, PositiveCount, options
-from simstudy.dif.data import MISSING, ResponseData, item_positions, numbered_items
+from simstudy.contract import Count, PositiveCount, added, options
+from simstudy.dif.data import ResponseData, item_positions, numbered_items
 from simstudy.dif.generator.bank.checks import check_bank
 from simstudy.dif.generator.bank.drawing import draw_bank
 from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.checks import (
     check_beside_traits,
+    check_dif_is_given,
     check_items_in_structure,
     check_mixed_formats,
     check_patterns,
+    check_patterns_in_structure,
     check_size,
 )
+from simstudy.dif.generator.formats import Model, ModelName, formats, item_model, nearest_models
 from simstudy.dif.generator.functioning import DifSources, Functioning
 from simstudy.dif.generator.groups import FurtherGroup, SampleSize, Sizes
 from simstudy.dif.generator.keying import keying_of, reverses_items
-from simstudy.dif.generator.missing import Missing, draw_blanks
+from simstudy.dif.generator.missing import Missing, NotGiven, draw_blanks, items_not_given
 from simstudy.dif.generator.mixed_formats import MixedModel
-from simstudy.dif.generator.models import BifactorModel, BinaryModel, CategoryModel, ItemModel, Model
+from simstudy.dif.generator.models import ItemModel
 from simstudy.dif.generator.pattern.options import Dif, no_dif
 from simstudy.dif.generator.population.checks import check_population
 from simstudy.dif.generator.population.covariates import Covariate
 from simstudy.dif.generator.population.drawing import Sample, draw_people, nobody, pooled
+from simstudy.dif.generator.population.joint import JointPopulation
 from simstudy.dif.generator.population.latent_regression import Group
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.population.nuisance import Nuisance
 from simstudy.dif.generator.population_truth import PopulationTruth
-from simstudy.dif.generator.several_traits import DesignTraits, JointNormal
+from simstudy.dif.generator.several_traits import DesignTraits, GroupTraits
 from simstudy.dif.generator.surface_truth import SurfaceTruth
 from simstudy.dif.generator.validation import validate_items
 from simstudy.dif.items import Floats
@@ -45,14 +48,17 @@ from simstudy.dif.truth import MARGINAL, ItemTruth
 
 MAX_CATEGORIES = 20
 
-_USUAL_CATEGORIES = 4
-_FOR_ONE_TRAIT = ("observed_trait", "further_groups", "covariates", "nuisance")
+_FOR_ONE_TRAIT = ("observed_trait", "nuisance")
 
 _Categories = Annotated[Count, Field(ge=2, le=MAX_CATEGORIES)]
 
 
 def _or_none(value: Any) -> Any:
     return None if value == "none" else value
+
+
+def _or_empty(value: Any) -> Any:
+    return None if value in ("none", {}) else value
 
 
 def _or_one(value: Any) -> Any:
@@ -90,6 +96,7 @@ class TwoGroupTest:
         The items that methods take to be free of DIF: the first so many, or a list of names.
     model
         The items' model. ``partial_credit`` is the generalised one, unless the bank's `slope` is 1.
+        In ``3PL+graded`` the first name is for the binary items of `item_categories`.
     categories
         For graded, partial-credit and nominal items: how many each has. The default is 4.
     item_bank
@@ -107,13 +114,17 @@ class TwoGroupTest:
     nuisance
         A second trait in the reference and the focal group, on which the DIF items load.
     traits
-        Several traits that 2PL items are meant to measure, in a simple or a bifactor structure.
+        Several traits that the items are meant to measure, in a simple or a bifactor structure.
     item_categories
-        For graded and partial-credit tests, in place of `categories`: each item's number, repeated to the
-        test's length. An item with 2 is a binary 2PL item.
+        In place of `categories`: each item's number, repeated to the test's length. An item with 2 is a
+        binary one, by default 2PL.
     missing
         The probability that a response is missing, completely at random: one number, or
         ``{reference: 0, focal: 0.2}``.
+    item_models
+        Other models for single items: ``{item3: 3PL, item7: nominal}``.
+    not_given
+        Items that a group is not given, and so leaves blank: ``{focal: [item3, item4]}``.
 
     Returns
     -------
@@ -163,17 +174,21 @@ class TwoGroupTest:
         Annotated[tuple[_Categories, ...], Field(min_length=1)] | None, BeforeValidator(_or_none)
     ] = None
     missing: Missing = 0.0
+    item_models: Annotated[dict[str, ModelName] | None, BeforeValidator(_or_empty)] = added(None)
+    not_given: Annotated[NotGiven | None, BeforeValidator(_or_empty)] = added(None)
 
     def __call__(self, rng: np.random.Generator) -> tuple[ResponseData, ItemTruth]:
         """Draw one data set, and return it with its truth."""
         # A seed's data depend on the order of these draws.
         bank = draw_bank(rng, self.item_bank, self._model, self.test_length)
         items = self._sources.apply(rng, bank)  # places the DIF items, and shifts their parameters
-        groups = draw_people(rng, self._population, self._joint if self.traits else None)
+        groups = draw_people(rng, self._joint if self.traits else self._population)
         responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(groups)])
         sample = pooled(groups)
-        if self.missing:
-            responses[draw_blanks(rng, self.missing, sample.group, self.test_length)] = MISSING
+        if self.missing:  # MISSING is −1, which has every bit set
+            responses |= -draw_blanks(rng, self.missing, sample.group, self.test_length).view(np.int8)
+        if self.not_given:
+            responses |= -self._absent[:, sample.group].view(np.int8)
         data = self._data(responses.T, sample, self._keying(items))
         return data, self._truth(data, items, sample.traits)
 
@@ -191,18 +206,21 @@ class TwoGroupTest:
 
     def __post_init__(self) -> None:
         check_size(self._population.size, self.test_length, self.anchors)
-        if self.item_categories:
-            check_mixed_formats(self.model, self.categories, self.item_bank, self._sources)
-        if self.categories not in (None, self._model.categories):
-            raise ValueError(f"categories: {self.model} items have two. Set `model: graded`")
-        if self.traits:
-            others = {key: getattr(self, key) for key in _FOR_ONE_TRAIT}
-            check_beside_traits(self.model, self._population, others)
-        check_bank(self.item_bank, self._model, self.test_length)
-        check_population(self._population, taken=("group", MARGINAL, *numbered_items(self.test_length)))
-        check_patterns(self._sources)
+        check_beside_traits(
+            self.traits, self._population, {key: getattr(self, key) for key in _FOR_ONE_TRAIT}
+        )
         if self.traits and self._structure:
-            check_items_in_structure(self._structure, self.traits, self.item_bank, self.dif, self._anchors)
+            check_items_in_structure(self._structure, self.traits, self.item_bank, self._sources)
+        if isinstance(self._model, MixedModel):
+            check_mixed_formats(self._model, self.item_bank, self._sources)
+        check_bank(self.item_bank, self._model, self.test_length)
+        population = self._joint if self.traits and not self._population.is_plain else self._population
+        check_population(population, taken=("group", MARGINAL, *numbered_items(self.test_length)))
+        check_patterns(self._sources)
+        if self._structure:
+            check_patterns_in_structure(self._structure, self._sources)
+        if self.not_given:
+            check_dif_is_given(self._sources, self._absent)
         validate_items(self.item_bank, self._sources)
 
     def _data(
@@ -231,7 +249,7 @@ class TwoGroupTest:
 
     def _truth(self, data: ResponseData, items: Functioning, traits: Floats) -> ItemTruth:
         if self.traits:
-            return SurfaceTruth(data, items, self._joint, traits)
+            return SurfaceTruth(data, self._joint, items, traits)
         if not self._population.is_plain:
             return PopulationTruth(data, self._population, items, traits)
         latent = (self.reference_distribution, self.focal_distribution)
@@ -244,39 +262,32 @@ class TwoGroupTest:
         return self.traits.of(numbered_items(self.test_length)) if self.traits else None
 
     @cached_property
-    def _joint(self) -> tuple[JointNormal, JointNormal]:
+    def _joint(self) -> JointPopulation:
         assert self.traits
-        reference = self.traits.distribution("reference", self.reference_distribution)
-        return reference, self.traits.distribution("focal", self.focal_distribution)
+        own = {"reference": self.traits.reference, "focal": self.traits.focal}
+        for name, group in sorted((self.further_groups or {}).items()):
+            own[f"further_groups.{name}.traits"] = group.traits or GroupTraits()
+        groups = zip(own.items(), self._population.groups, strict=True)
+        joint = [self.traits.distribution(*stated, group.latent) for stated, group in groups]
+        return JointPopulation(self._population, self.traits, joint)
+
+    @cached_property
+    def _absent(self) -> NDArray[np.bool_]:
+        return items_not_given(self.not_given or {}, self._population.group_names, self.test_length)
 
     @cached_property
     def _formats(self) -> tuple[tuple[str, ...], tuple[int, ...]]:
-        """Each item's type, and its number of categories."""
-        model = self._model
-        if isinstance(model, MixedModel):
-            return tuple("binary" if count == 2 else "ordered" for count in model.counts), model.counts
-        return (model.item_type,) * self.test_length, (model.categories,) * self.test_length
+        return formats(self._model, self.test_length)
 
     @cached_property
     def _nearest_models(self) -> tuple[str, ...]:
-        nearest = {"4PL": "3PL"}.get(self.model, self.model)
-        return tuple(
-            "2PL" if count == 2 and nearest in ("graded", "partial_credit") else nearest
-            for count in self._formats[1]
-        )
+        return nearest_models(self.item_bank, self._sources)
 
     @cached_property
     def _model(self) -> ItemModel:
-        match self.model:
-            case "graded" | "partial_credit" if self.item_categories:
-                counts = tuple(islice(cycle(self.item_categories), self.test_length))
-                return MixedModel(self.model, self.item_bank.scaling, max(counts), counts)
-            case "2PL" if self.traits and self.traits.structure == "bifactor":
-                return BifactorModel(self.model, self.item_bank.scaling)
-            case "graded" | "partial_credit" | "nominal":
-                return CategoryModel(self.model, self.item_bank.scaling, self.categories or _USUAL_CATEGORIES)
-            case _:
-                return BinaryModel(self.model, self.item_bank.scaling)
+        stated = self.model, self.categories, self.item_categories, self.item_models or {}
+        is_bifactor = self.traits is not None and self.traits.structure == "bifactor"
+        return item_model(*stated, self.test_length, self.item_bank.scaling, is_bifactor)
 
     @cached_property
     def _anchors(self) -> tuple[int, ...]:
@@ -295,6 +306,8 @@ class TwoGroupTest:
         for name, group in sorted((self.further_groups or {}).items()):
             if group.nuisance and not nuisance:
                 raise ValueError(f"further_groups.{name}.nuisance needs the design's own `nuisance` too")
+            if group.traits and not self.traits:
+                raise ValueError(f"further_groups.{name}.traits needs the design's own `traits` too")
             groups.append(Group(name, group.size, group.distribution, group.nuisance or usual))
         return Population(groups, self.covariates or {})
 

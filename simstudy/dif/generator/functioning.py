@@ -1,11 +1,13 @@
 """How one replication's items function for everyone, and the responses that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.generator.models import ItemModel
+from simstudy.dif.categories import CategoryParameters
+from simstudy.dif.generator.mixed_formats import SPECIFIC_ROW
+from simstudy.dif.generator.models import BinaryModel, ItemModel
 from simstudy.dif.generator.pattern.options import DifPattern
 from simstudy.dif.generator.pattern.placement import place_dif_items
 from simstudy.dif.generator.pattern.shifts import shift_dif_items
@@ -13,7 +15,7 @@ from simstudy.dif.generator.population.drawing import People
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.values import for_items
 from simstudy.dif.items import Floats, ItemParameters
-from simstudy.dif.mixed import Parameters
+from simstudy.dif.mixed import MixedParameters, Parameters
 from simstudy.dif.structure import Structure
 from simstudy.dif.surfaces import SurfaceParameters, on_traits
 
@@ -31,7 +33,7 @@ class Functioning:
     loadings
         (items,) slopes on the nuisance trait η.
     slopes, intercepts
-        (items, terms) effects of the covariates x.
+        Effects of the covariates x, shaped like the groups' slopes and intercepts plus an axis of terms.
     dif_items
         Positions of the items that any DIF pattern changed, in the patterns' order.
     """
@@ -52,18 +54,45 @@ class Functioning:
             if isinstance(items, ItemParameters):
                 probability = items.probability(theta, shift)
                 np.less(rng.random(block.shape), probability, out=block.view(bool))
+            elif isinstance(items, CategoryParameters) and items.model == "graded":
+                _draw_graded(rng, items, theta, shift, block)
             else:
                 steps = rng.random(block.shape)[:, None] < items.at_least(theta, shift)
                 steps.sum(axis=1, dtype=np.int8, out=block)
         return responses
 
     def _shift(self, people: People, these: slice) -> Floats | None:
-        """(items, people) logits that come from the nuisance trait and the covariates, if there are any."""
+        """(items, ..., people) logits from the nuisance trait and the covariates, if there are any."""
         if people.nuisance is None and not people.covariates:
             return None
-        columns = people.columns[:, these]
-        shift = self.intercepts @ columns + self.slopes @ (columns * people.theta[these])
-        return shift if people.nuisance is None else shift + np.outer(self.loadings, people.nuisance[these])
+        columns, theta = people.columns[:, these], people.theta[these]
+        if theta.ndim == 1:
+            shift = self.intercepts @ columns + self.slopes @ (columns * theta)
+        else:
+            shift = self.intercepts @ columns + np.tensordot(self.slopes, theta.T[:, None] * columns)
+        if people.nuisance is None:
+            return shift
+        return shift + self.loadings.reshape(-1, *[1] * (shift.ndim - 1)) * people.nuisance[these]
+
+
+def _draw_graded(
+    rng: np.random.Generator,
+    items: CategoryParameters,
+    theta: Floats,
+    shift: Floats | None,
+    out: NDArray[np.int8],
+) -> None:
+    """u < logistic(slope · θ + intercept) where logit(u) − slope · θ < intercept: one logarithm a cell."""
+    noise = rng.random(out.shape)
+    noise /= 1 - noise
+    with np.errstate(divide="ignore"):
+        np.log(noise, out=noise)
+    noise -= items.slope[:, :1] * theta
+    if shift is not None:
+        noise -= shift[:, 0]
+    out[:] = 0
+    for intercept in items.intercept.T:
+        out += (noise < intercept[:, None]).view(np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,45 +115,59 @@ class DifSources:
     structure: Structure | None = None
 
     def parameters(self, table: Floats) -> Parameters:
+        """In the plainest class that can hold them."""
+        items = self.model.parameters(table)
+        if self.structure and isinstance(items, ItemParameters):
+            slope = on_traits(self.structure, table[0], table[4] if self.model.is_bifactor else None)
+            return SurfaceParameters(slope, items.intercept, items.guessing, items.upper)
         if self.structure:
-            is_simple = self.structure.kind == "simple"
-            if is_simple and (table[2].any() or (table[3] != 1).any() or table[4:].any()):
-                raise ValueError("with several `traits`, a `function` should return 2PL items")
-            return SurfaceParameters(
-                on_traits(self.structure, table[0], None if is_simple else table[4]), *table[1:4]
-            )
-        return self.model.parameters(table)
+            specific = table[SPECIFIC_ROW].T if self.model.is_bifactor else None
+            items = replace(MixedParameters.of(items), slope=on_traits(self.structure, items.slope, specific))
+        return items.narrowed() if isinstance(items, MixedParameters) else items
+
+    def _check(self, table: Floats, key: str) -> None:
+        model = self.model
+        model.check_table(table, key)
+        if self.structure and isinstance(model, BinaryModel) and not model.is_bifactor:
+            has_asymptotes = model.name in ("Rasch", "2PL") and (table[2].any() or (table[3] != 1).any())
+            if has_asymptotes or table[4:].any():
+                raise ValueError(f"with several `traits`, a `function` should return {model.name} items")
 
     def apply(self, rng: np.random.Generator, bank: Floats) -> Functioning:
         """The first pattern may change the reference group's items too; the others start from those."""
         model, scale = self.model, self.population.traits[0]
-        model.check_table(bank, "item_bank")
+        self._check(bank, "item_bank")
         groups: list[Parameters] = []
         dif_items, loadings = [], np.zeros(self.test_length)
         for key, pattern in self.of_groups.items():
             positions = place_dif_items(rng, pattern, self.test_length, self.anchors)
             reference, own = shift_dif_items(rng, pattern, model, bank, positions, scale)
             for table in (reference, own) if positions else ():
-                model.check_table(table, key)
+                self._check(table, key)
             if not groups:
                 bank, groups = reference, [self.parameters(reference)]
             groups.append(self.parameters(own))
             if pattern.loading is not None:
                 loadings[positions] = model.scaling * for_items("loading", pattern.loading, len(positions))
             dif_items += positions
-        slopes, intercepts, of_covariates = self._covariate_effects(rng)
+        slopes, intercepts, of_covariates = self._covariate_effects(rng, bank, groups[0])
         return Functioning(
             groups, loadings, slopes, intercepts, list(dict.fromkeys(dif_items + of_covariates))
         )
 
-    def _covariate_effects(self, rng: np.random.Generator) -> tuple[Floats, Floats, list[int]]:
-        """(items, terms) effects on slopes and on intercepts, and the positions of the items with any."""
-        dif_items = []
-        slopes, intercepts = np.zeros((2, self.test_length, len(self.population.terms)))
-        for k, effects in enumerate(self.population.terms.values()):
+    def _covariate_effects(
+        self, rng: np.random.Generator, bank: Floats, items: Parameters
+    ) -> tuple[Floats, Floats, list[int]]:
+        """Effects on the slopes and on the intercepts of the `items`, and the positions of those with any."""
+        dif_items, terms = [], self.population.terms
+        slopes, intercepts = (
+            np.zeros((*items.slope.shape, len(terms))),
+            np.zeros((*items.intercept.shape, len(terms))),
+        )
+        for k, effects in enumerate(terms.values()):
             if positions := place_dif_items(rng, effects.dif, self.test_length, self.anchors):
                 shifts = effects.dif.for_items(len(positions))
-                slopes[positions, k] = self.model.scaling * shifts.get("slope", 0.0)
-                intercepts[positions, k] = shifts.get("intercept", 0.0)
+                change = self.parameters(self.model.shifted(np.zeros_like(bank), positions, shifts))
+                slopes[..., k], intercepts[..., k] = change.slope, change.intercept
                 dif_items += positions
         return slopes, intercepts, dif_items

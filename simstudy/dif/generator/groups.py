@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from simstudy.contract import PositiveCount, options
+from simstudy.contract import PositiveCount, added, options
 from simstudy.dif.generator.pattern.options import Dif, no_dif
 from simstudy.dif.generator.population.nuisance import NuisanceTrait
+from simstudy.dif.generator.several_traits import GroupTraits
 from simstudy.dif.latent import Latent
 
 
@@ -54,12 +55,15 @@ class FurtherGroup:
         How its items differ from the reference group's, by default not at all.
     nuisance
         Its nuisance trait, by default distributed as the reference group's.
+    traits
+        Its several traits, with the keys of ``traits.focal``. What is not stated follows `distribution`.
     """
 
     size: PositiveCount
     distribution: Latent = field(default_factory=Latent)
     dif: Dif = field(default_factory=no_dif)
     nuisance: NuisanceTrait | None = None
+    traits: GroupTraits | None = added(None)
 
     def __post_init__(self) -> None:
         for key in ("reference", "cancelling", "loading"):

@@ -2,23 +2,22 @@
 
 import numpy as np
 
-from simstudy.dif.categories import CategoryParameters
 from simstudy.dif.generator.bank.drawing import draw_bank
 from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.functioning import DifSources
 from simstudy.dif.generator.values import Draw, Values
-from simstudy.dif.items import Floats, ItemParameters
+from simstudy.dif.items import Floats
+from simstudy.dif.mixed import MixedParameters, Parameters
 
 _HARMLESS_SHARE = 0.3  # of a trait's slopes, by size. With so few negative ones a fit finds its own way
 _TRIAL_DRAWS = 50
 
 
-def keying_of(items: ItemParameters | CategoryParameters) -> Floats | None:
+def keying_of(parameters: Parameters) -> Floats | None:
     """`ResponseData.keying` for the reference group's items."""
-    if isinstance(items, CategoryParameters):
-        slopes = np.abs(items.slope[:, :1]) if items.model == "nominal" else items.slope[:, :1]
-    else:
-        slopes = items.slope.reshape(len(items.slope), -1)
+    items = MixedParameters.of(parameters)
+    slopes = items.slope[:, 0].reshape(len(items.slope), -1)
+    slopes = np.where((items.models == "nominal")[:, None], np.abs(slopes), slopes)
     is_reversed = np.maximum(-slopes, 0).sum(axis=0) > _HARMLESS_SHARE * np.abs(slopes).sum(axis=0)
     return np.sign(slopes) if is_reversed.any() else None
 

@@ -1,12 +1,16 @@
-"""Responses that are missing at random, with one probability for all or one for each group."""
+"""Blanks: responses that are missing at random, and items that a group is not given."""
 
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from simstudy.contract import Number, options
+from simstudy.contract import Number, PositiveCount, options
+from simstudy.dif.data import item_positions, numbered_items
+from simstudy.dif.targets import as_list
+from simstudy.errors import unknown
 
 _Share = Annotated[Number, Field(ge=0, lt=1)]
 
@@ -32,6 +36,24 @@ def _one_if_equal(missing: float | MissingByGroup) -> float | MissingByGroup:
 
 
 Missing = Annotated[_Share | MissingByGroup, AfterValidator(_one_if_equal)]
+NotGiven = dict[str, Annotated[tuple[PositiveCount | str, ...], BeforeValidator(as_list)]]
+
+
+def items_not_given(
+    not_given: Mapping[str, Sequence[int | str]], group_names: Sequence[str], test_length: int
+) -> NDArray[np.bool_]:
+    """(items, groups), true where the group is not given the item."""
+    absent = np.zeros((test_length, len(group_names)), bool)
+    for group, items in not_given.items():
+        if group not in group_names:
+            raise ValueError(f"not_given: {unknown('group', group, group_names)}")
+        positions = item_positions(f"not_given.{group}", items, numbered_items(test_length))
+        if len(positions) == test_length:
+            raise ValueError(f"not_given.{group} leaves that group no item")
+        absent[list(positions), group_names.index(group)] = True
+    for j in np.flatnonzero(absent.all(axis=1)):
+        raise ValueError(f"not_given: no group is given item{j + 1}")
+    return absent
 
 
 def draw_blanks(

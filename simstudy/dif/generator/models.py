@@ -12,14 +12,14 @@ import numpy as np
 from simstudy.dif.categories import CategoryModelName, CategoryParameters
 from simstudy.dif.generator.values import BY_CATEGORY, PARAMETERS, CategoryValues, Draw, Values
 from simstudy.dif.items import HIGHER_POWERS, Floats, ItemParameters, with_polynomial
+from simstudy.dif.mixed import Parameters
 
 BinaryModelName = Literal["Rasch", "2PL", "3PL", "4PL"]
-Model = Literal[BinaryModelName, CategoryModelName]
 Items = slice | list[int]
 Sources = dict[str, Values | CategoryValues | Draw]
 
 _LOCATION = ("intercept", "difficulty")
-_PARAMETERS_OF = {
+PARAMETERS_OF = {
     "Rasch": (*_LOCATION, *HIGHER_POWERS),
     "2PL": (*_LOCATION, *HIGHER_POWERS, "slope"),
     "3PL": (*_LOCATION, *HIGHER_POWERS, "slope", "guessing"),
@@ -32,13 +32,28 @@ _ROW = {"slope": 0, "intercept": 1, "difficulty": 1, "guessing": 2, "upper": 3, 
 _ROW |= {name: row for row, name in enumerate(HIGHER_POWERS, start=4)}
 _TIMES_SLOPE = ("difficulty", *HIGHER_POWERS)  # a table holds −slope times these
 
-_SLOPES = Draw(meanlog=0.2, sdlog=0.2)
-_SPECIFIC_SLOPES = Draw(meanlog=-0.2, sdlog=0.2)
+SLOPES = Draw(meanlog=0.2, sdlog=0.2)
+SPECIFIC_SLOPES = Draw(meanlog=-0.2, sdlog=0.2)
 _INTERCEPTS = Draw(mean=0.0, sd=0.5)
 
 
+class _OneModel:
+    """A test whose items all follow the model `name`."""
+
+    name: str
+    is_bifactor = False
+
+    def names(self, test_length: int) -> tuple[str, ...]:
+        """Each item's model."""
+        return (self.name,) * test_length
+
+    def has(self, model: str, parameter: str) -> bool:
+        """Whether a study may state this parameter for the test's items of that model."""
+        return ("slope" if parameter == "specific_slope" else parameter) in PARAMETERS_OF[model]
+
+
 @dataclass(frozen=True)
-class BinaryModel:
+class BinaryModel(_OneModel):
     name: BinaryModelName
     scaling: float
 
@@ -49,7 +64,7 @@ class BinaryModel:
         """A bank's parameters with the defaults for the others, in the order in which they are drawn."""
         location = "difficulty" if "difficulty" in given else "intercept"
         defaults: Sources = {
-            "slope": 1.0 if self.name == "Rasch" else _SLOPES,
+            "slope": 1.0 if self.name == "Rasch" else SLOPES,
             location: _INTERCEPTS,
             "guessing": 0.2 if self.name in ("3PL", "4PL") else 0.0,
             "upper": 0.9 if self.name == "4PL" else 1.0,
@@ -93,22 +108,24 @@ class BinaryModel:
         return items.table()
 
     def check_table(self, table: Floats, key: str) -> None:
-        if not ((table[2] >= 0) & (table[2] < table[3]) & (table[3] <= 1)).all():
-            raise ValueError(f"{key} gives an item whose asymptotes break 0 ≤ guessing < upper ≤ 1")
+        check_asymptotes(table[2], table[3], key)
 
 
 class BifactorModel(BinaryModel):
     """The table's fifth row holds the slopes on the specific traits."""
 
+    is_bifactor = True
+
     def completed(self, given: Sources) -> Sources:
-        return super().completed(given) | {"specific_slope": given.get("specific_slope", _SPECIFIC_SLOPES)}
+        usual = 1.0 if self.name == "Rasch" else SPECIFIC_SLOPES
+        return super().completed(given) | {"specific_slope": given.get("specific_slope", usual)}
 
     def bank(self, values: Mapping[str, Floats], count: int) -> Floats:
         return self.written(np.empty((5, count)), slice(None), values)
 
 
 @dataclass(frozen=True)
-class CategoryModel:
+class CategoryModel(_OneModel):
     name: CategoryModelName
     scaling: float
     categories: int
@@ -122,7 +139,7 @@ class CategoryModel:
         is_nominal = self.name == "nominal"
         defaults: Sources = {}
         if not given.keys() & {"slope", "distractor_slopes"}:
-            defaults["distractor_slopes" if is_nominal else "slope"] = _SLOPES
+            defaults["distractor_slopes" if is_nominal else "slope"] = SLOPES
         if not given.keys() & {*_LOCATION, "thresholds"}:
             # The key has several rivals, so this makes it about as easy as a binary item.
             mean = float(np.log(self.categories - 1)) if is_nominal else 0.0
@@ -174,7 +191,7 @@ class CategoryModel:
             return sum((shifts[name].T for name in names if name in shifts), np.zeros_like(before[0]))
 
         change[0] = self.scaling * total("slope", "distractor_slopes")
-        change[1], change[2] = total("intercept"), total("distractors")
+        change[1], change[2] = total("intercept", "distractor_intercepts"), total("distractors")
         if shifts.keys() & {"difficulty", "thresholds"}:
             change[1] += _change_of_product(
                 before[0], change[0], before[1], total("difficulty", "thresholds")
@@ -182,7 +199,7 @@ class CategoryModel:
         table[..., items] = before + change
         return table
 
-    def parameters(self, table: Floats) -> CategoryParameters:
+    def parameters(self, table: Floats) -> Parameters:
         return CategoryParameters(self.name, table[0].T, table[1].T, table[2].T)
 
     def table_of(self, items: Any, key: str) -> Floats:
@@ -216,16 +233,30 @@ class CategoryModel:
 ItemModel = BinaryModel | CategoryModel
 
 
-def check_model_has(model: ItemModel, given: Mapping[str, object], where: str) -> None:
+def check_asymptotes(guessing: Floats, upper: Floats, key: str) -> None:
+    if not ((guessing >= 0) & (guessing < upper) & (upper <= 1)).all():
+        raise ValueError(f"{key} gives an item whose asymptotes break 0 ≤ guessing < upper ≤ 1")
+
+
+def check_model_has(
+    model: ItemModel, given: Mapping[str, object], where: str, test_length: int, items: Collection[int] = ()
+) -> None:
+    """Each of the `items` must have the `given` parameters; or, if none is named, some item of the test."""
+    models = model.names(test_length)
     for name, values in given.items():
-        if name == "specific_slope":
-            if not isinstance(model, BifactorModel):
-                raise ValueError(f"{where}.{name} needs `traits` with `structure: bifactor`")
-        elif name not in _PARAMETERS_OF[model.name]:
-            needed = next(other for other, names in _PARAMETERS_OF.items() if name in names)
-            raise ValueError(
-                f"{where}.{name}: {model.name} items have no such parameter. Set `model: {needed}`"
-            )
+        if name.startswith("specific") and not model.is_bifactor:
+            raise ValueError(f"{where}.{name} needs `traits` with `structure: bifactor`")
+        lacking = [j for j in items or range(test_length) if not model.has(models[j], name)]
+        if lacking and (items or len(lacking) == test_length):
+            own, needed = models[lacking[0]], next((m for m in PARAMETERS_OF if model.has(m, name)), None)
+            if name in HIGHER_POWERS and len(set(models)) > 1:
+                raise ValueError(f"{where}.{name} needs a test of binary items with one model")
+            if len(set(models)) == 1:
+                raise ValueError(
+                    f"{where}.{name}: {own} items have no such parameter. Set `model: {needed or '2PL'}`"
+                )
+            fault = f"item{lacking[0] + 1} is a {own} item, which has no" if items else "no item has"
+            raise ValueError(f"{where}.{name}: {fault} such{' a' * (not items)} parameter. {needed} items do")
         if name in BY_CATEGORY and isinstance(values, tuple) and isinstance(model, CategoryModel):
             model.check_rows(
                 f"{where}.{name}", values if values and isinstance(values[0], tuple) else (values,)

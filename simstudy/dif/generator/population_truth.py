@@ -11,7 +11,6 @@ from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.marginal_curves import MarginalContrast, MarginalItems
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats
-from simstudy.dif.latent import Latent
 from simstudy.dif.mixed import Parameters
 from simstudy.dif.truth import MARGINAL, ItemTruth
 from simstudy.errors import unknown
@@ -30,43 +29,56 @@ class PopulationTruth(ItemTruth):
         scale, focal, *_ = population.traits
         super().__init__(data, first, second, (scale, focal), theta, functioning.dif_items)
         self.theta[:, 1:] = theta[:, 1:]  # the nuisance trait keeps its own scale
+        self._describe(population, functioning)
+
+    def _describe(self, population: Population, functioning: Functioning) -> None:
         self._population, self._functioning = population, functioning
-        self._contrast = MarginalContrast(*(MarginalItems(population, functioning, g, scale) for g in (0, 1)))
-        self.reference, self.focal = self._contrast.reference, self._contrast.focal
+        scale, groups = population.traits[0], range(len(population.groups))
+        self._marginal = first, second, *_ = [
+            MarginalItems(population, functioning, g, scale) for g in groups
+        ]
+        self.reference, self.focal = first.parameters, second.parameters
+        if population.is_plain:
+            self._contrast = Contrast(self.reference, self.focal, structure=self.structure)
+        else:
+            self._contrast = MarginalContrast(first, second, self.structure)
 
     @property
     def means(self) -> Floats:
-        return np.array([[(trait.mean - self._origin) / self._unit] for trait in self._population.traits])
+        means = np.array([trait.mean for trait in self._population.traits])
+        return np.asarray((means.reshape(len(means), -1) - self._origin) / self._unit)
 
     @property
     def covariances(self) -> Floats:
         variances = np.array([trait.variance for trait in self._population.traits])
         return (variances / variances[0])[:, None, None]
 
-    @cached_property
+    @property
     def _groups(self) -> list[Parameters]:
-        population = self._population
-        further = range(2, len(population.groups))
-        sides = (MarginalItems(population, self._functioning, g, population.traits[0]) for g in further)
-        return [self.reference, self.focal, *(side.parameters for side in sides)]
+        return [items.parameters for items in self._marginal]
+
+    def parameter(self, name: str, group: int = 0) -> Floats:
+        """Averaged curves are near enough to the model's only for binary and graded items on one trait."""
+        values = super().parameter(name, group)
+        for j in self._marginal[group].mixtures if name not in ("guessing", "upper") else ():
+            if self.structure or self._mixed[group].models[j] not in ("binary", "graded"):
+                values[j] = np.nan
+        return values
 
     def density(self, group: int) -> tuple[Floats, Floats]:
         points, probabilities = self._population.quadratures[group]
         return (points - self._origin) / self._unit, probabilities
 
-    def _latent_effects(self, at: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    def _latent_effects(self, at: Mapping[str, float]) -> dict[str, tuple[Floats, Floats]]:
         population = self._population
-        reference, *others = population.groups
-        unit = float(population.given(reference, population.baseline(at))[1])
+        reference, *others = map(population.latent, population.groups)
+        unit = population.given(population.groups[0], population.baseline(at))[1]
         effects = {
-            f"group={group.name}": (
-                (group.latent.mean - reference.latent.mean) / unit,
-                float(np.log(group.latent.variance / reference.latent.variance)),
-            )
-            for group in others
+            f"group={name}": ((own.mean - reference.mean) / unit, np.log(own.variance / reference.variance))
+            for name, own in zip(population.group_names[1:], others, strict=True)
         }
         for term, step in self._steps.items():
-            effects[term] = float(population.on_mean @ step) / unit, float(population.on_log_variance @ step)
+            effects[term] = population.on_mean @ step / unit, population.on_log_variance @ step
         return effects
 
     def _sides(self, term: str, at: Mapping[str, float]) -> tuple[Parameters, Parameters]:
@@ -92,6 +104,8 @@ class PopulationTruth(ItemTruth):
         return steps
 
     def _contrasts(self, about: str | None) -> list[Contrast]:
+        if self._population.is_plain:
+            return super()._contrasts(about)
         if about == MARGINAL or (about is None and len(self._population.groups) == 2):
             return [self._contrast]
         terms = [*(f"group={name}" for name in self._population.group_names[1:]), *self._steps]
@@ -102,13 +116,15 @@ class PopulationTruth(ItemTruth):
 
     def _of_term(self, term: str) -> list[Contrast]:
         if term not in self._steps:
-            return [MarginalContrast(self._at_baseline[0], self._at_baseline[self._code(term)])]
+            return [
+                MarginalContrast(self._at_baseline[0], self._at_baseline[self._code(term)], self.structure)
+            ]
         step, covariate = self._steps[term], self._population.covariates.get(term)
         if not ((self._functioning.slopes @ step).any() or (self._functioning.intercepts @ step).any()):
-            return [Contrast(self.reference, self.reference)]
+            return [Contrast(self.reference, self.reference, structure=self.structure)]
         sizes = (-covariate.spread, covariate.spread) if covariate else (1,)
         return [
-            MarginalContrast(items, self._held(group, size * step, {}))
+            MarginalContrast(items, self._held(group, size * step, {}), self.structure)
             for group, items in enumerate(self._at_baseline)
             for size in sizes
         ]
@@ -120,6 +136,5 @@ class PopulationTruth(ItemTruth):
     def _held(self, group: int, step: Floats | float, at: Mapping[str, float]) -> MarginalItems:
         """A group's items a `step` from the baseline, on the scale of the reference group's trait there."""
         baseline = self._population.baseline(at)
-        mean, spread = self._population.given(self._population.groups[0], baseline)
-        scale = Latent(mean=float(mean), sd=float(spread))
+        scale = self._population.scale_at(baseline)
         return MarginalItems(self._population, self._functioning, group, scale, baseline + step)

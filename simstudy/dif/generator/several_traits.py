@@ -32,9 +32,29 @@ class JointNormal:
     def _root(self) -> Floats:
         return np.asarray(np.linalg.cholesky(self.covariance))
 
+    @cached_property
+    def _whitening(self) -> Floats:
+        return np.asarray(np.linalg.inv(self._root) * self.spread)
+
+    @property
+    def variance(self) -> Floats:
+        return self.covariance.diagonal()
+
+    @property
+    def spread(self) -> Floats:
+        return np.sqrt(self.variance)
+
+    def from_standard(self, z: Floats) -> Floats:
+        """(points, traits) values from independent standard normal ones."""
+        return self.mean + z @ self._root.T
+
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """(people, traits)."""
-        return self.mean + rng.standard_normal((size, len(self.mean))) @ self._root.T
+        return self.from_standard(rng.standard_normal((size, len(self.mean))))
+
+    def log_density(self, z: Floats) -> Floats:
+        """Of the (points, traits) standardised traits, up to a constant."""
+        return np.asarray(-((z @ self._whitening.T) ** 2).sum(axis=1) / 2)
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
@@ -43,11 +63,16 @@ class JointNormal:
             z = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
             probabilities = softmax(-(z**2).sum(axis=1) / 2)
         else:
-            from scipy.stats import qmc  # slow to import, and needed only here
-
-            z = ndtri(qmc.Sobol(len(self.mean), seed=0).random_base2(_LOG2_SOBOL_POINTS))
+            z = ndtri(sobol_points(len(self.mean)))
             probabilities = np.full(len(z), 1 / len(z))
-        return self.mean + z @ self._root.T, probabilities
+        return self.from_standard(z), probabilities
+
+
+def sobol_points(dimensions: int) -> Floats:
+    """(points, dimensions) evenly spread points of the unit cube, always the same."""
+    from scipy.stats import qmc  # slow to import, and needed only here
+
+    return np.asarray(qmc.Sobol(dimensions, seed=0).random_base2(_LOG2_SOBOL_POINTS))
 
 
 @options
@@ -87,32 +112,33 @@ class DesignTraits(Traits):
 
     def __post_init__(self) -> None:
         Traits.__post_init__(self)
-        given = (self.correlation, self.reference.correlation, self.focal.correlation)
-        if self.structure == "bifactor" and any(given):
-            raise ValueError("a bifactor model's traits have no `correlation`")
         for group in ("reference", "focal"):
-            self.distribution(group, Latent())
+            self.distribution(group, getattr(self, group), Latent())
 
-    def distribution(self, group: str, latent: Latent) -> JointNormal:
-        """`latent` is the group's distribution, which gives what is not stated here."""
-        mean = self._by_trait(group, "mean", latent.mean, 0.0)
-        spread = np.sqrt(self._by_trait(group, "variance", latent.variance, 1.0))
-        return JointNormal(mean, self._correlations(group) * np.outer(spread, spread))
+    def distribution(self, group: str, own: GroupTraits, latent: Latent) -> JointNormal:
+        """One group's traits. `latent` gives what `own` does not. Errors name the `group`."""
+        if self.structure == "bifactor" and (self.correlation or own.correlation):
+            raise ValueError("a bifactor model's traits have no `correlation`")
+        mean = self._by_trait(f"{group}.mean", own.mean, latent.mean, 0.0)
+        spread = np.sqrt(self._by_trait(f"{group}.variance", own.variance, latent.variance, 1.0))
+        return JointNormal(mean, self._correlations(group, own.correlation) * np.outer(spread, spread))
 
-    def _by_trait(self, group: str, key: str, usual: float, of_specific: float) -> Floats:
-        given, values = getattr(getattr(self, group), key), np.full(len(self.names), float(usual))
+    def _by_trait(
+        self, key: str, given: float | dict[str, float] | None, usual: float, of_specific: float
+    ) -> Floats:
+        values = np.full(len(self.names), float(usual))
         if self.structure == "bifactor":
             values[1:] = of_specific
         if not isinstance(given, dict):
             return values if given is None else np.full_like(values, given)
         for name, value in given.items():
             if name not in self.names:
-                raise ValueError(f"{group}.{key}: {unknown('trait', name, self.names)}")
+                raise ValueError(f"{key}: {unknown('trait', name, self.names)}")
             values[self.names.index(name)] = value
         return values
 
-    def _correlations(self, group: str) -> Floats:
-        count, own = len(self.names), getattr(self, group).correlation
+    def _correlations(self, group: str, own: Correlation | None) -> Floats:
+        count = len(self.names)
         key, given = ("correlation", self.correlation) if own is None else (f"{group}.correlation", own)
         if self.structure == "bifactor":
             return np.eye(count)

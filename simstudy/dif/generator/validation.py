@@ -16,7 +16,7 @@ def validate_items(bank: ItemBank, sources: DifSources) -> None:
     model, patterns = sources.model, sources.of_groups.values()
     if bank.function or any(pattern.function for pattern in patterns):
         return
-    if model.name in ("3PL", "4PL"):
+    if {"3PL", "4PL"} & set(model.names(sources.test_length)):
         _try_asymptotes(bank, sources)
     if model.name == "graded" or isinstance(model, MixedModel) or any(dif.has_area for dif in patterns):
         _try_draws(bank, sources)
@@ -31,9 +31,10 @@ def _try_asymptotes(bank: ItemBank, sources: DifSources) -> None:
     rng = np.random.default_rng(0)
     table = draw_bank(rng, bank, sources.model, sources.test_length)
     for ends in (("min", "max"), ("max", "min")):
-        for row, source, end in zip((2, 3), (bank.guessing, bank.upper), ends, strict=True):
-            if isinstance(source, Draw):
-                table[row] = getattr(source, end)
+        for name, end in zip(("guessing", "upper"), ends, strict=True):
+            if isinstance(source := getattr(bank, name), Draw):
+                values = np.full(sources.test_length, getattr(source, end))
+                table = sources.model.written(table, slice(None), {name: values})
         sources.apply(rng, table)
 
 

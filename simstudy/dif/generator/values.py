@@ -6,13 +6,19 @@ from dataclasses import fields
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from simstudy.contract import Number, Positive, options
+from simstudy.contract import Number, Positive, added, options
 from simstudy.dif.items import Floats
 
 Values = Number | tuple[Number, ...]
 CategoryValues = tuple[Number, ...] | tuple[tuple[Number, ...], ...]
 
-BY_CATEGORY = ("thresholds", "distractor_slopes", "distractors")
+BY_CATEGORY = (
+    "thresholds",
+    "distractor_slopes",
+    "specific_distractor_slopes",
+    "distractor_intercepts",
+    "distractors",
+)
 
 
 def listed_items(name: str, values: object) -> int | None:
@@ -34,7 +40,11 @@ def for_items(name: str, values: Values | CategoryValues, count: int) -> Floats:
 
 
 def check_alternatives(given: Collection[str]) -> None:
-    for one, other in (("intercept", "difficulty"), ("slope", "distractor_slopes")):
+    for one, other in (
+        ("intercept", "difficulty"),
+        ("slope", "distractor_slopes"),
+        ("specific_slope", "specific_distractor_slopes"),
+    ):
         if one in given and other in given:
             raise ValueError(f"give `{one}` or `{other}`, not both")
 
@@ -105,6 +115,8 @@ class ItemValues:
         For nominal items, in place of `slope`: that of the key against each distractor.
     specific_slope
         In a bifactor model, the slope on the item's specific trait. `slope` is that on the general one.
+    specific_distractor_slopes
+        For nominal items, in place of `specific_slope`: that of the key against each distractor.
     """
 
     slope: Values | None = None
@@ -119,6 +131,7 @@ class ItemValues:
     quintic: Values | None = None
     thresholds: CategoryValues | None = None
     specific_slope: Values | None = None
+    specific_distractor_slopes: CategoryValues | None = added(None)
 
     def __post_init__(self) -> None:
         check_alternatives(self.given())

@@ -73,7 +73,6 @@ def test_cells_are_missing_whatever_their_answers(settings):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"model": "nominal"}, "needs `model: graded`"),
         ({"model": "2PL"}, "needs `model: graded`"),
         ({"categories": 5}, "not both"),
         ({"item_bank": {"thresholds": [-1, 1]}}, "lists 2 values for item1"),

@@ -281,7 +281,6 @@ def further(name="third", **group):
         ({"covariates": {"x": {"dif": on(1, slope=1)}}, "model": "Rasch"}, "covariates.x.dif.slope: Rasch"),
         ({"covariates": {f"x{k}": {"latent_mean": 0.1} for k in range(8)}}, "too many have effects"),
         (level(dif=on(30, slope=1)), "covariates.x.levels.a.dif.position: there is no item 30"),
-        (level(dif=on(1, slope=1)) | {"model": "partial_credit"}, "for binary and graded items"),
         ({"covariates": {"x": {"levels": {"a": {"share": 0.5}, "b": {"share": 0.6}}}}}, "add up to 1.1"),
     ],
 )

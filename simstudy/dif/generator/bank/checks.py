@@ -18,14 +18,14 @@ def check_bank(bank: ItemBank, model: ItemModel, test_length: int) -> None:
         file, columns = bank.origin
         _check_file(bank, file, columns, model, test_length)
         given = {name: values for name, values in given.items() if name not in idle_columns(columns)}
-    check_model_has(model, given, "item_bank")
+    check_model_has(model, given, "item_bank", test_length)
     for name, values in given.items():
         length = listed_items(name, values)
         if length is not None and length < test_length and not bank.recycle:
             raise ValueError(f"item_bank.{name} lists {length} values for {test_length} items. {_STRETCH}")
-    item_positions("item_bank.fixed", list(bank.fixed), numbered_items(test_length))
-    for item, fixed in bank.fixed.items():
-        check_model_has(model, fixed.given(), f"item_bank.fixed.{item}")
+    positions = item_positions("item_bank.fixed", list(bank.fixed), numbered_items(test_length))
+    for j, (item, fixed) in zip(positions, bank.fixed.items(), strict=True):
+        check_model_has(model, fixed.given(), f"item_bank.fixed.{item}", test_length, [j])
         if any(listed_items(name, values) is not None for name, values in fixed.given().items()):
             raise ValueError(f"item_bank.fixed.{item}: one item takes single values, not lists")
 

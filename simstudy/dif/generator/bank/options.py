@@ -4,7 +4,7 @@ from dataclasses import field
 from pathlib import Path
 from typing import Literal
 
-from simstudy.contract import Count, Positive, UserFile, UserFunction, options
+from simstudy.contract import Count, Positive, UserFile, UserFunction, added, options
 from simstudy.dif.generator.bank.file import Columns, read_bank
 from simstudy.dif.generator.models import Sources
 from simstudy.dif.generator.values import (
@@ -47,7 +47,10 @@ class ItemBank:
         drawn like a slope.
     specific_slope
         In a bifactor model, the slope on the item's specific trait: lognormal with meanlog −0.2 and sdlog
-        0.2 by default. `slope` is that on the general trait.
+        0.2 by default. `slope` is that on the general trait. Rasch items have 1 for both.
+    specific_distractor_slopes
+        For nominal items, in place of `specific_slope`: that of the key against each distractor. By default
+        each is drawn like a specific slope.
     scaling
         Multiplies every slope, also those under `dif`: 1.7 for parameters on the normal-ogive scale.
     fixed
@@ -82,6 +85,7 @@ class ItemBank:
     function: UserFunction | None = None
     file: UserFile | None = None
     recycle: Literal["repeat", "resample"] | None = None
+    specific_distractor_slopes: CategoryValues | Draw | None = added(None)
 
     def __post_init__(self) -> None:
         if self.file is not None:

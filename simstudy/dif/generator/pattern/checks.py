@@ -18,12 +18,10 @@ def check_pattern(
     if not count:
         return
     pattern.check_count(count)
-    for prefix, given in pattern.changes().items():
-        check_model_has(model, given, f"{key}.{prefix}".rstrip("."))
     for name, area in pattern.areas().items():
         if not isinstance(model, BinaryModel):
-            raise ValueError(f"{key}.{name} is for binary items. Give {model.name} items a shift")
-        check_model_has(model, {pattern.carried_by: area}, f"{key}.carried_by")
+            raise ValueError(f"{key}.{name} is for binary items, in a test of one model. Give these a shift")
+        check_model_has(model, {pattern.carried_by: area}, f"{key}.carried_by", test_length)
     outside = pattern.position in ("after_anchors", "random")
     room = test_length - len(anchors) * outside
     if count > room:
@@ -32,6 +30,9 @@ def check_pattern(
         raise ValueError(f"{asked}, but {test_length} items leave {room}{beside}")
     if isinstance(pattern.position, tuple):
         item_positions(f"{key}.position", pattern.position, numbered_items(test_length))
+    items = possible_dif_items(pattern, test_length, anchors)
+    for prefix, given in pattern.changes().items():
+        check_model_has(model, given, f"{key}.{prefix}".rstrip("."), test_length, items)
 
 
 def check_pairs(

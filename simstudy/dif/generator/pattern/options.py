@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Count, Number, PositiveCount, UserFunction, options
+from simstudy.contract import Count, Number, PositiveCount, UserFunction, added, options
 from simstudy.dif.generator.pattern.area import Carrier
 from simstudy.dif.generator.values import CategoryValues, ItemValues, Values, listed_items
 
@@ -31,6 +31,8 @@ class DifPattern(ItemValues):
     distractors
         For nominal items: the logits that each distractor gains among the focal group's wrong answers.
         The probability of the key stays as it is.
+    distractor_intercepts
+        For nominal items: a shift of the intercept of the key against each distractor.
     area, weighted_area
         In place of shifts, by one of the two: the area between a binary item's two curves, plain (Raju's) or
         weighted by the normal density. A positive one raises the focal group's parameter.
@@ -73,6 +75,7 @@ class DifPattern(ItemValues):
     recycle: bool = False
     cancelling: bool = False
     function: UserFunction | None = None
+    distractor_intercepts: CategoryValues | None = added(None)
 
     def __post_init__(self) -> None:
         ItemValues.__post_init__(self)
@@ -127,9 +130,8 @@ class DifPattern(ItemValues):
 
     def given(self) -> dict[str, Values | CategoryValues]:
         """The shifts."""
-        return ItemValues.given(self) | (
-            {} if self.distractors is None else {"distractors": self.distractors}
-        )
+        own = {"distractors": self.distractors, "distractor_intercepts": self.distractor_intercepts}
+        return ItemValues.given(self) | {name: values for name, values in own.items() if values is not None}
 
     def areas(self) -> dict[str, Values]:
         """The area, if there is one, by the key that states it."""

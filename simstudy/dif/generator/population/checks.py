@@ -1,6 +1,9 @@
 """Checking the names of groups and covariates, and that the truth can integrate over their effects."""
 
 from collections.abc import Collection
+from itertools import product
+
+import numpy as np
 
 from simstudy.dif.generator.population.covariates import Covariate, check_name
 from simstudy.dif.generator.population.integration import FEWEST_NODES, MOST_NODES, dimensions
@@ -40,7 +43,7 @@ def check_population(population: Population, taken: Collection[str]) -> None:
 
 def _check_effects(population: Population, name: str, covariate: Covariate) -> None:
     """Larger ones are likely a mistake of units, and are more than the nodes can resolve."""
-    residual = min(group.latent.spread for group in population.groups)
+    residual = min(float(np.min(population.latent(group).spread)) for group in population.groups)
     limits = {"latent_log_variance": _LARGEST_EFFECT / covariate.spread}
     if covariate.levels:
         limits["latent_mean"] = _LARGEST_GAP * residual
@@ -50,6 +53,8 @@ def _check_effects(population: Population, name: str, covariate: Covariate) -> N
         )
     unit = "" if covariate.levels else f" It is per unit of {name}, whose SD is {covariate.spread:.3g}."
     for term, effects in covariate.terms(name).items():
-        for key, limit in limits.items():
-            if abs(size := getattr(effects, key)) > limit:
-                raise ValueError(f"{place_of(term)}.{key} is {size:g}; the limit is ±{limit:.3g}.{unit}")
+        for (prefix, own), (key, limit) in product(effects.on_traits.items(), limits.items()):
+            if abs(size := getattr(own, key) or 0) > limit:
+                raise ValueError(
+                    f"{place_of(term)}.{prefix}{key} is {size:g}; the limit is ±{limit:.3g}.{unit}"
+                )

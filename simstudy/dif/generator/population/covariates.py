@@ -7,14 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
-from simstudy.contract import Number, Positive, Probability, options
+from simstudy.contract import Number, Positive, Probability, added, options
 from simstudy.dif.generator.pattern.options import Dif, DifPattern, no_dif
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import normal_nodes
 
 MAX_LEVELS = 100
 
-_DIF_KEYS = ("items", "share", "position", "recycle", "intercept", "slope")
+_DIF_KEYS = (
+    "items",
+    "share",
+    "position",
+    "recycle",
+    "intercept",
+    "slope",
+    "specific_slope",
+    "distractor_intercepts",
+    "distractor_slopes",
+    "specific_distractor_slopes",
+)
 _ROUNDING = 1e-9
 
 
@@ -25,22 +36,40 @@ def check_name(kind: str, name: str) -> None:
 
 
 @options
+class TraitEffects:
+    """What a covariate does to one of several traits.
+
+    Parameters
+    ----------
+    latent_mean, latent_log_variance
+        In place of the covariate's own.
+    """
+
+    latent_mean: Number | None = None
+    latent_log_variance: Number | None = None
+
+
+@options
 class Effects:
     """What a continuous covariate, or a level of a categorical one, acts on.
 
     Parameters
     ----------
     latent_mean
-        What is added to the mean of θ.
+        What is added to the mean of θ: of every trait of a simple structure, or of a bifactor model's
+        general trait.
     latent_log_variance
         What is added to the log of its variance.
     dif
         Which items it acts on, and what is added to their intercept and slope.
+    by_trait
+        With several traits, the effects on the named ones: ``{trait2: {latent_mean: 0.1}}``.
     """
 
     latent_mean: Number = 0.0
     latent_log_variance: Number = 0.0
     dif: Dif = field(default_factory=no_dif)
+    by_trait: dict[str, TraitEffects] | None = added(None)
 
     def __post_init__(self) -> None:
         for key in (f.name for f in fields(DifPattern) if f.name not in _DIF_KEYS):
@@ -49,7 +78,12 @@ class Effects:
 
     @property
     def on_trait(self) -> bool:
-        return bool(self.latent_mean or self.latent_log_variance)
+        return any(own.latent_mean or own.latent_log_variance for own in self.on_traits.values())
+
+    @property
+    def on_traits(self) -> dict[str, "Effects | TraitEffects"]:
+        """What states effects on the traits, by the prefix of its keys."""
+        return {"": self, **{f"by_trait.{name}.": own for name, own in (self.by_trait or {}).items()}}
 
     @property
     def on_items(self) -> bool:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from simstudy.dif.generator.population.latent_regression import Group
 from simstudy.dif.generator.population.model import Population
-from simstudy.dif.generator.several_traits import JointNormal
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
 
@@ -40,15 +39,8 @@ class Sample(NamedTuple):
     traits: Floats
 
 
-def draw_people(
-    rng: np.random.Generator, population: Population, joint: Sequence[JointNormal] | None
-) -> list[People]:
-    """One group after the other. In a test of several traits, `joint` is their distribution in each."""
-    if joint:
-        return [
-            People(traits.draw(rng, group.size), None, {}, np.empty((0, group.size)))
-            for group, traits in zip(population.groups, joint, strict=True)
-        ]
+def draw_people(rng: np.random.Generator, population: Population) -> list[People]:
+    """One group after the other."""
     groups = zip(population.groups, population.traits, strict=True)
     return [_draw_group(rng, population, group, trait) for group, trait in groups]
 
@@ -58,10 +50,9 @@ def _draw_group(rng: np.random.Generator, population: Population, group: Group, 
     covariates, columns = {}, np.empty((len(population.terms), group.size))
     for name, covariate in population.covariates.items():
         covariates[name], columns[population.rows[name]] = covariate.draw(rng, group.name, group.size)
-    theta = group.latent.draw(rng, group.size)
+    theta = population.latent(group).draw(rng, group.size)
     if population.on_trait:
-        mean, spread = population.given(group, columns)
-        theta = mean + spread * (theta - group.latent.mean) / group.latent.spread
+        theta = population.moved(group, columns, theta)
     nuisance = group.nuisance.draw(rng, theta, trait) if group.nuisance else None
     return People(theta, nuisance, covariates, columns)
 

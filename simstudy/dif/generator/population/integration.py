@@ -45,8 +45,8 @@ def trait_moments(regression: LatentRegression, group: Group) -> Latent:
 
 def trait_probabilities(regression: LatentRegression, group: Group, theta: Floats, nodes: int) -> Floats:
     """(points,) probabilities of equally spaced θ in a group, in proportion to Σ p(x) p(θ | x) over x."""
-    grid = _grid(regression, group, regression.on_trait, nodes)
-    density = np.array([np.exp(_log_joint(regression, group, *grid, point)).sum() for point in theta])
+    grid = combinations(regression, group, regression.on_trait, nodes)
+    density = np.array([np.exp(regression.log_joint(group, *grid, point)).sum() for point in theta])
     return np.asarray(density / density.sum())
 
 
@@ -57,17 +57,17 @@ def covariates_given_trait(
 
     By Bayes' rule p(x | θ) is in proportion to p(x) p(θ | x). Other covariates that act on θ are summed out.
     """
-    columns = _grid(regression, group, names, nodes)[0]
+    columns = combinations(regression, group, names, nodes)[0]
     others = [name for name in regression.on_trait if name not in names]
-    grid = _grid(regression, group, [*names, *others], nodes)
+    grid = combinations(regression, group, [*names, *others], nodes)
     weights = np.empty((columns.shape[1], len(theta)))
     for k, point in enumerate(theta):
-        joint = softmax(_log_joint(regression, group, *grid, point))
+        joint = softmax(regression.log_joint(group, *grid, point))
         weights[:, k] = joint.reshape(len(weights), -1).sum(axis=1)
     return columns, weights
 
 
-def _grid(
+def combinations(
     regression: LatentRegression, group: Group, names: Collection[str], nodes: int
 ) -> tuple[Floats, Floats]:
     """Columns and log probabilities of every combination of nodes. The last covariate varies fastest."""
@@ -78,11 +78,3 @@ def _grid(
         columns[regression.rows[name]] = np.tile(own, len(log_prior))
         log_prior = np.add.outer(log_prior, np.log(weights)).ravel()
     return columns, log_prior
-
-
-def _log_joint(
-    regression: LatentRegression, group: Group, columns: Floats, log_prior: Floats, theta: float
-) -> Floats:
-    """(combinations,) log p(x) + log p(θ | x), up to a constant."""
-    mean, spread = regression.given(group, columns)
-    return np.asarray(log_prior + group.latent.log_density((theta - mean) / spread) - np.log(spread))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,10 +55,24 @@ class LatentRegression:
         """The names of the covariates that act on θ."""
         return self._on_trait
 
+    def latent(self, group: Group) -> Any:
+        """The group's `Latent` before any covariate acts on it; with several traits, its `JointNormal`."""
+        return group.latent
+
     def given(self, group: Group, columns: Floats) -> tuple[Floats, Floats]:
         """The mean and the SD of θ for each of the (terms, ...) columns."""
         spread = group.latent.spread * np.exp(self.on_log_variance @ columns / 2)
         return group.latent.mean + self.on_mean @ columns, spread
+
+    def moved(self, group: Group, columns: Floats, theta: Floats) -> Floats:
+        """Draws of θ from the group's `latent`, as they are for people with these (terms, people) columns."""
+        (mean, spread), latent = self.given(group, columns), self.latent(group)
+        return np.asarray(mean + spread * (theta - latent.mean) / latent.spread)
+
+    def log_joint(self, group: Group, columns: Floats, log_prior: Floats, theta: Floats) -> Floats:
+        """(combinations,) log p(x) + log p(θ | x) at one point θ, up to a constant."""
+        mean, spread = self.given(group, columns)
+        return np.asarray(log_prior + group.latent.log_density((theta - mean) / spread) - np.log(spread))
 
     def baseline(self, at: Mapping[str, float]) -> Floats:
         """The (terms,) column of the first levels, with continuous covariates `at` a value or centred."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 from simstudy.dif.generator.population.covariates import Covariate
 from simstudy.dif.generator.population.integration import (
@@ -47,7 +48,7 @@ class Population(LatentRegression):
         return node_count(self)
 
     @cached_property
-    def traits(self) -> list[Latent]:
+    def traits(self) -> list[Any]:
         """Each group's θ over all its people. Where covariates act on it, only its two moments are kept."""
         return [trait_moments(self, group) if self.on_trait else group.latent for group in self.groups]
 
@@ -61,6 +62,11 @@ class Population(LatentRegression):
             (theta, trait_probabilities(self, group, theta, self.nodes))
             for group, theta in zip(self.groups, points, strict=True)
         ]
+
+    def scale_at(self, column: Floats) -> Any:
+        """The mean and spread of θ in the reference group, where the covariates have this (terms,) column."""
+        mean, spread = self.given(self.groups[0], column)
+        return Latent(mean=float(mean), sd=float(spread))
 
     def posterior(self, group: int, names: tuple[str, ...], theta: Floats) -> tuple[Floats, Floats]:
         """(terms, nodes) columns of the named covariates, and their (nodes, points) probabilities given θ."""
