@@ -31,11 +31,13 @@ def data_digest(value: Any, stand_in: Callable[[Any], Any]) -> str | None:
     """A digest of the value's pickle, if it has one. Each part is replaced by its `stand_in`."""
     from joblib.hashing import NumpyHasher
 
+    copies: dict[int, tuple[Any, Any]] = {}
+
     class Hasher(NumpyHasher):  # type: ignore[misc]
         def save(self, inner: Any) -> None:
             """A distribution of `scipy.stats` holds a random state, which differs in every process."""
             is_random = isinstance(inner, np.random.RandomState | np.random.Generator | random.Random)
-            inner = None if is_random else _steady(stand_in(inner))
+            inner = None if is_random else _steady(stand_in(inner), copies)
             if (home := home_of(inner)) and id(inner) not in self.memo:
                 self.write(pickle.GLOBAL + f"{home}\n{inner.__name__}\n".encode())
                 self.memoize(inner)
@@ -48,8 +50,11 @@ def data_digest(value: Any, stand_in: Callable[[Any], Any]) -> str | None:
         return None
 
 
-def _steady(value: Any) -> Any:
-    """Without what differs between processes or releases and shapes nothing."""
+def _steady(value: Any, copies: dict[int, tuple[Any, Any]]) -> Any:
+    """Without what differs between processes or releases and shapes nothing.
+
+    An object that is met twice gets the same one of the `copies`, since a pickle then refers back to it.
+    """
     if isinstance(value, frozenset) and len(value) > 1 and any(isinstance(part, str) for part in value):
         return set(value)  # the order of texts is random, and the hasher sorts only plain sets
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) and is_built_in(type(value)) else ()
@@ -59,7 +64,7 @@ def _steady(value: Any) -> Any:
     earlier = copy.copy(value)
     for name in idle:
         del vars(earlier)[name]
-    return earlier
+    return copies.setdefault(id(value), (value, earlier))[1]
 
 
 def _is_default(value: Any, field: dataclasses.Field[Any]) -> bool:

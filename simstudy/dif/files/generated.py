@@ -95,7 +95,7 @@ def known_about(
         about["keying"] = data.keying[rows]
     if keeps_traits and (structure := data.structure):
         loads = structure.loads[rows]
-        kept = loads.any(axis=0)  # a trait goes with its last item
+        kept = np.asarray(loads.any(axis=0))  # a trait goes with its last item
         names = tuple(name for name, stays in zip(structure.names, kept, strict=True) if stays)
         about["structure"] = Structure(structure.kind, names, loads[:, kept]) if names[1:] else None
         if "keying" in about and about["keying"].shape[1] == len(kept):

@@ -214,7 +214,9 @@ class TwoGroupTest:
         if isinstance(self._model, MixedModel):
             check_mixed_formats(self._model, self.item_bank, self._sources)
         check_bank(self.item_bank, self._model, self.test_length)
-        population = self._joint if self.traits and not self._population.is_plain else self._population
+        population = (
+            self._joint if self.traits and (self.covariates or self.further_groups) else self._population
+        )
         check_population(population, taken=("group", MARGINAL, *numbered_items(self.test_length)))
         check_patterns(self._sources)
         if self._structure:

@@ -111,7 +111,7 @@ def nearest_models(bank: ItemBank, sources: DifSources) -> tuple[str, ...]:
     """`ResponseData.item_models`. Rasch items stay so if nothing can bend them or change their slopes."""
     length = sources.test_length
     patterns = [dif for dif in sources.of_groups.values() if dif.count(length)]
-    stated = {name for values in (bank, *bank.fixed.values()) for name in values.given()}
+    stated = set(bank.given()).union(*(values.given() for values in bank.fixed.values()))
     may_differ = (
         bank.function
         or stated.intersection(HIGHER_POWERS)

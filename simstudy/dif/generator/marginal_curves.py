@@ -52,9 +52,8 @@ class MarginalItems:
             self._items = _moved(self._items, functioning.slopes @ column, functioning.intercepts @ column)
             return
         shape = (len(self._noise), -1, len(population.terms))
-        acts = functioning.slopes.reshape(shape).any(axis=1) | functioning.intercepts.reshape(shape).any(
-            axis=1
-        )
+        effects = np.hstack([functioning.slopes.reshape(shape), functioning.intercepts.reshape(shape)])
+        acts = np.asarray(effects.any(axis=1))
         for j in np.flatnonzero(acts.any(axis=1)).tolist():
             self._acting[j] = tuple(name for name, rows in population.rows.items() if acts[j, rows].any())
 

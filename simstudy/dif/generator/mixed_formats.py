@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import added
+from simstudy.dif.categories import CategoryModelName
 from simstudy.dif.generator.models import (
     PARAMETERS_OF,
     SLOPES,
@@ -135,9 +136,8 @@ class MixedModel(CategoryModel):
                 )
 
     def _of(self, name: str, count: int) -> CategoryModel:
-        if name == "nominal" or name == "partial_credit":
-            return CategoryModel(name, self.scaling, count)
-        return CategoryModel("graded", self.scaling, count)
+        logits: dict[str, CategoryModelName] = {"nominal": "nominal", "partial_credit": "partial_credit"}
+        return CategoryModel(logits.get(name, "graded"), self.scaling, count)
 
     def _alike(self, positions: NDArray[np.intp]) -> Iterator[tuple[str, CategoryModel, list[int]]]:
         """Each kind among these items: its model's name, the model of its logits, and which have it."""

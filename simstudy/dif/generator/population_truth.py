@@ -51,7 +51,7 @@ class PopulationTruth(ItemTruth):
     @property
     def covariances(self) -> Floats:
         variances = np.array([trait.variance for trait in self._population.traits])
-        return (variances / variances[0])[:, None, None]
+        return np.asarray(variances / variances[0])[:, None, None]
 
     @property
     def _groups(self) -> list[Parameters]:

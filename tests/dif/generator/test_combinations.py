@@ -31,7 +31,7 @@ ON_ITEMS = {"items": 3, "position": [3, 4, 5], "intercept": 0.5, "slope": -0.2}
 
 
 def literal(truth, data, j, value, theta):
-    """(categories, people) probabilities of item j. `value(name)` gives a parameter, for each person or all."""
+    """(categories, people) probabilities of item j. `value(name)` gives a parameter, by person or not."""
     model = truth.item_models[j]
     own = np.flatnonzero(data.structure.loads[j]) if data.structure else [0]
 

@@ -49,8 +49,8 @@ class ItemBank:
         In a bifactor model, the slope on the item's specific trait: lognormal with meanlog −0.2 and sdlog
         0.2 by default. `slope` is that on the general trait. Rasch items have 1 for both.
     specific_distractor_slopes
-        For nominal items, in place of `specific_slope`: that of the key against each distractor. By default
-        each is drawn like a specific slope.
+        For nominal items, in place of `specific_slope`: that of the key against each distractor. With
+        neither, each is drawn like a specific slope.
     scaling
         Multiplies every slope, also those under `dif`: 1.7 for parameters on the normal-ogive scale.
     fixed

@@ -56,8 +56,8 @@ class Effects:
     Parameters
     ----------
     latent_mean
-        What is added to the mean of θ: of every trait of a simple structure, or of a bifactor model's
-        general trait.
+        What is added to the mean of θ. With several traits, that is every trait of a simple structure, or a
+        bifactor model's general trait.
     latent_log_variance
         What is added to the log of its variance.
     dif
