@@ -98,7 +98,8 @@ def _centres(fit: CovariateFit) -> dict[str, float]:
 
 
 def _true_item_effect(name: str, centres: dict[str, float], items: list[int], truth: ItemTruth) -> Floats:
-    return truth.item_effect(name, at=centres)[items]
+    # A model of one trait estimates nothing that is true of several.
+    return np.full(len(items), np.nan) if truth.structure else truth.item_effect(name, at=centres)[items]
 
 
 def _true_latent(name: str, centres: dict[str, float], as_ratio: bool, truth: ItemTruth) -> float:

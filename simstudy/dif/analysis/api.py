@@ -150,6 +150,8 @@ def analyze(
     2  item8     -0.16     0.74    False  paper (reference)
     """
     alpha, seed = Checker(Probability)(alpha, "--alpha"), Checker(Count)(seed, "--seed")
+    if isinstance(data, tuple) and data and isinstance(data[0], ResponseData):
+        raise InputError("give the data without their truth: `data, truth = simstudy.simulate(...)`")
     has_groups = group is not None or (isinstance(data, ResponseData) and len(data.group_names) > 1)
     has_covariates = isinstance(data, ResponseData) and bool(data.covariates)
     if not (has_groups or has_covariates) and all(

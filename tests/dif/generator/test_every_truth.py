@@ -32,6 +32,12 @@ DESIGNS = {
     "third group": {"further_groups": {"third": {"size": 200}}},
     "two traits": {"traits": {"items": 2}, "anchors": ["item1", "item2", "item5", "item6"]},
     "bifactor": {"traits": {"structure": "bifactor", "items": 2}, "test_length": 10, "anchors": 7},
+    "binary mix": {"item_models": {"item5": "3PL", "item6": "Rasch"}},
+    "guessing and ratings": {"model": "3PL+partial_credit", "item_categories": [2, 3], "covariates": AGE},
+    "one nominal item": {"item_models": {"item6": "nominal"}},
+    "two graded traits": {"model": "graded", "traits": {"items": 2}},
+    "two traits, with a covariate": {"traits": {"items": 2}, "covariates": AGE},
+    "not given": {"not_given": {"focal": ["item8"]}},
     "skewed": {"focal_distribution": {"shape": "skewed"}},
     "blanks": {"missing": {"focal": 0.1}},
 }
