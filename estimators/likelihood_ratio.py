@@ -1,4 +1,4 @@
-"""The likelihood-ratio test of equal item parameters in a two-group model."""
+"""The likelihood-ratio test of equal item parameters in a model of all groups."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,8 +13,8 @@ from simstudy.dif import ResponseData, Targets
 from .common.cost import Cost
 from .irt.cost import refit_costs
 from .irt.fit import Fit
-from .irt.form import Parameters
-from .model_based.method import NULLS, IRTMethod, ModelMethod, compared_rows
+from .irt.shape import Parameters
+from .model_based.method import ALL_FIXED, NULLS, IRTMethod, ModelMethod, check_compared
 
 _ROUNDING = 1e-4
 
@@ -30,16 +30,16 @@ def likelihood_ratio(free: Fit, constrained: Fit) -> float:
 
 @options
 class LikelihoodRatio(ModelMethod):
-    """Likelihood-ratio test that a target's item parameters are equal in both groups.
+    """Likelihood-ratio test that a target's item parameters are equal in all groups.
 
-    Two models are fitted to both groups by marginal maximum likelihood. In the free model only the anchors
-    have the same parameters in both groups. In the constrained model the target's items have too, while the
+    Two models are fitted to all groups by marginal maximum likelihood. In the free model only the anchors
+    have the same parameters in all groups. In the constrained model the target's items have too, while the
     other tested items stay free. With ℓ a model's log-likelihood (Thissen, Steinberg & Wainer, 1993),
 
         G² = 2·(ℓ_free − ℓ_constrained)
 
-    is χ² on as many degrees of freedom as there are new constraints: two for each 2PL item.
-    A prior on guessing shapes both fits, but is left out of the statistic.
+    is χ² on as many degrees of freedom as there are new constraints: two for each 2PL item and further group.
+    Priors shape both fits, but are left out of the statistic.
 
     Parameters
     ----------
@@ -77,16 +77,17 @@ class LikelihoodRatio(ModelMethod):
     """
 
     version: ClassVar[int] = 1
+    joins_groups: ClassVar[bool] = True
 
     parameters: Parameters = "all"
 
     def __post_init__(self) -> None:
         ModelMethod.__post_init__(self)
-        compared_rows(self.parameters, self.form)
+        check_compared(self.parameters, self.form)
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, item_types=("binary", "ordered"), deterministic=True)
+        return replace(super().tags, item_types=self.fitted_types, deterministic=True)
 
     def costs(self, data: ResponseData) -> Iterator[Cost]:
         yield from ModelMethod.costs(self, data)
@@ -101,12 +102,14 @@ class LikelihoodRatio(ModelMethod):
     ) -> Iterator[Finding]:
         rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
+            if not (df := fit.pairs(target.items, self.parameters).shape[1]):
+                yield from self.without_result(target, ALL_FIXED)
+                continue
             try:
                 statistic = likelihood_ratio(fit, fit.constrained(target.items, rows, self.max_iterations))
             except Failure as failure:
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
-            df = fit.pairs(target.items, self.parameters).shape[1]
             yield target.finding(
                 "LR",
                 test_statistic=statistic,

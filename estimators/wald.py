@@ -1,6 +1,6 @@
-"""The Wald test of equal item parameters in a two-group model."""
+"""The Wald test of equal item parameters in a model of all groups."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar
@@ -13,21 +13,18 @@ from simstudy.contract import Finding, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
-from .common.findings import margin
-from .irt.constant import constant_items
+from .common.findings import failures, margin
+from .irt.constant import untestable_items
 from .irt.covariance import Information
 from .irt.fit import Fit
 from .irt.fixed_moments import PointData
-from .irt.form import Parameters, has_ordered_items
-from .irt.layout import ABSENT, Shape, free_in, latent_of
-from .irt.ordered.scales import ordered_shape
-from .irt.traits import trait_shape
-from .model_based.method import NULLS, ZERO_GUESSING, ModelMethod, compared_rows
+from .irt.moments import free_in, group_moments
+from .irt.shape import Parameters, Shape
+from .model_based.method import ALL_FIXED, NULLS, ZERO_GUESSING, ModelMethod, check_compared
 from .model_based.true_values import true_latent, true_parameter
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 
-_PREFIXES = ("", "focal_")
 _FIELDS = ("estimate", "se", "lower", "upper")
 
 
@@ -55,9 +52,9 @@ def wald_of_pairs(psi: Floats, sigma: Floats, reference: NDArray[np.intp], focal
 
 @options
 class Wald(ModelMethod):
-    """Wald test that a target's item parameters are equal in both groups.
+    """Wald test that a target's item parameters are equal in all groups.
 
-    ψ holds the estimates from one fit of both groups, in which the anchors are equal, and Σ is their
+    ψ holds the estimates from one fit of all groups, in which the anchors are equal, and Σ is their
     covariance. L picks the target's Q parameters, and subtracts the focal group's (F) from the reference
     group's (R). The equation number is that of Chalmers (2016)::
 
@@ -66,6 +63,7 @@ class Wald(ModelMethod):
         W    = (Lψ)′ (LΣL′)⁻¹ (Lψ), χ² on Q df     (2.19)
 
     This is Lord's (1980) test, but with the covariance between the groups' estimates that a joint fit gives.
+    With more than two groups, L has such rows for each further group that was given the item.
 
     Parameters
     ----------
@@ -91,9 +89,10 @@ class Wald(ModelMethod):
             For each item, bundle and test, W as `test_statistic`, with `df` and `p_value`.
         ``slope``, ``intercept``, ..., ``focal_slope``, ``focal_intercept``, ...
             Each tested item's parameters in the reference group, then in the focal group: `estimate`, `se`,
-            `lower` and `upper`.
+            `lower` and `upper`. With more than two groups the names are like ``slope:group=B``.
         ``focal_mean``, ``focal_variance``, ...
-            The same fields for each estimated moment of the trait. Their target is ``latent``.
+            The same fields for each estimated moment of the trait. Their target is ``latent``. With more
+            than two groups the names are like ``mean:group=B``.
 
     References
     ----------
@@ -122,6 +121,7 @@ class Wald(ModelMethod):
     """
 
     version: ClassVar[int] = 1
+    joins_groups: ClassVar[bool] = True
 
     parameters: Parameters = "all"
     covariance: Information = "observed"
@@ -130,11 +130,11 @@ class Wald(ModelMethod):
 
     def __post_init__(self) -> None:
         ModelMethod.__post_init__(self)
-        compared_rows(self.parameters, self.form)
+        check_compared(self.parameters, self.form)
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, item_types=("binary", "ordered"), deterministic=True)
+        return replace(super().tags, item_types=self.fitted_types, deterministic=True)
 
     def check_fit(self, fit: Fit) -> None:
         fit.covariance(self.covariance)
@@ -145,7 +145,7 @@ class Wald(ModelMethod):
         covariance = fit.covariance(self.covariance)
         rows = fit.model.layout.rows(self.parameters)
         if fit.at_zero.any():
-            known = fit.at_zero[fit.index(targets.items)[:, rows]].any(axis=(0, 1))
+            known = np.append(fit.at_zero, False)[fit.index(targets.items)[:, rows]].any(axis=(0, 1))
             untestable = targets.members[:, targets.items] @ known > 0
             yield targets.where(untestable).finding(
                 "Wald", failure=ZERO_GUESSING, null=NULLS[self.parameters]
@@ -154,28 +154,17 @@ class Wald(ModelMethod):
         else:
             yield from self._tests(fit, covariance, targets, rows)
         if self._reports_estimates:
-            yield from self._estimates(fit, covariance, targets.singles)
+            yield from self._estimates(fit, covariance, targets.singles, data.group_names)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
-        return self._failures(Shape.binary(self.form, targets.item_count), targets, reason)
+        yield targets.finding("Wald", failure=reason, null=NULLS[self.parameters])
 
     def _failed(self, data: ResponseData, targets: Targets, reason: str) -> Iterator[Finding]:
-        return self._failures(self._shape(data), targets, reason)
-
-    def _failures(self, shape: Shape, targets: Targets, reason: str) -> Iterator[Finding]:
-        yield targets.finding("Wald", failure=reason, null=NULLS[self.parameters])
+        yield from self.without_result(targets, reason)
         if self._reports_estimates:
-            named = list(_named(shape, targets.singles, targets.singles.items))
-            yield from (own.finding(p + name, failure=reason) for p in _PREFIXES for _, name, own in named)
-
-    def _shape(self, data: ResponseData) -> Shape:
-        """The parameters of the whole test, as far as they are known without a fit."""
-        form, items = self.form_for(data), range(len(data.item_names))
-        if form.structure:
-            return trait_shape(form.structure)
-        if has_ordered_items(data):
-            return ordered_shape(form, data, items, [range(1, max(count, 2)) for count in data.categories])
-        return Shape.binary(form, len(items))
+            named = list(_named(self.form_for(data).shape(data), targets.singles, targets.singles.items))
+            for label in _labels(data.group_names):
+                yield from (own.finding(label(name), failure=reason) for _, name, own in named)
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         if self._reports_estimates and data.is_rematched:
@@ -184,10 +173,10 @@ class Wald(ModelMethod):
         if self._reports_estimates and findings and all(finding.failure for finding in findings):
             # A failed fit comes last. Without one, each reason is about one item, and none about the trait.
             reason = findings[-1].failure
-            if reason in constant_items(data, self.select(data).anchors or ()).values():
+            if reason in untestable_items(data, self.select(data).anchors or ()).values():
                 reason = NOTHING_TO_FIT
-            fixed = data.anchor_point.fixed_moments if isinstance(data, PointData) else 0
-            latent = free_in(latent_of(self.form_for(data), self._shape(data), fixed))
+            form, point = self.form_for(data), data.anchor_point if isinstance(data, PointData) else None
+            latent = free_in(group_moments(form.shape(data), data.group_names, form.free_variance, point))
             findings += [Finding(free.name, "latent", failure=reason) for free in latent]
         return findings
 
@@ -196,43 +185,46 @@ class Wald(ModelMethod):
         return self.estimates and self.fitted_items == "full" and self.anchors != "others"
 
     def _tests(self, fit: Fit, covariance: Floats, targets: Targets, rows: list[int]) -> Iterator[Finding]:
-        statistic, df = np.empty((2, len(targets.names)))
-        # Single items with as many parameters are tested at once; then the bundles and the test, one by one.
+        statistic, df = np.zeros((2, len(targets.names)))
+        # Single items with as many comparisons are tested at once; then the bundles and the test, one by one.
         singles = [part[0] for part in targets.singles.parts]
-        index = fit.index(singles).take(rows, axis=1).transpose(0, 2, 1)  # (groups, items, parameters)
-        present = index[0] != ABSENT  # items differ in their numbers of intercepts and of slopes
-        df[: len(singles)] = sizes = present.sum(axis=1)
-        distinct = set(sizes.tolist())
-        for size in distinct:
+        index = fit.index(singles).take(rows, axis=1).transpose(2, 0, 1)  # (items, groups, parameters)
+        first, later = np.broadcast_arrays(index[:, :1], index[:, 1:])
+        differs = first != later
+        df[: len(singles)] = sizes = differs.sum(axis=(1, 2))
+        for size in set(sizes.tolist()) - {0}:
             alike = sizes == size
-            pairs = (
-                index if distinct == {len(rows)} else index[:, present & alike[:, None]].reshape(2, -1, size)
-            )
+            pairs = (own[differs & alike[:, None, None]].reshape(-1, size) for own in (first, later))
             statistic[: len(singles)][alike] = wald_of_pairs(fit.estimates, covariance, *pairs)
         for k, part in enumerate(targets.parts[len(singles) :], len(singles)):
-            pairs = fit.pairs(part, self.parameters)
-            statistic[k], df[k] = wald_of_pairs(fit.estimates, covariance, *pairs[:, None])[0], pairs.shape[1]
+            compared = fit.pairs(part, self.parameters)
+            df[k] = compared.shape[1]
+            statistic[k] = wald_of_pairs(fit.estimates, covariance, *compared[:, None])[0] if df[k] else 0
         yield targets.finding(
             "Wald",
             test_statistic=statistic,
             df=df,
             p_value=chdtrc(df, statistic),
             null=NULLS[self.parameters],
+            failure=failures(df == 0, ALL_FIXED),
         )
 
-    def _estimates(self, fit: Fit, covariance: Floats, singles: Targets) -> Iterator[Finding]:
+    def _estimates(
+        self, fit: Fit, covariance: Floats, singles: Targets, groups: tuple[str, ...]
+    ) -> Iterator[Finding]:
         table, model = self._table(fit, covariance), fit.model
-        named = list(_named(model.layout.shape, singles, fit.columns(singles.items)))
-        index = fit.index(singles.items)
-        for group, prefix in enumerate(_PREFIXES):
-            for row, name, own in named:
+        columns, index = fit.columns(singles.items), fit.index(singles.items)
+        named, given = list(_named(model.shape, singles, columns)), model.layout.given[:, columns]
+        for group, label in enumerate(_labels(groups)):
+            some = named if given[group].all() else _named(model.shape, singles, columns, given[group])
+            for row, name, own in some:
                 true = partial(true_parameter, model, group, row, own.items)
                 positions = (index if own is singles else fit.index(own.items))[group, row]
                 fields = dict(zip(_FIELDS, table.take(positions, axis=1), strict=True))
-                yield own.finding(prefix + name, estimand=true, **fields)
+                yield own.finding(label(name), estimand=true, **fields)
         for free, position in zip(model.layout.free_latent, model.layout.latent, strict=True):
             fields = dict(zip(_FIELDS, table[:, position], strict=True))
-            yield Finding(free.name, "latent", estimand=partial(true_latent, model, free.name), **fields)
+            yield Finding(free.name, "latent", estimand=partial(true_latent, model, free), **fields)
 
     def _table(self, fit: Fit, covariance: Floats) -> Floats:
         """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""
@@ -246,10 +238,18 @@ class Wald(ModelMethod):
         return table
 
 
-def _named(shape: Shape, singles: Targets, columns: Sequence[int]) -> Iterator[tuple[int, str, Targets]]:
-    """Each row of parameters and each name in it, with those of the items in `columns` that go by it."""
-    for row, names in enumerate(shape.names):
-        own = [names[column] for column in columns]
+def _labels(groups: tuple[str, ...]) -> list[Callable[[str], str]]:
+    """For each group, what its parameter of some name is called."""
+    if len(groups) == 2:
+        return [str, "focal_{}".format]
+    return [str, *(partial("{1}:group={0}".format, group) for group in groups[1:])]
+
+
+def _named(
+    shape: Shape, singles: Targets, columns: Sequence[int], given: NDArray[np.bool_] | bool = True
+) -> Iterator[tuple[int, str, Targets]]:
+    """Each row of parameters and each name in it, with those of the items in `columns` that estimate it."""
+    for row, own in enumerate(np.where(shape.free[:, columns] & given, shape.names[:, columns], "").tolist()):
         distinct = dict.fromkeys(own)
         for name in filter(None, distinct):
             yield row, name, singles if len(distinct) == 1 else singles.where(other == name for other in own)

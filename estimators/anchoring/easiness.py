@@ -10,6 +10,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.fixed_moments import Point
 from ..irt.form import Form
+from ..irt.shape import Positions
 from .fits import Fitter
 
 _TWO_PARAMETERS = Form()
@@ -38,7 +39,7 @@ def easiness_differences(
     Parameters
     ----------
     data
-        Two groups' answers to binary items. Their own anchors are not used.
+        Two groups' answers. Their own anchors are not used. An ordered item has the mean of its intercepts.
     form
         The model to fit. By default the 2PL.
     anchors
@@ -77,16 +78,20 @@ def easiness_differences(
     """
     fitter, link = Fitter(form), point or tuple(sorted(anchors))
     fit = fitter.linked(data, link) if link else fitter.equal_means(data)[0]
-    index, each = fit.model.layout.index, np.arange(len(fit.items))
-    reference, focal = index[:, form.parameters.index("intercept")]
-    jacobian = np.zeros((len(each), len(fit.estimates)))
-    jacobian[each, reference] += 1
-    jacobian[each, focal] -= 1
+    layout, shape = fit.model.layout, fit.model.shape
+
+    def mean_of(rows: Positions, group: int) -> Floats:
+        """(items, estimates) derivatives of each item's mean parameter in these rows."""
+        weights = shape.has[rows] / shape.has[rows].sum(axis=0)
+        return np.asarray(
+            ((layout.index[group, rows, :, None] == np.arange(layout.size)) * weights[..., None]).sum(axis=0)
+        )
+
+    jacobian = mean_of(shape.intercept_rows, 0) - mean_of(shape.intercept_rows, 1)
     estimate, unit = jacobian @ fit.estimates, "logits"
-    if not link and form.name != "Rasch":
+    if not link and layout.rows("slope"):
         slope = fit.parameters(1).slope
         estimate, unit = estimate / slope, "reference group's SDs"
-        jacobian[each, index[1, 0]] = -estimate
-        jacobian /= slope[:, None]
-    mean = float(fit.model.of_groups(fit.estimates)[1, -2])
+        jacobian = (jacobian - estimate[:, None] * mean_of(shape.slope_rows[0], 1)) / slope[:, None]
+    mean = float(layout.layers(fit.estimates)[1, -2])
     return Differences(fit.items, estimate, jacobian @ fit.covariance() @ jacobian.T, unit, mean)

@@ -1,21 +1,24 @@
 """The fits that the rules start from. All rules, and all methods, on one data set share them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
-
-import numpy as np
 
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 
 from ..common.cache import cached
 from ..corrections.purification import Items
-from ..irt.constant import constant_items
-from ..irt.fit import TOO_FEW_ITEMS, Fit, converged, fit_together
+from ..irt.constant import constant_items, untestable_items
+from ..irt.fit import Fit, converged
+from ..irt.fitting import fit_together
 from ..irt.fixed_moments import Point
 from ..irt.form import Form
+from ..irt.identification import TOO_FEW_ITEMS
+from ..irt.likelihood.standard import links_of
+from ..irt.moments import group_moments
+from ..irt.optimise import Start
 from ..irt.search import search
 from ..irt.sparse_categories import sparse_items
 from ..irt.unfit_items import Runaway, unfit_item, without_unfit_items
@@ -30,7 +33,7 @@ _FALSE_ALARMS = 0.05  # the chance of taking any equal slope for unequal
 
 @dataclass(frozen=True)
 class Fitter:
-    """Makes the two-group fits that the rules for anchor selection start from.
+    """Makes the fits that the rules for anchor selection start from.
 
     Each fit leaves out the items that are constant in a group, or raises `Failure`.
 
@@ -66,13 +69,13 @@ class Fitter:
         """The fit with these anchors, or at this point, and without the items set `aside`."""
         anchors = () if isinstance(link, Point) else link
         fit = partial(shared_fit, data, link, form=self.form, nodes=self.nodes, limit=self.max_iterations)
-        return without_unfit_items(data, _usable(data, anchors, aside), anchors, fit)[0]
+        return without_unfit_items(data, _usable(data, constant_items(data, anchors), aside), anchors, fit)[0]
 
     def all_anchors(self, data: ResponseData, aside: Items = ()) -> Step:
         """The model without DIF, and the tests of its items."""
 
         def first() -> Step:
-            if len(items := _usable(data, (), aside)) < 3:
+            if len(items := _usable(data, untestable_items(data, ()), aside)) < 3:
                 raise Failure(TOO_FEW_ITEMS)
             limit, nodes = self.max_iterations, self.nodes
             fit = fit_together(
@@ -93,7 +96,14 @@ class Fitter:
             try:
                 first = self.all_anchors(data, aside)
             except Runaway as runaway:
-                aside = tuple(sorted((*aside, unfit_item(data, runaway, _usable(data, (), aside))[0])))
+                aside = tuple(
+                    sorted(
+                        (
+                            *aside,
+                            unfit_item(data, runaway, _usable(data, untestable_items(data, ()), aside))[0],
+                        )
+                    )
+                )
                 continue
             try:
                 return search(first), aside
@@ -110,13 +120,14 @@ class Fitter:
 
     def _equal_means(self, first: Step) -> Fit:
         pooled, old = first.fit, first.fit.model.layout
-        shared, values, intercepts = old.shared.copy(), old.values(pooled.estimates), old.rows("intercept")
+        shared, layers, intercepts = old.shared.copy(), old.layers(pooled.estimates), old.rows("intercept")
         shared[intercepts] = False
-        values[1, intercepts] += pooled.parameters(1).slope * pooled.estimates[-2]
-        model = replace(pooled.model, layout=old.sharing(shared, fixed_moments=1))
-        start = model.pooled(values, np.delete(pooled.estimates[old.latent], -2))
-        fit = converged(*search(model, start, self.max_iterations), pooled.items)
-        if not (others := [row for row in range(len(shared)) if row not in intercepts]):
+        slope, mean, intercept = links_of(old.shape).shifts.T
+        layers[1, intercept] += layers[1, slope] * layers[1, mean]
+        moments = group_moments(old.shape, ("reference", "focal"), pooled.form.free_variance, Point(0.0))
+        model = replace(pooled.model, layout=old.sharing(shared, moments))
+        fit = converged(*search(model, Start(model.pooled(layers)), self.max_iterations))
+        if not (others := [row for row in old.rows() if row not in intercepts]):
             return fit
         step = Step(fit, others, self.max_iterations)
         if (last := backward(step, "one_at_a_time", _FALSE_ALARMS / len(fit.items))[0]) is None:
@@ -124,6 +135,5 @@ class Fitter:
         return last.fit
 
 
-def _usable(data: ResponseData, anchors: Items, aside: Items) -> Items:
-    constant = constant_items(data, anchors)
-    return tuple(j for j in range(len(data.item_names)) if j not in constant and j not in aside)
+def _usable(data: ResponseData, unfit: Collection[int], aside: Items) -> Items:
+    return tuple(j for j in range(len(data.item_names)) if j not in unfit and j not in aside)

@@ -15,11 +15,11 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
+from ..irt.identification import refusal
 from ..irt.layout import Layout
 from ..irt.model import Model
-from ..irt.optimise import Maximum, inverse
+from ..irt.optimise import Maximum, Start, inverse
 from ..irt.search import climb
-from ..irt.traits import refusal
 from ..irt.unfit_items import Runaway, failed_search
 
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
@@ -36,7 +36,8 @@ class Step:
     def __init__(self, fit: Fit, rows: Sequence[int], max_iterations: int) -> None:
         self.fit, self._rows, self._max_iterations = fit, list(rows), max_iterations
         self.anchors: list[int] = np.flatnonzero(fit.model.layout.shared[self._rows].all(axis=0)).tolist()
-        self._df = fit.model.layout.present[self._rows].sum(axis=0)
+        layout = fit.model.layout
+        self._df = layout.shape.free[self._rows].sum(axis=0) * (layout.given.sum(axis=0) - 1)
         self._maxima: dict[tuple[int, ...], tuple[Model, Maximum]] = {}
         self._next: dict[tuple[int, ...], Step] = {}
 
@@ -57,7 +58,7 @@ class Step:
             return -float(chdtrc(self._df[item], max(statistic, 0.0))), statistic
 
         best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
-        for j in sorted(self.anchors, key=lambda j: -highest[j]):
+        for j in sorted((j for j in self.anchors if self._df[j]), key=lambda j: -highest[j]):
             if evidence(j, highest[j]) > strongest and evidence(j, self.statistic(j)) > strongest:
                 best, strongest = [j], evidence(j, self.statistic(j))
         return best
@@ -73,11 +74,11 @@ class Step:
             self._check_traits(items)
             model, maximum = self._maximum(key)
             if maximum.failure:
-                excess = model.excess(maximum.x)
+                excess = model.layout.excess(maximum.x)
                 if unfit := np.flatnonzero(excess >= 1).tolist() or [*key] * (len(key) == 1):
                     raise Runaway(maximum.failure, [self.fit.items[j] for j in unfit])
                 raise failed_search(maximum.failure, excess, self.fit.items)
-            self._next[key] = Step(Fit(model, maximum, self.fit.items), self._rows, self._max_iterations)
+            self._next[key] = Step(Fit(model, maximum), self._rows, self._max_iterations)
         return self._next[key]
 
     def _check_traits(self, freed: Sequence[int]) -> None:
@@ -103,30 +104,31 @@ class Step:
             model = replace(self.fit.model, layout=self._layout(freed))
             start = model.layout.expansion(self.fit.model.layout) @ self.fit.estimates
             covariance = inverse(model.layout.total(self._informations)) if self._is_regular else None
-            self._maxima[freed] = model, climb(model, start, self._max_iterations, covariance)
+            self._maxima[freed] = model, climb(model, Start(start, covariance), self._max_iterations)
         return self._maxima[freed]
 
     @property
     def _is_regular(self) -> bool:
-        """Guessing takes the likelihood too far from a quadratic for the score test to predict it."""
-        return self.fit.form.name != "3PL"
+        """With guessing or a prior, the score test does not predict the likelihood ratio."""
+        return "guessing" not in self.fit.model.shape.rows and not self.fit.model.priors
 
     @cached_property
     def _informations(self) -> list[Floats]:
         model = self.fit.model
         groups = zip(model.groups, model.of_groups(self.fit.estimates), strict=True)
-        return [group.observed(parameters, model.grid.nodes) for group, parameters in groups]
+        return [group.observed(parameters, model.grid) for group, parameters in groups]
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
         """For each item, the least and the most that its statistic can be taken to be."""
         scores = self.scores() if self._is_regular else np.full(len(self.fit.items), np.nan)
-        return np.fmax(scores / _FACTOR - _MARGIN, 0), np.fmin(scores * _FACTOR + _MARGIN, np.inf)
+        lowest, highest = np.fmax(scores / _FACTOR - _MARGIN, 0), np.fmin(scores * _FACTOR + _MARGIN, np.inf)
+        return lowest, np.where(self._df > 0, highest, 0)
 
     def scores(self) -> Floats:
         """Each anchor's score statistic s′V⁻¹s, or NaN where that is no guide.
 
-        s is the gradient for the focal group's own parameters of the item, and V the observed information
+        s is the gradient for the further groups' own parameters of the item, and V the observed information
         about them that is left once the fit's parameters are estimated.
         """
         old, apart = self.fit.model.layout, self._layout(self.anchors)
@@ -134,15 +136,20 @@ class Step:
         scores = np.full(len(self.fit.items), np.nan)
         if (covariance := inverse(old.total(self._informations))) is None:
             return scores
-        own = apart.index[1][np.ix_(self._rows, self.anchors)].T  # (anchors, rows)
+        own, present = (
+            values[:, self._rows][:, :, self.anchors]
+            .reshape(-1, len(self.anchors))
+            .T  # (anchors, parameters)
+            for values in (apart.index[1:], apart.differs)
+        )
         gradient = replace(self.fit.model, layout=apart).log_likelihood(expansion @ self.fit.estimates)[1]
         mixed = (information @ expansion)[own]
         left = information[own[:, :, None], own[:, None, :]] - mixed @ covariance @ mixed.transpose(0, 2, 1)
-        gradient, present = gradient[own], old.present[np.ix_(self._rows, self.anchors)].T
+        gradient = gradient[own]
         if not present.all():  # a parameter that an item lacks adds nothing
             gradient = gradient * present
             left = np.where(
-                present[:, :, None] & present[:, None], left, np.eye(len(self._rows)) / _LARGEST_SE**4
+                present[:, :, None] & present[:, None], left, np.eye(own.shape[1]) / _LARGEST_SE**4
             )
         values, vectors = np.linalg.eigh(left)
         values[values < _LARGEST_SE**-2] = np.nan

@@ -24,7 +24,7 @@ class EqualMeans:
     Attributes
     ----------
     reference, focal
-        An ordered item has the mean of its intercepts here.
+        An item with more categories has its mean slope and intercept here.
     variances
         Each group's.
     candidates
@@ -41,9 +41,9 @@ class EqualMeans:
 
     @classmethod
     def of(cls, fit: Fit) -> "EqualMeans":
-        others = [name != "intercept" for name in fit.model.layout.shape.rows]
+        others = [name != "intercept" for name in fit.model.shape.rows]
         alike = fit.model.layout.shared[others].all(axis=0)
-        variances = fit.model.of_groups(fit.estimates)[:, -1]
+        variances = fit.model.layout.layers(fit.estimates)[:, -1]
         curves = items_of(fit, 0), items_of(fit, 1)
         return cls(fit.parameters(0), fit.parameters(1), variances, np.flatnonzero(alike), curves)
 

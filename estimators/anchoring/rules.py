@@ -27,7 +27,7 @@ class Selection:
     anchors
         Positions in the test; perhaps none. With a `point`, the one item nearest to it.
     focal_mean
-        That which the anchors or the point imply; NaN without anchors, or with several traits.
+        That which the anchors or the point imply; NaN without anchors, or with several traits or groups.
     steps
         How many times anchors were removed.
     aside
@@ -52,7 +52,7 @@ def _by_tests(data: ResponseData, fitter: Fitter, alpha: float, *, rule: Removal
     if last is None:
         return Selection((), np.nan, steps, aside=aside)
     anchors = tuple(last.fit.items[j] for j in last.anchors)
-    mean = np.nan if fitter.form.structure else float(last.fit.estimates[-2])
+    mean = np.nan if fitter.form.structure or len(data.group_names) > 2 else float(last.fit.estimates[-2])
     return Selection(anchors, mean, steps, aside=aside)
 
 
@@ -71,7 +71,7 @@ def _by_point(
     items = EqualMeans.of(fit)
     mean = criterion(items)
     nearest = fit.items[items.candidates[np.abs(items.means - mean).argmin()]]
-    variance = None if fit.form.name == "Rasch" else float(items.variances[1])
+    variance = None if fit.model.shape.set_by("slope").any() else float(items.variances[1])
     return Selection((nearest,), mean, point=Point(mean, variance), aside=aside)
 
 
@@ -125,13 +125,13 @@ RULES: dict[RuleName, Rule] = {
 }
 
 
-def check_model(rule: RuleName, form: Form, ordered: bool) -> None:
-    """Raises `ValueError` unless the rule can fit this model; `ordered` says whether any item is."""
-    if form.structure and RULES[rule].kind != "tests":
-        raise ValueError(f"`select_anchors: {rule}` takes one trait. Use one_at_a_time")
-    if ordered and RULES[rule].kind == "clusters":
-        raise ValueError(f"`select_anchors: {rule}` takes binary items. Use one_at_a_time")
-    if ordered and form.name == "3PL":
-        raise ValueError("`select_anchors` cannot fit the 3PL to ordered items")
-    if form.structure and (ordered or form.name != "2PL"):
-        raise ValueError("`select_anchors` fits several traits only to binary items, by the 2PL")
+def check_model(rule: RuleName, form: Form, groups: int) -> None:
+    """Raises `ValueError` unless the rule can use this model of so many groups."""
+    if RULES[rule].kind == "tests":
+        return
+    if form.structure or groups > 2:
+        raise ValueError(
+            f"`select_anchors: {rule}` takes {'two groups' if groups > 2 else 'one trait'}. Use one_at_a_time"
+        )
+    if any(name.startswith(("intercept", "difficulty")) for _, name, _ in form.fixed):
+        raise ValueError(f"`select_anchors: {rule}` looks for the origin of the scale, which `fixed` has set")

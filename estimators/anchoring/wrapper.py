@@ -18,9 +18,9 @@ from ..common.cache import cached
 from ..common.example import example_data
 from ..common.wrapping import Wrapper
 from ..corrections.families import ANCHOR
-from ..irt.constant import constant_items
+from ..irt.constant import untestable_items
 from ..irt.fixed_moments import PointData
-from ..irt.form import Form, ModelName, has_ordered_items
+from ..irt.form import Form, ModelName
 from ..irt.sparse_categories import sparse_items
 from ..irt.unfit_items import MENDED
 from ..model_based.method import ModelMethod
@@ -42,7 +42,7 @@ _UNSETTLED = {
 
 @options
 class Anchoring:
-    """Anchor selection, which every method takes, your own too. It needs two groups.
+    """Anchor selection, which every method takes, your own too.
 
     The rules are those of Stenhaug (draft, section 3). Three of them start with all items as anchors, and
     test each against the others by the likelihood ratio:
@@ -64,7 +64,7 @@ class Anchoring:
         The rule that finds the anchors, in place of any given ones. ``all_others``, ``all_significant`` and
         ``one_at_a_time`` remove items by likelihood-ratio tests, and ``clustering`` keeps the largest cluster
         of items. ``gini`` and ``least_area`` find an anchor point, after which every item is tested.
-        Several traits take only the first three, and ordered items all but ``clustering``.
+        Several traits, more than two groups, and covariates take only the first three.
     select_model
         The model that the rule fits. By default the method's own, or if it has none the 2PL or graded model.
 
@@ -172,18 +172,22 @@ class Anchored(Wrapper):
                 raise ValueError(
                     f"`select_anchors: {self._rule}` takes two groups and no covariates. Use one_at_a_time"
                 )
-        elif (groups := len(data.group_names)) != 2:
+        elif (groups := len(data.group_names)) < 2 or (groups > 2 and self.tags.groups == "two"):
             raise ValueError(f"`select_anchors` compares two groups, but the data have {groups}")
         for name, kind in zip(data.item_names, data.item_types, strict=True):
-            if kind == "nominal":
-                raise ValueError(f"`select_anchors` takes scored items, but {name} is {kind}. Use `purify`")
+            if kind == "nominal" and "nominal" not in self._fitter.form.named_models:
+                raise ValueError(
+                    f"`select_anchors` takes scored items, but {name} is {kind}. Use `purify`, or "
+                    "`select_model: nominal`"
+                )
 
     def _fitter_for(self, data: ResponseData) -> Fitter:
         structure = structure_for(self.tags.engine and self.tags.engine.traits, data)
         return replace(self._fitter, form=replace(self._fitter.form.on(data), structure=structure))
 
     def _has_one_mean(self, data: ResponseData) -> bool:
-        return not (self._by_own_tests(data) or self._fitter_for(data).form.structure)
+        is_plain = len(data.group_names) == 2 and not self._by_own_tests(data)
+        return is_plain and not self._fitter_for(data).form.structure
 
     def check(self, data: Any) -> None:
         try:
@@ -192,7 +196,7 @@ class Anchored(Wrapper):
             raise Unsuitable(str(error), "anchors") from None
         check_method(self.method, self._matched(data, tuple(range(1, len(data.item_names)))))
         if not self._by_own_tests(data):
-            check_model(self._rule, self._fitter_for(data).form, has_ordered_items(data))
+            check_model(self._rule, self._fitter_for(data).form, len(data.group_names))
 
     def _check_selection(self, data: Any) -> None:
         tags, named = self.tags, self.target_options
@@ -285,7 +289,7 @@ class Anchored(Wrapper):
         joint = ["test"] * bool(self.target_options and not self.target_options.items)
         findings = without_targets(findings, {*(names[j] for j in anchors), *joint})
         # If a test failed for all items, anchors alone would make its rates look better than they are.
-        unusable = {*selection.aside, *(() if self._by_own_tests(data) else constant_items(data, ()))}
+        unusable = {*selection.aside, *(() if self._by_own_tests(data) else untestable_items(data, ()))}
         failures = item_tests(without_targets(findings, {names[j] for j in unusable}), names)
         if untested := tuple(names[j] for j in studied if j in anchors):
             for test in tests:

@@ -1,9 +1,9 @@
-"""People's covariates as the columns of a regression, and people gathered by what they share."""
+"""People's covariates as the columns of a regression, and the effects that the answers can show."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,12 @@ from simstudy.contract import Failure
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
+from ..irt.scales import tally
+from ..irt.shape import Positions
+
 GROUP = "group"
 
 _MOST_LEVELS = 50
-_LARGEST_CELL = 1024  # rows, which bounds the kernels' memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,95 +42,81 @@ class Covariate:
         """The names of its columns: one for each level but the baseline."""
         return [f"{self.name}={level}" for level in self.levels[1:]] or [self.name]
 
-    def basis(self, people: NDArray[np.intp]) -> Floats:
+    def basis(self) -> Floats:
         """(people, 1 + terms) indicators of the levels, or 1 and the value. Its columns follow the first."""
-        values = self.values[people]
         if self.levels:
-            return np.asarray(np.eye(len(self.levels))[values])
-        return np.column_stack([np.ones(len(values)), values])
-
-
-class Cells(NamedTuple):
-    """The distinct response patterns, in cells whose people share their covariates and their blanks.
-
-    Attributes
-    ----------
-    responses, weights
-        (rows, items) patterns, and how many people gave each.
-    starts
-        Cell c holds the rows from ``starts[c]`` up to ``starts[c + 1]``.
-    columns
-        (cells, 1 + terms) a constant, and then each covariate's columns.
-    """
-
-    responses: NDArray[np.int8]
-    weights: Floats
-    starts: NDArray[np.intp]
-    columns: Floats
+            return np.asarray(np.eye(len(self.levels))[self.values])
+        return np.column_stack([np.ones(len(self.values)), self.values])
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The responses and covariates of the people who answered anything."""
+    """The covariates of the `people` who answered anything, and their (items, people) `answers`."""
 
-    responses: NDArray[np.int8]
+    people: Positions
+    answers: NDArray[np.int8]
     item_names: tuple[str, ...]
+    nominal: NDArray[np.bool_]
     covariates: tuple[Covariate, ...]
 
     @cached_property
-    def owner(self) -> NDArray[np.intp]:
-        """For each column, the position of its covariate; −1 for the constant."""
-        return np.array([-1, *(c for c, covariate in enumerate(self.covariates) for _ in covariate.terms)])
+    def terms(self) -> tuple[str, ...]:
+        return tuple(term for covariate in self.covariates for term in covariate.terms)
 
     @cached_property
-    def _gathered(self) -> tuple[Cells, Floats]:
-        blanks, right = (np.packbits((self.responses == code).T, axis=0) for code in (MISSING, 1))
-        shared = [*blanks, *(covariate.values for covariate in self.covariates)]
-        order = np.lexsort([*right, *shared])
-        new_cell = _changes(shared, order)
-        firsts = np.flatnonzero(new_cell | _changes(list(right), order))
-        starts = np.flatnonzero(new_cell[firsts] | (np.arange(len(firsts)) % _LARGEST_CELL == 0))
-        bases = [covariate.basis(order[firsts[starts]]) for covariate in self.covariates]
-        cells = Cells(
-            np.ascontiguousarray(self.responses[order[firsts]]),
-            np.diff(firsts, append=len(order)).astype(float),
-            np.append(starts, len(firsts)),
-            np.hstack([np.ones((len(starts), 1)), *(basis[:, 1:] for basis in bases)]),
-        )
-        return cells, np.hstack(bases)
+    def owner(self) -> NDArray[np.intp]:
+        """For each term, the position of its covariate."""
+        return np.array([c for c, covariate in enumerate(self.covariates) for _ in covariate.terms])
 
-    def cells(self, without: Collection[int] = ()) -> Cells:
-        """With the items `without` taken as blank."""
-        cells = self._gathered[0]
-        if not without:
-            return cells
-        responses = cells.responses.copy()
-        responses[:, list(without)] = MISSING
-        return cells._replace(responses=responses)
+    @cached_property
+    def columns(self) -> Floats:
+        """(people, 1 + terms) a constant, and then the terms."""
+        return np.hstack([np.ones((len(self.people), 1)), *(own.basis()[:, 1:] for own in self.covariates)])
 
-    @property
-    def bases(self) -> Floats:
-        """Each cell's `Covariate.basis`, side by side."""
-        return self._gathered[1]
+    def _used(self, people: NDArray[np.bool_] | slice) -> NDArray[np.bool_]:
+        """(items, codes): the answers that any of these people gave."""
+        return tally(np.ascontiguousarray(self.answers[:, people]), int(self.answers.max()) + 1) > 0
+
+    @cached_property
+    def _by_level(self) -> dict[int, NDArray[np.bool_]]:
+        """For each categorical covariate, `_used` in each of its levels."""
+        levelled = ((c, own) for c, own in enumerate(self.covariates) if own.levels)
+        return {
+            c: np.array([self._used(own.values == k) for k in range(len(own.levels))]) for c, own in levelled
+        }
 
     @cached_property
     def constant(self) -> dict[int, str]:
-        """The items that nobody, or everybody, got right; and that reason in words."""
-        varies = (self.responses == 0).any(axis=0) & (self.responses == 1).any(axis=0)
+        """The items that everybody answered alike, and that reason in words."""
+        varies = self._used(slice(None)).sum(axis=1) > 1
         return {j: f"{self.item_names[j]} is constant" for j in np.flatnonzero(~varies).tolist()}
+
+    @cached_property
+    def given(self) -> NDArray[np.bool_]:
+        """(terms, items): whether a term's level was given the item, and an earlier level too."""
+        given = np.ones((len(self.terms), len(self.item_names)), bool)
+        for c, used in self._by_level.items():
+            answered = used.any(axis=2)
+            given[self.owner == c] = (answered & (answered.cumsum(axis=0) > 1))[1:]
+        return given
 
     @cached_property
     def separated(self) -> dict[tuple[int, int], str]:
         """The pairs of an item and a categorical covariate whose effect has no finite estimate, and why."""
         reasons: dict[tuple[int, int], str] = {}
-        for c, covariate in enumerate(self.covariates):
-            for code, level in enumerate(covariate.levels):
-                own = self.responses.T[:, covariate.values == code]
-                wrong, right = (own == 0).any(axis=1), (own == 1).any(axis=1)
-                for j in np.flatnonzero(~(wrong & right)).tolist():
-                    state = "is constant" if wrong[j] or right[j] else "has no answers"
-                    where = "in the group" if covariate.name == GROUP else f"where {covariate.name} is"
-                    reasons.setdefault((j, c), f"{self.item_names[j]} {state} {where} '{level}'")
+        for c, used in self._by_level.items():
+            covariate, counts, is_lone = (
+                self.covariates[c],
+                used.sum(axis=2),
+                ~self.given[self.owner == c].any(axis=0),
+            )
+            lacks = self.nominal & (counts > 0) & (counts < used.any(axis=0).sum(axis=1))
+            for code, j in np.argwhere((counts == 1) | ((counts == 0) & is_lone) | lacks).tolist():
+                state = ("has no answers", "is constant", "has an option that nobody chose")[
+                    min(counts[code, j], 2)
+                ]
+                where = "in the group" if covariate.name == GROUP else f"where {covariate.name} is"
+                reasons.setdefault((j, c), f"{self.item_names[j]} {state} {where} '{covariate.levels[code]}'")
         return reasons
 
     @cached_property
@@ -137,10 +125,10 @@ class Design:
         return {j: reason for (j, _), reason in self.separated.items()} | self.constant
 
     def check_rank(self) -> None:
-        columns = self.cells().columns
+        columns = self.columns
         products = columns.T @ columns
         for c, covariate in enumerate(self.covariates[1:], start=1):
-            size = int((self.owner <= c).sum())
+            size = 1 + int((self.owner <= c).sum())
             if np.linalg.matrix_rank(products[:size, :size], 1e-10 * len(columns), hermitian=True) < size:
                 earlier = ", ".join(other.name for other in self.covariates[:c])
                 raise Failure(f"the effects of {covariate.name} cannot be told from those of {earlier}")
@@ -162,7 +150,8 @@ def design_of(data: ResponseData, names: Sequence[str]) -> Design:
         else _covariate(name, data.covariates[name][people])
         for name in names
     )
-    design = Design(data.responses.T.take(people, axis=1).T, data.item_names, covariates)
+    answers, nominal = data.responses.T.take(people, axis=1), np.equal(data.item_types, "nominal")
+    design = Design(people, answers, data.item_names, nominal, covariates)
     design.check_rank()
     return design
 
@@ -191,12 +180,3 @@ def _covariate(name: str, values: NDArray[Any]) -> Covariate:
             f"the covariate {name} has {len(levels)} levels, but at most {_MOST_LEVELS} can be fitted"
         )
     return Covariate(name, codes, tuple(levels.tolist()))
-
-
-def _changes(keys: Sequence[NDArray[Any]], order: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """For the people in this order, whether any key differs from the previous person's."""
-    changed: NDArray[np.bool_] = np.arange(len(order)) == 0
-    for key in keys:
-        ordered = key[order]
-        changed[1:] |= ordered[1:] != ordered[:-1]
-    return changed

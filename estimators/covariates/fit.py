@@ -1,99 +1,137 @@
-"""Fits of the 2PL with covariates: a first one, those that start from it, and the tests between them."""
+"""Fits with covariates: a first one, those that free or fix its effects, and the tests between them."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import chdtrc
 
 from simstudy.contract import Failure
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.cache import result_of, result_or_failure
-from ..irt.keying import Falling
-from ..irt.logistic import group_of
-from ..irt.optimise import inverse, nested_start
-from ..irt.unfit_items import singular
+from ..irt.fit import Fit, converged
+from ..irt.fitting import regression_model
+from ..irt.form import Form
+from ..irt.identification import FEWEST_ITEMS, TOO_FEW_ITEMS, refusal
+from ..irt.layout import Layout, Mask
+from ..irt.model import Model
+from ..irt.optimise import Start
+from ..irt.regression import with_effects
+from ..irt.search import search
+from ..irt.shape import ABSENT, Positions
+from ..model_based.method import ALL_FIXED
 from .design import Design
-from .model import LOG_VARIANCE, MEAN, Mask, Model
 
 T = TypeVar("T")
 
-_MOST_NODES = 1000
 _ROUNDING = 1e-2  # of a difference in deviance, since two fits may have different grids
+
+
+class Settings(NamedTuple):
+    """The model, and the options of `CovariateMethod` that have these names."""
+
+    form: Form = Form()
+    variance_effects: bool = True
+    nodes: int = 61
+    max_iterations: int = 300
+
+    def on_traits(self, design: Design) -> Mask:
+        return np.tile([True, self.variance_effects], (len(design.terms), 1))
 
 
 @dataclass(frozen=True, eq=False)
 class CovariateFit:
-    """A converged model. It keeps the fits that start from it, so that searches share their steps."""
+    """A `fit` in which the effects `free` are estimated, as `effects` marks them.
 
-    model: Model
-    estimates: Floats
-    log_likelihood: float
+    It keeps the fits that start from it, so that searches share their steps. `unfit` says why items that
+    spoilt a fit are left out.
+    """
+
+    design: Design
+    settings: Settings
+    free: Mask
+    fit: Fit
+    unfit: Mapping[int, str] = field(default_factory=dict)
     _shared: dict[Hashable, object] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def coefficients(self) -> Floats:
-        return self.model.coefficients(self.estimates)
+    def without(self) -> frozenset[int]:
+        """The items that are not in the model."""
+        return frozenset(range(len(self.design.item_names))) - set(self.fit.items)
 
-    @cached_property
-    def information(self) -> Floats:
-        return self.model.information(self.estimates)
-
-    @cached_property
-    def _inverse(self) -> Floats | None:
-        return inverse(self.information)
-
-    def covariance(self) -> Floats:
-        """Of `estimates`. Raises `Failure` unless they are a proper maximum."""
-        if self._inverse is None:
-            raise singular("the observed information matrix is singular", self.information, self.model.owners)
-        return self._inverse
+    @property
+    def size(self) -> int:
+        return len(self.fit.estimates)
 
     @cached_property
     def errors(self) -> Floats:
-        """The standard errors of `coefficients`."""
-        return self.model.coefficients(np.sqrt(self.covariance().diagonal()))
+        return np.sqrt(self.fit.covariance().diagonal())
+
+    @cached_property
+    def _effects(self) -> tuple[Positions, Positions]:
+        """The positions of the effects on items among the estimates, and in a flattened mask."""
+        layout = self.fit.model.layout
+        term, row, column = np.nonzero(layout.index[1:] != ABSENT)
+        positions, first = np.unique(layout.index[1 + term, row, column], return_index=True)
+        where = term, row >= layout.shape.intercept_rows[0], np.array(self.fit.items)[column]
+        return positions, np.ravel_multi_index(where, self.free.shape)[first]
+
+    def positions(self, marked: Mask) -> Positions:
+        """Where the free ones among these effects are in the estimates."""
+        return self._effects[0][marked.take(self._effects[1])]
 
     def wald(self, tested: Mask) -> tuple[float, int, float]:
-        """χ², df and p for the hypothesis that the free ones among these coefficients are 0."""
-        return self.shared(tested.tobytes(), lambda: self._wald(tested))
-
-    def _wald(self, tested: Mask) -> tuple[float, int, float]:
-        index = np.flatnonzero(tested.take(self.model.positions))
-        estimates = self.estimates[index]
-        statistic = float(estimates @ np.linalg.solve(self.covariance()[index[:, None], index], estimates))
+        """χ², df and p for the null that the free ones among these effects are 0. May raise `Failure`."""
+        if not len(index := self.positions(tested)):
+            raise Failure(ALL_FIXED)
+        estimates, covariance = self.fit.estimates[index], self.fit.covariance()[index[:, None], index]
+        statistic = float(estimates @ lapack.dposv(covariance, estimates)[1])
         return statistic, len(index), float(chdtrc(len(index), statistic))
 
     def likelihood_ratio(self, nested: "CovariateFit") -> tuple[float, int, float]:
         """χ², df and p for a model nested in this one. May raise `Failure`."""
-        statistic = 2 * (self.log_likelihood - nested.log_likelihood)
-        if statistic < -_ROUNDING:
+        statistic, df = 2 * (self.fit.log_likelihood - nested.fit.log_likelihood), self.size - nested.size
+        if not df:
+            raise Failure(ALL_FIXED)
+        if statistic < -_ROUNDING and nested.fit.maximum.value > self.fit.maximum.value:
             raise Failure("the constrained model fits better, so the larger one stopped at a local maximum")
-        statistic, df = max(statistic, 0.0), len(self.estimates) - len(nested.estimates)
-        return statistic, df, float(chdtrc(df, statistic))
+        return max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0)))
 
     def freeing(self, more: Mask) -> "CovariateFit":
-        """The model with these coefficients free too. Like the next two, it may raise `Failure`."""
-        return self._refit(self.model.free | more, self.model.without)
+        """The model with these effects free too. Like the next two, it may raise `Failure`."""
+        return self._refit(self.free | more)
 
     def fixing(self, fewer: Mask) -> "CovariateFit":
-        """The nested model in which these coefficients are 0."""
-        return self._refit(self.model.free & ~fewer, self.model.without)
+        """The nested model in which these effects are 0."""
+        return self._refit(self.free & ~fewer)
 
-    def dropping(self, item: int) -> "CovariateFit":
+    def dropping(self, data: ResponseData, item: int) -> "CovariateFit":
         """The same model for the other items."""
-        free, count = self.model.free.copy(), len(self.model.design.item_names)
-        free[:, [item, count + item]] = False
-        return self._refit(free, self.model.without | {item})
 
-    def _refit(self, free: Mask, without: frozenset[int]) -> "CovariateFit":
-        if np.array_equal(free, self.model.free):
+        def dropped() -> CovariateFit:
+            found = fit_covariates(data, self.design, self.settings, self.free, self.without | {item})
+            return replace(found, unfit=self.unfit)
+
+        return self.shared(("without", item), dropped)
+
+    def _refit(self, free: Mask) -> "CovariateFit":
+        if np.array_equal(free, self.free):
             return self
-        model = replace(self.model, free=free, without=without)
-        return self.shared((free.tobytes(), without), lambda: _fitted(model, *self._start(model)))
+
+        def refit() -> CovariateFit:
+            on_items, on_traits = free.take(self.fit.items, axis=2), self.settings.on_traits(self.design)
+            layout = with_effects(
+                self.fit.model.shape, self.design.terms, self.fit.form.free_variance, on_items, on_traits
+            )
+            fit = _fitted(*self.fit.towards(layout), self.design, self.settings)
+            return CovariateFit(self.design, self.settings, free, fit, self.unfit)
+
+        return self.shared(free.tobytes(), refit)
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something from this fit once, for all methods that reach it. A `Failure` is kept too."""
@@ -101,73 +139,59 @@ class CovariateFit:
             self._shared[key] = result_or_failure(compute)
         return cast(T, result_of(self._shared[key]))
 
-    def _start(self, model: Model) -> tuple[Floats, Floats | None]:
-        """These estimates; for a nested model, the maximum of this fit's quadratic if that is better."""
-        start = self.coefficients.take(model.positions)
-        if model.without != self.model.without or (model.free & ~self.model.free).any():
-            return start, None
-        kept = np.flatnonzero(model.free.take(self.model.positions))
-        rows = self.information[kept]
-        return nested_start(model.log_likelihood, start, rows[:, kept], rows @ self.estimates)
-
 
 def fit_covariates(
+    data: ResponseData,
     design: Design,
-    dif: Mask | None = None,
+    settings: Settings,
+    free: Mask | None = None,
     without: Collection[int] = (),
-    *,
-    variance_effects: bool = True,
-    nodes: int = 61,
-    max_iterations: int = 300,
-    falling: Falling = None,
 ) -> CovariateFit:
-    """A first fit, which is a proper maximum. Raises `Failure` otherwise.
-
-    Parameters
-    ----------
-    dif
-        The free effects on items, as `effects` marks them; none by default.
-    without
-        Items to leave out.
-    nodes
-        Quadrature nodes within 6 SDs of each person's prior mean; more if the estimates call for that.
-    falling
-        Which of the test's items fall with the trait.
-    """
-    count = len(design.item_names)
-    free = np.zeros((len(design.owner), 2 * count + 2), bool) if dif is None else dif.copy()
-    free[0, :MEAN], free[1:, MEAN], free[1:, LOG_VARIANCE] = True, True, variance_effects
-    free[:, [offset + j for j in without for offset in (0, count)]] = False
-    model = Model(design, free, frozenset(without), nodes, max_iterations)
-    model.check_identified()
-    fit = _fitted(model, _first_guess(model, falling))
+    """A first fit, with `free` effects and `without` some items. It is a proper maximum, or a `Failure`."""
+    items = tuple(j for j in range(len(design.item_names)) if j not in without)
+    if len(items) < FEWEST_ITEMS:
+        reasons = [reason for j, reason in design.unusable.items() if j in without]
+        raise Failure(": ".join([TOO_FEW_ITEMS, *reasons[:1]]))
+    free = np.zeros((len(design.terms), 2, len(design.item_names)), bool) if free is None else free.copy()
+    free[:, :, list(without)] = False
+    chosen = free.take(items, axis=2), settings.on_traits(design)
+    model, start = regression_model(
+        data, design.people, design.columns, design.terms, chosen, items, settings.form, settings.nodes
+    )
+    fit = _fitted(model, Start(start), design, settings)
     fit.covariance()
-    return fit
+    return CovariateFit(design, settings, free, fit)
 
 
-def _first_guess(model: Model, falling: Falling) -> Floats:
-    """The items' rough parameters among all people together, and no effects."""
-    design, start = model.design, np.zeros(model.free.shape)
-    kept = np.flatnonzero(model.free[0, : len(design.item_names)])
-    everyone = group_of(design.responses.T.take(kept, axis=0))
-    start[0, model.free[0]] = everyone.start(None if falling is None else falling[kept])
-    return start.take(model.positions)
+def _fitted(model: Model, start: Start, design: Design, settings: Settings) -> Fit:
+    _check_anchors(model.layout, design.given.take(model.scales.items, axis=1))
+    model, maximum = search(model, start, settings.max_iterations)
+    lower, upper = model.layout.bounds
+    if maximum.failure and len(outside := np.flatnonzero((maximum.x <= lower) | (maximum.x >= upper))):
+        maximum = replace(maximum, failure=_unbounded(model, design, int(outside[0])))
+    return converged(model, maximum)
 
 
-def _fitted(model: Model, start: Floats, covariance: Floats | None = None) -> CovariateFit:
-    """The maximum, on a grid that is fine enough for it."""
-    model.check_identified()
-    has_failed = False
-    while True:
-        maximum = model.climb(start, covariance)
-        if not model.is_too_coarse(maximum.x) and not maximum.failure:
-            return CovariateFit(model, maximum.x, maximum.value)
-        # A grid that is too coarse can be why a search failed, so a failed one is tried once more.
-        if maximum.failure and (has_failed or not model.is_too_coarse(maximum.x)):
-            raise model.failure(maximum.failure, maximum.x)
-        if 2 * model.nodes - 1 > _MOST_NODES:
-            reason = maximum.failure or "the posteriors are too narrow for the quadrature grid"
-            raise model.failure(reason, maximum.x)
-        has_failed = bool(maximum.failure)
-        model = replace(model, nodes=2 * model.nodes - 1)
-        start, covariance = (start, covariance) if has_failed else (maximum.x, None)
+def _check_anchors(layout: Layout, given: Mask) -> None:
+    """Each term needs items whose intercepts it leaves alone. An item that a level was not given is none."""
+    structure, is_fixed = layout.shape.structure, layout.index[1:, layout.shape.intercept_rows[0]] == ABSENT
+    for anchors in is_fixed & given:
+        if not anchors.any():
+            raise Failure("no usable anchor is left to tell DIF from a difference in the trait")
+        if structure and (reason := refusal(structure, np.flatnonzero(anchors).tolist())):
+            raise Failure(reason)
+
+
+def _unbounded(model: Model, design: Design, position: int) -> str:
+    layout, advice = model.layout, ""
+    layer, cell = np.argwhere(layout.cells == position)[0]
+    if cell < layout.shape.size:
+        row, column = divmod(cell, len(layout.shape.models))
+        what = f"the {layout.shape.rows[row]} of {design.item_names[model.scales.items[column]]}"
+    else:
+        free = layout.free_latent[position - layout.latent[0]]
+        what = f"the latent {free.kind.removeprefix('log_')}{free.traits}"
+        advice = "; with few people, try `variance_effects: false`" * (
+            free.kind == "log_variance" and layer > 0
+        )
+    return f"{f'the effect of {design.terms[layer - 1]} on ' if layer else ''}{what} ran to its bound{advice}"

@@ -13,9 +13,9 @@ from simstudy.dif import ItemTruth, ResponseData, Targets
 from ..irt.unfit_items import untested_failures
 from .design import Design
 from .dif_form import Location, judged_form
+from .effects import BOTH, effects
 from .fit import CovariateFit
 from .method import CovariateMethod, Hypothesis
-from .model import BOTH, effects
 from .residuals import Residuals, bivariate_residuals
 from .stepwise import Criterion, Ending, Rules, Search, Step, search
 
@@ -37,6 +37,7 @@ class IRTC(CovariateMethod):
 
         logit P(right) = a·θ + b + c′z + d′z·θ        θ ~ N(μ_z, σ_z²)
 
+    An ordered item has one c for all its logits, and a nominal item a c and a d for each.
     c is uniform DIF and d non-uniform DIF. μ_z and ln σ_z² are linear in z, with no constant. A set of
     effects v is tested by Wald's χ² = v′ Cov(v)⁻¹ v. With anchors, all other items have both effects, and
     each is tested in that one model. Without anchors, a search starts from the model without DIF:
@@ -159,7 +160,7 @@ class IRTC(CovariateMethod):
         return findings
 
     def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
-        return fit.wald(effects(fit.model.design, target.items, hypothesis.kinds, hypothesis.covariate))
+        return fit.wald(effects(fit.design, target.items, hypothesis.kinds, hypothesis.covariate))
 
     def notes(self, data: ResponseData) -> list[str]:
         notes = CovariateMethod.notes(self, data)
@@ -176,7 +177,7 @@ class IRTC(CovariateMethod):
 
     def _search(self, data: ResponseData) -> Search:
         rules = Rules(self.residuals, self.criterion, self.alpha, self.lone_slopes)
-        return search(self.baseline(data, ()), self.select(data).singles.items, rules)
+        return search(data, self.baseline(data, ()), self.select(data).singles.items, rules)
 
     def _searched(self, data: ResponseData) -> Iterator[Finding]:
         singles = self.select(data).singles
@@ -188,14 +189,14 @@ class IRTC(CovariateMethod):
             return
         if result.ended == "failed fit":
             warnings.warn(f"the search ended when {_ENDINGS[result.ended]}", stacklevel=1)
-        yield from untested_failures(result.fit.model.unfit, singles.items, data)
+        yield from untested_failures(result.fit.unfit, singles.items, data)
         for hypothesis in self.hypotheses(data):
             yield from self._decisions(result, singles, hypothesis)
         if self.estimates:
             yield from self._residuals(self.baseline(data, ()), singles)
         yield from self.item_effects(data, result.fit, singles)
         yield from self.latent_effects(data, result.fit)
-        design = result.fit.model.design
+        design = result.fit.design
         steps = [[*_names(design, *step[:2]), _FORMS[step.found]] for step in result.steps]
         extras = {"ended": result.ended, "steps": steps, "anchors": _anchors(result)}
         yield Finding("steps", "search", estimate=len(steps), extras=extras)
@@ -208,8 +209,10 @@ class IRTC(CovariateMethod):
         statistic, null, kinds, covariate = hypothesis
         steps = [step for step in result.steps if covariate in (None, step.covariate)]
         flagged = {step.item for step in steps if not set(kinds).isdisjoint(step.found)}
-        model = result.fit.model
-        freed = {s.item for s in steps if model.free[effects(model.design, [s.item], kinds, covariate)].any()}
+        model = result.fit
+        freed = {
+            s.item for s in steps if len(model.positions(effects(model.design, [s.item], kinds, covariate)))
+        }
         reasons = {**model.design.constant, **model.unfit} | {
             j: reason
             for (j, c), reason in result.untestable.items()
@@ -229,8 +232,8 @@ class IRTC(CovariateMethod):
 
     def _residuals(self, first: CovariateFit, singles: Targets) -> Iterator[Finding]:
         """Those of the model without DIF."""
-        covariates, name = first.model.design.covariates, _RESIDUALS[self.residuals]
-        fitted = singles.where(j not in first.model.without for (j,) in singles.parts)
+        covariates, name = first.design.covariates, _RESIDUALS[self.residuals]
+        fitted = singles.where(j not in first.without for (j,) in singles.parts)
         for covariate, sizes in zip(covariates, bivariate_residuals(first, self.residuals), strict=True):
             statistic = f"{name}:{covariate.name}" if len(covariates) > 1 else name
             yield fitted.finding(statistic, estimate=sizes[fitted.items])
@@ -242,13 +245,13 @@ def _names(design: Design, item: int, covariate: int) -> tuple[str, str]:
 
 def _anchors(result: Search) -> list[str]:
     """The items in the final model that have no DIF at all."""
-    model = result.fit.model
+    model = result.fit
     others = {*model.without, *(step.item for step in result.steps)}
     return [name for j, name in enumerate(model.design.item_names) if j not in others]
 
 
 def _told(result: Search) -> Iterator[str]:
-    design = result.fit.model.design
+    design = result.fit.design
 
     def told(step: Step) -> str:
         return "{} by {} ({})".format(*_names(design, step.item, step.covariate), _FORMS[step.found])
@@ -263,7 +266,7 @@ def _told(result: Search) -> Iterator[str]:
             "effect is likely to be overstated."
         )
     for pair, reason in result.untestable.items():
-        fate = "was left out of the model" if pair[0] in result.fit.model.without else "stays in the model"
+        fate = "was left out of the model" if pair[0] in result.fit.without else "stays in the model"
         yield "{} could not be tested by {}, and {}: {}.".format(*_names(design, *pair), fate, reason)
     for pair, reason in result.slopes_untested.items():
         if pair not in result.untestable:

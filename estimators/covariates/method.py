@@ -9,23 +9,34 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, Probability, Tags, options
+from simstudy.contract import Failure, Finding, PositiveCount, Probability, Tags, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
+from simstudy.dif.traits import TraitsOption, structure_for
 from simstudy.dif.truth import MARGINAL
 
 from ..common.cache import cached
 from ..common.cost import check_cost
 from ..common.example import example_data
 from ..irt.cost import fit_costs
-from ..irt.keying import falling_items
+from ..irt.form import BINARY_MODELS, Engine, Form, ModelName
+from ..irt.moments import trait_labels
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
 from ..model_based.method import ALL_ANSWERS
+from ..model_based.specification import (
+    USUAL_PRIOR,
+    FixedOption,
+    GroupsOption,
+    GuessingPriorOption,
+    ItemModelsOption,
+    SlopePriorOption,
+    Specification,
+)
 from .design import GROUP, Design, covariate_names, design_of
+from .effects import Effect, effects
 from .estimates import favoured, item_effects, latent_effects
-from .fit import CovariateFit, fit_covariates
-from .model import Effect, effects
+from .fit import CovariateFit, Settings, fit_covariates
 from .residuals import bivariate_residuals
 
 
@@ -39,13 +50,17 @@ class Hypothesis(NamedTuple):
 
 
 @options
-class CovariateMethod(ItemMethod):
-    """The options of methods that fit the 2PL with covariates.
+class CovariateMethod(ItemMethod, Specification):
+    """The options of methods that fit an item response model with covariates.
 
     Parameters
     ----------
     covariates
         The covariates to use, where the group is called ``group``. By default, all.
+    traits
+        Several traits, written as in a design; or those of the ``data``. By default one, unless the `model`
+        is ``generating``. Covariates act on each trait, and the traits' correlations are the same for
+        everyone.
     variance_effects
         Let the covariates act on the trait's log variance, as they do on its mean.
     estimates
@@ -66,18 +81,38 @@ class CovariateMethod(ItemMethod):
     confidence: Probability = 0.95
     nodes: Annotated[int, Field(ge=11, le=1000)] = 61
     max_iterations: PositiveCount = 300
+    model: ModelName = added("2PL")
+    item_models: ItemModelsOption = added(None)
+    traits: TraitsOption = added(None)
+    fixed: FixedOption = added(None)
+    unit_variance: bool = added(False)
+    guessing_prior: GuessingPriorOption = added(USUAL_PRIOR)
+    slope_prior: SlopePriorOption = added("none")
+    groups: GroupsOption = added("auto")
 
     @property
     def tags(self) -> Tags:
+        is_plain = (
+            self.form == Form() and self.traits is None
+        )  # its anchors are then selected as any method's
         return replace(
             super().tags,
+            item_types=self.fitted_types,
+            usually_binary=self.model in BINARY_MODELS and not self.item_models,
             takes_covariates=True,
             blanks=ALL_ANSWERS,
             deterministic=True,
             signs={"intercept_dif": 1},
-            model="2PL",
+            model=self.model,
+            engine=None
+            if is_plain
+            else Engine(self.form, self.fitted_traits, self.nodes, self.max_iterations),
             mended_failures=MENDED,
         )
+
+    @property
+    def fitted_traits(self) -> TraitsOption:
+        return self.traits or ("data" if self.model == "generating" else "one")
 
     def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
         """χ², df and p for one target, whose effects are free in the fit. May raise `Failure`."""
@@ -93,7 +128,12 @@ class CovariateMethod(ItemMethod):
             if name not in offered:
                 raise ValueError(f"covariates: the data have no '{name}'. They have {', '.join(offered)}")
         ItemMethod.check(self, data)
-        check_cost(fit_costs(data, None, self.nodes, terms=1 + len(self.used(data))))
+        self.check_model(data, self.select(data).anchors)
+        check_cost(
+            fit_costs(
+                data, structure_for(self.fitted_traits, data), self.nodes, terms=1 + len(self.used(data))
+            )
+        )
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -109,7 +149,7 @@ class CovariateMethod(ItemMethod):
     def notes(self, data: ResponseData) -> list[str]:
         """The items that spoilt the fit, and what the effects refer to."""
         try:
-            unfit = self.baseline(data, self.freed(data)).model.unfit
+            unfit = self.baseline(data, self.freed(data)).unfit
         except Failure:
             unfit = {}
         return [*left_out_notes(unfit, data), *self._scale_notes(data)]
@@ -125,7 +165,10 @@ class CovariateMethod(ItemMethod):
             f"{c.name} is '{c.levels[0]}'" if c.levels else f"{c.name} is at its mean of {c.centre:.4g}"
             for c in design.covariates
         )
-        sentences = [f"The trait has mean 0 and variance 1 where {baseline}."]
+        scale = (
+            "The baseline is" if self.form_for(data).free_variance else "The trait has mean 0 and variance 1"
+        )
+        sentences = [f"{scale} where {baseline}."]
         if len(design.covariates) > 1:
             sentences.append("Each effect holds the other covariates fixed.")
         if not all(covariate.levels for covariate in design.covariates):
@@ -164,24 +207,18 @@ class CovariateMethod(ItemMethod):
         """The model in which these items have DIF. Items without a finite estimate are left out."""
         design, kinds = self.design(data), self.overall[0].kinds
         without = {*design.constant, *(j for j in free if j in design.unusable)}
-        settings = (self.variance_effects, self.nodes, self.max_iterations)
+        settings = Settings(self.form_for(data), self.variance_effects, self.nodes, self.max_iterations)
         items = range(len(data.item_names))
 
         def fit_of(kept: tuple[int, ...]) -> CovariateFit:
             return fit_covariates(
-                design,
-                effects(design, free, kinds),
-                [j for j in items if j not in kept],
-                variance_effects=self.variance_effects,
-                nodes=self.nodes,
-                max_iterations=self.max_iterations,
-                falling=falling_items(data, items),
+                data, design, settings, effects(design, free, kinds), set(items) - set(kept)
             )
 
         def fit() -> CovariateFit:
             usable, anchors = tuple(j for j in items if j not in without), set(items) - set(free)
             found, unfit = without_unfit_items(data, usable, anchors, fit_of)
-            return replace(found, model=replace(found.model, unfit=unfit)) if unfit else found
+            return replace(found, unfit=unfit) if unfit else found
 
         key = ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings)
         return cached(data, key, fit)
@@ -199,12 +236,12 @@ class CovariateMethod(ItemMethod):
         except Failure as failure:
             yield from self.without_model(data, targets, str(failure))
             return
-        yield from untested_failures(baseline.model.unfit, targets.items, data)
+        yield from untested_failures(baseline.unfit, targets.items, data)
         hypotheses = self.hypotheses(data)
         for target in targets.each:
             try:
                 fit = self._freeing(baseline, target.items)
-                fit.covariance()  # fails unless the fit is a proper maximum
+                fit.fit.covariance()  # fails unless the fit is a proper maximum
             except Failure as failure:
                 yield from self.without_result(data, target, str(failure))
                 continue
@@ -228,8 +265,8 @@ class CovariateMethod(ItemMethod):
         return tests
 
     def _freeing(self, baseline: CovariateFit, items: Collection[int]) -> CovariateFit:
-        design = baseline.model.design
-        unusable = {**baseline.model.unfit, **design.unusable}
+        design = baseline.design
+        unusable = {**baseline.unfit, **design.unusable}
         if reasons := [unusable[j] for j in items if j in unusable]:
             raise Failure(reasons[0])
         return baseline.freeing(effects(design, items, self.overall[0].kinds))
@@ -259,11 +296,11 @@ class CovariateMethod(ItemMethod):
         yield from self.without_result(data, targets, reason)
         if len(data.group_names) == 2 and GROUP in self.used(data) and self.anchors != "others":
             names = ["focal_mean"] + ["focal_variance"] * self.variance_effects
-            yield from (Finding(name, "latent", failure=reason) for name in names)
+            traits = trait_labels(self.form_for(data).shape(data))[0]
+            yield from (Finding(name + trait, "latent", failure=reason) for name in names for trait in traits)
 
 
 @cache
 def _compile() -> None:
     data = example_data()
-    falling = falling_items(data, range(len(data.item_names)))
-    bivariate_residuals(fit_covariates(design_of(data, [GROUP]), falling=falling), "conditional")
+    bivariate_residuals(fit_covariates(data, design_of(data, [GROUP]), Settings()), "conditional")

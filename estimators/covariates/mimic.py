@@ -8,9 +8,9 @@ import numpy as np
 from simstudy.contract import Failure, Finding, Tags, options
 from simstudy.dif import ResponseData, Targets
 
+from .effects import effects
 from .fit import CovariateFit
 from .method import CovariateMethod, Hypothesis
-from .model import effects
 
 
 @options
@@ -26,7 +26,8 @@ class MIMIC(CovariateMethod):
         χ² = 2·(ℓ − ℓ₀)
 
     on as many degrees of freedom as the target has direct effects. Slopes are taken to be the same for
-    everyone, so DIF in them is found only as far as it shifts the curve.
+    everyone, so DIF in them is found only as far as it shifts the curve. An ordered item has one c for all
+    its logits, and a nominal item one for each.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ class MIMIC(CovariateMethod):
         return list(self.against_anchors(data))
 
     def test(self, fit: CovariateFit, target: Targets, hypothesis: Hypothesis) -> tuple[float, int, float]:
-        direct = effects(fit.model.design, target.items, hypothesis.kinds, hypothesis.covariate)
+        direct = effects(fit.design, target.items, hypothesis.kinds, hypothesis.covariate)
         try:
             nested = fit.fixing(direct)
         except Failure as failure:

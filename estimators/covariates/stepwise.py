@@ -8,9 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simstudy.contract import Failure
+from simstudy.dif import ResponseData
 
+from ..irt.layout import Mask
+from .effects import BOTH, Effect, effects
 from .fit import CovariateFit
-from .model import BOTH, Effect, Mask, effects
 from .residuals import Residuals, bivariate_residuals
 
 Criterion = Literal["none", "aic3", "bic"]
@@ -54,15 +56,16 @@ class Search:
     slopes_untested: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
-def search(first: CovariateFit, items: Collection[int], rules: Rules) -> Search:
+def search(data: ResponseData, first: CovariateFit, items: Collection[int], rules: Rules) -> Search:
     """From a fit without DIF, free the pair with the largest residual for as long as that finds DIF.
 
     No pair comes up twice, so the search ends.
     """
-    state, design = Search(first), first.model.design
-    penalty = {"none": 0.0, "aic3": 3.0, "bic": log(len(design.responses))}[rules.criterion]
+    state, design = Search(first), first.design
+    penalty = {"none": 0.0, "aic3": 3.0, "bic": log(len(design.people))}[rules.criterion]
     waiting = np.zeros((len(design.covariates), len(design.item_names)), bool)
     waiting[:, list(items)] = True
+    waiting[:, first.fit.items] &= first.fit.model.shape.free.any(axis=0)
     while (candidates := waiting & _may_be_freed(state)).any():
         sizes = np.where(candidates, bivariate_residuals(state.fit, rules.residuals), -1)
         covariate, item = divmod(int(sizes.argmax()), sizes.shape[1])
@@ -71,12 +74,14 @@ def search(first: CovariateFit, items: Collection[int], rules: Rules) -> Search:
             fit, found = _tried(state, item, covariate, rules)
         except Failure as failure:
             state.untestable[item, covariate] = str(failure)
-            if _set_aside(state, item):
+            if _set_aside(data, state, item):
                 continue
             state.ended = "failed fit"
             break
-        added = len(fit.estimates) - len(state.fit.estimates)
-        if not found or (penalty and 2 * (fit.log_likelihood - state.fit.log_likelihood) < penalty * added):
+        added = fit.size - state.fit.size
+        if not found or (
+            penalty and 2 * (fit.fit.log_likelihood - state.fit.fit.log_likelihood) < penalty * added
+        ):
             state.ended = "criterion" if found else "not significant"
             break
         state.fit = fit
@@ -86,9 +91,9 @@ def search(first: CovariateFit, items: Collection[int], rules: Rules) -> Search:
 
 def _may_be_freed(state: Search) -> Mask:
     """(covariates, items) pairs that are still constrained, where each covariate must keep one anchor."""
-    design = state.fit.model.design
+    design = state.fit.design
     constrained = np.ones((len(design.covariates), len(design.item_names)), bool)
-    constrained[:, list(state.fit.model.without)] = False
+    constrained[:, list(state.fit.without)] = False
     for step in state.steps:
         constrained[step.covariate, step.item] = False
     return np.asarray(constrained & (constrained.sum(axis=1, keepdims=True) > 1))
@@ -96,7 +101,7 @@ def _may_be_freed(state: Search) -> Mask:
 
 def _tried(state: Search, item: int, covariate: int, rules: Rules) -> tuple[CovariateFit, tuple[Effect, ...]]:
     """Steps (b) and (c): the model with both effects if the slope's is significant, else with the other."""
-    design, alpha = state.fit.model.design, rules.alpha
+    design, alpha = state.fit.design, rules.alpha
     if reason := design.separated.get((item, covariate)):
         raise Failure(reason)
     slope, intercept = (effects(design, [item], [kind], covariate) for kind in BOTH)
@@ -106,7 +111,7 @@ def _tried(state: Search, item: int, covariate: int, rules: Rules) -> tuple[Cova
             if fit.wald(intercept)[2] < alpha:
                 return fit, BOTH
             fit = fit.fixing(intercept) if rules.lone_slopes else fit
-            fit.covariance()  # fails unless the fit is a proper maximum
+            fit.fit.covariance()  # fails unless the fit is a proper maximum
             return fit, ("slope",)
     except Failure as failure:
         state.slopes_untested[item, covariate] = str(failure)
@@ -114,16 +119,14 @@ def _tried(state: Search, item: int, covariate: int, rules: Rules) -> tuple[Cova
     return fit, ("intercept",) if fit.wald(intercept)[2] < alpha else ()
 
 
-def _set_aside(state: Search, item: int) -> bool:
+def _set_aside(data: ResponseData, state: Search, item: int) -> bool:
     """A suspect that cannot be tested must not serve as an anchor, so it leaves the model.
 
     It stays if the model holds DIF that was found in it. False if the model cannot be fitted without it.
     """
     if all(step.item != item for step in state.steps):
         try:
-            fit = state.fit.dropping(item)
-            fit.covariance()
+            state.fit = state.fit.dropping(data, item)
         except Failure:
             return False
-        state.fit = fit
     return True

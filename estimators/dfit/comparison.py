@@ -12,7 +12,7 @@ from simstudy.dif.items import Floats
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.sampling.kinds import Sampling
-from ..irt.scored import is_plain, items_of
+from ..irt.scored import items_of
 from ..irt.separate import Linked
 from . import fitted, replication
 from .indices import Differences
@@ -63,7 +63,7 @@ def compare_concurrent(
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
         scores = fit.scores(group)[0]
-        if how.sampler.sampling != "parametric" or not is_plain(fit):
+        if how.sampler.sampling != "parametric" or not fit.model.shape.is_binary:
             sample = how.sampler.sample(fit, how.draws, how.covariance, rng)
             items = [fit.items[column] for column in columns]
             return fitted.replicated(fit, items, sample.sets, scores, how.focal_only), sample.extras

@@ -61,7 +61,8 @@ class Request:
         found, size = compared.differences.indices(compared.members), compared.differences.size
         singles = slice(len(targets.singles.names))  # the single items come first among the targets
         columns = compared.members[singles].argmax(axis=1)
-        of_items = self.cutoff * (np.array(data.categories)[compared.items] - 1.0) ** 2
+        ranges = np.where(np.equal(data.item_types, "nominal"), 1.0, np.subtract(data.categories, 1))
+        of_items = self.cutoff * ranges[compared.items] ** 2
         cutoffs = (compared.members * of_items).max(axis=1)
 
         def true(truth: ItemTruth) -> Indices:

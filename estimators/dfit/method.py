@@ -20,6 +20,7 @@ from ..irt.sampling.kinds import Sampling
 from ..irt.separate import Linked
 from ..model_based.linked import SeparateMethod, fewest_to_link
 from ..model_based.method import IRTMethod, ModelMethod
+from ..model_based.specification import SlopePriorOption
 from . import advice
 from .comparison import Replication, Respondents, Scoring, compare_concurrent, compare_linked
 from .findings import Request, Test
@@ -138,12 +139,12 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     draws: Annotated[PositiveCount, Field(le=100_000)] = 1000
     replicate_with: Literal["both", "focal"] = "both"
     alpha: Probability = 0.05
+    slope_prior: SlopePriorOption = "none"  # as in `SeparateMethod`
 
     def __post_init__(self) -> None:
         SeparateMethod.__post_init__(self)
         if self.fits_together:
             for name in (
-                "slope_prior",
                 "difficulty_prior",
                 "link_on",
                 "opposed_items",
@@ -173,7 +174,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         tags, request = super().tags, self._request
         return replace(
             tags,
-            item_types=("binary", "ordered"),
+            item_types=self.fitted_types,
             fewest_anchors=max(tags.fewest_anchors, fewest_to_link(self.linking, self.model)),
             needs_alpha=not self.tests.isdisjoint({"rule", "deletion", "replication"}),
             deterministic="replication" not in self.tests,

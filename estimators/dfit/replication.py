@@ -10,6 +10,7 @@ from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.linking import motion, sensitivity
 from ..irt.separate import Linked
+from ..irt.shape import ABSENT
 
 _POINTS, _POINTS_OF_SEVERAL = 31, 15  # along each trait
 
@@ -50,10 +51,10 @@ def linked_covariance(linked: Linked, kind: Information) -> Floats:
 
 def _cells(fit: Fit) -> tuple[NDArray[np.intp], Floats]:
     """(items, 3 for each group) positions among the estimates, and derivatives: 0 for what is not there."""
-    rows = [("slope", "intercept", "guessing").index(name) for name in fit.form.parameters]
+    own = fit.model.layout.index
     shape = len(fit.model.groups), 3, len(fit.items)
     index, factors = np.zeros(shape, np.intp), np.zeros(shape)
-    index[:, rows], factors[:, rows] = fit.model.layout.index, 1
+    index[:, : own.shape[1]], factors[:, : own.shape[1]] = own, own != ABSENT
     for group in range(shape[0]):
         guessing = fit.parameters(group).guessing
         factors[group, 2] *= guessing * (1 - guessing)  # it is estimated as its logit

@@ -16,8 +16,9 @@ from ..common.compiled import kernel
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.sampling.kinds import Sample
+from ..irt.shape import ABSENT
 from ..model_based.bands import by_traits, differences
-from ..model_based.true_values import true_unit
+from ..model_based.true_values import true_scale
 from .geometric import areas_with_noise
 from .measures import binary_difference, in_blocks, measures, measures_of_sets
 from .weights import Integral, Weighting
@@ -96,13 +97,18 @@ class BinaryDraws(Draws):
     def __init__(
         self, fit: Fit, targets: Targets, draws: int, covariance: Information, rng: np.random.Generator
     ) -> None:
-        index = fit.index(targets.items).ravel()
+        cells = fit.index(targets.items)
+        index = cells[cells != ABSENT]
         root = fit.root(index, covariance)
         noise = _normal_draws(rng, len(index), 1 + draws)
         noise[:, 0] = 0
         drawn: Floats = blas.dtrmm(1.0, root.T, noise.T, side=1, overwrite_b=True).T  # root @ noise
         drawn += fit.estimates[index, None]
-        super().__init__(fit.form.with_slopes(drawn.reshape(2, -1, len(targets.items), 1 + draws)))
+        if len(index) < cells.size:
+            known = fit.model.layout.values(fit.estimates, fit.columns(targets.items))
+            free, drawn = drawn, np.repeat(known[..., None], 1 + draws, axis=3)
+            drawn[cells != ABSENT] = free
+        super().__init__(drawn.reshape(*cells.shape, 1 + draws))
         self._members = targets.members[:, targets.items]
 
     def _measures(self, sets: Floats, weighting: Weighting) -> Floats:
@@ -148,9 +154,8 @@ class TrueValues:
 
     def at(self, truth: ItemTruth, theta: Floats) -> Floats:
         """(targets, points) D, at values of θ on the fitted scale."""
-        theta, traits = theta / true_unit(self._fit.form, truth), self._fit.model.traits
-        points = np.repeat(theta[:, None], traits, axis=1) if traits > 1 else theta
-        return self._targets.members @ truth.difference(points)
+        points = np.repeat(theta[:, None], self._fit.model.traits, axis=1)
+        return self._targets.members @ truth.difference(true_scale(self._fit.form, truth).true_theta(points))
 
     def at_one(self, theta: float) -> Callable[[ItemTruth], Any]:
         return self.of(lambda truth: self.at(truth, np.array([theta]))[:, 0])

@@ -8,11 +8,17 @@ over θ are sums over points, whose weights g(θ) add up to 1.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, expit
 
 from simstudy.dif.items import Floats
 
-from ..irt.form import probability
+
+def probability(parameters: Floats, theta: float) -> Floats:
+    """P at θ, for (groups, slope and intercept and perhaps logit guessing, ...) parameters."""
+    curves: Floats = expit(parameters[:, 0] * theta + parameters[:, 1])
+    if parameters.shape[1] > 2:
+        curves += expit(parameters[:, 2]) * (1 - curves)
+    return curves
 
 
 def binary_difference(parameters: Floats, members: Floats, theta: Floats) -> Floats:

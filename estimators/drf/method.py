@@ -15,12 +15,11 @@ from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
 from ..common.cost import Cost
-from ..irt.constant import constant_items
+from ..irt.constant import untestable_items
 from ..irt.cost import refit_costs
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.fixed_moments import PointData
-from ..irt.form import has_ordered_items
 from ..irt.sampling.kinds import Sampling
 from ..model_based.method import IRTMethod, ModelMethod
 from .cost import draw_costs
@@ -183,7 +182,7 @@ class DRF(Sampling, ModelMethod):
         is_corrected = self.intervals == "corrected" and bool(self.measures - {"signed"})
         return replace(
             super().tags,
-            item_types=("binary", "ordered"),
+            item_types=self.fitted_types,
             signs=dict.fromkeys(SIGNED, 1),
             caution=f"{_UNPEOPLED}. Use `weight: focal` with `calibrated: true`" * self._weighs_empty_tails,
             sound_options=self._sound_options,
@@ -248,7 +247,7 @@ class DRF(Sampling, ModelMethod):
             return ModelDraws(fit, targets, self.sample(fit, self.draws, self.covariance, rng))
 
         is_plain = self.sampling == "parametric" and self.weight == "uniform"
-        if is_plain and fit.model.traits == 1 and not has_ordered_items(data):
+        if is_plain and fit.model.shape.is_binary:
             binary = BinaryDraws(fit, targets, self.draws, self.covariance, rng)
             return self._request.findings(fit, targets, binary, general)
         draws = general()
@@ -260,7 +259,7 @@ class DRF(Sampling, ModelMethod):
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ModelMethod.notes(self, data)
         is_tried = self.weight == "uniform" and not (
-            has_ordered_items(data) or structure_for(self.traits, data)
+            set(data.item_types) != {"binary"} or structure_for(self.traits, data)
         )
         if "deviation" in self.measures and not is_tried:
             yield Doubt(
@@ -282,11 +281,11 @@ class DRF(Sampling, ModelMethod):
         if not chosen.anchors and not isinstance(data, PointData):
             raise Failure("they need anchors that are the same for all items")
         anchors = chosen.anchors or ()
-        constant = constant_items(data, anchors)
+        constant = untestable_items(data, anchors)
         tested = tuple(j for j in chosen.items if j not in constant)
         if not tested:
             raise Failure("every tested item is constant in a group")
-        fit = self._fit(data, anchors, tuple(j for j in range(chosen.item_count) if j not in constant))
+        fit = self._fit(data, anchors, tuple(range(chosen.item_count)))
         if not (tested := tuple(j for j in tested if j not in fit.left_out)):
             raise Failure("; ".join(fit.left_out.values()))
         whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)

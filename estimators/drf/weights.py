@@ -13,8 +13,7 @@ from simstudy.dif import ItemTruth
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
-from ..irt.group import Group
-from ..model_based.true_values import true_unit
+from ..model_based.true_values import true_scale
 
 Limits = tuple[float, float]
 
@@ -167,18 +166,19 @@ class Integral:
 
     def true(self, truth: ItemTruth) -> tuple[Floats, Floats]:
         """Points on the truth's scale, and their (points, 1) weights."""
-        unit = true_unit(self._fit.form, truth)
+        scale = true_scale(self._fit.form, truth)
         if self._weighting.weight == "empirical":
             (low, high), both = self._weighting.limits, [truth.density(group) for group in (0, 1)]
             theta = np.concatenate([points for points, _ in both])
             weights = np.concatenate([share * p for share, (_, p) in zip(self._shares, both, strict=True)])
-            weights *= (low <= theta * unit) & (theta * unit <= high)
+            fitted = scale.origin + theta * scale.unit
+            weights *= (low <= fitted) & (fitted <= high)
             return theta, weights[:, None] / weights.sum()
-        theta = self.theta / unit if self.theta.shape[1] > 1 else self.theta[:, 0] / unit
+        theta = scale.true_theta(self.theta if self.theta.shape[1] > 1 else self.theta[:, 0])
         if self._is_fixed:
             return theta, self.weights(self._fit.estimates[:, None])
-        latent = truth.means[..., None] * unit, truth.covariances[..., None] * unit**2
-        return theta, self._mixed(self._log_normals(*latent))
+        means, covariances = scale.latent(truth)
+        return theta, self._mixed(self._log_normals(means[..., None], covariances[..., None]))
 
     def _mixed(self, log_densities: Floats) -> Floats:
         used = np.flatnonzero(self._shares)
@@ -197,23 +197,14 @@ class Integral:
     def _departures(self) -> Floats:
         """(groups, points, 1) log ratios of each group's mean posterior to its fitted normal density.
 
+        The mean posterior is the empirical histogram of Bock and Aitkin (1981).
         A draw keeps these, and so moves the empirical density with its own means and variances.
         """
         model, ratios = self._fit.model, []
-        nodes = model.grid.nodes
         for group, parameters in zip(model.groups, model.of_groups(self._fit.estimates), strict=True):
-            (mean, variance), people = parameters[-2:], _people_at_nodes(group, parameters, nodes)
+            (mean, variance), (nodes, density) = parameters[-2:], group.histogram(parameters, model.grid)
             log_normal = -0.5 * ((nodes - mean) ** 2 / variance + np.log(variance))
-            seen = people > 0
-            ratio = np.log(people[seen] / group.size) - log_normal[seen]
+            seen = density > 0
+            ratio = np.log(density[seen]) - log_normal[seen]
             ratios.append(np.interp(self.theta[:, 0], nodes[seen], ratio))
         return np.array(ratios)[..., None]
-
-
-def _people_at_nodes(group: Group, parameters: Floats, nodes: Floats) -> Floats:
-    """The sum of the people's posteriors: the empirical histogram of Bock and Aitkin (1981).
-
-    The E-step's counts are (nodes, ...) with this in the last column, or (items, answers and blank, nodes).
-    """
-    counts = group.expected_counts(parameters, nodes)
-    return counts[:, -1] if counts.ndim == 2 else counts[0, :, : len(nodes)].sum(axis=0)

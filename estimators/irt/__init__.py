@@ -1,1 +1,5 @@
-"""The engine: item response models of one group or two, with their fits, covariances, links and scores."""
+"""The engine: one item response model for any items, groups, traits and covariates, and its fit.
+
+Its likelihood is the product of three independent choices: a model for each item (`items/`), a latent model
+(`likelihood/`, `regression.py`) and a parameter map (`layout.py`, `priors.py`).
+"""

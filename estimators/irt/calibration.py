@@ -5,21 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-from .constant import constant_items
-from .fit import TOO_FEW_ITEMS, Fit, converged, fit_together
-from .form import Form
-from .keying import falling_items
-from .layout import layout
-from .logistic import group_of
-from .model import Grid, Model
-from .search import search
+from .constant import untestable_items
+from .fit import Fit
+from .fitting import fit_together
 from .unfit_items import without_unfit_items
-
-_MAX_ITERATIONS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +32,10 @@ class Calibration:
 def calibrate_2pl(data: ResponseData, anchors: Sequence[int]) -> Calibration:
     """Marginal maximum likelihood. `anchors` link two groups. Raises `Failure` without convergence."""
     is_grouped = len(data.group_names) > 1
-    constant = constant_items(data, tuple(anchors)) if is_grouped else {}
+    constant = untestable_items(data, tuple(anchors)) if is_grouped else {}
 
     def proper(kept: tuple[int, ...]) -> Fit:
-        fit = fit_together(data, anchors, kept) if is_grouped else _one_group(data, kept)
+        fit = fit_together(data, anchors, kept)
         fit.covariance()
         return fit
 
@@ -52,10 +44,3 @@ def calibrate_2pl(data: ResponseData, anchors: Sequence[int]) -> Calibration:
     index, focal = fit.model.layout.index[0], fit.estimates[fit.model.layout.latent].tolist()
     se = np.sqrt(fit.covariance().diagonal())
     return Calibration(fit.items, constant | unfit, fit.estimates[index], se[index], *focal)
-
-
-def _one_group(data: ResponseData, items: tuple[int, ...]) -> Fit:
-    if len(items) < 3:
-        raise Failure(TOO_FEW_ITEMS)
-    model = Model((group_of(data.of_group(0).take(items, axis=0)),), layout(Form(), len(items)), Grid())
-    return converged(*search(model, model.start(falling_items(data, items)), _MAX_ITERATIONS), items)

@@ -1,33 +1,58 @@
-"""Items whose answers vary too little for a model to have finite estimates."""
+"""Items whose answers vary too little for finite estimates, or that too few groups were given for a test."""
+
+from collections.abc import Collection
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.dif import ResponseData
 
-from .form import has_ordered_items
-from .ordered.scales import category_counts, levels_of
+from .scales import category_counts, levels_of
 
 
-def constant_items(data: ResponseData, anchors: tuple[int, ...]) -> dict[int, str]:
-    """Items without a finite estimate, and why. An anchor needs two answers in the two groups together."""
+def given_items(data: ResponseData) -> NDArray[np.bool_]:
+    """(groups, items): where anybody in the group answered the item."""
+    return data.shared("given items", lambda: np.asarray(category_counts(data).any(axis=2)))
 
-    def answers_seen() -> tuple[list[int], np.typing.NDArray[np.bool_]]:
-        if has_ordered_items(data):
-            seen = category_counts(data).swapaxes(1, 2) > 0
-        else:
-            seen = np.array([[(data.of_group(g) == code).any(axis=1) for code in (0, 1)] for g in (0, 1)])
-        return np.flatnonzero(~seen.all(axis=(0, 1))).tolist(), seen
 
-    suspects, seen = data.shared("answers seen", answers_seen)
-    reasons = {}
-    for j in suspects:
-        name, used = data.item_names[j], seen[:, :, j]
+def constant_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
+    """Items without a finite estimate, and why. An anchor needs two answers in all groups together."""
+    counts, given, reasons = category_counts(data), given_items(data), {}
+    for j in _suspects(data):
+        name, used = data.item_names[j], counts[:, j] > 0
+        flat, keyless = given[:, j] & (used.sum(axis=1) < 2), given[:, j] & ~used[:, 0]
         if used.any(axis=0).sum() < 2:
             reasons[j] = f"{name} is constant"
-        elif j not in anchors and used.sum(axis=1).min() < 2:
-            group = int(used[0].sum() > 1)
-            state = "is constant" if used[group].any() else "has no answers"
-            reasons[j] = f"{name} {state} in the group '{data.group_names[group]}'"
-        elif j not in anchors and len(levels_of(used.astype(np.intp), is_shared=False)) < 2:
-            reasons[j] = f"no cut of {name}'s scale has people of both groups on both sides"
+        elif j not in anchors and flat.any():
+            reasons[j] = f"{name} is constant in the group '{data.group_names[flat.argmax()]}'"
+        elif data.item_types[j] == "nominal" and keyless.any() and (j not in anchors or not used[:, 0].any()):
+            reasons[j] = f"nobody in the group '{data.group_names[keyless.argmax()]}' chose the key of {name}"
+        elif j not in anchors and len(levels_of(counts[:, j], is_shared=False)) < 2:
+            whose = "both groups" if len(counts) == 2 else "every group"
+            reasons[j] = f"no cut of {name}'s scale has people of {whose} on both sides"
     return reasons
+
+
+def untestable_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
+    """Those, and the items that only one group was given, unless they are anchors."""
+    given, reasons = given_items(data), constant_items(data, anchors)
+    for j in _suspects(data):
+        if j not in anchors and given[:, j].sum() == 1 < len(given):
+            lacking, having = (data.group_names[g] for g in (given[:, j].argmin(), given[:, j].argmax()))
+            where = (
+                f"no answers in the group '{lacking}'"
+                if len(given) == 2
+                else f"answers only in the group '{having}'"
+            )
+            reasons.setdefault(j, f"{data.item_names[j]} has {where}")
+    return dict(sorted(reasons.items()))
+
+
+def _suspects(data: ResponseData) -> list[int]:
+    """The items with a category that some group never uses."""
+
+    def find() -> list[int]:
+        used = np.count_nonzero(category_counts(data).min(axis=0), axis=1)
+        return list(np.flatnonzero(used < np.maximum(data.categories, 2)).tolist())
+
+    return data.shared("unused categories", find)

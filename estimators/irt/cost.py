@@ -6,7 +6,7 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.structure import Structure
 
 from ..common.cost import Cost
-from .traits.model import axis_nodes, most_nodes
+from .grid import first_grid
 
 _SECONDS_PER_POINT = {2: 3e-9, 3: 3e-9, 4: 1.4e-8}  # and person, by the number of correlated traits
 
@@ -18,11 +18,11 @@ def fit_costs(data: ResponseData, structure: Structure | None, nodes: int, terms
     if structure is None:
         yield Cost({"nodes": nodes, "people": people, "items": items}, remedy, seconds=1e-9)
     elif structure.kind == "simple":
-        each, traits = axis_nodes(structure, nodes), len(structure.names)
+        each, traits = first_grid(structure, nodes).size, len(structure.names)
         sizes = {f"points ({each} nodes on each of {traits} traits)": each**traits, "people": people}
         yield Cost(sizes, remedy, seconds=_SECONDS_PER_POINT[traits])
     else:
-        each = min(axis_nodes(structure, nodes), most_nodes(structure))
+        each = first_grid(structure, nodes).size
         yield Cost({"points": each**2, "people": people, "items": items}, remedy, seconds=1e-9)
     count = terms * sum(data.categories)
     sizes = {"parameters": count, "columns of their information": count}

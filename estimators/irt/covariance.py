@@ -30,33 +30,45 @@ _RATE_TOLERANCE, _MOST_REFINEMENTS = 1e-5, 5
 _LARGEST_ASYMMETRY = 1e-3
 
 
-def covariance_of(model: Model, x: Floats, kind: Information, known: NDArray[np.bool_]) -> Floats:
-    """The covariance of the estimates `x`; 0 for those that count as `known`. May raise `Failure`."""
-    if not known.any():
-        return _covariance(model, x, kind, np.arange(len(x)))
-    covariance, free = np.zeros((len(x), len(x))), np.flatnonzero(~known)
-    covariance[np.ix_(free, free)] = _covariance(model, x, kind, free)
+def covariance_of(
+    model: Model,
+    x: Floats,
+    kind: Information,
+    known: NDArray[np.bool_],
+    information: Callable[[Information], Floats],
+) -> Floats:
+    """The covariance of the estimates `x`; 0 for those that count as `known`. May raise `Failure`.
+
+    `information` gives the observed one or the cross-product, which a fit keeps.
+    """
+    free = np.flatnonzero(~known)
+    if kind in ("oakes", "richardson", "supplemented_em"):
+        route = {"oakes": _oakes, "richardson": _richardson, "supplemented_em": _supplemented_em}[kind]
+        found = _inverted(_symmetric(route(_Neighbourhood(model, x, free))), "observed")
+    else:
+        name = "cross-product" if kind == "cross_product" else "observed"
+        found = _inverted(_part(information(kind), free), name)
+    if kind == "sandwich":
+        _inverted(meat := _part(_meat(model, x), free), "cross-product")
+        found = _symmetric(found @ meat @ found)
+    if len(free) == len(x):
+        return found
+    covariance = np.zeros((len(x), len(x)))
+    covariance[np.ix_(free, free)] = found
     return covariance
 
 
-def _covariance(model: Model, x: Floats, kind: Information, free: NDArray[np.intp]) -> Floats:
-    if kind == "sandwich":
-        return _sandwich(model, x, free)
-    if kind == "observed" or kind == "cross_product":
-        return _inverted(_part(model.information(x, kind), free), kind.replace("_", "-"))
-    route = {"oakes": _oakes, "richardson": _richardson, "supplemented_em": _supplemented_em}[kind]
-    return _inverted(_symmetric(route(_Neighbourhood(model, x, free))), "observed")
+def _meat(model: Model, x: Floats) -> Floats:
+    """White's (1982) sandwich has the cross-product between two inverses of the observed information.
 
-
-def _sandwich(model: Model, x: Floats, free: NDArray[np.intp]) -> Floats:
-    """White (1982): the cross-product between two inverses of the observed information.
-
-    A prior's precision stays in the cross-product. Without it, a shrunken estimate would be credited with its
-    small variance and not charged with its bias.
+    A case weight multiplies a person's gradient, and so counts twice here. A prior's precision stays in.
+    Without it, a shrunken estimate would be credited with its small variance and not charged with its bias.
     """
-    bread, meat = _covariance(model, x, "observed", free), _part(model.information(x, "cross_product"), free)
-    _inverted(meat, "cross-product")
-    return _symmetric(bread @ meat @ bread)
+    if not model.is_weighted:
+        return model.information(x, "cross_product")
+    weighted = (gradients * weights[:, None] for weights, gradients in model.gradients(x))
+    precision = model.priors.precision(x, exact=False) if model.priors else np.zeros(1)
+    return sum((own.T @ own for own in weighted), precision)
 
 
 def _inverted(information: Floats, name: str) -> Floats:
@@ -84,10 +96,10 @@ class _Neighbourhood:
         self.steps = _STEP / np.sqrt(np.maximum(curvature, (_STEP / _LONGEST_STEP) ** 2))
 
     @cached_property
-    def _counts(self) -> list[Floats]:
-        """The E-step at the estimates. Most displacements leave one group's as it is."""
+    def _counts(self) -> list[list[list[Floats]]]:
+        """The E-step at the estimates. Most displacements leave most groups' as it is."""
         groups = zip(self._model.groups, self._model.of_groups(self._x), strict=True)
-        return [group.expected_counts(parameters, self._model.grid.nodes) for group, parameters in groups]
+        return [group.expected_counts(parameters, self._model.grid) for group, parameters in groups]
 
     def _point(self, displacement: Floats) -> Floats:
         point = self._x.copy()
@@ -102,20 +114,19 @@ class _Neighbourhood:
 
     def e_step(self, displacement: Floats) -> Map:
         """The gradient of Q(· | here): the complete-data objective, expected given the answers."""
-        model, nodes = self._model, self._model.grid.nodes
-        here, counts = model.of_groups(self._point(displacement)), self._counts.copy()
-        for g in np.flatnonzero((here != model.of_groups(self._x)).any(axis=1)):
-            counts[g] = model.groups[g].expected_counts(here[g], nodes)
+        model, counts = self._model, self._counts.copy()
+        moved = zip(model.of_groups(self._point(displacement)), model.of_groups(self._x), strict=True)
+        for g, (here, at_estimates) in enumerate(moved):
+            if (here != at_estimates).any():
+                counts[g] = model.groups[g].expected_counts(here, model.grid)
 
         def gradient(displacement: Floats) -> Floats:
-            x = self._point(displacement)
-            both, total = model.of_groups(x), np.zeros(len(x))
-            for g, group in enumerate(model.groups):
-                own = group.complete_gradient(both[g], nodes, counts[g])
-                total += np.bincount(model.layout.cells[g], own, len(x))[: len(x)]
-            if prior := model.form.prior:
-                total[model.layout.guessing] -= (x[model.layout.guessing] - prior.mean) / prior.sd**2
-            return total[self._free]
+            parameters = model.of_groups(x := self._point(displacement))
+            groups = zip(model.groups, parameters, counts, strict=True)
+            total = model.gradient(
+                parameters, [g.complete_gradient(p, model.grid, own) for g, p, own in groups]
+            )
+            return (total + model.priors.log_density(x)[1] if model.priors else total)[self._free]
 
         return gradient
 

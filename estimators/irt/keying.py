@@ -18,6 +18,7 @@ from ..common.compiled import kernel
 Falling = NDArray[np.bool_] | None  # for each item of a model; ``None`` where the total score will do
 
 _CLEAR = 3.0  # the z at which a correlation's sign is not chance
+_LIKELY = 2.0
 _HARMLESS_SHARE = 0.36  # of the items' loadings, that may be negative before the total score misleads
 _SURE_SHARE = 0.2  # with less, the correlations with the total score have the loadings' signs
 
@@ -27,11 +28,31 @@ def falling_items(data: ResponseData, items: Sequence[int], *, apart: bool = Fal
     if data.keying is not None:
         own = data.keying[list(items)]
         return np.asarray(own[np.arange(len(own)), (own != 0).argmax(axis=1)] < 0)
-    pool = tuple(items) if apart else None
-    loadings = data.shared(("loadings", pool), lambda: _loadings(data, pool))
+    loadings = _shared_loadings(data, tuple(items) if apart else None)
     if loadings is None or not _misleads(loadings[list(items)]):
         return None
     return np.asarray(loadings[list(items)] < 0)
+
+
+def directions(data: ResponseData, items: Sequence[int], traits: NDArray[np.intp] | None) -> Floats:
+    """For a prior on the size of slopes: −1 for these items where they fall with their trait, and else 1.
+
+    An item is taken to rise unless its answers say otherwise.
+    """
+    if data.keying is not None:
+        return np.where(np.asarray(falling_items(data, items)), -1.0, 1.0)
+    found = np.ones(len(items))
+    for own in (
+        [np.arange(len(items))] if traits is None else [np.flatnonzero(traits == t) for t in set(traits)]
+    ):
+        chosen = tuple(items[k] for k in own.tolist())
+        if (loadings := _shared_loadings(data, None if traits is None else chosen)) is not None:
+            found[own[loadings[list(chosen)] < -_LIKELY]] = -1
+    return found
+
+
+def _shared_loadings(data: ResponseData, pool: tuple[int, ...] | None) -> Floats | None:
+    return data.shared(("loadings", pool), lambda: _loadings(data, pool))
 
 
 def relations(responses: NDArray[np.int8]) -> Floats:
@@ -59,7 +80,7 @@ def _loadings(data: ResponseData, pool: tuple[int, ...] | None) -> Floats | None
     ``None`` if all of them rise.
     """
     chosen = slice(None) if pool is None else list(pool)
-    scores = _standardised(np.ascontiguousarray(data.responses.T[chosen]))
+    scores = _standardised(np.ascontiguousarray(data.points.T[chosen]))
     z = _with_the_rest(scores)
     if z.min() >= 0:
         return None

@@ -1,8 +1,7 @@
-"""Where each group's parameters sit in the vector of free ones."""
+"""The parameter map: which parameters are free, shared or fixed, and where each sits in one vector."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,198 +9,188 @@ from numpy.typing import NDArray
 from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
-from .form import Form, Parameter, Parameters
+from .moments import Free, Moments, free_in
+from .shape import ABSENT, Parameters, Positions, Shape
 
-CONSTANTS = np.array([0.0, 1.0])
-ABSENT = -1  # the position of a parameter that an item lacks
+Mask = NDArray[np.bool_]
 
-MEAN_BOUNDS = (-10.0, 10.0)
-VARIANCE_BOUNDS = (0.005, 50.0)
 _BOUNDS = {"slope": 20.0, "intercept": 50.0, "guessing": 50.0}
-
-
-class Free(NamedTuple):
-    """A latent parameter that is estimated."""
-
-    name: str
-    lower: float
-    upper: float
-
-
-Latent = tuple[tuple[Free | int, ...], ...]
-
-
-@dataclass(frozen=True)
-class Shape:
-    """Which parameters a model has.
-
-    Attributes
-    ----------
-    rows
-        The kind of parameter in each row of the arrays over parameters and items.
-    names
-        (rows, items) what each parameter is reported as; empty where the item lacks it.
-    latent
-        For each group, what its likelihood takes after the item parameters: each is `Free`, or else 0 or 1.
-        By default, one trait's mean and variance.
-    """
-
-    rows: tuple[Parameter, ...]
-    names: tuple[tuple[str, ...], ...]
-    latent: Latent | None = None
-
-    @classmethod
-    def binary(cls, form: Form, items: int) -> "Shape":
-        return cls(form.parameters, tuple((name,) * items for name in form.parameters))
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The vector holds the reference group's item parameters, then those of the focal group that are its
-    own, then the latent ones: with one trait the reference variance if free, the focal mean and its variance.
+    """A model's parameters come in layers: one for each group, or for each column of a regression.
+
+    The vector holds the first layer's item parameters, then those of each further layer that are its own, and
+    then the latent ones.
 
     Attributes
     ----------
     index
-        (groups, parameters, items) positions, or `ABSENT`.
-    cells
-        (groups, all that a group's likelihood takes) positions in the vector followed by `CONSTANTS`.
-        A parameter that an item lacks is the constant 0.
-    free_latent
-        What is at the positions `latent`.
-    fixed_moments
-        1 if the focal mean is not a parameter, and 2 if the focal variance is not either.
+        (layers, rows, items) positions in the vector, or `ABSENT`.
+    known
+        (layers, rows, items) the values where they are `ABSENT`.
+    moments
+        Each layer's latent parameters.
+    given
+        (groups, items): which groups were given each item.
     """
 
-    form: Form
     shape: Shape
-    index: NDArray[np.intp]
-    cells: NDArray[np.intp]
-    size: int
-    free_latent: tuple[Free, ...]
-    fixed_moments: int = 0
+    index: Positions
+    known: Floats
+    moments: Moments
+    given: Mask
 
     @cached_property
-    def latent(self) -> NDArray[np.intp]:
+    def free_latent(self) -> tuple[Free, ...]:
+        """What is at the positions `latent`."""
+        return free_in(self.moments)
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.index.max()) + 1 + len(self.free_latent)
+
+    @cached_property
+    def latent(self) -> Positions:
         """Positions of the free means, variances and correlations."""
         return np.arange(self.size - len(self.free_latent), self.size)
 
     @cached_property
-    def present(self) -> NDArray[np.bool_]:
-        """(parameters, items): which parameters each item has."""
-        return np.asarray(self.index[0] != ABSENT)
+    def _filled(self) -> tuple[Positions, Floats]:
+        position, layers = dict(zip(self.free_latent, self.latent, strict=True)), len(self.index)
+        latent = [[position[m] if isinstance(m, Free) else ABSENT for m in own] for own in self.moments]
+        moments = [[np.nan if isinstance(m, Free) else m for m in own] for own in self.moments]
+        cells = np.hstack([self.index.reshape(layers, -1), latent])
+        values = np.hstack([self.known.reshape(layers, -1), moments])[cells == ABSENT]
+        constants, which = np.unique(values, return_inverse=True)
+        cells[cells == ABSENT] = self.size + which
+        return cells, constants
 
     @cached_property
-    def is_full(self) -> bool:
-        """Whether every item has every parameter."""
-        return bool(self.present.all())
+    def cells(self) -> Positions:
+        """(layers, all that a likelihood takes) positions in the vector followed by the `constants`."""
+        return self._filled[0]
+
+    @cached_property
+    def constants(self) -> Floats:
+        return self._filled[1]
+
+    def layers(self, x: Floats) -> Floats:
+        """(layers, all that a likelihood takes) values."""
+        return np.concatenate((x, self.constants)).take(self.cells)
+
+    def values(self, sets: Floats, columns: list[int] | slice = slice(None)) -> Floats:
+        """(layers, rows, items, ...) item parameters, from one vector or from (size, n) of them."""
+        index = self.index[:, :, columns]
+        values: Floats = sets[index]
+        if (absent := index == ABSENT).any():
+            values[absent] = self.known[:, :, columns][absent].reshape(-1, *(1,) * (sets.ndim - 1))
+        return values
+
+    def latent_values(self, sets: Floats) -> list[Floats]:
+        """The (layers, traits or pairs, n) means, variances and correlations of (size, n) vectors."""
+        constants = np.broadcast_to(self.constants[:, None], (len(self.constants), sets.shape[1]))
+        first = self.size - len(self.latent)
+        values = np.vstack([sets[first:], constants])[self.cells[:, self.shape.size :] - first]
+        return np.split(values, [self.shape.traits, 2 * self.shape.traits], axis=1)
 
     def rows(self, parameters: Parameters = "all") -> list[int]:
-        """The rows that hold these kinds of parameter."""
+        """The rows in which parameters of these kinds are estimated."""
         kinds = parameters.split("_and_")
-        return [row for row, kind in enumerate(self.shape.rows) if parameters == "all" or kind in kinds]
+        return [row for row, kind in self._estimated if parameters == "all" or kind in kinds]
 
     @cached_property
-    def guessing(self) -> NDArray[np.intp]:
-        """Positions of the guessing parameters, each once."""
-        return np.unique(self.index[:, self.rows("guessing")])
+    def _estimated(self) -> list[tuple[int, str]]:
+        return [(row, kind) for row, kind in enumerate(self.shape.rows) if self.shape.free[row].any()]
+
+    def positions(self, parameters: Parameters) -> Positions:
+        """Those of all the parameters of these kinds, each once."""
+        index = self.index[:, self.rows(parameters)]
+        return np.unique(index[index != ABSENT])
+
+    @cached_property
+    def guessing(self) -> Positions:
+        return self.positions("guessing")
+
+    @cached_property
+    def owners(self) -> Positions:
+        """For each position, the column of its item; −1 for a latent parameter."""
+        owners = np.full(self.size + 1, -1)  # `ABSENT` is the spare last position
+        owners[self.index] = np.arange(self.index.shape[2])
+        return owners[:-1]
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        upper = np.empty(self.size)
-        for row, kind in enumerate(self.shape.rows):
-            upper[self.index[:, row, self.present[row]]] = _BOUNDS[kind]
+        upper = np.empty(self.size + 1)
+        upper[self.index] = [[_BOUNDS[kind]] for kind in self.shape.rows]
         upper[self.latent] = [free.upper for free in self.free_latent]
         lower = -upper
         lower[self.latent] = [free.lower for free in self.free_latent]
-        return lower, upper
+        return lower[:-1], upper[:-1]
+
+    def excess(self, x: Floats) -> Floats:
+        """For each item, its furthest estimate as a share of the bound."""
+        return np.asarray(np.append(np.abs(x) / self.bounds[1], 0)[self.index].max(axis=(0, 1)))
 
     @cached_property
-    def shared(self) -> NDArray[np.bool_]:
-        """(parameters, items): where the groups have one value, or none."""
-        return np.asarray(self.index[0] == self.index[-1])
+    def differs(self) -> Mask:
+        """(groups − 1, rows, items): where a further group has a value of its own."""
+        return np.asarray(self.index[1:] != self.index[0])
 
-    def values(self, x: Floats) -> Floats:
-        """(groups, parameters, items, ...) from (size, ...) vectors; 0 where an item lacks the parameter."""
-        values: Floats = x[self.index]
-        values[:, ~self.present] = 0
-        return values
+    @cached_property
+    def shared(self) -> Mask:
+        """(rows, items): where all groups have one value, or none."""
+        return np.asarray(~self.differs.any(axis=0))
 
-    def sharing(self, shared: NDArray[np.bool_], fixed_moments: int | None = None) -> "Layout":
-        """The same items, with other parameters `shared`."""
-        equal = tuple(tuple(np.flatnonzero(row).tolist()) for row in shared)
-        fixed = self.fixed_moments if fixed_moments is None else fixed_moments
-        return shaped(self.form, self.shape, equal, fixed)
+    def sharing(self, shared: Mask, moments: Moments | None = None) -> "Layout":
+        """The same items and groups, with other parameters `shared`."""
+        return grouped(self.shape, moments or self.moments, self.given, shared)
 
     def expansion(self, nested: "Layout") -> Floats:
-        """The matrix that turns a nested layout's parameters into this one's."""
+        """The matrix that turns a nested layout's vector into this one's."""
         expansion = np.zeros((self.size, nested.size))
-        expansion[self.index[:, self.present], nested.index[:, self.present]] = 1
-        expansion[self.latent, nested.latent] = 1
+        both = (self.cells < self.size) & (nested.cells < nested.size)
+        expansion[self.cells[both], nested.cells[both]] = 1
         return expansion
 
     def total(self, informations: list[Floats]) -> Floats:
-        """The information about the free parameters, from each group's about its own."""
+        """The information about the vector, from each layer's about its own parameters."""
         total = np.zeros((self.size, self.size))
-        for g, information in enumerate(informations):
-            _add_free(total, self.cells[g], information)
+        for cells, information in zip(self.cells, informations, strict=True):
+            add_free(total, cells, cells, information)
         return total
 
 
-Equal = tuple[tuple[int, ...], ...] | None
+def grouped(shape: Shape, moments: Moments, given: Mask, shared: Mask) -> Layout:
+    """That of groups which have the (rows, items) `shared` parameters in common, and their own for the rest.
+
+    A group that was not given an item has no parameters of its own for it.
+    """
+    return _grouped(shape, moments, given.tobytes(), shared.tobytes())
 
 
 @lru_cache(maxsize=512)
-def layout(form: Form, items: int, equal: Equal = None, fixed_moments: int = 0) -> Layout:
-    """That of binary items on one trait."""
-    return shaped(form, Shape.binary(form, items), equal, fixed_moments)
-
-
-@lru_cache(maxsize=512)
-def shaped(form: Form, shape: Shape, equal: Equal = None, fixed_moments: int = 0) -> Layout:
-    """`equal` lists, for each row, the items in which two groups share it; ``None`` is one group."""
-    present = np.array(shape.names) != ""
-    items = present.shape[1]
-    index = np.full((1 if equal is None else 2, *present.shape), ABSENT)
-    index[:, present] = np.arange(present.sum())
-    if equal is not None:
-        own = present & np.array([~np.isin(np.arange(items), shared) for shared in equal])
-        index[1][own] = present.sum() + np.arange(own.sum())
-    blocks = latent_of(form, shape, fixed_moments)[: len(index)]
-    free = free_in(blocks)
-    size = int(index.max()) + 1 + len(free)
-    position = {cell: size - len(free) + k for k, cell in enumerate(free)} | {0: size, 1: size + 1}
-    slopes = np.full((len(index), 0 if "slope" in shape.rows else items), position[1])
-    of_items = np.where(present, index, position[0]).reshape(len(index), -1)
-    cells = np.hstack([slopes, of_items, [[position[cell] for cell in block] for block in blocks]])
-    return Layout(form, shape, index, cells, size, free, fixed_moments)
-
-
-def latent_of(form: Form, shape: Shape, fixed_moments: int) -> Latent:
-    """Each group's latent block."""
-    reference = Free("reference_variance", *VARIANCE_BOUNDS) if form.free_variance else 1
-    mean, variance = Free("focal_mean", *MEAN_BOUNDS), Free("focal_variance", *VARIANCE_BOUNDS)
-    return shape.latent or (
-        (0, reference),
-        (0 if fixed_moments else mean, 1 if fixed_moments == 2 else variance),
-    )
-
-
-def free_in(blocks: Latent) -> tuple[Free, ...]:
-    """The free latent parameters, each once, in the order of the vector."""
-    return tuple(dict.fromkeys(cell for block in blocks for cell in block if isinstance(cell, Free)))
+def _grouped(shape: Shape, moments: Moments, given_bytes: bytes, shared_bytes: bytes) -> Layout:
+    given = np.frombuffer(given_bytes, bool).reshape(len(moments), -1)
+    is_later = given & (given.cumsum(axis=0) > 1)
+    own = shape.free & ~np.frombuffer(shared_bytes, bool).reshape(shape.free.shape) & is_later[:, None]
+    own[0] = shape.free
+    index = np.where(own, own.cumsum().reshape(own.shape) - 1, ABSENT)
+    index = np.where(own, index, index[0])
+    return Layout(shape, index, np.broadcast_to(shape.known, index.shape), moments, given)
 
 
 @kernel
-def add_at(total: Floats, cells: NDArray[np.intp], values: Floats) -> None:
+def add_at(total: Floats, cells: Positions, values: Floats) -> None:
     for k in range(len(cells)):
         total[cells[k]] += values[k]
 
 
 @kernel
-def _add_free(total: Floats, cells: NDArray[np.intp], values: Floats) -> None:
-    """Add a square matrix at `cells`, but for the rows and columns of the constants."""
-    for k in range(len(cells)):
-        for m in range(len(cells)):
-            if max(cells[k], cells[m]) < len(total):
-                total[cells[k], cells[m]] += values[k, m]
+def add_free(total: Floats, rows: Positions, columns: Positions, values: Floats) -> None:
+    """Add a matrix at these positions, but for those of the constants."""
+    for k in range(len(rows)):
+        for m in range(len(columns) if rows[k] < len(total) else 0):
+            if columns[m] < len(total):
+                total[rows[k], columns[m]] += values[k, m]

@@ -10,7 +10,7 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from .form import Form
-from .optimise import maximise
+from .optimise import Start, maximise
 
 Linking = Literal["mean_sigma", "mean_mean", "stocking_lord", "haebara"]
 
@@ -135,7 +135,7 @@ def _closest(reference: ItemParameters, focal: ItemParameters, form: Form, score
     # Without DIF, the focal group's own intercept is the reference group's plus slope · shift.
     shift = reference.slope @ (focal.intercept - reference.intercept) / (reference.slope @ reference.slope)
     start, bounds = np.array([np.clip(shift, -4, 4), 0.0])[:free], _BOUNDS[:free]
-    maximum = maximise(objective, information, start, (-bounds, bounds), _MAX_ITERATIONS)
+    maximum = maximise(objective, information, Start(start), (-bounds, bounds), _MAX_ITERATIONS)
     if maximum.failure:
         raise Failure("no link brings the anchors' curves together")
     return line(maximum.x)

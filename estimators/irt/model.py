@@ -1,210 +1,212 @@
-"""The likelihood of one group or of two together, with its prior and its starting values."""
+"""A model: groups' likelihoods, the map from one vector to their parameters, and the priors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from math import ceil
-from typing import ClassVar, Literal, Self
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from simstudy.dif.items import Floats
 
-from .expected import logistic_sums
+from .breakdown import breakdown
+from .expected import expected_scores
 from .form import Form
-from .group import Group
-from .keying import Falling
-from .layout import CONSTANTS, Layout, add_at
+from .grid import Grid, grid_of, most_nodes
+from .layout import Layout, add_at
+from .likelihood import Likelihood
+from .moments import correlation_matrix
+from .priors import Priors
+from .scales import Scales
+from .shape import Positions, Shape
 
-Information = Literal["observed", "cross_product"]
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Equally spaced quadrature nodes on [−reach, reach]."""
-
-    size: int = 61
-    reach: float = 6.0
-
-    @cached_property
-    def nodes(self) -> Floats:
-        return np.linspace(-self.reach, self.reach, self.size)
-
-    @property
-    def spacing(self) -> float:
-        return 2 * self.reach / (self.size - 1)
-
-    def resolves(self, precision: float) -> bool:
-        """Whether the nodes are close enough for a posterior of this precision.
-
-        Summing a normal density over nodes h apart errs by about 2·exp(−2π²·sd²/h²): 3e-5 at sd = 0.75·h.
-        """
-        return bool(precision**-0.5 >= 0.75 * self.spacing)
-
-
-grid_of = lru_cache(maxsize=64)(Grid)
+Matrix = Literal["observed", "cross_product", "rough"]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The first group is the reference and fixes the scale; a second has a free mean and variance.
+    """Each group has a layer of the `layout`. The first is the reference group.
 
-    As it stands this is the model of binary items on one trait. Others override what differs.
     Items are given by their `columns` in the model, and `sets` is a (size, n) array of parameter vectors.
+    `directions` is as `Priors` takes it; by default all items rise.
     """
 
-    most_nodes: ClassVar[int] = 1000
-
-    groups: tuple[Group, ...]
+    form: Form
+    scales: Scales
+    groups: tuple[Likelihood, ...]
     layout: Layout
     grid: Grid
+    directions: Floats | None = None
 
     @property
-    def form(self) -> Form:
-        return self.layout.form
+    def shape(self) -> Shape:
+        return self.layout.shape
 
     @property
     def traits(self) -> int:
-        return 1
+        return self.shape.traits
 
     @property
-    def notes(self) -> Mapping[int, str]:
-        """By position in the test, what the model does about an item's unused categories."""
-        return {}
+    def is_weighted(self) -> bool:
+        return self.groups[0].case_weights is not None
 
     def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
         """The traits that these items depend on."""
-        return (0,)
+        structure = self.shape.structure
+        return (
+            tuple(np.flatnonzero(structure.loads[list(columns)].any(axis=0)).tolist()) if structure else (0,)
+        )
 
     def resampled(self, people: Sequence[NDArray[np.intp]]) -> Self:
         """The same model, with the same parameters, for these positions of people in each group."""
         return replace(self, groups=tuple(g.resampled(p) for g, p in zip(self.groups, people, strict=True)))
 
-    def of_groups(self, x: Floats) -> Floats:
-        """For each group: its item parameters, mean and variance."""
-        return np.concatenate((x, CONSTANTS)).take(self.layout.cells)
+    # From the vector to the groups' parameters, and their derivatives back.
 
-    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
-        """(groups, traits, n) means and (groups, traits, traits, n) covariances."""
-        constants = np.broadcast_to(CONSTANTS[:, None], (2, sets.shape[1]))
-        first = self.layout.size - len(self.layout.latent)
-        values = np.vstack([sets[first:], constants])[self.layout.cells[:, -2:] - first]
-        return values[:, :1], values[:, None, 1:]
+    def of_groups(self, x: Floats) -> Sequence[Floats] | Floats:
+        """What each group's likelihood takes."""
+        return self.layout.layers(x)
 
-    def expected_scores(self, sets: Floats, columns: Sequence[int], theta: Floats) -> Floats:
-        """(groups, items, points, n) at `theta`, which is (points,), or (points, traits) with several."""
-        values = self.form.with_slopes(sets[self.layout.index[:, :, columns]])
-        scores = logistic_sums(values[:, :2], np.tile(CONSTANTS, (len(columns), 1)), theta)
-        if values.shape[1] > 2:
-            scores += expit(values[:, 2, :, None]) * (1 - scores)
-        return scores
+    def gradient(self, parameters: Sequence[Floats] | Floats, gradients: Sequence[Floats]) -> Floats:
+        """That by the vector, from each group's by its own `parameters`."""
+        layout = self.layout
+        total = np.zeros(layout.size + len(layout.constants))
+        for g, own in enumerate(gradients):
+            add_at(total, layout.cells[g], own)
+        return total[: layout.size]
 
-    def admits(self, sets: Floats) -> NDArray[np.bool_]:
-        """For each set, whether it is in the parameter space."""
-        return np.asarray((np.diagonal(self.latent(sets)[1], axis1=1, axis2=2) > 0).all(axis=(0, 2)))
+    def _information(self, x: Floats, kind: Matrix) -> Floats:
+        groups = zip(self.groups, self.of_groups(x), strict=True)
+        return self.layout.total([getattr(group, kind)(own, self.grid) for group, own in groups])
 
-    def is_valid(self, parameters: Floats) -> bool:
-        """Whether one group's likelihood can be taken at its parameters."""
-        return bool(parameters[-1] > 0)
+    def gradients(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """A block of people at a time: their weights, and their (people, size) gradients without them."""
+        for group, cells, own in zip(self.groups, self.layout.cells, self.of_groups(x), strict=True):
+            for weights, gradients in group.gradients(own, self.grid):
+                yield weights, gradients @ (cells[:, None] == np.arange(len(x)))
 
-    def scores(self, x: Floats, group: int, items_of: int) -> tuple[Floats, Floats]:
-        """EAP scores and posterior SDs of a group's people, by their own prior and some group's items."""
-        both, first = self.of_groups(x), self.layout.cells.shape[1] - self.latent_cells
-        parameters = np.concatenate([both[items_of][:first], both[group][first:]])
-        return self.groups[group].scores(parameters, self.grid.nodes)
+    def pooled(self, layers: Floats) -> Floats:
+        """The vector for values like ``layout.layers``. Those that groups share are averaged."""
+        cells, x = self.layout.cells, np.empty(self.layout.size + len(self.layout.constants))
+        first, people = layers[0], sum(group.size for group in self.groups)
+        for g in range(1, len(cells)):
+            x[cells[g]] = layers[g]
+            first = first + (cells[0] == cells[g]) * (self.groups[g].size / people) * (layers[g] - layers[0])
+        x[cells[0]] = first
+        return x[: self.layout.size]
 
     @property
-    def latent_cells(self) -> int:
-        """How many of a group's parameters, at the end, describe its latent distribution."""
-        return len(self.layout.shape.latent[0]) if self.layout.shape.latent else 2
+    def _cells_with_priors(self) -> Positions:
+        return self.layout.cells
+
+    # The objective.
 
     def log_likelihood(self, x: Floats) -> tuple[float, Floats]:
         """The marginal log-likelihood and its gradient."""
-        total, gradient, nodes = 0.0, np.zeros(len(x) + len(CONSTANTS)), self.grid.nodes
-        both, cells = self.of_groups(x), self.layout.cells
+        total, gradients, parameters = 0.0, [], self.of_groups(x)
         for g, group in enumerate(self.groups):
-            if not self.is_valid(both[g]):
+            value, gradient = group.log_likelihood(parameters[g], self.grid)
+            if not value > -np.inf:
                 return -np.inf, np.zeros(len(x))
-            value, slope = group.log_likelihood(both[g], nodes)
             total += value
-            add_at(gradient, cells[g], slope)
-        return total, gradient[: len(x)]
+            gradients.append(gradient)
+        return total, self.gradient(parameters, gradients)
+
+    @cached_property
+    def priors(self) -> Priors | None:
+        form = self.form
+        guessing = (form.prior.mean, form.prior.sd) if form.prior and len(self.layout.guessing) else None
+        if not (guessing or form.slope_prior or form.difficulty_prior):
+            return None
+        directions = np.ones(len(self.shape.models)) if self.directions is None else self.directions
+        return Priors(
+            self.layout,
+            self._cells_with_priors,
+            guessing,
+            form.slope_prior,
+            form.difficulty_prior,
+            directions,
+        )
+
+    def log_prior(self, x: Floats) -> float:
+        return self.priors.log_density(x)[0] if self.priors else 0.0
 
     def objective(self, x: Floats) -> tuple[float, Floats]:
         """What a fit maximises: the log-likelihood plus `log_prior`; and its gradient."""
         value, gradient = self.log_likelihood(x)
-        if prior := self.form.prior:
-            gradient[self.layout.guessing] -= (x[self.layout.guessing] - prior.mean) / prior.sd**2
-            value += self.log_prior(x)
-        return value, gradient
+        if not self.priors:
+            return value, gradient
+        log_prior, pull = self.priors.log_density(x)
+        return value + log_prior, gradient + pull
 
-    def log_prior(self, x: Floats) -> float:
-        """Without its constant. A guessing parameter that the groups share counts once."""
-        if not (prior := self.form.prior):
-            return 0.0
-        z = (x[self.layout.guessing] - prior.mean) / prior.sd
-        return -float(z @ z) / 2
+    def information(self, x: Floats, kind: Matrix = "cross_product") -> Floats:
+        """The priors' precision is part of each kind."""
+        information = self._information(x, kind)
+        return (
+            information + self.priors.precision(x, exact=kind == "observed") if self.priors else information
+        )
 
-    def information(self, x: Floats, kind: Information | Literal["rough"] = "cross_product") -> Floats:
-        """The prior's precision is part of each kind."""
-        groups = zip(self.groups, self.of_groups(x), strict=True)
-        information = self.layout.total([getattr(group, kind)(p, self.grid.nodes) for group, p in groups])
-        if prior := self.form.prior:
-            information[self.layout.guessing, self.layout.guessing] += prior.sd**-2
-        return information
+    # What a search needs.
 
-    def first_information(self, start: Floats) -> Floats | None:
-        """What a search starts from, where something quicker than the cross-product will do."""
-        is_rough = len(self.groups) == 2 and self.form.name != "3PL"
-        return self.information(start, "rough") if is_rough else None
+    @property
+    def steering(self) -> tuple[Matrix, Matrix]:
+        """The information from which a search starts, and that with which it starts again."""
+        is_rough = len(self.groups) > 1 and self.traits == 1 and "guessing" not in self.shape.rows
+        return "rough" if is_rough else "cross_product", "cross_product"
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether guessing is estimated without a prior, so that its maximum may lie at 0."""
+        return self.form.prior is None and len(self.layout.guessing) > 0
 
     def adequate_grid(self, x: Floats) -> Grid:
-        """Its own grid, or one that holds the groups' distributions and resolves the narrowest posterior."""
-        grid, precision, needed = self.grid, 0.0, 0.0
-        for group, parameters in zip(self.groups, self.of_groups(x), strict=True):
-            mean, variance = parameters[-2:].tolist()
-            precision = max(precision, group.precision(parameters, grid.nodes).max() + 1 / variance)
-            needed = max(needed, abs(mean) + 4 * variance**0.5)
-        spacing = grid.spacing if grid.resolves(precision) else grid.spacing / 2
-        reach = grid.reach if needed <= grid.reach else float(ceil(needed + 1))
-        return grid_of(round(2 * reach / spacing) + 1, reach)
+        """Its own grid, or one that holds the people and is finer for the narrowest posterior."""
+        if breakdown(self.layout, x):
+            return grid_of(
+                most_nodes(self.shape.structure) + 1
+            )  # a finer grid would only take longer to say so
+        groups = list(zip(self.groups, self.of_groups(x), strict=True))
+        narrowest = min(group.narrowest(own, self.grid) for group, own in groups)
+        return self.grid.adequate(
+            narrowest, max(group.reach(own) for group, own in groups), self.shape.structure
+        )
 
-    def start(self, falling: Falling = None) -> Floats:
-        """Rough values for each group apart, linked by the means of the anchors' parameters."""
-        items = self._rough_items(falling)
-        mean, sd = self._link(items[0], items[1]) if len(items) == 2 else (0.0, 1.0)
-        unit = min(max(np.abs(items[0, 0]).mean(), 0.5), 3.0) if self.form.free_variance else 1.0
-        latent = [unit**2] * self.form.free_variance + [mean * unit, (sd * unit) ** 2] * (len(items) - 1)
-        return self.pooled(items[:, -len(self.layout.shape.rows) :], latent)
+    # What sets of parameters say about each group.
 
-    def _rough_items(self, falling: Falling) -> Floats:
-        """(groups, parameters, items), each group on its own scale. Rasch items cannot fall."""
-        falling = None if self.form.name == "Rasch" else falling
-        return np.array([own.start(falling).reshape(-1, self.layout.index.shape[2]) for own in self.groups])
+    def latent(self, sets: Floats) -> tuple[Floats, Floats]:
+        """(groups, traits, n) means and (groups, traits, traits, n) covariances."""
+        means, variances, correlations = self.layout.latent_values(sets)
+        sd, each = np.sqrt(np.abs(variances)), range(self.traits)
+        covariances = (
+            np.moveaxis(correlation_matrix(correlations.mT, self.traits), 1, -1)
+            * sd[:, None]
+            * sd[:, :, None]
+        )
+        covariances[:, each, each] = variances
+        return means, covariances
 
-    def excess(self, x: Floats) -> Floats:
-        """For each item, its furthest estimate as a share of the bound."""
-        return np.asarray(self.layout.values(np.abs(x) / self.layout.bounds[1]).max(axis=(0, 1)))
+    def expected_scores(self, sets: Floats, columns: Sequence[int], theta: Floats) -> Floats:
+        """(groups, items, points, n) at `theta`, which is (points,), or (points, traits) with several."""
+        columns = list(columns)
+        values = self.layout.values(sets, columns)
+        return expected_scores(self.shape, columns, values, self.scales.gains[:, columns], theta)
 
-    def _link(self, reference: Floats, focal: Floats) -> tuple[float, float]:
-        """Put `focal` on the reference group's scale, in place, and return that group's mean and SD."""
-        anchors = (self.layout.index[0] == self.layout.index[1]).all(axis=0)
-        if reference[0, anchors] @ focal[0, anchors] < 0:
-            focal[0] *= -1  # with items keyed both ways, θ may point either way
-        (slope, intercept), (focal_slope, focal_intercept) = reference[:2, anchors], focal[:2, anchors]
-        squares = slope @ slope + 1e-3
-        sd = min(max(slope @ focal_slope / squares, 0.4), 2.5)
-        mean = min(max(slope @ (focal_intercept - intercept) / squares, -3.0), 3.0)
-        focal[0] /= sd
-        focal[1] -= focal[0] * mean
-        return mean, sd
+    def admits(self, sets: Floats) -> NDArray[np.bool_]:
+        """For each set, whether it is in the parameter space."""
+        _, variances, correlations = self.layout.latent_values(sets)
+        admitted = (variances > 0).all(axis=(0, 1))
+        if self.shape.pairs:
+            admitted &= (
+                np.linalg.eigvalsh(correlation_matrix(correlations.mT, self.traits))[..., 0] > 0
+            ).all(axis=0)
+        if self.shape.descending.size:
+            values = self.layout.values(sets).reshape(len(self.groups), self.shape.size, -1)
+            admitted &= np.greater(*values[:, self.shape.descending].swapaxes(0, 1)).all(axis=(0, 1))
+        return np.asarray(admitted)
 
-    def pooled(self, items: Floats, latent: Floats | list[float]) -> Floats:
-        """The free vector for (groups, parameters, items) values, averaging those that are shared."""
-        x, index = np.empty(self.layout.size + 1), self.layout.index  # `ABSENT` is the spare last position
-        x[index[-1]], x[self.layout.latent] = items[-1], latent
-        share = self.groups[-1].size / sum(group.size for group in self.groups)
-        x[index[0]] = items[0] + (index[0] == index[-1]) * share * (items[-1] - items[0])
-        return x[:-1]
+    def scores(self, x: Floats, group: int, items_of: int) -> tuple[Floats, Floats]:
+        """EAP scores and posterior SDs of a group's people, by their own prior and some group's items."""
+        parameters, first = self.of_groups(x), self.shape.size
+        own = np.concatenate([parameters[items_of][..., :first], parameters[group][..., first:]], axis=-1)
+        return self.groups[group].scores(own, self.grid)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,6 +19,14 @@ _RESTART_EVERY = 40
 _LARGEST_VARIANCE_INFLATION = 1e7
 
 
+class Start(NamedTuple):
+    """Where a search starts. It may know a first `covariance`, and the `objective` there."""
+
+    x: Floats
+    covariance: Floats | None = None
+    objective: tuple[float, Floats] | None = None
+
+
 @dataclass(frozen=True)
 class Maximum:
     """Where the search ended. `failure` is empty if that is a stationary point within the bounds."""
@@ -30,6 +39,8 @@ class Maximum:
 
 def inverse(information: Floats) -> Floats | None:
     """The inverse, or ``None`` unless the matrix is clearly positive definite."""
+    if not len(information):
+        return information
     root, status = lapack.dpotrf(information, lower=True)
     if status != 0:
         return None
@@ -41,37 +52,39 @@ def inverse(information: Floats) -> Floats | None:
 
 def nested_start(
     objective: Callable[[Floats], tuple[float, Floats]], start: Floats, information: Floats, pull: Floats
-) -> tuple[Floats, Floats | None]:
-    """Where to search a nested model from, and with what covariance.
+) -> Start:
+    """Where to search a nested model from.
 
     With H the larger fit's information, x its estimates and E the nested model's expansion into them, the
     quadratic approximation peaks where `information` = E′HE times the point is `pull` = E′Hx. That point is
     taken if it beats `start`.
     """
-    covariance = inverse(information)
-    if covariance is not None and objective(peak := covariance @ pull)[0] > objective(start)[0]:
-        return peak, covariance
-    return start, covariance
+    if (covariance := inverse(information)) is None:
+        return Start(start)
+    peak = covariance @ pull
+    starts = Start(start, covariance, objective(start)), Start(peak, covariance, objective(peak))
+    return max(starts, key=lambda own: own.objective[0] if own.objective else -np.inf)
 
 
 def maximise(
     objective: Callable[[Floats], tuple[float, Floats]],
     information: Callable[[Floats], Floats],
-    start: Floats,
+    start: Start,
     bounds: tuple[Floats, Floats],
     max_iterations: int,
-    covariance: Floats | None = None,
     floor: Floats | None = None,
     tolerance: float = STEP_TOLERANCE,
 ) -> Maximum:
-    """BFGS with backtracking, started from `covariance` or else the inverse of `information`.
+    """BFGS with backtracking, from the start's covariance or else the inverse of `information`.
 
     The fallback, when a step fails or progress is slow, is to start again from the information at the
     current point. It is made positive definite, so the next step leads uphill.
     To reach `bounds` is a failure, whereas a maximum may rest on `floor`.
     """
-    x = start
-    value, gradient = objective(x)
+    x, covariance, known = start
+    value, gradient = known or objective(x)
+    if not len(x):
+        return Maximum(x, value, 0)
     metric = _metric(information(x)) if covariance is None else covariance.copy()
     fresh = covariance is None
     for iteration in range(max_iterations):

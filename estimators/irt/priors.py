@@ -1,16 +1,15 @@
-"""Priors on slopes and difficulties, for a group that is calibrated on its own (Mislevy, 1986)."""
+"""Priors on item parameters (Mislevy, 1986). With any, the estimates are posterior modes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simstudy.contract import Number, Positive, options
-from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
-from .group import Group
-from .keying import Falling
+from .layout import Layout
+from .shape import ABSENT, Positions
 
 _LEAST_STARTING_SLOPE = 0.2
 
@@ -43,86 +42,90 @@ class DifficultyPrior:
     sd: Positive = 2.0
 
 
-@dataclass(frozen=True)
+class _Term(NamedTuple):
+    """n values z of k parameters each: their (k, n) positions, and z's first and second derivatives."""
+
+    positions: Positions
+    z: Floats
+    first: Floats
+    second: Floats
+
+
 class Priors:
-    """Each is standard normal in some z(slope, intercept). Estimates are modes in ln slope and difficulty."""
+    """Each prior is standard normal in some z: a logit of guessing, ln |slope|, or a difficulty.
 
-    slope: SlopePrior | None = None
-    difficulty: DifficultyPrior | None = None
+    A parameter that groups share has its prior once. Nominal items have none, since their slopes have either
+    sign, and may well be 0.
 
-    def __bool__(self) -> bool:
-        return bool(self.slope or self.difficulty)
+    Parameters
+    ----------
+    cells
+        The layers of ``layout.cells`` that hold item parameters, as opposed to effects on them.
+    guessing
+        The mean and SD of its logit.
+    directions
+        For each item, the sign that its first slope must have under a prior.
+    """
 
-    def standardised(self, slope: Floats, intercept: Floats) -> list[tuple[Floats, Floats, Floats]]:
-        """For each prior: (items,) z, and its (2, items) first and (2, 2, items) second derivatives."""
-        found, zero = [], np.zeros(len(slope))
-        if self.slope:
-            sd = self.slope.sdlog
-            first, second = np.array([1 / slope, zero]), np.array([[-(slope**-2), zero], [zero, zero]])
-            found.append(((np.log(slope) - self.slope.meanlog) / sd, first / sd, second / sd))
-        if self.difficulty:
-            sd, b = self.difficulty.sd, -intercept / slope
-            first, second = -np.array([b, zero + 1]) / slope, np.array([[2 * b, zero + 1], [zero + 1, zero]])
-            found.append(((b - self.difficulty.mean) / sd, first / sd, second / slope**2 / sd))
-        return found
+    def __init__(
+        self,
+        layout: Layout,
+        cells: Positions,
+        guessing: tuple[float, float] | None,
+        slope: SlopePrior | None,
+        difficulty: DifficultyPrior | None,
+        directions: Floats,
+    ) -> None:
+        self._layout, self._guessing, self._slope, self._difficulty = layout, guessing, slope, difficulty
+        if slope or difficulty:
+            terms = layout.shape.terms[[not model.own_slopes for model in layout.shape.item_models]]
+            slopes = np.unique(cells[:, terms[:, 0, :2][terms[:, 0, :2] != ABSENT]])
+            self._slopes = slopes[slopes < layout.size]
+            is_first = np.isin(self._slopes, cells[:, terms[:, 0, 0]])
+            self._signs = directions[layout.owners[self._slopes]] * (is_first & bool(slope))
+            pairs = cells[:, terms[terms[:, :, 0] != ABSENT][:, ::2]].reshape(-1, 2)
+            self._pairs = np.unique(pairs[pairs.min(axis=1) < layout.size], axis=0).T
 
-    def allow(self, slope: Floats) -> bool:
-        return bool((slope > 0).all() if self.slope else slope.all())
-
-
-class GroupWithPriors(Group):
-    """A group's likelihood times the priors. Both kinds of information include theirs."""
-
-    def __init__(self, group: Group, priors: Priors, item_count: int) -> None:
-        super().__init__(group.answers)
-        self._group, self._priors = group, priors
-        self._cells = np.arange(2 * item_count).reshape(2, -1)
-
-    def start(self, falling: Falling = None) -> Floats:
-        start, slopes = self._group.start(falling), self._cells[0]
-        signs = 1 if self._priors.slope else np.copysign(1, start[slopes])
-        start[slopes] = signs * np.maximum(signs * start[slopes], _LEAST_STARTING_SLOPE)
+    def allowed(self, start: Floats) -> Floats:
+        """A start whose slopes are clear of 0, and on the side of it that the prior covers."""
+        if self._slope or self._difficulty:
+            signs = np.where(self._signs != 0, self._signs, np.copysign(1, start[self._slopes]))
+            start[self._slopes] = signs * np.maximum(signs * start[self._slopes], _LEAST_STARTING_SLOPE)
         return start
 
-    def items(self, parameters: Floats) -> ItemParameters:
-        return self._group.items(parameters)
+    def _terms(self, x: Floats) -> Iterator[_Term]:
+        if self._guessing:
+            (mean, sd), positions = self._guessing, self._layout.guessing[None]
+            first = np.full(positions.shape, 1 / sd)
+            yield _Term(positions, (x[positions[0]] - mean) / sd, first, 0 * first[None])
+        if self._slope:
+            slope, sd = x[self._slopes], self._slope.sdlog
+            z = (np.log(np.abs(slope)) - self._slope.meanlog) / sd
+            yield _Term(self._slopes[None], z, 1 / slope[None] / sd, -1 / slope[None, None] ** 2 / sd)
+        if self._difficulty:
+            (slope, intercept), sd = (
+                np.concatenate([x, self._layout.constants])[self._pairs],
+                self._difficulty.sd,
+            )
+            b, one = -intercept / slope, np.ones(len(slope))
+            first, second = -np.array([b, one]) / slope, np.array([[2 * b, one], [one, 0 * one]]) / slope**2
+            yield _Term(self._pairs, (b - self._difficulty.mean) / sd, first / sd, second / sd)
 
-    def precision(self, parameters: Floats, nodes: Floats) -> Floats:
-        return self._group.precision(parameters, nodes)
-
-    def scores(self, parameters: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        return self._group.scores(parameters, nodes)
-
-    def log_likelihood(self, parameters: Floats, nodes: Floats) -> tuple[float, Floats]:
-        slope, intercept = parameters[self._cells]
-        if not self._priors.allow(slope):
-            return -np.inf, np.zeros(len(parameters))
-        value, gradient = self._group.log_likelihood(parameters, nodes)
-        for z, first, _ in self._priors.standardised(slope, intercept):
+    def log_density(self, x: Floats) -> tuple[float, Floats]:
+        """Without its constant; and its gradient."""
+        value, gradient = 0.0, np.zeros(len(x) + len(self._layout.constants))
+        if self._slope or self._difficulty:
+            slopes = x[self._slopes]
+            if not slopes.all() or (slopes * self._signs < 0).any():
+                return -np.inf, gradient[: len(x)]
+        for positions, z, first, _ in self._terms(x):
             value -= float(z @ z) / 2
-            gradient[self._cells] -= z * first
-        return value, gradient
+            np.subtract.at(gradient, positions, z * first)
+        return value, gradient[: len(x)]
 
-    def expected_counts(self, parameters: Floats, nodes: Floats) -> Floats:
-        return self._group.expected_counts(parameters, nodes)
-
-    def complete_gradient(self, parameters: Floats, nodes: Floats, counts: Floats) -> Floats:
-        gradient = self._group.complete_gradient(parameters, nodes, counts)
-        for z, first, _ in self._priors.standardised(*parameters[self._cells]):
-            gradient[self._cells] -= z * first
-        return gradient
-
-    def resampled(self, people: NDArray[np.intp]) -> Group:
-        return GroupWithPriors(self._group.resampled(people), self._priors, self._cells.shape[1])
-
-    def cross_product(self, parameters: Floats, nodes: Floats) -> Floats:
-        return self._with_precision(self._group.cross_product(parameters, nodes), parameters, exact=False)
-
-    def observed(self, parameters: Floats, nodes: Floats) -> Floats:
-        return self._with_precision(self._group.observed(parameters, nodes), parameters, exact=True)
-
-    def _with_precision(self, information: Floats, parameters: Floats, exact: bool) -> Floats:
+    def precision(self, x: Floats, exact: bool) -> Floats:
         """The Hessian of z²/2 is ∇z·∇z′ + z·∇²z. The first term alone is never indefinite."""
-        for z, first, second in self._priors.standardised(*parameters[self._cells]):
-            information[self._cells[:, None], self._cells] += first[:, None] * first + exact * z * second
-        return information
+        precision = np.zeros((len(x) + len(self._layout.constants),) * 2)
+        for positions, z, first, second in self._terms(x):
+            np.add.at(precision, (positions[:, None], positions), first[:, None] * first + exact * z * second)
+        return precision[: len(x), : len(x)]

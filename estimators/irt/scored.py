@@ -6,7 +6,6 @@ from typing import Protocol
 from simstudy.dif.items import Floats
 
 from .fit import Fit
-from .ordered.model import OrderedModel
 
 
 class ScoredItems(Protocol):
@@ -25,10 +24,5 @@ class _GroupItems:
         ]
 
 
-def is_plain(fit: Fit) -> bool:
-    """Whether its items are binary ones on one trait, which a slope, an intercept and guessing describe."""
-    return fit.model.traits == 1 and not isinstance(fit.model, OrderedModel)
-
-
 def items_of(fit: Fit, group: int) -> ScoredItems:
-    return fit.parameters(group) if is_plain(fit) else _GroupItems(fit, group)
+    return fit.parameters(group) if fit.model.shape.is_binary else _GroupItems(fit, group)

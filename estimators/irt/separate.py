@@ -4,24 +4,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import expit
 
 from simstudy.contract import Failure
-from simstudy.dif import ItemParameters
+from simstudy.dif import ItemParameters, ResponseData
 from simstudy.dif.items import Floats
 
 from .covariance import Information
-from .fit import TOO_FEW_ITEMS, Fit, converged, likelihood
+from .fit import Fit, converged
+from .fitting import grouped_model
 from .form import Form
-from .group import Group
-from .guessing import GuessingGroup
-from .keying import Falling
-from .layout import layout
+from .identification import TOO_FEW_ITEMS
 from .linking import Link, Linking
-from .model import Model, grid_of
-from .priors import GroupWithPriors, Priors
+from .model import Model
+from .optimise import Start
 from .search import search
+from .shape import ABSENT
 from .unfit_items import repeats
 
 _LEAST_SLOPE = 1e-4  # the search cannot tell a smaller one from 0
@@ -72,7 +69,7 @@ def estimates_of(fit: Fit, kind: Information, item_count: int) -> Estimates:
     jacobian = np.zeros((len(index), 3, 3))  # by slope, intercept and logit guessing
     jacobian[:, 0, 0], jacobian[:, 2, 2] = 1, items.guessing * (1 - items.guessing)
     jacobian[:, 1, 0], jacobian[:, 1, 1] = -difficulty / slope, -1 / slope
-    jacobian = jacobian[:, :, [("slope", "intercept", "guessing").index(p) for p in fit.form.parameters]]
+    jacobian = jacobian[:, :, : index.shape[1]] * (index != ABSENT)[:, None]
     blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
     values, covariance = np.full((item_count, 3), np.nan), np.full((item_count, 3, 3), np.nan)
     values[list(fit.items)] = np.transpose([slope, difficulty, items.guessing])
@@ -129,43 +126,45 @@ class Calibrator:
     form: Form
     nodes: int
     max_iterations: int
-    priors: Priors
 
     def fit(
-        self,
-        responses: NDArray[np.int8],
-        items: tuple[int, ...],
-        pooled: Fit | None = None,
-        falling: Falling = None,
+        self, data: ResponseData, groups: tuple[int, ...], items: tuple[int, ...], pooled: Fit | None = None
     ) -> Fit:
-        """Fit these rows of (items, people) responses, with guessing held at that of `pooled` if given.
+        """Fit these groups as one, with guessing held at that of `pooled` if given.
 
         An item whose estimate runs to its bound is left out, and the rest are fitted again.
-        Raises `Failure` if they do not converge. `falling` is for all rows.
+        Raises `Failure` if they do not converge.
         """
         while len(items) >= 3:
-            model, maximum = search(*self._model(responses, items, pooled, falling), self.max_iterations)
-            out = [items[k] for k in np.flatnonzero(model.excess(maximum.x) >= 1)] if maximum.failure else []
+            model, maximum = search(*self._model(data, groups, items, pooled), self.max_iterations)
+            out = (
+                [items[k] for k in np.flatnonzero(model.layout.excess(maximum.x) >= 1)]
+                if maximum.failure
+                else []
+            )
             if not out:
-                return converged(model, maximum, items)
+                return converged(model, maximum)
             # Of items that repeat each other, the first can stay.
-            copies = {max(j, k) for j in out for k in items if k != j and repeats(responses[j], responses[k])}
+            answers = np.hstack([data.of_group(g) for g in groups])
+            copies = {max(j, k) for j in out for k in items if k != j and repeats(answers[j], answers[k])}
             items = tuple(j for j in items if j not in (copies or out))
         raise Failure(TOO_FEW_ITEMS)
 
     def _model(
-        self, responses: NDArray[np.int8], items: tuple[int, ...], pooled: Fit | None, falling: Falling
-    ) -> tuple[Model, Floats]:
-        """The model, and its starting values."""
-        answers, grid = responses.take(items, axis=0), grid_of(self.nodes)
-        if pooled is None:
-            group = self._with_priors(likelihood(answers, self.form), len(items))
-            model = Model((group,), layout(self.form, len(items)), grid)
-            return model, model.start(None if falling is None else falling[list(items)])
-        start = pooled.estimates[pooled.index(items)[0]]
-        free = layout(replace(self.form, name="2PL", prior=None), len(items))
-        group = self._with_priors(GuessingGroup(answers, expit(start[2])), len(items))
-        return Model((group,), free, grid), start[:2].ravel()
-
-    def _with_priors(self, group: Group, item_count: int) -> Group:
-        return GroupWithPriors(group, self.priors, item_count) if self.priors else group
+        self, data: ResponseData, groups: tuple[int, ...], items: tuple[int, ...], pooled: Fit | None
+    ) -> tuple[Model, Start]:
+        """As in BILOG, a prior keeps every slope positive."""
+        form = self.form
+        if pooled:
+            guessing = pooled.parameters(0).guessing[pooled.columns(items)].tolist()
+            held = ((data.item_names[j], "guessing", g) for j, g in zip(items, guessing, strict=True))
+            form = replace(form, fixed=(*form.fixed, *held))
+        model, start = grouped_model(data, [groups], (), items, form, self.nodes)
+        if pooled:
+            layers = model.layout.layers(start)
+            layers[0, : model.shape.size] = pooled.model.layout.values(
+                pooled.estimates, pooled.columns(items)
+            ).ravel()
+            start = model.pooled(layers)
+        model = replace(model, directions=None)
+        return model, Start(model.priors.allowed(start) if model.priors else start)

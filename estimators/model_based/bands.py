@@ -10,9 +10,8 @@ from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
-from ..irt.form import ORDERED_MODELS
-from ..irt.layout import ABSENT
 from ..irt.sampling.kinds import Sampling
+from ..irt.shape import ABSENT
 
 _THETA = np.linspace(-4, 4, 49)
 _SIDE = np.linspace(-4, 4, 25)  # of a surface
@@ -102,10 +101,11 @@ def fitted_curves(fit: Fit, targets: Targets, rng: np.random.Generator) -> list[
 
 
 def _draws(fit: Fit, targets: Targets, rng: np.random.Generator) -> Floats:
-    if fit.form.name in ORDERED_MODELS:  # whose thresholds may have an order to keep
+    if fit.model.shape.sizes.max() > 2:  # whose thresholds may have an order to keep
         return Sampling().sample(fit, _DRAWS, "observed", rng).sets
     index = fit.index(targets.items).ravel()
     index = index[index != ABSENT]
+    index = index[np.sort(np.unique(index, return_index=True)[1])]
     sets = np.repeat(fit.estimates[:, None], _DRAWS, axis=1)
     sets[index] += fit.root(index) @ rng.standard_normal((_DRAWS, len(index))).T
     return sets

@@ -13,17 +13,18 @@ from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
 
 from ..common.cache import cached
-from ..irt.constant import constant_items
+from ..irt.constant import untestable_items
 from ..irt.covariance import Information
 from ..irt.fit import Fit
-from ..irt.keying import falling_items
+from ..irt.form import Form
 from ..irt.linking import POINTS, Link, Linking, link
-from ..irt.priors import DifficultyPrior, Priors, SlopePrior
+from ..irt.priors import DifficultyPrior
 from ..irt.separate import Calibrations, Calibrator, Estimates, Linked, estimates_of
 from ..irt.unfit_items import AT_BOUND, left_out_notes, without_unfit_items
 from .influence import dominated, opposed, opposed_notes, thin
 from .method import IRTMethod
 from .recovery import linked_estimates, recovery
+from .specification import SlopePriorOption
 
 OPPOSED = "the curve rises in one group and falls in the other, so the area is infinite"
 BY_CURVES = Sound(
@@ -38,9 +39,9 @@ class SeparateMethod(IRTMethod):
 
     Parameters
     ----------
-    slope_prior, difficulty_prior
+    difficulty_prior
         For separate calibrations: ``bilog`` for that program's prior, or a mapping. BILOG's default is to
-        have the first and not the second.
+        have a `slope_prior`, and not this one.
     link_on
         The group on whose scale Stocking and Lord's and Haebara's criteria are taken. Results are on the
         reference group's scale in either case.
@@ -55,7 +56,7 @@ class SeparateMethod(IRTMethod):
         one, spoils any link. ``leave_out`` links on the other items.
     """
 
-    slope_prior: SlopePrior | Literal["bilog", "none"] = "none"
+    slope_prior: SlopePriorOption = "none"
     difficulty_prior: DifficultyPrior | Literal["bilog", "none"] = "none"
     link_on: Literal["reference", "focal"] = "reference"
     covariance: Information = "observed"
@@ -65,8 +66,6 @@ class SeparateMethod(IRTMethod):
 
     def __post_init__(self) -> None:
         IRTMethod.__post_init__(self)
-        if self.model == "Rasch" and self.priors.slope:
-            raise ValueError("`slope_prior` cannot go with `model: Rasch`, whose slopes are 1")
         if self.anchors == "others" and (self.estimates or self.recovery):
             raise ValueError("`estimates` and `recovery` need one link, but `anchors: others` makes many")
 
@@ -90,14 +89,13 @@ class SeparateMethod(IRTMethod):
         return self.model == "3PL"
 
     @property
-    def priors(self) -> Priors:
-        slope = SlopePrior() if self.slope_prior == "bilog" else self.slope_prior
-        difficulty = DifficultyPrior() if self.difficulty_prior == "bilog" else self.difficulty_prior
-        return Priors(None if slope == "none" else slope, None if difficulty == "none" else difficulty)
+    def form(self) -> Form:
+        prior = DifficultyPrior() if self.difficulty_prior == "bilog" else self.difficulty_prior
+        return super().form if prior == "none" else replace(super().form, difficulty_prior=prior)
 
     def calibrate(self, data: ResponseData) -> Calibrations:
         """They do not depend on the anchors, so purification only links again. May raise `Failure`."""
-        calibrator = Calibrator(self.form, self.nodes, self.max_iterations, self.priors)
+        calibrator = Calibrator(self.form, self.nodes, self.max_iterations)
         pooled = self.pools_guessing
         key = ("fit apart", calibrator, pooled, self.covariance)
         return cached(data, key, lambda: _calibrate(data, calibrator, pooled, self.covariance))
@@ -105,7 +103,7 @@ class SeparateMethod(IRTMethod):
     def calibration_notes(self, data: ResponseData) -> list[str]:
         """The items that spoilt a group's fit."""
         try:
-            failures, constant = self.calibrate(data).failures, constant_items(data, ())
+            failures, constant = self.calibrate(data).failures, untestable_items(data, ())
         except Failure:
             return []
         return left_out_notes({j: why for j, why in failures.items() if j not in constant}, data)
@@ -230,14 +228,12 @@ def fewest_to_link(linking: str, model: str) -> int:
 
 
 def _calibrate(data: ResponseData, calibrator: Calibrator, pool: bool, kind: Information) -> Calibrations:
-    count, failures = len(data.item_names), constant_items(data, ())
+    count, failures = len(data.item_names), untestable_items(data, ())
     items = tuple(j for j in range(count) if j not in failures)
 
-    def fit(
-        responses: np.typing.NDArray[np.int8], where: str, pooled: Fit | None, is_reported: bool = True
-    ) -> Fit:
+    def fit(groups: tuple[int, ...], where: str, pooled: Fit | None, is_reported: bool = True) -> Fit:
         def proper(kept: tuple[int, ...]) -> Fit:
-            found = calibrator.fit(responses, kept, pooled, falling_items(data, range(count)))
+            found = calibrator.fit(data, groups, kept, pooled)
             if is_reported:
                 found.covariance(kind)
             return found
@@ -251,10 +247,10 @@ def _calibrate(data: ResponseData, calibrator: Calibrator, pool: bool, kind: Inf
     pooled, fits, estimates = None, [], []
     if pool:
         with _saying("in both groups together") as where:
-            pooled = fit(np.hstack([data.of_group(0), data.of_group(1)]), where, None, is_reported=False)
+            pooled = fit((0, 1), where, None, is_reported=False)
     for group in (0, 1):
         with _saying(f"in the group '{data.group_names[group]}'") as where:
-            fits.append(fit(data.of_group(group), where, pooled))
+            fits.append(fit((group,), where, pooled))
             estimates.append(estimates_of(fits[-1], kind, count))
             for j in np.flatnonzero(np.isnan(estimates[-1].values[:, 0])).tolist():
                 failures.setdefault(j, f"{where}, {data.item_names[j]} has slope 0, and so no difficulty")

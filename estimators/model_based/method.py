@@ -1,16 +1,16 @@
-"""The options that IRT methods share, and the steps of those that fit both groups in one model."""
+"""The options that IRT methods share, and the steps of those that fit all groups in one model."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, options
+from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.traits import TraitsOption, structure_for
@@ -18,15 +18,25 @@ from simstudy.dif.traits import TraitsOption, structure_for
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
 from ..common.example import example_data
-from ..irt.constant import constant_items
+from ..irt.constant import constant_items, untestable_items
 from ..irt.cost import fit_costs, refit_costs
-from ..irt.fit import Fit, fit_together
-from ..irt.fixed_moments import Point, PointData, fit_at_point
-from ..irt.form import ORDERED_MODELS, Engine, Form, GuessingPrior, ModelName, Parameters, has_ordered_items
-from ..irt.ordered.scales import unused_note
-from ..irt.traits import refusal
+from ..irt.fit import Fit
+from ..irt.fitting import fit_together
+from ..irt.fixed_moments import Point, PointData
+from ..irt.form import BINARY_MODELS, Engine, Form, ModelName
+from ..irt.scales import unused_note
+from ..irt.shape import Parameters
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
 from .bands import fitted_curves
+from .specification import (
+    USUAL_PRIOR,
+    FixedOption,
+    GroupsOption,
+    GuessingPriorOption,
+    ItemModelsOption,
+    SlopePriorOption,
+    Specification,
+)
 
 NULLS: dict[Parameters, str] = {
     "all": "equal_parameters",
@@ -38,28 +48,18 @@ NULLS: dict[Parameters, str] = {
 
 ALL_ANSWERS = "fits its model to all the answers that each person gave"
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
+ALL_FIXED = "the parameters that would be compared are fixed"
 UNUSED = "unused_categories"
-
-_USUAL_PRIOR = GuessingPrior()
 
 
 @options
-class IRTMethod(ItemMethod):
-    """The options of methods that fit an item response model. Methods that agree on them share their fits.
+class IRTMethod(ItemMethod, Specification):
+    """The options of methods that fit an item response model to groups.
 
     Parameters
     ----------
-    model
-        ``Rasch`` items have slope 1, and ``3PL`` items a lower asymptote: guessing.
-        Ordered items are ``graded`` (also by default) or generalised ``partial_credit`` items, and binary
-        ones beside them are 2PL. Under ``Rasch`` they are partial-credit items with slope 1.
     traits
         Several traits, written as in a design; or ``one``. By default, those of the data.
-        Separate calibrations fit one trait only.
-    unit_variance
-        Hold the reference group's variance at 1 in the Rasch model too, in place of estimating it.
-    guessing_prior
-        The 3PL's normal prior on the logit of guessing, as `{mean: ..., sd: ...}`; or ``none``.
     nodes
         Quadrature nodes on [−6, 6]; more are used when long or steep tests need them.
         Several traits start with a half or a third as many on each.
@@ -67,26 +67,36 @@ class IRTMethod(ItemMethod):
         Quasi-Newton steps before a fit counts as not converged.
     """
 
+    joins_groups: ClassVar[bool] = False  # whether it has a joint test of more than two
+
     model: ModelName = "2PL"
     unit_variance: bool = False
-    guessing_prior: GuessingPrior | Literal["none"] | None = _USUAL_PRIOR
+    guessing_prior: GuessingPriorOption = USUAL_PRIOR
     nodes: Annotated[int, Field(ge=11, le=1000)] = 61
     max_iterations: PositiveCount = 300
     traits: TraitsOption = None
+    slope_prior: SlopePriorOption = added("none")
+    item_models: ItemModelsOption = added(None)
+    fixed: FixedOption = added(None)
+    groups: GroupsOption = added("auto")
 
     def __post_init__(self) -> None:
-        if self.model != "3PL" and self._prior not in (None, _USUAL_PRIOR):
-            raise ValueError("`guessing_prior` needs `model: 3PL`")
-        if self.model in ORDERED_MODELS and "ordered" not in self.item_types:
+        Specification.__post_init__(self)
+        if self.model not in (*BINARY_MODELS, "generating") and "ordered" not in self.item_types:
             raise ValueError(f"`model: {self.model}` is for ordered items, but this method takes binary ones")
         if self.traits not in (None, "one") and (conflict := self._against_traits):
             raise ValueError(f"`traits` cannot go with {conflict}")
+        if self.groups == "all" and not self.joins_groups:
+            raise ValueError(
+                "compares two groups' curves. For `groups: all`, use wald, likelihood_ratio or lord"
+            )
 
     @property
     def tags(self) -> Tags:
         return replace(
             super().tags,
-            usually_binary=self.model not in ORDERED_MODELS,
+            usually_binary=self.model in BINARY_MODELS and not self.item_models,
+            groups="two" if not self.joins_groups else "all" if self.groups == "all" else "any",
             blanks=ALL_ANSWERS,
             model=self.model,
             engine=Engine(self.form, self.traits, self.nodes, self.max_iterations),
@@ -95,55 +105,35 @@ class IRTMethod(ItemMethod):
 
     def check(self, data: ResponseData) -> None:
         ItemMethod.check(self, data)
-        if self.model == "3PL" and has_ordered_items(data):
-            name = data.item_names[data.item_types.index("ordered")]
-            raise ValueError(f"`model: 3PL` takes binary items, but {name} is ordered")
-        if structure := structure_for(self.traits, data):
-            if conflict := "ordered items" if has_ordered_items(data) else self._against_traits:
-                reason = f"cannot fit several traits with {conflict}. To fit one, set `traits: one`"
-                raise Unsuitable(reason, "traits")
-            if reason := refusal(structure, self.select(data).anchors):
-                raise Unsuitable(reason, "anchors")
+        if structure_for(self.traits, data) and (conflict := self._against_traits):
+            raise Unsuitable(
+                f"cannot fit several traits with {conflict}. To fit one, set `traits: one`", "traits"
+            )
+        self.check_model(data, self.select(data).anchors)
         check_cost(self.costs(data))
 
     def costs(self, data: ResponseData) -> Iterator[Cost]:
         """What the work on data of this size takes."""
-        return fit_costs(data, self.form_for(data).structure, self.nodes)
+        return fit_costs(data, structure_for(self.traits, data), self.nodes, terms=len(data.group_names))
 
     @property
     def fits_together(self) -> bool:
-        """Whether both groups are in one model, as opposed to being calibrated apart."""
+        """Whether the groups are in one model, as opposed to being calibrated apart."""
         return False
 
     @property
     def _against_traits(self) -> str:
         """What rules out several traits, if anything does."""
-        if not self.fits_together:
-            return "separate calibrations"
-        return f"`model: {self.model}`" if self.model in ("Rasch", "3PL") else ""
-
-    def form_for(self, data: ResponseData) -> Form:
-        """The model that is fitted to these data."""
-        form, structure = self.form.on(data), structure_for(self.traits, data)
-        return replace(form, structure=structure) if structure else form
-
-    @property
-    def form(self) -> Form:
-        free_variance = self.model == "Rasch" and not self.unit_variance
-        return Form(self.model, free_variance, self._prior if self.model == "3PL" else None)
-
-    @property
-    def _prior(self) -> GuessingPrior | None:
-        return self.guessing_prior if isinstance(self.guessing_prior, GuessingPrior) else None
+        return "" if self.fits_together else "separate calibrations"
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
-        _compile(type(self), self.model)  # type: ignore[arg-type]  # classes are hashable
+        _compile(type(self), "2PL" if self.model == "generating" else self.model)  # type: ignore[arg-type]  # classes are hashable
 
 
 @options
 class ModelMethod(IRTMethod):
-    """The options of methods that fit both groups at once.
+    """The options of methods that fit all groups at once.
 
     Parameters
     ----------
@@ -198,10 +188,9 @@ class ModelMethod(IRTMethod):
         findings: list[Finding] = []
         for targets, items in self._models(data):
             anchors = targets.anchors or ()
-            constant = constant_items(data, anchors)
-            if constant:
-                findings += self._holding(data, targets, constant)
-                targets, items = _without(constant, targets, items)
+            if untestable := untestable_items(data, anchors):
+                findings += self._holding(data, targets, untestable)
+                targets = _without(untestable, targets)
             if not targets.names:
                 continue
             try:
@@ -209,7 +198,7 @@ class ModelMethod(IRTMethod):
                 if fit.left_out:
                     findings += untested_failures(fit.left_out, targets.items, data)
                     findings += self._holding(data, targets, fit.left_out)
-                    targets = _without(fit.left_out, targets, items)[0]
+                    targets = _without(fit.left_out, targets)
                 if targets.names:
                     # Other models' draws do not depend on whether this one could be saved.
                     own = deepcopy(rng) if fit.left_out else rng
@@ -229,7 +218,7 @@ class ModelMethod(IRTMethod):
         if self.fits_together:
             left_out = {j: reason for fit, _ in self._fits(data) for j, reason in fit.left_out.items()}
             yield from left_out_notes(left_out, data)
-        if has_ordered_items(data):
+        if max(data.categories) > 2:
             yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
@@ -245,11 +234,11 @@ class ModelMethod(IRTMethod):
         """Each model that can be fitted, with the targets that are left in it."""
         for targets, items in self._models(data):
             anchors = targets.anchors or ()
-            targets, items = _without(constant_items(data, anchors), targets, items)
+            targets = _without(untestable_items(data, anchors), targets)
             if targets.names:
                 with suppress(Failure):
                     fit = self._fit(data, anchors, items)
-                    yield fit, _without(fit.left_out, targets, items)[0] if fit.left_out else targets
+                    yield fit, _without(fit.left_out, targets) if fit.left_out else targets
 
     def _models(self, data: ResponseData) -> Iterator[tuple[Targets, tuple[int, ...]]]:
         """The targets of each model to fit, and its items."""
@@ -267,7 +256,9 @@ class ModelMethod(IRTMethod):
             yield targets, whole
 
     def _fit(self, data: ResponseData, anchors: tuple[int, ...], items: tuple[int, ...]) -> Fit:
-        """That of these items, less any that spoil it. May raise `Failure`."""
+        """That of these items, less any that are constant or spoil it. May raise `Failure`."""
+        if constant := constant_items(data, anchors):
+            items = tuple(j for j in items if j not in constant)
         link, form = data.anchor_point if isinstance(data, PointData) else anchors, self.form_for(data)
 
         def proper(kept: tuple[int, ...]) -> Fit:
@@ -287,23 +278,21 @@ def shared_fit(
     nodes: int,
     limit: int,
 ) -> Fit:
-    """The fit of both groups, linked by anchors or by a point, that all methods use. May raise `Failure`."""
+    """The fit of all groups, linked by anchors or by a point, that all methods use. May raise `Failure`."""
     form = form.on(data)
 
     def fit() -> Fit:
-        if isinstance(link, Point):
-            return fit_at_point(data, link, items, form, nodes=nodes, max_iterations=limit)
         return fit_together(data, link, items, form, nodes=nodes, max_iterations=limit)
 
     return cached(data, ("fit together", form, isinstance(link, Point), link, items, nodes, limit), fit)
 
 
-def compared_rows(parameters: Parameters, form: Form) -> list[int]:
-    """The rows of a fit's item parameters that a test compares. Raises `ValueError` if it lacks them."""
-    names = form.parameters if parameters == "all" else parameters.split("_and_")
-    if missing := [name for name in names if name not in form.parameters]:
-        raise ValueError(f"parameters: the {form.name} model has no {missing[0]} to compare")
-    return [row for row, name in enumerate(form.parameters) if name in names]
+def check_compared(parameters: Parameters, form: Form) -> None:
+    """Raise `ValueError` if the model does not estimate the parameters that a test is to compare."""
+    for name in () if parameters == "all" else parameters.split("_and_"):
+        if name not in form.parameters:
+            fixed = f"{name} is fixed, so there is none" if name in replace(form, fixed=()).parameters else ""
+            raise ValueError(f"parameters: {fixed or f'the {form.name} model has no {name}'} to compare")
 
 
 def _noted(findings: Iterable[Finding], fit: Fit, data: ResponseData) -> list[Finding]:
@@ -314,18 +303,13 @@ def _noted(findings: Iterable[Finding], fit: Fit, data: ResponseData) -> list[Fi
     return [replace(finding, extras={**(finding.extras or {}), **notes}) for finding in findings]
 
 
-def _without(
-    unfit: Mapping[int, str], targets: Targets, items: tuple[int, ...]
-) -> tuple[Targets, tuple[int, ...]]:
-    """The targets, and the model's items, that are left when the `unfit` items are not."""
-    left = targets.where(unfit.keys().isdisjoint(part) for part in targets.parts)
-    return left, tuple(j for j in items if j not in unfit)
+def _without(unfit: Mapping[int, str], targets: Targets) -> Targets:
+    """The targets that hold none of these items."""
+    return targets.where(unfit.keys().isdisjoint(part) for part in targets.parts)
 
 
 @cache
 def _compile(method: type[IRTMethod], model: ModelName) -> None:
-    data, example = example_data(), method(model=model)
-    if model in ORDERED_MODELS:
-        data = replace(data, item_types=("ordered",) * len(data.item_names))
+    data, example = example_data(ordered=model not in BINARY_MODELS), method(model=model)
     example(data, np.random.default_rng(0))  # type: ignore[operator]  # every subclass is callable
     fit_together(data, data.anchors, form=example.form).covariance("cross_product")

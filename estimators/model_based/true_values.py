@@ -1,82 +1,136 @@
 """What a fitted model's parameters estimate in a simulation, on the scale that the model fixes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from simstudy.dif import CategoryParameters, ItemTruth
+from simstudy.dif import ItemTruth
 from simstudy.dif.items import Floats
 
 from ..irt.form import Form
+from ..irt.items import ITEM_MODELS
 from ..irt.model import Model
-from ..irt.ordered.model import OrderedModel
-from ..irt.traits.group import slope_traits
-from ..irt.traits.model import TraitModel
+from ..irt.moments import Free
+from ..irt.shape import ABSENT, Shape
+
+
+class TrueScale(NamedTuple):
+    """The reference group's true (traits,) means and SDs on a fitted scale."""
+
+    origin: Floats
+    unit: Floats
+
+    def true_theta(self, theta: Floats) -> Floats:
+        """(points,) or (points, traits) values on the fitted scale, as the truth has them."""
+        return (theta - self.origin) / self.unit
+
+    def latent(self, truth: ItemTruth) -> tuple[Floats, Floats]:
+        """The true (groups, traits) means and (groups, traits, traits) covariances."""
+        return self.origin + truth.means * self.unit, truth.covariances * np.outer(self.unit, self.unit)
+
+
+def true_scale(form: Form, truth: ItemTruth) -> TrueScale:
+    """Standard, unless fixed parameters set the scale. It is then where they are right on average."""
+    traits = len(form.structure.names) if form.structure else 1
+    origin, unit = np.zeros(traits), np.ones(traits)
+    if not form.free_variance:
+        return TrueScale(origin, unit)
+    shape = form.shape(truth.data)
+    true, known = _true_table(shape, 0, truth).ravel(), np.where(shape.has, shape.known, np.nan).ravel()
+    item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
+    slope, intercept, trait = (
+        shape.terms[item, logit, axis],
+        shape.terms[item, logit, 2],
+        shape.slope_traits[axis, item],
+    )
+    for t in np.flatnonzero(shape.set_by("slope")):
+        own = np.unique(slope[(trait == t) & np.isfinite(known[slope])])
+        unit[t] = (true[own] * np.sign(known[own])).mean() / np.abs(known[own]).mean()
+    if (fixed := np.isfinite(known[intercept])).any():
+        logits, row = np.unique(intercept[fixed], return_inverse=True)
+        slopes = np.zeros((len(logits), traits))
+        slopes[row, trait[fixed]] = true[slope[fixed]] / unit[trait[fixed]]
+        gaps = true[logits] - known[logits]
+        origin = (
+            np.linalg.lstsq(slopes, gaps)[0] if np.isfinite([*gaps, *slopes.flat]).all() else origin * np.nan
+        )
+    return TrueScale(origin, unit)
 
 
 def true_unit(form: Form, truth: ItemTruth) -> float:
-    """The reference group's true SD on the fitted scale: 1, unless slopes of 1 set the unit."""
-    return float(truth.reference.slope.mean()) if form.free_variance else 1.0
+    """The reference group's true SD, on a fitted scale of one trait."""
+    return float(true_scale(form, truth).unit[0])
 
 
 def true_moment(form: Form, name: str, truth: ItemTruth) -> Floats:
-    """One trait's true ``focal_mean``, ``focal_variance`` or ``reference_variance`` on the fitted scale."""
-    standardised = 1.0 if name == "reference_variance" else truth.values[name]
-    return np.asarray(np.multiply(standardised, true_unit(form, truth) ** (1 if name == "focal_mean" else 2)))
+    """One trait's true ``focal_mean`` or ``focal_variance`` on the fitted scale."""
+    (origin,), (unit,) = true_scale(form, truth)
+    return np.asarray(
+        origin + unit * truth.values[name] if name == "focal_mean" else unit**2 * truth.values[name]
+    )
 
 
-def true_latent(model: Model, name: str, truth: ItemTruth) -> Floats:
+def true_latent(model: Model, free: Free, truth: ItemTruth) -> float:
     """The true value of one of the layout's `free_latent`. NaN if the truth has other traits."""
-    if isinstance(model, TraitModel):
-        return _latent_of_several_traits(model, name, truth)
-    return np.array(np.nan) if getattr(truth, "structure", None) else true_moment(model.form, name, truth)
+    if truth.structure != model.form.structure:
+        return np.nan
+    means, covariances = true_scale(model.form, truth).latent(truth)
+    group = next(g for g, own in enumerate(model.layout.moments) if free in own)
+    kind, k = divmod(model.layout.moments[group].index(free), model.traits)
+    if kind < 2:
+        return float(covariances[group, k, k] if kind else means[group, k])
+    s, t = (own[k + (kind - 2) * model.traits] for own in np.triu_indices(model.traits, 1))
+    return float(covariances[group, s, t] / np.sqrt(covariances[group, s, s] * covariances[group, t, t]))
 
 
 def true_parameter(model: Model, group: int, row: int, items: list[int], truth: ItemTruth) -> Floats:
-    """(items,) true values in one row of the layout. NaN where the truth has no such parameter."""
-    if isinstance(model, TraitModel):
-        return _parameter_of_several_traits(model, group, row, items, truth)
-    true, kind = truth.focal if group else truth.reference, model.layout.shape.rows[row]
-    if isinstance(model, OrderedModel) and isinstance(true, CategoryParameters):
-        return _ordered_parameter(model, row, items, true)
-    if getattr(truth, "structure", None):
-        return np.full(len(items), np.nan)
-    if isinstance(true, CategoryParameters):
-        return np.zeros(len(items)) if kind == "guessing" else getattr(true, kind)[items, 0]
-    return np.asarray(getattr(true, kind)[items])
+    """(items,) true values in one row of the layout, which has one name for all of them.
 
-
-def _ordered_parameter(model: OrderedModel, row: int, items: list[int], true: CategoryParameters) -> Floats:
-    """NaN under another model than the true one, and for a partial-credit step beside a merged category."""
-    found = np.full(len(items), np.nan)
-    is_graded, step = model.form.name == "graded", model.layout.shape.rows[: row + 1].count("intercept")
-    is_same = true.model == ("graded" if is_graded else "partial_credit")
-    for k, j in enumerate(items):
-        if not (is_same or np.isfinite(true.intercept[j]).sum() == 1):
-            continue
-        levels = model.scales.levels[model.scales.items.index(j)]
-        if not step:
-            found[k] = true.slope[j, 0]
-        elif is_graded or levels[step - 1] + levels[step] == (levels[step][0] - 1, levels[step][0]):
-            found[k] = true.intercept[j, levels[step][0] - 1]
-    return found
-
-
-def _parameter_of_several_traits(
-    model: TraitModel, group: int, row: int, items: list[int], truth: ItemTruth
-) -> Floats:
-    if (structure := truth.structure) is None or structure != model.form.structure:
-        return np.full(len(items), np.nan)
-    true = truth.focal if group else truth.reference
-    if model.layout.shape.rows[row] == "intercept":
-        return np.asarray(true.intercept[items])
-    return np.asarray(true.slope[items, slope_traits(structure)[row, items]])
-
-
-def _latent_of_several_traits(model: TraitModel, name: str, truth: ItemTruth) -> Floats:
+    They are NaN where the truth has no such parameter.
+    """
+    shape, columns = model.shape, [model.scales.items.index(j) for j in items]
     if truth.structure != model.form.structure:
-        return np.array(np.nan)
-    layout, count = model.layout, model.latent_cells
-    variances, (s, t) = truth.covariances.diagonal(axis1=1, axis2=2), np.triu_indices(model.traits, 1)
-    correlations = truth.covariances[:, s, t] / np.sqrt(variances[:, s] * variances[:, t])
-    true = np.hstack([truth.means, variances, correlations])[:, :count]
-    position = layout.latent[[free.name for free in layout.free_latent].index(name)]
-    return np.array(true[layout.cells[:, -count:] == position].item())
+        return np.full(len(items), np.nan)
+    values = truth.parameter(shape.names[row, columns[0]], group)[items]
+    if model.form.free_variance:
+        values = _rescaled(model, group, truth)[row, columns]
+    if not shape.is_binary:
+        values = np.where([has_true_value(model, row, column, truth) for column in columns], values, np.nan)
+    return values
+
+
+def has_true_value(model: Model, row: int, column: int, truth: ItemTruth) -> bool:
+    """Not under another model than the true one. Nor does a logit between two categories if one is merged."""
+    shape, levels, item = model.shape, model.scales.levels[column], model.scales.items[column]
+    fitted, true = (ITEM_MODELS[name] for name in (shape.models[column], truth.item_models[item]))
+    if truth.data.categories[item] <= 2:
+        return fitted.own_slopes == true.own_slopes
+    if fitted is not true:
+        return False
+    logits = np.flatnonzero((shape.terms[column] == row * len(shape.models) + column).any(axis=1))
+    if fitted.descends or (shape.rows[row] == "slope" and not fitted.own_slopes):
+        return True
+    own = levels[logits[0] + 1]
+    return levels[0 if fitted.own_slopes else logits[0]] + own == (
+        0 if fitted.own_slopes else own[0] - 1,
+        own[0],
+    )
+
+
+def _true_table(shape: Shape, group: int, truth: ItemTruth, items: tuple[int, ...] | None = None) -> Floats:
+    """(rows, items) true parameters of a shape of these items, by default of all."""
+    table, chosen = np.zeros(shape.names.shape), slice(None) if items is None else list(items)
+    for name in filter(None, set(shape.names.flat)):
+        table = np.where(shape.names == name, truth.parameter(str(name), group)[chosen], table)
+    return table
+
+
+def _rescaled(model: Model, group: int, truth: ItemTruth) -> Floats:
+    shape, (origin, unit) = model.shape, true_scale(model.form, truth)
+    table = _true_table(shape, group, truth, model.scales.items)
+    table[shape.slope_rows] /= unit[shape.slope_traits][:, None]
+    if origin.any():
+        item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
+        shift = table.take(shape.terms[item, logit, axis]) * origin[shape.slope_traits[axis, item]]
+        np.subtract.at(table.reshape(-1), shape.terms[item, logit, 2], shift)
+    return table

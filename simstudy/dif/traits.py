@@ -65,12 +65,12 @@ class Traits:
         return Structure(self.structure, self.names, np.hstack([np.ones((count, first), bool), own]))
 
 
-TraitsOption = Traits | Literal["one"] | None
+TraitsOption = Traits | Literal["one", "data"] | None
 
 
 def structure_for(option: TraitsOption, data: ResponseData) -> Structure | None:
     """What a method with this `traits` option fits: ``None`` for one trait."""
-    if option is None:
+    if option is None or option == "data":
         return data.structure
     return option.of(data.item_names) if isinstance(option, Traits) else None
 

@@ -107,6 +107,11 @@ class ItemTruth(Truth):
         self._verdicts: dict[tuple[str, tuple[tuple[int, ...], ...]], NDArray[np.bool_]] = {}
 
     @property
+    def data(self) -> ResponseData:
+        """The data set that it is about."""
+        return self._data
+
+    @property
     def structure(self) -> Structure | None:
         """Which items measure which traits, if there are several."""
         return self._data.structure

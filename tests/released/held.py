@@ -27,7 +27,10 @@ def held():
     ones = {"dfit": {"tests": "cutoff"}, "drf": {"measures": "signed"}, "raju": {"measures": "signed"}}
     found = {point.name: point.load()(targets="items", **ones.get(point.name, {})) for point in methods}
     found |= {name: TwoGroupTest(**design) for name, design in DESIGNS.items()}
-    classes = [TwoGroupTest, *(type(found[name]) for name in ("logistic", "lord", "sibtest", "wald"))]
+    classes = [
+        TwoGroupTest,
+        *(type(found[name]) for name in ("logistic", "lord", "sibtest", "wald", "dfit", "drf", "mimic")),
+    ]
     found |= {f"a subclass of {cls.__name__}": type("Mine", (cls,), {}) for cls in classes}
     return found | {"rules": RULES, "a function of SciPy": expit}
 

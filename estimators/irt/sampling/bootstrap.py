@@ -12,8 +12,8 @@ from simstudy.dif.items import Floats
 
 from ..fit import Fit
 from ..model import Model
-from ..optimise import STEP_TOLERANCE, Maximum, maximise
-from ..search import climb, has_floor
+from ..optimise import STEP_TOLERANCE, Maximum, Start, maximise
+from ..search import climb
 
 LARGEST_FAILED_SHARE = 0.05  # more could be the whole of both tails of a 95% interval
 
@@ -55,7 +55,9 @@ def _rare_answers(model: Model) -> Iterator[NDArray[np.intp]]:
     whose = np.repeat(np.arange(len(model.groups)), [group.size for group in model.groups])
     answers = np.hstack([group.answers for group in model.groups])
     for own, shared in zip(answers, model.layout.shared.T, strict=True):
-        cells = np.where(own == MISSING, -1, 2 * own.astype(np.intp) + whose * (not shared.all()))
+        cells = np.where(
+            own == MISSING, -1, len(model.groups) * own.astype(np.intp) + whose * (not shared.all())
+        )
         for cell, count in zip(*np.unique(cells, return_counts=True), strict=True):
             if cell >= 0 and count < _SAFE_COUNT:
                 yield np.flatnonzero(cells == cell)
@@ -63,15 +65,14 @@ def _rare_answers(model: Model) -> Iterator[NDArray[np.intp]]:
 
 def _refit(model: Model, start: Floats, covariance: Floats) -> Maximum:
     """One resample's maximum, sought from the estimates with their covariance as the first metric."""
-    if has_floor(model):
-        return climb(model, start, _MOST_ITERATIONS)
+    if model.has_floor:
+        return climb(model, Start(start), _MOST_ITERATIONS)
     tolerance = max(_TOLERANCE * covariance.diagonal().min() ** 0.5, STEP_TOLERANCE)
     return maximise(
         model.objective,
         model.information,
-        start,
+        Start(start, covariance),
         model.layout.bounds,
         _MOST_ITERATIONS,
-        covariance,
         tolerance=tolerance,
     )

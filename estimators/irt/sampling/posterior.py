@@ -8,9 +8,10 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..fit import Fit
-from ..layout import ABSENT, Layout
+from ..layout import Layout
 from ..model import Model
-from ..optimise import inverse, maximise
+from ..optimise import Start, inverse, maximise
+from ..shape import ABSENT
 from .hamiltonian import Target, mixed_draws
 
 PRIOR_SD, SLOPE_PRIOR_SD = 10.0, 3.0
@@ -23,7 +24,7 @@ class Posterior:
     """The posterior density of y: the model's parameters, on scales that suit a weak prior.
 
     A variance is taken as its logarithm, and a slope per SD of the group that has it (for a shared one, the
-    geometric mean of both). Flat priors on the reference group's scale would not be weak: every focal slope
+    geometric mean of all). Flat priors on the reference group's scale would not be weak: every focal slope
     would pull the focal variance down a little, and a long test would move it by standard errors.
 
     A slope has the prior N(0, 3²) and any other y N(0, 10²), cut off at the bounds of a fit. Guessing keeps
@@ -35,7 +36,7 @@ class Posterior:
         self._logged = np.flatnonzero(layout.bounds[0] > 0)
         self._powers = _powers(model, self._logged)
         self._precision = np.full(layout.size, PRIOR_SD**-2)
-        self._precision[_slopes(layout)], self._precision[layout.guessing] = SLOPE_PRIOR_SD**-2, 0
+        self._precision[layout.positions("slope")], self._precision[layout.guessing] = SLOPE_PRIOR_SD**-2, 0
         self._uniform = layout.guessing[: 0 if model.form.prior else None]
 
     def parameters(self, y: Floats) -> Floats:
@@ -75,10 +76,10 @@ class Straightened:
     """
 
     def __init__(self, posterior: Posterior, layout: Layout) -> None:
-        self._posterior, self._slopes = posterior, _slopes(layout)
+        self._posterior, self._slopes = posterior, layout.positions("slope")
         leader = np.full(layout.size + 1, ABSENT)  # `ABSENT` is the spare last position
         if len(self._slopes):
-            leader[layout.index[:, layout.rows("intercept")]] = layout.index[:, layout.rows("slope")[:1]]
+            leader[layout.index[:, layout.rows("intercept")]] = layout.index[:, :1]
             leader[self._slopes] = self._slopes
         self._moved = np.flatnonzero(leader[:-1] != ABSENT)
         self._leader = leader[self._moved]
@@ -111,7 +112,7 @@ class Straightened:
         """The density with its mode and its curvature there. Raises `Failure` if it has no clear mode."""
         unbounded = np.full(len(start), -np.inf), np.full(len(start), np.inf)
         mode = maximise(
-            self.log_density, self._curvature, start, unbounded, _MOST_ITERATIONS, tolerance=_TOLERANCE
+            self.log_density, self._curvature, Start(start), unbounded, _MOST_ITERATIONS, tolerance=_TOLERANCE
         )
         if mode.failure or (covariance := inverse(self._curvature(mode.x))) is None:
             raise Failure("the posterior has no clear mode from which to start MCMC")
@@ -123,21 +124,19 @@ class Straightened:
         return np.asarray((falls + falls.T) / (2 * _STEP))
 
 
-def _slopes(layout: Layout) -> NDArray[np.intp]:
-    index = layout.index[:, layout.rows("slope")]
-    return np.unique(index[index != ABSENT])
-
-
 def _powers(model: Model, variances: NDArray[np.intp]) -> Floats:
     """(parameters, variances): the power of each variance by which a slope is multiplied to give its y."""
-    layout = model.layout
+    layout, shape = model.layout, model.shape
     powers = np.zeros((layout.size, len(variances)))
-    of_trait = np.flatnonzero(~np.isin(variances, layout.cells[0]))
-    for column in range(layout.index.shape[2] if len(of_trait) else 0):
-        rows = [row for row in layout.rows("slope") if layout.present[row, column]]
-        for row, trait in zip(rows, model.loads([column]), strict=False):  # Rasch items have none
-            power = 1 / 4 if layout.shared[row, column] else 1 / 2
-            powers[layout.index[1, row, column], of_trait[trait]] = power
+    for group in range(1, len(layout.index)):
+        for rows, traits in zip(shape.slope_rows, shape.slope_traits, strict=True):
+            index, variance = (
+                layout.index[group, rows],
+                layout.cells[group, shape.size + shape.traits + traits],
+            )
+            row, item = np.nonzero((index != ABSENT) & (variance < layout.size))
+            power = np.where(layout.shared[rows[row], item], 1 / (2 * len(layout.index)), 1 / 2)
+            powers[index[row, item], variances.searchsorted(variance[item])] = power
     return powers
 
 

@@ -1,14 +1,56 @@
-"""Which structures can be fitted, and which anchors put both groups on one scale."""
+"""Which models are identified: which structures can be fitted, and which anchors put groups on one scale."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from simstudy.contract import Failure
 from simstudy.dif.structure import Structure
+
+from .fixed_moments import Point
+from .layout import Layout
+
+TOO_FEW_ITEMS = "fewer than three usable items do not identify the model"
+NO_ANCHOR = "no usable anchor links the groups"
 
 MOST_CORRELATED = 4  # the grid has an axis for each
 MOST_SPECIFIC = 12
 FEWEST_ITEMS = 3
+
+
+def check_identified(layout: Layout, groups: Sequence[str], point: Point | None) -> None:
+    """Raise `Failure` unless there are enough items, and each group is linked to the first.
+
+    It may be linked through other groups, or by items whose parameters are all fixed.
+    """
+    shape, anchors = layout.shape, layout.shared.all(axis=0)
+    if len(groups) > 1 and not point and not anchors.any():
+        raise Failure(NO_ANCHOR)
+    if len(shape.models) < FEWEST_ITEMS and shape.free.any():
+        raise Failure(TOO_FEW_ITEMS)
+    if shape.structure is None and (point or layout.given.all()):
+        return
+    if shape.structure and (
+        reason := "an anchor point cannot link several traits" if point else refusal(shape.structure, None)
+    ):
+        raise Failure(reason)
+    scaled, waiting = layout.given[0] | ~shape.free.any(axis=0), dict(enumerate(groups[1:], 1))
+    while waiting:
+        reasons = {
+            g: _unlinked(shape.structure, np.flatnonzero(anchors & scaled & layout.given[g])) for g in waiting
+        }
+        if all(reasons.values()):
+            g, reason = reasons.popitem()
+            raise Failure(reason if len(groups) == 2 else f"in the group '{waiting[g]}', {reason}")
+        for g in (g for g, reason in reasons.items() if not reason):
+            scaled = scaled | layout.given[g]
+            del waiting[g]
+
+
+def _unlinked(structure: Structure | None, anchors: np.typing.NDArray[np.intp]) -> str:
+    if not len(anchors):
+        return NO_ANCHOR
+    return _too_few_anchors(structure, anchors.tolist()) if structure else ""
 
 
 def refusal(structure: Structure, anchors: Sequence[int] | None) -> str:

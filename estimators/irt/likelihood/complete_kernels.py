@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..common.compiled import kernel
+from ...common.compiled import kernel
 
 _BLOCK = 256  # people at a time, so that their posteriors stay in cache
+_LONGEST_TEST_TO_POOL = 13
 _LARGEST_EXPONENT = 650.0  # a double overflows at e^709
 
 
@@ -255,32 +256,25 @@ def rough_information(parameters: Floats, nodes: Floats) -> Floats:
 
 
 @kernel
-def classical_start(responses: NDArray[np.int8], weights: Floats, correct: Floats) -> Floats:
-    """Slopes and intercepts for a standard normal trait, from a one-factor model of the item covariances."""
-    items, size = len(responses), weights.sum()
-    total = _weighted_scores(responses, np.ones(items))
+def with_rest(responses: NDArray[np.int8], weights: Floats, correct: Floats) -> tuple[Floats, Floats]:
+    """Each item's share of right answers, and its covariance with the sum of the other items."""
+    size, total = weights.sum(), _weighted_scores(responses, np.ones(len(responses)))
     total -= (total * weights).sum() / size
     total *= weights
     p = (correct + 0.5) / (size + 1)
-    with_rest = item_totals(responses, total) / size - p * (1 - p)
-    # Cov(item, rest) = loading · (Σ loadings − loading), solved by iteration.
-    loading = np.full(items, 0.2)
-    for _ in range(8):
-        whole = max(loading.sum(), 0.1)
-        for j in range(items):
-            loading[j] = (loading[j] + with_rest[j] / max(whole - loading[j], 0.1)) / 2
-    start = np.empty(2 * items)
-    for j in range(items):
-        logit = np.log(p[j] / (1 - p[j]))
-        # The loading is E[P′] ≈ slope · p(1 − p) / √(1 + 0.346·slope²), up to a factor near 1 for the tails.
-        attenuated = min(max(loading[j] / (p[j] * (1 - p[j])) * 1.04, -1.45), 1.45)
-        stretch = 1 / np.sqrt(1 - 0.346 * attenuated**2)
-        start[j], start[items + j] = attenuated * stretch, logit * stretch
-    return start
+    return p, item_totals(responses, total) / size - p * (1 - p)
+
+
+def pooled(responses: NDArray[np.int8]) -> tuple[NDArray[np.int8], Floats, Floats]:
+    """The `responses`, `weights` and `correct` that the kernels take. A short test's patterns are pooled."""
+    weights = np.ones(responses.shape[1])
+    if len(responses) <= _LONGEST_TEST_TO_POOL:
+        responses, weights = _response_patterns(responses)
+    return responses, weights, item_totals(responses, weights)
 
 
 @kernel
-def response_patterns(responses: NDArray[np.int8]) -> tuple[NDArray[np.int8], Floats]:
+def _response_patterns(responses: NDArray[np.int8]) -> tuple[NDArray[np.int8], Floats]:
     """The distinct columns of a short test's responses, and how often each occurs."""
     items, people = responses.shape
     codes = np.zeros(people, np.int32)

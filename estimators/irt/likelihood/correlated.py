@@ -1,0 +1,160 @@
+"""Posteriors in a simple structure: each item loads on one trait, and the traits correlate.
+
+A person's likelihood at a point of the traits' joint grid is a product of one factor for each trait. Summing
+it against the prior's weights is therefore a matrix product, and no (people, joint points) array is formed.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from itertools import combinations
+
+import numpy as np
+
+from simstudy.dif.items import Floats
+
+from ..grid import Grid
+from ..moments import correlation_matrix
+from . import passes
+from .patterns import Patterns
+from .posterior import Posterior, subtract_both_ways
+
+_LEAST_LOG = -200.0  # products of smaller numbers underflow, which is slow
+
+
+class Prior:
+    """Correlated standard normal traits, as `weights` that sum to 1 on a grid with an axis each."""
+
+    def __init__(self, correlations: Floats, traits: int, nodes: Floats) -> None:
+        self._precision = np.linalg.inv(correlation_matrix(correlations, traits))
+        self._pairs = list(combinations(range(traits), 2))
+        axes = np.ix_(*[nodes] * traits)
+        self._u = [np.asarray(sum(p * z for p, z in zip(row, axes, strict=True))) for row in self._precision]
+        density = np.exp(np.maximum(-sum(u * z for u, z in zip(self._u, axes, strict=True)) / 2, _LEAST_LOG))
+        self.weights: Floats = density / density.sum()
+
+    @cached_property
+    def scores(self) -> Floats:
+        """(pairs, points) derivatives of the log weights: u_s·u_t less its mean, with u = precision · z."""
+        products = np.array([(self._u[s] * self._u[t]).ravel() for s, t in self._pairs])
+        return np.asarray(products - (products @ self.weights.ravel())[:, None])
+
+    def curvature(self, people: Floats) -> Floats:
+        """The complete-data information less the scores' outer products, over people at each point."""
+        excess, u = people - people.sum() * self.weights.ravel(), np.reshape(self._u, (len(self._u), -1))
+        p, m = self._precision, (u * excess) @ u.T
+        bend = [
+            [
+                p[s, a] * m[b, t] + p[s, b] * m[a, t] + p[t, a] * m[s, b] + p[t, b] * m[s, a]
+                for a, b in self._pairs
+            ]
+            for s, t in self._pairs
+        ]
+        return np.asarray(bend - (self.scores * excess) @ self.scores.T)
+
+
+class Correlated(Posterior):
+    """Each trait is a cluster, and each person a pattern. All cells have the same correlations.
+
+    The `counts` end with the people at each point of the joint grid.
+    """
+
+    def __init__(self, block: Sequence[Patterns], weights: Floats, standard: Floats, grid: Grid) -> None:
+        super().__init__(block, weights, standard, grid)
+        self.tables = [patterns.tables(standard, grid, weighs_outer=False) for patterns in block]
+        self._correlations = np.arange(standard.shape[1] - block[0].cluster.shape.pairs, standard.shape[1])
+        self._prior, self._half = (
+            Prior(standard[0, self._correlations], len(block), grid.nodes),
+            len(block) // 2,
+        )
+        self._factors, logs = [], np.zeros(len(weights))
+        for patterns, tables in zip(block, self.tables, strict=True):
+            joint, totals, own = passes.likelihoods(
+                patterns.columns, tables.probability, len(tables.points.outer)
+            )
+            self._factors.append(joint[:, : grid.size] * (1 / totals[:, None]))
+            logs += own
+        self._left, self._right = _outer(self._factors[: self._half]), _outer(self._factors[self._half :])
+        self._square = self._prior.weights.reshape(self._left.shape[1], -1)
+        self._on_left = self._left * (self._right @ self._square.T)
+        self._totals = np.maximum(self._on_left.sum(axis=1), 1e-300)
+        self.log_likelihoods = logs + np.log(self._totals)
+
+    def _marginals(self, times: Floats | None = None) -> Floats:
+        """(traits, people, padded nodes), times `_totals`. Each joint point may also count `times`."""
+        square, left, size = self._square, self._on_left, self.grid.size
+        if times is not None:
+            square = square * times.reshape(square.shape)
+            left = self._left * (self._right @ square.T)
+        found = np.zeros((len(self.block), len(left), len(self.tables[0].points.outer)))
+        for joint, own in (
+            (left, found[: self._half]),
+            (self._right * (self._left @ square), found[self._half :]),
+        ):
+            joint = joint.reshape(len(joint), *[size] * len(own))
+            for t in range(len(own)):
+                others = tuple(1 + s for s in range(len(own)) if s != t)
+                own[t, :, :size] = joint.sum(axis=others) if others else joint
+        return found
+
+    @cached_property
+    def _joint(self) -> Floats:
+        return self._marginals()
+
+    @cached_property
+    def _with_prior(self) -> Floats:
+        """(traits, people, padded nodes, pairs) posteriors times the prior's scores."""
+        joint = np.stack([self._marginals(own) for own in self._prior.scores], axis=3)
+        return np.asarray(joint / self._totals[:, None, None])
+
+    def people(self, cluster: int) -> Floats:
+        return np.asarray(self._joint[cluster] * (self.weights / self._totals)[:, None])
+
+    def marginals(self) -> Floats:
+        return np.asarray(self._joint[:, :, : self.grid.size] / self._totals[:, None])
+
+    def counts(self) -> list[Floats]:
+        shares, parts = self.weights / self._totals, zip(self.block, self.tables, self._joint, strict=True)
+        at_points = ((self._left * shares[:, None]).T @ self._right * self._square).ravel()
+        return [*(patterns.counts(tables, joint, shares) for patterns, tables, joint in parts), at_points]
+
+    def complete_gradient(self, counts: list[Floats]) -> Floats:
+        gradient = super().complete_gradient(counts)
+        gradient[0, self._correlations] = self._prior.scores @ counts[-1]
+        return gradient
+
+    def gradients(self) -> Floats:
+        gradients = np.zeros((len(self.weights), self.standard.shape[1]))
+        for patterns, tables, joint in zip(self.block, self.tables, self._joint, strict=True):
+            posterior = (joint / self._totals[:, None])[..., None]
+            gradients[:, patterns.cluster.positions] = patterns.mean_scores(tables, posterior)[:, 0]
+        gradients[:, self._correlations] = self._with_prior[0].sum(axis=1)
+        return gradients
+
+    def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
+        size, latent = self.grid.size, self._correlations
+        scores = [
+            np.ascontiguousarray(p.scores(t)[:, :, :size].mT)
+            for p, t in zip(self.block, self.tables, strict=True)
+        ]
+        positions = [patterns.cluster.positions for patterns in self.block]
+        for s, t in combinations(range(len(self.block)), 2):
+            block = self.summed_products(scores[s], self._given(s, t, scores[t]))
+            subtract_both_ways(information, positions[s], positions[t], block)
+        for own, rows, with_prior in zip(scores, positions, self._with_prior, strict=True):
+            block = self.summed_products(own, with_prior[:, :size] * self.weights[:, None, None])
+            subtract_both_ways(information, rows, latent, block)
+        information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
+
+    def _given(self, s: int, t: int, scores: Floats) -> Floats:
+        """(people, nodes of s, parameters) sums over t's nodes of its `scores`, times the people at both."""
+        weights, size = np.moveaxis(self._prior.weights, (s, t), (0, 1)), self.grid.size
+        if others := [factor for k, factor in enumerate(self._factors) if k not in (s, t)]:
+            weights = (_outer(others) @ weights.reshape(size**2, -1).T).reshape(-1, size, size)
+        found: Floats = weights @ (scores * self._factors[t][..., None])
+        found *= (self._factors[s] * (self.weights / self._totals)[:, None])[..., None]
+        return found
+
+
+def _outer(factors: Sequence[Floats]) -> Floats:
+    """Each person's products of one node from every factor: (people, nodes ** factors)."""
+    return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(b), -1), factors)

@@ -1,0 +1,196 @@
+"""Compiled passes over people. Whatever the model, an answer enters only as a row of a table over the points.
+
+`rows` is (patterns, columns): for each pattern of answers, the rows whose product is its likelihood.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.dif.items import Floats
+
+from ...common.compiled import kernel
+
+Rows = NDArray[np.int32]
+
+_TINY = 1e-300
+_LEAST = 1e-140  # of a scaled likelihood: products of smaller numbers underflow, which is slow
+_NEGLIGIBLE = 1e-14  # of a posterior's total
+
+
+@kernel
+def merged(rows: Rows, first: int, most: int) -> tuple[Rows, Rows]:
+    """Fewer columns for the same patterns, and the (n, 2) rows whose products are the new rows from `first`.
+
+    A few items have few patterns between them. So neighbouring columns are multiplied out beforehand, for as
+    long as that gives at `most` so many rows. A person then costs one row for several items.
+    """
+    patterns, columns = rows.shape
+    found, products = np.empty(rows.shape, np.int32), np.empty((columns * most, 2), np.int32)
+    current, count, made = rows[:, 0].copy(), 0, 0
+    for j in range(1, columns):
+        low, own_low, new = current.min(), rows[:, j].min(), 0
+        known = np.full((current.max() - low + 1, rows[:, j].max() - own_low + 1), -1, np.int32)
+        for p in range(patterns):
+            if known[current[p] - low, rows[p, j] - own_low] < 0:
+                if new < most:
+                    products[made + new, 0], products[made + new, 1] = current[p], rows[p, j]
+                known[current[p] - low, rows[p, j] - own_low] = first + made + new
+                new += 1
+        for p in range(patterns):
+            found[p, count] = current[p]
+            current[p] = rows[p, j] if new > most else known[current[p] - low, rows[p, j] - own_low]
+        count, made = (count + 1, made) if new > most else (count, made + new)
+    for p in range(patterns):
+        found[p, count] = current[p]
+    return found[:, : count + 1].copy(), products[:made].copy()
+
+
+@kernel
+def multiply(products: Rows, table: Floats) -> None:
+    """Fill the table's last rows with these products."""
+    first = len(table) - len(products)
+    for n in range(len(products)):
+        own, one, other = table[first + n], table[products[n, 0]], table[products[n, 1]]
+        for q in range(len(own)):
+            own[q] = one[q] * other[q]
+
+
+@kernel
+def hand_back(products: Rows, counts: Floats) -> None:
+    """Add the people at each product to its two factors."""
+    first = len(counts) - len(products)
+    for n in range(len(products) - 1, -1, -1):
+        own, one, other = counts[first + n], counts[products[n, 0]], counts[products[n, 1]]
+        for q in range(len(own)):
+            one[q] += own[q]
+            other[q] += own[q]
+
+
+@kernel
+def _product(rows: Rows, p: int, table: Floats, joint: Floats) -> float:
+    """Fill `joint` with a pattern's likelihood, scaled against underflow. Returns the scale's log."""
+    columns, scale = rows.shape[1], 0.0
+    a, b = rows[p, 0], rows[p, min(1, columns - 1)]
+    if columns % 2:
+        for q in range(len(joint)):
+            joint[q] = table[a, q]
+    else:
+        for q in range(len(joint)):
+            joint[q] = table[a, q] * table[b, q]
+    for j in range(2 - columns % 2, columns, 2):
+        if j % 16 > 13:
+            total = _TINY
+            for q in range(len(joint)):
+                total += joint[q]
+            scale, factor = scale + np.log(total), 1 / total
+            for q in range(len(joint)):
+                joint[q] = max(joint[q] * factor, _LEAST) if joint[q] > 0 else 0.0
+        a, b = rows[p, j], rows[p, j + 1]
+        for q in range(len(joint)):
+            joint[q] *= table[a, q] * table[b, q]
+    return scale
+
+
+@kernel
+def likelihoods(rows: Rows, table: Floats, outer: int) -> tuple[Floats, Floats, Floats]:
+    """Each pattern's scaled likelihood at the `outer` nodes, summed over the inner ones; its sum; and the log
+    of its sum without the scale.
+    """
+    inner = table.shape[1] // outer
+    found, joint = np.empty((len(rows), outer)), np.empty(table.shape[1])
+    totals, logs = np.empty(len(rows)), np.empty(len(rows))
+    for p in range(len(rows)):
+        own = found[p]
+        scale = _product(rows, p, table, joint if inner > 1 else own)
+        if inner > 1:
+            own[:] = 0.0
+            for s in range(inner):
+                part = joint[s * outer :]
+                for q in range(outer):
+                    own[q] += part[q]
+        total = _TINY
+        for q in range(outer):
+            total += own[q]
+        totals[p], logs[p] = total, scale + np.log(total)
+    return found, totals, logs
+
+
+@kernel
+def add_people(rows: Rows, posterior: Floats, weights: Floats, counts: Floats) -> None:
+    """Add each pattern's (points,) `posterior`, times its weight, to its rows of `counts`."""
+    for p in range(len(rows)):
+        weight = weights[p]
+        for j in range(rows.shape[1]):
+            row = rows[p, j]
+            for q in range(counts.shape[1]):
+                counts[row, q] += weight * posterior[p, q]
+
+
+@kernel
+def add_people_within(rows: Rows, table: Floats, ratios: Floats, counts: Floats) -> None:
+    """The same, where the people are the likelihood times (patterns, outer nodes) `ratios`."""
+    outer, joint = ratios.shape[1], np.empty(table.shape[1])
+    for p in range(len(rows)):
+        _product(rows, p, table, joint)
+        for s in range(len(joint) // outer):
+            part = joint[s * outer :]
+            for q in range(outer):
+                part[q] *= ratios[p, q]
+        for j in range(rows.shape[1]):
+            row = rows[p, j]
+            for q in range(len(joint)):
+                counts[row, q] += joint[q]
+
+
+@kernel
+def picked(means: Floats, rows: Rows) -> Floats:
+    """(patterns, n, items, parameters) from (n, patterns, rows, parameters), at each pattern's own `rows`."""
+    found = np.empty((len(rows), len(means), rows.shape[1], means.shape[3]))
+    for n in range(len(means)):
+        for p in range(len(rows)):
+            for j in range(rows.shape[1]):
+                for r in range(means.shape[3]):
+                    found[p, n, j, r] = means[n, p, rows[p, j], r]
+    return found
+
+
+@kernel
+def pair_products(
+    starts: Rows, entries: Rows, owners: Rows, people: Floats, values: Floats, items: int
+) -> Floats:
+    """Σ people · v·v′ over patterns and points, for a sparse v: (items · parameters) squared.
+
+    Pattern p has the rows ``entries[starts[p] : starts[p + 1]]`` of (rows, parameters, points) `values`, in
+    rising order, each for the item that `owners` gives. Two rows' product depends on people only through how
+    many have both, at each point.
+    """
+    (rows, size, points), patterns = values.shape, len(people)
+    low, high, cursor = np.zeros(patterns, np.int32), np.zeros(patterns, np.int32), starts[:-1].copy()
+    for p in range(patterns):
+        near = np.nonzero(people[p] > _NEGLIGIBLE * people[p].sum())[0]
+        if len(near):
+            low[p], high[p] = near[0] // 8 * 8, min(near[-1] // 8 * 8 + 8, points)
+    half = np.zeros((items * size, items * size))
+    both, weighted = np.empty((rows, points)), np.empty((items * size, points))
+    for u in range(rows):
+        first, end = owners[u] * size, (owners[u] + 1) * size
+        both[: u + 1], weighted[:end] = 0.0, 0.0
+        for p in range(patterns):
+            if cursor[p] < starts[p + 1] and entries[cursor[p]] == u:
+                cursor[p] += 1
+                own = people[p, low[p] : high[p]]
+                for n in range(starts[p], cursor[p]):
+                    total = both[entries[n], low[p] :]
+                    for q in range(len(own)):
+                        total[q] += own[q]
+        both[u] /= 2
+        for v in range(u + 1):
+            for r in range(size):
+                total = weighted[owners[v] * size + r]
+                for q in range(points):
+                    total[q] += both[v, q] * values[v, r, q]
+        block = values[u] @ weighted[:end].T
+        for r in range(size):
+            for m in range(end):
+                half[first + r, m] += block[r, m]
+    return half + half.T

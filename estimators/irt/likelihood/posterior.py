@@ -1,0 +1,204 @@
+"""People's posteriors over standard normal traits, from the likelihoods of their clusters of items."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.dif.items import Floats
+
+from ..grid import Grid
+from . import passes
+from .patterns import Patterns
+from .tables import Tables
+
+_TINY = 1e-300
+
+
+class Posterior(ABC):
+    """That of a block of people, with a `Patterns` for each cluster, at (cells, parameters) `standard` ones.
+
+    Attributes
+    ----------
+    tables
+        Each cluster's.
+    log_likelihoods
+        Each person's.
+    """
+
+    tables: list[Tables]
+    log_likelihoods: Floats
+
+    def __init__(self, block: Sequence[Patterns], weights: Floats, standard: Floats, grid: Grid) -> None:
+        self.block, self.weights, self.standard, self.grid = block, weights, standard, grid
+
+    @abstractmethod
+    def people(self, cluster: int) -> Floats:
+        """(patterns, points) how many people are expected at each of a cluster's points."""
+
+    @abstractmethod
+    def marginals(self) -> Floats:
+        """(traits, people, nodes) posteriors of each trait alone."""
+
+    @abstractmethod
+    def counts(self) -> list[Floats]:
+        """The E-step: for each cluster, the people expected at each row and point of its tables."""
+
+    @abstractmethod
+    def gradients(self) -> Floats:
+        """(people, parameters) gradients of each person's log-likelihood."""
+
+    def complete_gradient(self, counts: list[Floats]) -> Floats:
+        """(cells, parameters) the gradient if the traits were seen. At its own `counts`, the marginal one."""
+        gradient = np.zeros(self.standard.shape)
+        for tables, own in zip(self.tables, counts, strict=False):
+            tables.add_gradient(own, gradient)
+        return gradient
+
+    def observed(self, counts: list[Floats]) -> Floats:
+        """(cells, parameters, parameters) minus the Hessian, by Louis's (1982) identity.
+
+        That is the complete-data information, less the posterior covariance of the complete-data scores s:
+        less the mean of s·s′, plus the product of the gradients.
+        """
+        information = self.summed_products(*[self.gradients() * np.sqrt(self.weights[:, None])] * 2)
+        for c, (patterns, tables) in enumerate(zip(self.block, self.tables, strict=True)):
+            own = patterns.cluster.positions
+            information[:, own[:, None], own] -= patterns.score_products(tables, self.people(c), counts[c])
+            tables.add_complete_information(counts[c], information)
+        self._take_off_between(information, counts)
+        return information
+
+    def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
+        """Subtract the mean products of scores that are not of one cluster."""
+        return
+
+    def summed_products(self, one: Floats, other: Floats) -> Floats:
+        """(cells, k, m) Σ one·other′ within each cell, for (people, ..., k) and (people, ..., m) values."""
+        cells = len(self.standard)
+        return one.reshape(cells, -1, one.shape[-1]).mT @ other.reshape(cells, -1, other.shape[-1])
+
+
+class OneTrait(Posterior):
+    """All items are one cluster, and each person is a pattern."""
+
+    def __init__(self, block: Sequence[Patterns], weights: Floats, standard: Floats, grid: Grid) -> None:
+        super().__init__(block, weights, standard, grid)
+        self.tables = [tables := block[0].tables(standard, grid, weighs_outer=True)]
+        found = passes.likelihoods(block[0].columns, tables.probability, len(tables.points.outer))
+        self._joint, self._totals, self.log_likelihoods = found
+
+    @cached_property
+    def _posterior(self) -> Floats:
+        return self._joint * (1 / self._totals[:, None])
+
+    def people(self, cluster: int) -> Floats:
+        return self._posterior * self.weights[:, None]
+
+    def marginals(self) -> Floats:
+        return self._posterior[None, :, : self.grid.size]
+
+    def counts(self) -> list[Floats]:
+        return [self.block[0].counts(self.tables[0], self._joint, self.weights / self._totals)]
+
+    def gradients(self) -> Floats:
+        gradients, (patterns,) = np.zeros((len(self.weights), self.standard.shape[1])), self.block
+        gradients[:, patterns.cluster.positions] = patterns.mean_scores(
+            self.tables[0], self._posterior[..., None]
+        )[:, 0]
+        return gradients
+
+
+class Bifactor(Posterior):
+    """Given the general trait, clusters are independent (Gibbons & Hedeker, 1992).
+
+    So each specific trait is summed out apart, once for each pattern of answers to its own items, on a grid
+    of two dimensions however many traits there are. The clusters are then like items on the general trait.
+    """
+
+    def __init__(self, block: Sequence[Patterns], weights: Floats, standard: Floats, grid: Grid) -> None:
+        super().__init__(block, weights, standard, grid)
+        self.tables = [
+            patterns.tables(standard, grid, weighs_outer=not c) for c, patterns in enumerate(block)
+        ]
+        outer = len(self.tables[0].points.outer)
+        parts = [
+            passes.likelihoods(p.columns, t.probability, outer)
+            for p, t in zip(block, self.tables, strict=True)
+        ]
+        sums, totals, logs = (np.concatenate(own) for own in zip(*parts, strict=True))
+        self._starts = np.cumsum([0, *(len(patterns.rows) for patterns in block)])
+        self._rows = (np.column_stack([p.pattern for p in block]) + self._starts[:-1]).astype(np.int32)
+        joint, total, self.log_likelihoods = passes.likelihoods(self._rows, sums / totals[:, None], outer)
+        self.log_likelihoods += logs[self._rows].sum(axis=1)
+        self._general, self._sums = joint / total[:, None], np.maximum(sums, _TINY)
+
+    def _of(self, cluster: int, values: Floats) -> Floats:
+        return values[self._starts[cluster] : self._starts[cluster + 1]]
+
+    @cached_property
+    def _people(self) -> Floats:
+        """At each node of the general trait, for all clusters' patterns."""
+        people = np.zeros(self._sums.shape)
+        passes.add_people(self._rows, self._general, self.weights, people)
+        return people
+
+    @cached_property
+    def _conditionals(self) -> list[Floats]:
+        """For each cluster, (patterns, inner, outer) posteriors of its trait given the general one."""
+        found = []
+        for c, (patterns, tables) in enumerate(zip(self.block, self.tables, strict=True)):
+            joint = passes.likelihoods(patterns.columns, tables.probability, tables.probability.shape[1])[0]
+            found.append(joint.reshape(len(joint), len(tables.points.inner), -1))
+            found[-1] *= 1 / self._of(c, self._sums)[:, None]
+        return found
+
+    @cached_property
+    def _mean_scores(self) -> list[Floats]:
+        """For each cluster, the (people, outer, parameters) mean scores given the general trait."""
+        parts = zip(self.block, self.tables, self._conditionals, strict=True)
+        return [
+            patterns.mean_scores(tables, own).take(patterns.pattern, axis=0)
+            for patterns, tables, own in parts
+        ]
+
+    def people(self, cluster: int) -> Floats:
+        people = self._conditionals[cluster] * self._of(cluster, self._people)[:, None]
+        return people.reshape(len(people), -1)
+
+    def marginals(self) -> Floats:
+        specific = [
+            (own[patterns.pattern] @ self._general[..., None])[..., 0]
+            for patterns, own in zip(self.block, self._conditionals, strict=True)
+            if patterns.cluster.has_specific
+        ]
+        return np.array([self._general[:, : self.grid.size], *specific])
+
+    def counts(self) -> list[Floats]:
+        ratios, parts = self._people / self._sums, enumerate(zip(self.block, self.tables, strict=True))
+        return [patterns.counts_within(tables, self._of(c, ratios)) for c, (patterns, tables) in parts]
+
+    def gradients(self) -> Floats:
+        gradients = np.zeros((len(self.weights), self.standard.shape[1]))
+        for patterns, means in zip(self.block, self._mean_scores, strict=True):
+            gradients[:, patterns.cluster.positions] = (self._general[:, None] @ means)[:, 0]
+        return gradients
+
+    def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
+        """Given the general trait, the mean product of two clusters' scores is the product of their means."""
+        people = (self._general * self.weights[:, None])[..., None]
+        for c in range(1, len(self.block)):
+            own, weighted = self.block[c].cluster.positions, self._mean_scores[c] * people
+            for patterns, means in zip(self.block[:c], self._mean_scores, strict=False):
+                subtract_both_ways(
+                    information, own, patterns.cluster.positions, self.summed_products(weighted, means)
+                )
+
+
+def subtract_both_ways(
+    information: Floats, rows: np.typing.NDArray[np.intp], columns: np.typing.NDArray[np.intp], block: Floats
+) -> None:
+    """From each cell's information, a block off the diagonal and its mirror image."""
+    information[:, rows[:, None], columns] -= block
+    information[:, columns[:, None], rows] -= block.mT

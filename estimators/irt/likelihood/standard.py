@@ -1,0 +1,103 @@
+"""From any normal traits to standard ones, and the derivatives back again.
+
+With θ = mean + sd·z, the same item has slope·sd and intercept + Σ slope·mean on z. These are the *standard*
+parameters, in which a likelihood is taken. So one grid in z serves every group and person, wherever their
+traits lie. Correlations stay as they are.
+
+`parameters` is (cells, all that a likelihood takes). A cell is all the people, or else each of them.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.dif.items import Floats
+
+from ...common.compiled import kernel
+from ..shape import ABSENT, Positions, Shape
+
+
+class Links(NamedTuple):
+    """Flat positions. `slopes` has (slope, variance) rows, and `shifts` (slope, mean, intercept) rows."""
+
+    slopes: Positions
+    shifts: Positions
+
+
+@lru_cache(maxsize=256)
+def links_of(shape: Shape) -> Links:
+    item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
+    slope, mean = shape.terms[item, logit, axis], shape.size + shape.slope_traits[axis, item]
+    slopes = np.unique(np.column_stack([slope, mean + shape.traits]), axis=0)
+    return Links(np.ascontiguousarray(slopes), np.column_stack([slope, mean, shape.terms[item, logit, 2]]))
+
+
+@kernel
+def standardised(parameters: Floats, slopes: Positions, shifts: Positions) -> Floats:
+    standard = parameters.copy()
+    for c in range(len(parameters)):
+        for k in range(len(shifts)):
+            standard[c, shifts[k, 2]] += parameters[c, shifts[k, 0]] * parameters[c, shifts[k, 1]]
+        for k in range(len(slopes)):
+            standard[c, slopes[k, 0]] *= np.sqrt(parameters[c, slopes[k, 1]])
+    return standard
+
+
+@kernel
+def chain(gradient: Floats, parameters: Floats, slopes: Positions, shifts: Positions) -> None:
+    """Turn derivatives by the standard parameters into those by the cells' own, in place.
+
+    `gradient` has a row for each cell; or for each person, if all are one cell.
+    """
+    for i in range(len(gradient)):
+        c = i if len(parameters) > 1 else 0
+        for k in range(len(slopes)):
+            slope, variance = slopes[k, 0], slopes[k, 1]
+            sd = np.sqrt(parameters[c, variance])
+            gradient[i, variance] += gradient[i, slope] * parameters[c, slope] / (2 * sd)
+            gradient[i, slope] *= sd
+        for k in range(len(shifts)):
+            slope, mean, intercept = shifts[k, 0], shifts[k, 1], shifts[k, 2]
+            gradient[i, slope] += gradient[i, intercept] * parameters[c, mean]
+            gradient[i, mean] += gradient[i, intercept] * parameters[c, slope]
+
+
+@kernel
+def _chain_rows(matrix: Floats, parameters: Floats, slopes: Positions, shifts: Positions) -> None:
+    """`chain` for one cell's matrix, whose rows are the parameters."""
+    for k in range(len(slopes)):
+        slope, variance = matrix[slopes[k, 0]], matrix[slopes[k, 1]]
+        sd = np.sqrt(parameters[slopes[k, 1]])
+        factor = parameters[slopes[k, 0]] / (2 * sd)
+        for m in range(len(slope)):
+            variance[m] += slope[m] * factor
+            slope[m] *= sd
+    for k in range(len(shifts)):
+        slope, mean, intercept = matrix[shifts[k, 0]], matrix[shifts[k, 1]], matrix[shifts[k, 2]]
+        by_mean, by_slope = parameters[shifts[k, 1]], parameters[shifts[k, 0]]
+        for m in range(len(slope)):
+            slope[m] += intercept[m] * by_mean
+            mean[m] += intercept[m] * by_slope
+
+
+@kernel
+def chain_twice(
+    information: Floats, gradient: Floats, parameters: Floats, slopes: Positions, shifts: Positions
+) -> None:
+    """The same for each cell's information. The standard parameters are not linear, so `gradient` enters."""
+    for c in range(len(parameters)):
+        own = information[c]
+        _chain_rows(own, parameters[c], slopes, shifts)
+        for k in range(len(own)):
+            for m in range(k):
+                own[k, m], own[m, k] = own[m, k], own[k, m]
+        _chain_rows(own, parameters[c], slopes, shifts)
+        for k in range(len(slopes)):
+            slope, variance = slopes[k, 0], slopes[k, 1]
+            bend = gradient[c, slope] / (2 * np.sqrt(parameters[c, variance]))
+            own[slope, variance] = own[variance, slope] = own[slope, variance] - bend
+            own[variance, variance] += bend * parameters[c, slope] / (2 * parameters[c, variance])
+        for k in range(len(shifts)):
+            slope, mean = shifts[k, 0], shifts[k, 1]
+            own[slope, mean] = own[mean, slope] = own[slope, mean] - gradient[c, shifts[k, 2]]

@@ -1,1 +1,0 @@
-"""Graded and generalised partial-credit items, alone or beside binary ones."""
