@@ -9,9 +9,9 @@ import numpy as np
 
 from simstudy.contract import Number, Positive, added, options
 from simstudy.dif import ResponseData
+from simstudy.dif.data import item_positions
 from simstudy.dif.structure import Structure
 from simstudy.dif.traits import TraitsOption
-from simstudy.errors import unknown
 
 from .priors import DifficultyPrior, SlopePrior
 from .scales import Scales
@@ -201,10 +201,8 @@ class Form:
 
     def check(self, data: ResponseData) -> None:
         """Raise `ValueError` unless the items that it names exist, and can have their models and values."""
-        for key, named in (("item_models", self.item_models), ("fixed", self.fixed)):
-            for item, *_ in named:
-                if (item or key != "fixed") and item not in data.item_names:
-                    raise ValueError(f"{key}: {unknown('item', item, data.item_names)}")
+        item_positions("item_models", [item for item, _ in self.item_models], data.item_names)
+        item_positions("fixed", sorted({item for item, _, _ in self.fixed} - {""}), data.item_names)
         items = zip(data.item_names, data.item_types, data.categories, self.models(data), strict=True)
         for item, kind, categories, model in items if self.item_models else ():
             if (kind == "nominal" and model != "nominal") or (categories > 2 and model in ("2PL", "3PL")):
