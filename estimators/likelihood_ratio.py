@@ -1,20 +1,19 @@
 """The likelihood-ratio test of equal item parameters in a model of all groups."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
 from scipy.special import chdtrc
 
-from simstudy.contract import Failure, Finding, Tags, options
+from simstudy.contract import Failure, Finding, Probability, added, options
 from simstudy.dif import ResponseData, Targets
 
 from .common.cost import Cost
 from .irt.cost import refit_costs
 from .irt.fit import Fit
 from .irt.shape import Parameters
-from .model_based.method import ALL_FIXED, NULLS, IRTMethod, ModelMethod, check_compared
+from .model_based.method import ALL_FIXED, NULLS, IRTMethod, ModelMethod
+from .model_based.parameter_test import ParameterTest
 
 _ROUNDING = 1e-4
 
@@ -29,7 +28,7 @@ def likelihood_ratio(free: Fit, constrained: Fit) -> float:
 
 
 @options
-class LikelihoodRatio(ModelMethod):
+class LikelihoodRatio(ParameterTest):
     """Likelihood-ratio test that a target's item parameters are equal in all groups.
 
     Two models are fitted to all groups by marginal maximum likelihood. In the free model only the anchors
@@ -47,11 +46,15 @@ class LikelihoodRatio(ModelMethod):
         Which parameters to make equal. The others stay free in both models.
         ``intercept`` stands for all the intercepts of an ordered item,
         and ``slope`` for an item's slope on each trait.
+    estimates
+        Also report the tested items' parameters in each group, from the free model. If one such model
+        serves all targets, its latent means and variances are reported too.
 
     Returns
     -------
     list of Finding
-        One for each item, bundle and test.
+        One for each item, bundle and test. `effect_sizes`, `estimates` and `difficulties` add the findings
+        that they add to `Wald`, from the free model and its observed information.
 
         ``LR``
             G² as `test_statistic`, with `df` and `p_value`.
@@ -61,6 +64,9 @@ class LikelihoodRatio(ModelMethod):
     Thissen, D., Steinberg, L., & Wainer, H. (1993). Detection of differential item functioning using the
     parameters of item response models. In P. W. Holland & H. Wainer (Eds.), Differential item functioning
     (pp. 67–113). Hillsdale, NJ: Lawrence Erlbaum.
+
+    Meade, A. W. (2010). A taxonomy of effect size measures for the differential functioning of items and
+    scales. Journal of Applied Psychology, 95(4), 728–743.
 
     Examples
     --------
@@ -77,29 +83,20 @@ class LikelihoodRatio(ModelMethod):
     """
 
     version: ClassVar[int] = 1
-    joins_groups: ClassVar[bool] = True
+    _statistic: ClassVar[str] = "LR"
 
     parameters: Parameters = "all"
-
-    def __post_init__(self) -> None:
-        ModelMethod.__post_init__(self)
-        check_compared(self.parameters, self.form)
-
-    @property
-    def tags(self) -> Tags:
-        return replace(super().tags, item_types=self.fitted_types, deterministic=True)
+    estimates: bool = added(False)
+    confidence: Probability = added(0.95)
+    effect_sizes: bool = added(False)
+    difficulties: bool = added(False)
 
     def costs(self, data: ResponseData) -> Iterator[Cost]:
         yield from ModelMethod.costs(self, data)
         if self.fitted_items == "full":
             yield from refit_costs(IRTMethod.costs(self, data), self.select(data))
 
-    def check_fit(self, fit: Fit) -> None:
-        fit.covariance("observed")  # fails unless the fit is a proper maximum
-
-    def test(
-        self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
-    ) -> Iterator[Finding]:
+    def _compare(self, fit: Fit, targets: Targets) -> Iterator[Finding]:
         rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
             if not (df := fit.pairs(target.items, self.parameters).shape[1]):
@@ -111,12 +108,9 @@ class LikelihoodRatio(ModelMethod):
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
             yield target.finding(
-                "LR",
+                self._statistic,
                 test_statistic=statistic,
                 df=df,
                 p_value=chdtrc(df, statistic),
                 null=NULLS[self.parameters],
             )
-
-    def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
-        yield targets.finding("LR", failure=reason, null=NULLS[self.parameters])

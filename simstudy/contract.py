@@ -295,6 +295,9 @@ class Tags:
         A sentence for the legend of its table in `analyze`.
     keeps_intervals
         Whether `analyze` should list its estimates one below the other with their intervals, however many.
+    effect_columns
+        Effect sizes that `analyze` lists side by side in a table of their own: each statistic's heading. A
+        suffix such as ``:group=B`` gives a statistic a row for that group.
     critical_limits
         The statistics whose ``lower`` and ``upper`` are critical values, which only a study has a use for.
     matching
@@ -346,6 +349,7 @@ class Tags:
     sound_options: Mapping[str, Sound] = field(default_factory=dict)
     legend: str = ""
     keeps_intervals: bool = False
+    effect_columns: Mapping[str, str] = field(default_factory=dict, metadata={"added": True})
     critical_limits: tuple[str, ...] = ()
 
     matching: Literal["anchors", "rest", "total", "external"] | None = None

@@ -65,9 +65,10 @@ def by_traits(fit: Fit, parts: Sequence[Sequence[int]]) -> dict[tuple[int, ...],
     return found
 
 
-def differences(fit: Fit, members: Floats, theta: Floats) -> Callable[[Floats], Floats]:
+def differences(fit: Fit, members: Floats, theta: Floats, group: int = 1) -> Callable[[Floats], Floats]:
     """The function from sets of parameters to (targets, points, sets) D, at (points, traits) `theta`.
 
+    D is the reference group's expected score minus that of `group`.
     Items are evaluated once for each distinct value of the traits that they measure.
     """
     items, clusters = np.flatnonzero(members.any(axis=0)), []
@@ -80,8 +81,8 @@ def differences(fit: Fit, members: Floats, theta: Floats) -> Callable[[Floats], 
         for own, points, back in clusters:
             step = max(_CELLS // (len(points) * sets.shape[1]), 1)
             for some in (own[start : start + step] for start in range(0, len(own), step)):
-                reference, focal = fit.expected_scores(sets, some, points)
-                total += np.tensordot(members[:, some], reference - focal, 1)[:, back]
+                scores = fit.expected_scores(sets, some, points)
+                total += np.tensordot(members[:, some], scores[0] - scores[group], 1)[:, back]
         return total
 
     return of
@@ -95,9 +96,15 @@ def fitted_curves(fit: Fit, targets: Targets, rng: np.random.Generator) -> list[
     """The bands come from the estimates' normal approximation.
 
     A target on two traits gets a surface. One on more gets the curve along which they are all equal.
+    Each focal group has curves of its own, on the items that it and the reference group were both given.
     """
-    sets = _draws(fit, targets, rng)
-    return [_curves(fit, target, sets) for target in targets.each]
+    sets, given, found = _draws(fit, targets, rng), fit.model.layout.given, []
+    for group in range(1, len(given)):
+        common = set(np.compress(given[0] & given[group], fit.items).tolist())
+        for name, part in zip(targets.names, targets.parts, strict=True):
+            if items := [j for j in sorted(part) if j in common]:
+                found.append(_curves(fit, name, items, group, sets))
+    return found
 
 
 def _draws(fit: Fit, targets: Targets, rng: np.random.Generator) -> Floats:
@@ -111,22 +118,23 @@ def _draws(fit: Fit, targets: Targets, rng: np.random.Generator) -> Floats:
     return sets
 
 
-def _curves(fit: Fit, target: Targets, sets: Floats) -> Curves:
-    traits, count, estimates = fit.loads(target.items), fit.model.traits, fit.estimates[:, None]
+def _curves(fit: Fit, name: str, items: list[int], group: int, sets: Floats) -> Curves:
+    traits, count, estimates = fit.loads(items), fit.model.traits, fit.estimates[:, None]
     points, theta = _THETA, np.repeat(_THETA[:, None], count, axis=1)
     if len(traits) == 2:
         points = np.stack(np.meshgrid(_SIDE, _SIDE, indexing="ij"), axis=-1).reshape(-1, 2)
         theta = np.zeros((len(points), count))
         theta[:, traits] = points
-    reference, focal = fit.expected_scores(estimates, target.items, _points(fit, theta)).sum(axis=(1, 3))
-    drawn = differences(fit, target.members, theta)(sets)
+    scores = fit.expected_scores(estimates, items, _points(fit, theta)).sum(axis=(1, 3))
+    drawn = differences(fit, np.bincount(items)[None].astype(float), theta, group)(sets)
     lower, upper = np.quantile(drawn[0], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
     below, above = Band(drawn, LEVEL).simultaneous
     return Curves(
-        *(target.names[0], "theta", points, reference, focal, lower, upper),
-        highest=_highest(fit, target.items),
+        *(name, "theta", points, scores[0], scores[group], lower, upper),
+        highest=_highest(fit, items),
         simultaneous=(below[0], above[0]),
         traits=tuple(traits) if count > 1 and len(traits) <= 2 else (),
+        group=group,
     )
 
 

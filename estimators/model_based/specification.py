@@ -28,9 +28,9 @@ class Specification:
     ----------
     model
         For binary items ``Rasch``, ``2PL`` or ``3PL``; for ordered items ``graded``, ``partial_credit`` or
-        ``nominal``; or one of each, as in ``3PL+partial_credit``. What is not named is 2PL or graded, but und
-        er ``Rasch`` alone ordered items are partial-credit items with slope 1. Nominal items are taken only i
-        f ``nominal`` is named. In a study, ``generating`` is whatever made the data.
+        ``nominal``; or one of each, as in ``3PL+partial_credit``. What is not named is 2PL or graded, but
+        under ``Rasch`` alone ordered items are partial-credit items with slope 1. Nominal items are taken
+        only if ``nominal`` is named. In a study, ``generating`` is whatever made the data.
     item_models
         Another model for single items, as in `{item3: 3PL, item7: nominal}`.
     traits

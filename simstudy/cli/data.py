@@ -123,14 +123,19 @@ def _entries(methods: tuple[str, ...], settings: tuple[str, ...]) -> list[dict[s
     by_label = {str(entry.get("label", entry.get("name"))): entry for entry in entries}
     for setting in (setting for setting in settings if "=" in setting):
         key, _, value = setting.partition("=")
-        method, _, option = key.rpartition(".")
+        method = max((name for name in by_label if key.startswith(f"{name}.")), key=len, default="")
+        method = method or key.rpartition(".")[0]
         if not method:
             raise InputError(
                 f"{setting}: say whose option this is, as in {next(iter(by_label), 'drf')}.{setting}"
             )
         if method not in by_label:
             raise InputError(f"{setting}: " + unknown("method", method, by_label))
-        by_label[method][option] = _value(value)
+        node, (*path, option) = by_label[method], key.removeprefix(f"{method}.").split(".")
+        for name in path:
+            if not isinstance(node := node.setdefault(name, {}), dict):
+                raise InputError(f"{setting}: '{name}' is the single value {node}, which has no keys")
+        node[option] = _value(value)
     return entries
 
 

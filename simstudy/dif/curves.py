@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.contract import added
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
@@ -32,6 +33,8 @@ class Curves:
         The lower and upper limits of a band that holds the difference at all the points at once.
     traits
         Which of a model's several traits θ stands for. With two, `points` is (points, 2): a square grid.
+    group
+        Which of the data's groups `focal` is, where a method has more than two.
     """
 
     target: str
@@ -45,6 +48,7 @@ class Curves:
     options: tuple["Curves", ...] = ()
     simultaneous: tuple[Floats, Floats] | None = None
     traits: tuple[int, ...] = ()
+    group: int = added(1)
 
 
 def observed_curves(data: ResponseData, item: int, outside: bool = False) -> Curves:

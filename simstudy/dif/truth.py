@@ -174,13 +174,15 @@ class ItemTruth(Truth):
     def _mixed(self) -> list[MixedParameters]:
         return [MixedParameters.of(items) for items in self._groups]
 
-    def difference(self, theta: Floats) -> Floats:
-        """The expected score of the reference group minus that of the focal group.
+    def difference(self, theta: Floats, group: int = 1) -> Floats:
+        """The expected score of the reference group minus that of a focal group.
 
         Parameters
         ----------
         theta
             (points, traits) values of the traits, or (points,) for one trait.
+        group
+            The focal group's position in the data's `group_names`.
 
         Returns
         -------
@@ -188,7 +190,12 @@ class ItemTruth(Truth):
             (items, points) differences. A positive one favours the reference group.
         """
         is_column = np.shape(theta)[1:] == (1,)
-        return self._contrast.difference(theta[:, 0] if is_column else theta)
+        if not 0 < group < len(self._groups):
+            raise ValueError(f"the truth has the focal groups 1 to {len(self._groups) - 1}, but not {group}")
+        return self._against(group).difference(theta[:, 0] if is_column else theta)
+
+    def _against(self, group: int) -> Contrast:
+        return self._contrast
 
     def density(self, group: int) -> tuple[Floats, Floats]:
         """Points and probabilities that stand for one group's latent distribution.

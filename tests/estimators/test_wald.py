@@ -6,7 +6,7 @@ from dif.shortcuts import results, simulate
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.wald import Wald, wald_of_pairs, wald_statistic
 
 

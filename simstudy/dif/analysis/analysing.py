@@ -77,6 +77,7 @@ def analysed(
         "legends": list(dict.fromkeys(m.tags.legend for m in methods if m.tags.legend)),
         "by_rule": by_rule,
         "effect_sizes": sorted({m.label for m in methods if m.tags.keeps_intervals}),
+        "effect_columns": {m.label: dict(m.tags.effect_columns) for m in methods if m.tags.effect_columns},
         "alpha": alpha,
         "seed": seed,
         "views": views(responses, paired, runs, seed, for_report),

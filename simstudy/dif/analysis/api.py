@@ -178,7 +178,7 @@ def analyze(
         covariates=covariates,
         categorical=categorical,
         continuous=continuous,
-        at_once=all(method.tags.takes_covariates for method in configured),
+        at_once=all(method.joins_groups for method in configured),
         could_match=any(not method.tags.model for method in configured),
         traits=traits,
         prefers_binary=not any(method.expects_ordered for method in configured),

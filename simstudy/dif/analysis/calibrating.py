@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.contract import Failure
-from simstudy.dif.analysis.listing import framed, with_error
+from simstudy.dif.analysis.listing import framed
 from simstudy.dif.analysis.notes import described
-from simstudy.dif.analysis.text_tables import Listing
+from simstudy.dif.analysis.text_tables import Listing, with_error
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.responses import Responses

@@ -55,7 +55,8 @@ def jobs(
     bundles: Mapping[str, Sequence[str]],
 ) -> Iterator[Job]:
     """One method's, each checked against its data."""
-    if choice.configured({}).tags.takes_covariates:
+    ready = choice.configured({})
+    if ready.tags.takes_covariates or (paired and ready.joins_groups):
         paired = {ALL_GROUPS if len(paired) > 1 else "": responses}
     elif not paired:
         raise InputError(
@@ -74,9 +75,12 @@ def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping
     members = {name: [item for item in v if item not in responses.constant] for name, v in bundles.items()}
     for name in (name for name, items in members.items() if not items):
         raise InputError(f"--bundle {name}: it has no item that varies")
+    choice = choice.without(responses.constant)
     anchored, outside = choice.anchored(responses.data), responses.score_name is not None
     method = anchored.configured(members, outside)
-    data = responses.with_covariates(responses.seen_by(method.item_types), used_covariates(method, responses))
+    data = responses.with_covariates(
+        responses.seen_by(method.takes_options), used_covariates(method, responses)
+    )
     constant = f"Left out as constant: {quoted(list(responses.constant))}." * bool(responses.constant)
     unasked = "Without --anchors, it selects its own." * (anchored is not choice)
     method.check(data, {"": constant, "anchors": unasked})

@@ -249,6 +249,8 @@ def effects(
             raise InputError(
                 f"{' and '.join(rows[column].unique())} give {statistic}. Choose one with `{column}`"
             )
+    if statistic.partition(":")[0] in results.attrs.get("effect_columns", {}).get(rows["method"].iloc[0], ()):
+        rows = rows.assign(flagged=rows["target"].isin(_flagged_beside(results, rows.iloc[0])))
     flagged, y = rows["flagged"].astype("boolean").fillna(False).to_numpy(bool), np.arange(len(rows))
     with styled():
         figure = Figure(figsize=(7, 1.1 + 0.2 * len(rows)))
@@ -267,6 +269,12 @@ def effects(
         if rows["flagged"].notna().any():
             figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure
+
+
+def _flagged_beside(results: pd.DataFrame, row: "pd.Series[Any]") -> "pd.Series[str]":
+    """The targets that this row's method flags in its comparison."""
+    own = (results["method"] == row["method"]) & (results.get("comparison", "") == row["comparison"])
+    return results.loc[own & results["flagged"].fillna(False), "target"]
 
 
 def _direction(rows: pd.DataFrame) -> str:

@@ -8,14 +8,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from simstudy.dif.analysis.group_tables import effect_table, is_by_group, parameter_tables
 from simstudy.dif.analysis.people import READING, summaries
-from simstudy.dif.analysis.rows import SELECTION, is_equivalence, is_procedure, procedure
-from simstudy.dif.analysis.text_tables import Listing, decimal, p_value, unless_blank
+from simstudy.dif.analysis.rows import SELECTION, effect_headings, is_equivalence, is_procedure, procedure
+from simstudy.dif.analysis.text_tables import (
+    Listing,
+    column_runs,
+    decimal,
+    interval,
+    p_value,
+    unless_blank,
+    with_error,
+)
 from simstudy.wording import joined
 
 _WIDTH = 100
 _FEWEST_SIDE_BY_SIDE = 3
-_MOST_SIDE_BY_SIDE = 6
 _CLEAR = 1.96  # standard errors from zero
 _ADJUSTMENTS = {"holm": "Holm's method", "bh": "Benjamini and Hochberg's method"}
 
@@ -51,26 +59,39 @@ def listings(results: pd.DataFrame) -> Iterator[Listing]:
             rows = rows[~(_is_empty(rows) & rows.duplicated("target"))]
         if not rows["converged"].any():
             continue
-        name = f"{method}, {comparison}" if comparison else method
-        margins, rows = rows[is_equivalence(rows)], rows[~is_equivalence(rows)]
-        tested = rows.groupby("statistic")["flagged"].transform("count") > 0
-        apart = ~rows["target"].isin(rows.loc[tested, "target"]) & rows["converged"] & bool(tested.any())
-        effects = ~tested & ~apart & rows["se"].notna() & rows["statistic"].str.contains(":")
-        rest = ~apart & ~effects
-        plain = ~tested & rest & rows["at"].isna() & ~rows.duplicated(["target", "statistic"], keep=False)
-        crowded = rows[plain].groupby("target").size().ge(_FEWEST_SIDE_BY_SIDE).any()
-        wide = plain & bool(crowded and method not in results.attrs["effect_sizes"])  # those need intervals
-        if (rest & ~wide).any():
-            yield _long(name, rows[rest & ~wide])
-        if effects.any():
-            yield _long(f"{name}: effects of the groups and covariates", rows[effects])
-        if len(shown := rows[wide & rows["converged"]]):
-            errors = " (standard errors)" * bool(shown["se"].notna().any())
-            yield from _side_by_side(f"{name}: estimates{errors}", shown)
-        if apart.any():
-            yield _long(f"{name}: other estimates", rows[apart])
-        if len(margins):
-            yield _of_equivalence(f"{name}: tests of equivalence", margins)
+        yield from _of_method(results, method, f"{method}, {comparison}" if comparison else method, rows)
+
+
+def _of_method(results: pd.DataFrame, method: str, name: str, rows: pd.DataFrame) -> Iterator[Listing]:
+    about = results.attrs
+    margins, rows = rows[is_equivalence(rows)], rows[~is_equivalence(rows)]
+    headings = effect_headings(rows, about["effect_columns"].get(method, {}))
+    sizes, rows = rows.assign(heading=headings)[(headings != "") & rows["converged"]], rows[headings == ""]
+    tested = rows.groupby("statistic")["flagged"].transform("count") > 0
+    by_group = is_by_group(rows) & ~tested & rows["target"].isin(about["items"])
+    apart = (
+        ~rows["target"].isin(rows.loc[tested, "target"]) & rows["converged"] & bool(tested.any()) & ~by_group
+    )
+    effects = ~tested & ~apart & ~by_group & rows["se"].notna() & rows["statistic"].str.contains(":")
+    rest = ~apart & ~effects & ~by_group
+    plain = ~tested & rest & rows["at"].isna() & ~rows.duplicated(["target", "statistic"], keep=False)
+    crowded = rows[plain].groupby("target").size().ge(_FEWEST_SIDE_BY_SIDE).any()
+    wide = plain & bool(crowded and method not in about["effect_sizes"])  # those need intervals
+    if (rest & ~wide).any():
+        yield _long(name, rows[rest & ~wide])
+    if len(sizes):
+        yield effect_table(f"{name}: effect sizes", sizes, set(rows["target"][rows["flagged"].fillna(False)]))
+    if effects.any():
+        yield _long(f"{name}: effects of the groups and covariates", rows[effects])
+    if len(shown := rows[wide & rows["converged"]]):
+        errors = " (standard errors)" * bool(shown["se"].notna().any())
+        yield from _side_by_side(f"{name}: estimates{errors}", shown)
+    if len(shown := rows[by_group & rows["converged"]]):
+        yield from parameter_tables(f"{name}: estimates (standard errors)", shown, about["groups"][0])
+    if apart.any():
+        yield _long(f"{name}: other estimates", rows[apart])
+    if len(margins):
+        yield _of_equivalence(f"{name}: tests of equivalence", margins)
 
 
 def _of_equivalence(caption: str, rows: pd.DataFrame) -> Listing:
@@ -99,7 +120,6 @@ def _taken_as_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":
 
 def _long(caption: str, rows: pd.DataFrame) -> Listing:
     """Columns without any entry are left out."""
-    bounds = zip(rows["lower"], rows["upper"], strict=True)
     flagged = rows["flagged"].fillna(False).tolist()
     marks = pd.Series("", rows.index).mask(rows["flagged"].fillna(False), "*").mask(rows["anchor"], "anchor")
     is_estimate = rows["test_statistic"].equals(rows["estimate"])
@@ -110,7 +130,7 @@ def _long(caption: str, rows: pd.DataFrame) -> Listing:
         "n": unless_blank("{:,}".format, rows["n"]) if rows["n"].nunique() > 1 else [],
         "Estimate": list(map(decimal, rows["estimate"])),
         "SE": list(map(decimal, rows["se"])),
-        "Interval": ["" if pd.isna(low) else f"[{decimal(low)}, {decimal(high)}]" for low, high in bounds],
+        "Interval": list(map(interval, rows["lower"], rows["upper"])),
         "Test": [decimal(value, 2) for value in rows["test_statistic"]] * (not is_estimate),
         "df": unless_blank("{:.10g}".format, rows["df"].round(2)),
         "p": list(map(p_value, rows["p_value"])),
@@ -121,39 +141,19 @@ def _long(caption: str, rows: pd.DataFrame) -> Listing:
     return Listing(caption, [(header, cells) for header, cells in columns.items() if any(cells)], flagged)
 
 
-def with_error(estimate: float, se: float) -> str:
-    return decimal(estimate) + ("" if pd.isna(se) else f" ({decimal(se)})")
-
-
 def _side_by_side(caption: str, rows: pd.DataFrame) -> Iterator[Listing]:
     """In several tables if there are many statistics. A lone signed one says whom it favours."""
     keys = zip(rows["statistic"], rows["target"], strict=True)
     cells = dict(zip(keys, map(with_error, rows["estimate"], rows["se"]), strict=True))
     targets, signed = list(rows["target"].unique()), rows[rows["favours"] != ""]
     favoured = dict(zip(signed["target"], signed["favours"], strict=True))
-    for names in _runs(list(rows["statistic"].unique())):
+    for names in column_runs(list(rows["statistic"].unique())):
         columns = [("Target", targets)]
         for name in names:
             columns.append((name, [cells.get((name, target), "") for target in targets]))
             if set(signed["statistic"]) == {name}:
                 columns.append(("Favours", [favoured.get(target, "") for target in targets]))
         yield Listing(caption, columns, [False] * len(targets))
-
-
-def _runs(names: list[str]) -> list[list[str]]:
-    """Too many for one table are sorted by their stem (``slope`` in ``slope_B``), and cut between stems."""
-    if len(names) <= _MOST_SIDE_BY_SIDE:
-        return [names]
-    stems: dict[str, list[str]] = {}
-    for name in names:
-        own = "reference" if f"focal_{name}" in names else name
-        stems.setdefault(name.rpartition("_")[0] or own, []).append(name)
-    runs: list[list[str]] = [[]]
-    for alike in stems.values():
-        if runs[-1] and len(runs[-1]) + len(alike) >= _MOST_SIDE_BY_SIDE:
-            runs.append([])
-        runs[-1] += sorted(alike, key=lambda name: (len(name), name))
-    return runs
 
 
 def credited(statistic: str, method: object) -> str:

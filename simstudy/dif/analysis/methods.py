@@ -1,7 +1,7 @@
 """The methods of an analysis: found, checked and run by the code that studies use."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -66,6 +66,14 @@ class Choice:
                 choice = sounder
         return choice
 
+    def without(self, items: Collection[str]) -> "Choice":
+        """Without what its options say about the model of these items, which are left out."""
+        options = dict(self.options)
+        for name in ("fixed", "item_models") if self.configured({}).tags.engine else ():
+            if isinstance(named := options.get(name), Mapping):
+                options[name] = {item: own for item, own in named.items() if item not in items} or None
+        return replace(self, options=options)
+
     def anchored(self, data: ResponseData) -> "Choice":
         """If it needs anchors, and neither has any nor was told how to find them, it selects them."""
         tags = self.configured({}).tags
@@ -95,6 +103,23 @@ class Ready:
     def item_types(self) -> tuple[str, ...]:
         """A method that does not say which items it takes might take any score for right or wrong."""
         return self.tags.item_types or ("binary",)
+
+    @property
+    def joins_groups(self) -> bool:
+        """Whether it is given all groups at once."""
+        return bool(self.tags.takes_covariates) or self.tags.groups == "all"
+
+    @property
+    def can_join_groups(self) -> bool:
+        """Whether the option `groups` would have it do so."""
+        return self.tags.groups == "any" and self.tags.engine is not None
+
+    def takes_options(self, item: str) -> bool:
+        """Whether it is given a keyed item's options, in place of its score."""
+        if "nominal" not in self.item_types or not self.tags.engine:
+            return "nominal" in self.item_types
+        form = self.tags.engine.form
+        return dict(form.item_models).get(item, form.name.split("+")[-1]) in ("nominal", "generating")
 
     @property
     def overruled(self) -> list[str]:

@@ -21,6 +21,8 @@ from simstudy.wording import count, joined, people
 
 _Teller = Callable[[Job, Outcome], Iterator[str]]
 
+_SMALL_GROUP = 500
+_UNDETERMINED = ("to its bound", "run away", "not determine", "iteration limit", "no step raised", "singular")
 _ENDINGS = {
     "settled": "settled after {steps}",
     "cycled": "cycles between sets of anchors and never settles. The results are those after {steps}",
@@ -63,7 +65,7 @@ def run_notes(responses: Responses, runs: Sequence[Run]) -> Iterator[str]:
     plain = [job for job, _ in runs if job.data.ignored_traits(job.method.tags)]
     if plain:
         yield f"{subject(plain, 'take')} all items as one scale, whatever their traits."
-    yield from _about_methods(responses, [job for job, _ in runs if not job.method.tags.takes_covariates])
+    yield from _about_methods(responses, [job for job, _ in runs])
     yield from anchor_notes(runs)
     yield from _of_each_method(runs, _method_notes)
 
@@ -118,16 +120,23 @@ def _merged(labels: Sequence[str], notes: Iterable[str]) -> Iterator[str]:
     return (f"{joined(own)}: {remark}" if own else remark for (remark, _), own in speakers.items())
 
 
-def _about_methods(responses: Responses, pairwise: Sequence[Job]) -> Iterator[str]:
-    """For those that compare two groups."""
+def _about_methods(responses: Responses, jobs: Sequence[Job]) -> Iterator[str]:
+    """Which groups and covariates they compare."""
     reference, *focal = responses.data.group_names
-    if pairwise and focal[1:]:
+    if (pairwise := [job for job in jobs if not job.method.joins_groups]) and focal[1:]:
+        able = [job.method.label for job in pairwise if job.method.can_join_groups]
         yield (
             f"{subject(pairwise, 'compare')} each focal group with '{reference}' in an analysis of its own. "
             f"P-values are not adjusted for the {len(focal)} comparisons."
+            + "".join(f" For one test of all groups, set {label}.groups=all." for label in able[:1])
         )
-    if pairwise and responses.covariates:
-        yield f"{subject(pairwise, 'ignore')} the covariates, which only methods such as irtc and mimic use."
+    if (joint := [job for job in jobs if job.method.tags.groups == "all"]) and focal[1:]:
+        yield (
+            f"{subject(joint, 'test')} all {len(focal) + 1} groups at once: a flag says that some of them "
+            "differ, but not which."
+        )
+    if (plain := [job for job in jobs if not job.method.tags.takes_covariates]) and responses.covariates:
+        yield f"{subject(plain, 'ignore')} the covariates, which only methods such as irtc and mimic use."
 
 
 def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
@@ -155,11 +164,25 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
     for message, failed in () if explained else rows[~rows["converged"]].groupby("message", sort=False):
         targets = [target for target in failed.loc[~is_procedure(failed), "target"].unique() if target]
         yield f"{method.label} has no result{f' for {quoted(targets)}' * bool(targets)}: {message}."
+    yield from _prior_advice(job, outcome)
     yield from _sampling(outcome)
     yield from (_credited(job, remark) for remark in _remarks(outcome)[1])
     for warning in filter(None, rows["warning"].unique()):
         if not (outcome.ended and PURIFICATION in warning) and "anchor selection" not in warning:
             yield f"{method.label} warned: {warning}"
+
+
+def _prior_advice(job: Job, outcome: Outcome) -> Iterator[str]:
+    """Where estimates that the data do not determine cost a method its results."""
+    engine, smallest = job.method.tags.engine, np.bincount(job.data.group).min()
+    if not engine or engine.form.slope_prior or "slope" not in engine.form.parameters:
+        return
+    messages = outcome.rows.loc[~outcome.rows["converged"], "message"]
+    if smallest < _SMALL_GROUP and any(part in text for text in messages.unique() for part in _UNDETERMINED):
+        label = job.method.label
+        yield _credited(
+            job, f"in small groups, a prior on the slopes often gives a result. Try {label}.slope_prior=bilog"
+        )
 
 
 def _setting(name: str, value: object) -> str:

@@ -1,6 +1,7 @@
 """Telling apart the kinds of rows among an analysis's results."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,11 @@ def procedure(rows: pd.DataFrame) -> dict[str, Any]:
 def is_equivalence(rows: pd.DataFrame) -> "pd.Series[bool]":
     """Which rows are tests whose rejection says that an effect is within a margin."""
     return rows["statistic"].str.endswith(EQUIVALENCE, na=False)
+
+
+def effect_headings(rows: pd.DataFrame, columns: Mapping[str, str]) -> "pd.Series[str]":
+    """Each row's heading in a table of effect sizes with these `Tags.effect_columns`; else empty."""
+    return rows["statistic"].map(lambda name: columns.get(name.partition(":")[0], ""))
 
 
 def is_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 _TEXT_COLUMNS = ("Target", "Item", "Statistic", "Favours", "Flag", "Class", "Verdict", "Group")
+_MOST_SIDE_BY_SIDE = 6
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,41 @@ def decimal(value: float, digits: int = 3) -> str:
     return "" if pd.isna(value) else text.removeprefix("-") if float(text) == 0 else text
 
 
+def with_error(estimate: float, se: float) -> str:
+    return decimal(estimate) + ("" if pd.isna(se) else f" ({decimal(se)})")
+
+
+def interval(lower: float, upper: float) -> str:
+    return "" if pd.isna(lower) else f"[{decimal(lower)}, {decimal(upper)}]"
+
+
 def p_value(value: float) -> str:
     return "<.001" if value < 0.001 else decimal(value).removeprefix("0")
 
 
 def unless_blank(write: Callable[[Any], str], values: Iterable[Any]) -> list[str]:
     return ["" if pd.isna(value) else write(value) for value in values]
+
+
+def column_runs(names: list[str]) -> list[list[str]]:
+    """Too many for one table are sorted by their stem (``slope`` in ``slope_B``), and cut between stems."""
+    if len(names) <= _MOST_SIDE_BY_SIDE:
+        return [names]
+    stems: dict[str, list[str]] = {}
+    for name in names:
+        own = "reference" if f"focal_{name}" in names else name.rstrip("0123456789")
+        stems.setdefault(name.rpartition("_")[0] or own, []).append(name)
+    runs: list[list[str]] = [[]]
+    for alike in (part for own in stems.values() for part in _narrow(own)):
+        if runs[-1] and len(runs[-1]) + len(alike) > _MOST_SIDE_BY_SIDE - ("_" in alike[0]):
+            runs.append([])
+        runs[-1] += sorted(alike, key=lambda name: (len(name), name))
+    return runs
+
+
+def _narrow(names: list[str]) -> list[list[str]]:
+    """A stem with too many is cut between its numbered series, such as intercepts and difficulties."""
+    series: dict[str, list[str]] = {}
+    for name in names:
+        series.setdefault(name.rstrip("0123456789") * (len(names) > _MOST_SIDE_BY_SIDE), []).append(name)
+    return list(series.values())

@@ -1,8 +1,9 @@
 """What the figures draw. Each view sets two groups of people side by side."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from simstudy.contract import Failure
 from simstudy.dif.analysis.comparisons import Run
 from simstudy.dif.analysis.methods import Outcome
 from simstudy.dif.analysis.notes import group_name
-from simstudy.dif.curves import observed_curves
+from simstudy.dif.curves import Curves, observed_curves
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.responses import Responses
 from simstudy.dif.structure import Structure
@@ -27,16 +28,18 @@ def views(
     """Each comparison of groups, then each covariate's. As JSON, since pandas copies `attrs` often."""
     with_logits = for_report or responses.data.responses.size <= _MOST_CELLS_UNASKED
 
+    @cache
+    def fitted(outcome: Outcome) -> Sequence[Curves]:
+        return outcome.description.curves(np.random.default_rng(seed))
+
     def view(pair: Responses, outcomes: list[Outcome], groups: list[str], covariate: str) -> dict[str, Any]:
-        curves, logits = (
-            _curves(outcomes, pair, seed),
-            list(_logits(outcomes, pair.data) if with_logits else ()),
-        )
+        curves = _curves(outcomes, pair, fitted)
+        logits = list(_logits(outcomes, pair.data) if with_logits else ())
         return {"groups": groups, "covariate": covariate, "curves": curves, "logits": logits}
 
     found = {}
     for name, pair in paired.items():
-        own = [outcome for job, outcome in runs if job.comparison == name or job.method.tags.takes_covariates]
+        own = [outcome for job, outcome in runs if job.comparison == name or job.method.joins_groups]
         found[name] = view(pair, own, [group_name(pair.data, group) for group in (0, 1)], "")
     for covariate in responses.covariates:
         own = [outcome for _, outcome in runs if covariate in outcome.data.covariates]
@@ -66,13 +69,17 @@ def _splits(responses: Responses, name: str) -> Iterator[tuple[str, Responses]]:
         yield f"{names[1]} vs {baseline}", pair(values == baseline, values == level, names)
 
 
-def _curves(outcomes: Sequence[Outcome], responses: Responses, seed: int) -> dict[str, Any]:
+def _curves(
+    outcomes: Sequence[Outcome], responses: Responses, fitted: Callable[[Outcome], Sequence[Curves]]
+) -> dict[str, Any]:
     """From the first method that has curves for these two groups; else observed."""
+    reference, focal = responses.data.group_names
     # No fitted curve shows the distractors.
     for outcome in outcomes if responses.unscored is responses.data else ():
-        if outcome.data.group_names != responses.data.group_names:
+        groups = outcome.data.group_names
+        if groups[0] != reference or focal not in groups:
             continue
-        if curves := outcome.description.curves(np.random.default_rng(seed)):
+        if curves := [c for c in fitted(outcome) if groups[c.group] == focal]:
             origin = outcome.method.label
             score = responses.score_name if outcome.method.tags.matching == "external" else "Matching score"
             names = structure.names if (structure := _structure(outcome)) else ()
@@ -112,7 +119,7 @@ def _structure(outcome: Outcome) -> Structure | None:
 def _logits(outcomes: Sequence[Outcome], data: ResponseData) -> Iterator[dict[str, Any]]:
     """The logit graphs: one with equal means, then one for each way in which the methods are anchored."""
     fitted = [o for o in outcomes if o.method.tags.takes_covariates or _form(o) is not None]
-    fitted = [o for o in fitted if not _structure(o)]
+    fitted = [o for o in fitted if not _structure(o) and "nominal" not in o.data.item_types]
     if not fitted or set(data.item_types) != {"binary"}:
         return
     yield _graph(data, _form(fitted[0]), "equal means", {})

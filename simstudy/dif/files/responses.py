@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,14 @@ from simstudy.dif.files.criterion import matching_scores
 from simstudy.dif.files.formats import from_frame, read_table
 from simstudy.dif.files.generated import as_table, known_about, known_items, unstated
 from simstudy.dif.files.groups import LEFT_OUT, MOST_LEVELS, assign_groups
-from simstudy.dif.files.items import Item, as_data, read_items
+from simstudy.dif.files.items import as_data, read_items
+from simstudy.dif.files.known import with_all_categories
 from simstudy.dif.files.long import refuse_long
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
 from simstudy.dif.files.table import Column, Names, Table, listed
 from simstudy.dif.files.totals import totals
 from simstudy.dif.files.traits import read_traits
+from simstudy.dif.files.weights import case_weights
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 from simstudy.wording import people
@@ -35,7 +37,7 @@ Data = str | Path | pd.DataFrame | ResponseData
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user says about a table. `simstudy.analyze` describes each field but the last five.
+    """What the user says about a table. `simstudy.analyze` describes the fields that are not listed here.
 
     Attributes
     ----------
@@ -47,6 +49,10 @@ class Reading:
         Whether every method takes all groups at once.
     could_match
         Whether a method matches people on a score, so that a total among the items may be meant as that.
+    weights
+        The column with case weights.
+    known_items
+        By name, the number of categories of each item whose parameters are known.
     """
 
     group: str | None
@@ -69,6 +75,8 @@ class Reading:
     prefers_binary: bool = False
     at_once: bool = False
     could_match: bool = False
+    weights: str | None = None
+    known_items: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,8 @@ class _Scoring:
             found = known_items(known, table, self.key, *wanted)
         else:
             found = read_items(table, self.key, self.missing, *wanted, self.in_use)
+        if sizes := self.reading.known_items:
+            found = with_all_categories(found, sizes, table, self.key, self.missing, self.in_use, known)
         if len(found.scored) < (2 if score is None else 1):
             few = "fewer than two items have" if score is None else "no item has"
             raise InputError(f"{table.source}: {few} both right and wrong answers")
@@ -103,14 +113,17 @@ class _Scoring:
         if self.reading.traits is not None:
             about["structure"] = read_traits(table, self.reading.traits, list(found.scored), found.constant)
 
-        def with_options(options: dict[str, Item]) -> ResponseData:
+        def with_options(names: Collection[str]) -> ResponseData:
+            options = {name: found.options[name] for name in names}
             keeps_traits = self.reading.traits is None
             own = known_about(known, table, list(found.scored), options, keeps_traits) if known else {}
             return as_data(found.scored | options, self.anchors, **about, **own)
 
-        data = with_options({})
+        data = with_options(())
         unscored = with_options(found.options) if found.options else data
-        return Responses(data, unscored, self.score_name, table, found.constant, found.notes, self)
+        return Responses(
+            data, unscored, self.score_name, table, found.constant, found.notes, self, with_options
+        )
 
 
 @dataclass(frozen=True)
@@ -124,8 +137,14 @@ class Responses:
         The column of the matching score, if there is one.
     constant
         For each item that does not vary, and so is not in `data`, why.
+    with_options
+        Gives the data with the options of only these keyed items.
     covariates
         They may have blanks, so they join the data only in `with_covariates`.
+    weights
+        Each person's case weight, if a column of them was named.
+    numbers_read
+        The `numbers` of the table before anybody was left out.
     """
 
     data: ResponseData
@@ -135,7 +154,10 @@ class Responses:
     constant: dict[str, str]
     notes: list[str]
     scoring: _Scoring
+    with_options: Callable[[Collection[str]], ResponseData]
     covariates: dict[str, Covariate] = field(default_factory=dict)
+    weights: Floats | None = None
+    numbers_read: NDArray[np.int64] | None = None
 
     def of_pair(self, focal: int) -> "Responses":
         """The reference group and one focal group, as if the table held no others."""
@@ -175,9 +197,18 @@ class Responses:
             raise InputError(f"--covariates: nobody in the group '{name}' has all of {quoted(list(names))}")
         return data
 
-    def seen_by(self, item_types: Collection[str]) -> ResponseData:
-        """The data for a method that takes these items."""
-        return self.unscored if "nominal" in item_types else self.data
+    def seen_by(self, takes_options: Callable[[str], bool]) -> ResponseData:
+        """The data for a method, which says of each keyed item whether it takes its options or its score."""
+        wanted = [name for name in self.keyed if takes_options(name)]
+        if len(wanted) == len(self.keyed):
+            return self.unscored
+        return self.with_options(wanted) if wanted else self.data
+
+    @property
+    def keyed(self) -> list[str]:
+        """The items whose options are kept."""
+        kinds = zip(self.unscored.item_names, self.unscored.item_types, strict=True)
+        return [name for name, kind in kinds if kind == "nominal"]
 
     def named(self, option: str, names: Names) -> list[str]:
         """Items as the table spells them, without the constant ones."""
@@ -201,7 +232,11 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     anchors = table.select("--anchors", reading.anchors)
     score_column = _score_column(table, reading, group_column, anchors)
     covariates = _covariate_columns(table, reading, group_column, anchors)
-    items = _item_columns(table, reading, {group_column, score_column, *covariates}, anchors)
+    weight_column, numbers = (
+        _weight_column(table, reading, [group_column, *covariates, *anchors]),
+        table.numbers,
+    )
+    items = _item_columns(table, reading, {group_column, score_column, weight_column, *covariates}, anchors)
     key, missing = answer_key(reading.key, table, items), {meaning(code) for code in listed(reading.missing)}
     right = {k: key.get(k) for k in sorted(items)}
     table, said = _answered(table, right, missing)
@@ -216,11 +251,20 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         )
         table, group, notes = table.rows(group != LEFT_OUT), group[group != LEFT_OUT], notes + said
 
+    weights = None
+    if weight_column is not None:
+        weights, said = case_weights(table, table.columns[weight_column], missing)
+        table, group, notes = table.rows(weights > 0), group[weights > 0], notes + said
+        weights = weights[weights > 0]
+        for name in (name for code, name in enumerate(group_names) if code not in group):
+            raise InputError(f"weights: everyone in the group '{name}' has the weight 0")
+
     score, score_name = None, None
     if score_column is not None:
         score, said = matching_scores(table, table.columns[score_column], missing)
         score_name, known = table.columns[score_column].name, ~np.isnan(score)
         table, group, score, notes = table.rows(known), group[known], score[known], notes + said
+        weights = None if weights is None else weights[known]
         for name in (name for code, name in enumerate(group_names) if code not in group):
             raise InputError(f"--matching-score: nobody in the group '{name}' has a '{score_name}'")
 
@@ -234,7 +278,8 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     scoring = _Scoring(right, missing, anchor_names, score_name, reading, in_use, given)
     responses = scoring.responses(table, group, group_names, score)
     found, said = read_covariates(table, covariates, missing)
-    return replace(responses, covariates=found, notes=notes + said + responses.notes)
+    notes += said + responses.notes
+    return replace(responses, covariates=found, notes=notes, weights=weights, numbers_read=numbers)
 
 
 def _without_totals(
@@ -294,6 +339,14 @@ def _score_column(table: Table, reading: Reading, group: int | None, anchors: li
     position = _one_column(table, "--matching-score", reading.matching_score)
     if position in (group, *anchors):
         raise InputError(f"--matching-score: '{reading.matching_score}' is the group column, or an anchor")
+    return position
+
+
+def _weight_column(table: Table, reading: Reading, taken: list[int | None]) -> int | None:
+    if reading.weights is None:
+        return None
+    if (position := _one_column(table, "weights", reading.weights)) in taken:
+        raise InputError(f"weights: '{reading.weights}' is the group column, a covariate or an anchor")
     return position
 
 

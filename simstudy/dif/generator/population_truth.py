@@ -65,6 +65,11 @@ class PopulationTruth(ItemTruth):
                 values[j] = np.nan
         return values
 
+    def _against(self, group: int) -> Contrast:
+        if group == 1:
+            return self._contrast
+        return MarginalContrast(self._marginal[0], self._marginal[group], self.structure)
+
     def density(self, group: int) -> tuple[Floats, Floats]:
         points, probabilities = self._population.quadratures[group]
         return (points - self._origin) / self._unit, probabilities

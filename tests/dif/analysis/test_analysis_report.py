@@ -13,7 +13,7 @@ import simstudy
 from simstudy.dif import ResponseData
 from simstudy.dif.analysis import figures
 from simstudy.dif.curves import observed_curves
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.wald import Wald
 
 FRAME = table("binary_2pl")

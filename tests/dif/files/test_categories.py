@@ -83,7 +83,7 @@ def test_keyed_items_are_kept_both_scored_and_as_options_with_the_key_first():
     frame = NOMINAL.assign(essay=ORDINAL["item1"])
     frame.loc[0, "item2"], frame.loc[1, "item2"] = None, frame.loc[1, "item2"].lower()
     responses = read(frame, key=KEY, nominal=True)
-    scored, options = responses.seen_by(["binary", "ordered"]), responses.seen_by(["nominal"])
+    scored, options = responses.seen_by(lambda item: False), responses.seen_by(lambda item: True)
     assert (scored.item_types[-2:], options.item_types[-2:]) == (
         ("binary", "ordered"),
         ("nominal", "ordered"),
