@@ -1,6 +1,6 @@
 """Lord's χ² test of equal item parameters, from separate calibrations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar, Literal
@@ -14,23 +14,31 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
-from .irt.separate import Estimates
+from .irt.estimates import Estimates
 from .model_based.linked import BY_CURVES, OPPOSED, LinkedMethod
-from .model_based.method import ZERO_GUESSING
+from .model_based.method import ALL_FIXED, ZERO_GUESSING
 
-_COLUMNS = {"Rasch": [1], "2PL": [0, 1], "3PL": [0, 1, 2]}
 _NO_DIFFICULTY = f"{OPPOSED} and the difficulties cannot be compared. likelihood_ratio can test such an item"
 _CLEAR = 3.29  # standard errors, at the 0.1% level
 
 
-def chi_square(difference: Floats, covariance: Floats) -> Floats:
-    """Each item's v′ Σ⁻¹ v, for (items, parameters) differences v and their covariance matrices Σ."""
+def chi_square(values: Floats, covariances: Floats) -> Floats:
+    """Each item's v′ Σ⁻¹ v, from (groups, items, parameters) estimates and their covariance matrices.
+
+    v holds the first group's estimates less those of each other group. So every block of Σ has the first
+    group's covariance, and those on the diagonal have the other group's too.
+    """
+    others, items, size = values[1:].shape
+    difference = (values[0] - values[1:]).swapaxes(0, 1).reshape(items, -1)
+    covariance = np.tile(covariances[0], (1, others, others))
+    for first, own in zip(range(0, others * size, size), covariances[1:], strict=True):
+        covariance[:, first : first + size, first : first + size] += own
     return np.asarray((difference * np.linalg.solve(covariance, difference[..., None])[..., 0]).sum(axis=1))
 
 
 @options
 class Lord(LinkedMethod):
-    """Lord's χ² test that an item's parameters are equal in two linked calibrations.
+    """Lord's χ² test that an item's parameters are equal in linked calibrations.
 
     Each group is calibrated on its own, and the focal group's estimates are linked to the reference group's
     scale. With a the slope, b the difficulty and Σ the covariance of a group's estimates (Lord, 1980; Hladká,
@@ -39,13 +47,17 @@ class Lord(LinkedMethod):
         v  = (a_R − a_F, b_R − b_F)′
         χ² = v′ (Σ_R + Σ_F)⁻¹ v
 
-    on as many degrees of freedom as v has elements. Under ``Rasch`` v holds only the difficulty, and with
-    `guessing: by_group` also guessing. The link is taken as known.
+    on as many degrees of freedom as v has elements. An ordered item has a difficulty for each category after
+    its first, and a nominal item is compared in its slopes and intercepts. Fixed parameters, such as Rasch
+    slopes, are left out, and `guessing: by_group` adds guessing. The link is taken as known.
+
+    With more groups, each is linked to the reference group, and v holds the differences from each that was
+    given the item (Kim, Cohen & Park, 1995).
 
     Parameters
     ----------
     guessing
-        For the 3PL. ``pooled`` estimates it from both groups as one and then holds it in each group's fit;
+        For 3PL items. ``pooled`` estimates it from all groups as one and then holds it in each group's fit;
         ``by_group`` estimates it in each group and compares it too.
     flat_items
         An item whose slope is too near 0 for the groups to agree on its sign has difficulties at opposite
@@ -58,7 +70,8 @@ class Lord(LinkedMethod):
 
         ``Lord``
             For each item, χ² as `test_statistic`, with `df` and `p_value`. The `extras` hold the link's two
-            constants, ``link_scale`` and ``link_shift``.
+            constants, ``link_scale`` and ``link_shift``. With more than two groups the names are like
+            ``link_scale:group=B``.
 
         With `estimates` or `recovery`, the findings that those options describe follow.
 
@@ -66,6 +79,12 @@ class Lord(LinkedMethod):
     ----------
     Lord, F. M. (1980). Applications of item response theory to practical testing problems. Hillsdale, NJ:
     Lawrence Erlbaum.
+
+    Kim, S.-H., Cohen, A. S., & Park, T.-H. (1995). Detection of differential item functioning in multiple
+    groups. Journal of Educational Measurement, 32, 261–276.
+
+    Kim, S., & Lee, W.-C. (2006). An extension of four IRT linking methods for mixed-format tests. Journal of
+    Educational Measurement, 43(1), 53–76.
 
     Hladká, A. (2021). Statistical models for detection of differential item functioning. Doctoral thesis,
     Charles University, Prague.
@@ -87,14 +106,15 @@ class Lord(LinkedMethod):
     """
 
     version: ClassVar[int] = 1
+    joins_groups: ClassVar[bool] = True
 
     guessing: Literal["pooled", "by_group"] = "pooled"
     flat_items: Literal["test", "skip"] = added("test")
 
     def __post_init__(self) -> None:
         LinkedMethod.__post_init__(self)
-        if self.guessing == "by_group" and self.model != "3PL":
-            raise ValueError("`guessing: by_group` needs `model: 3PL`")
+        if self.guessing == "by_group" and "guessing" not in self.form.parameters:
+            raise ValueError("`guessing: by_group` needs `model: 3PL`, with guessing that is not fixed")
 
     @property
     def tags(self) -> Tags:
@@ -103,31 +123,39 @@ class Lord(LinkedMethod):
 
     @property
     def pools_guessing(self) -> bool:
-        return self.model == "3PL" and self.guessing == "pooled"
+        return self.guessing == "pooled"
 
-    def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterator[Finding]:
-        columns = _COLUMNS["2PL" if self.pools_guessing else self.model]
-        variances = np.minimum(reference.covariance, focal.covariance)[:, columns, columns]
-        skipped = _opposed_by_chance(reference, focal) & (self.flat_items == "skip")
-        testable = (variances.min(axis=1) > 0) & ~skipped
-        difference = (reference.values - focal.values)[testable][:, columns]
-        covariance = (reference.covariance + focal.covariance)[np.ix_(testable, columns, columns)]
-        statistic = chi_square(difference, covariance)
+    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterator[Finding]:
+        values = np.array([own.values for own in estimates])  # (groups, items, columns)
+        covariances = np.array([own.covariance for own in estimates])
+        given, compared = np.array([own.exist for own in estimates]).T, estimates[0].is_free.copy()
+        compared[:, -1] &= not self.pools_guessing
+        fixed, skipped = ~compared.any(axis=1), _opposed_by_chance(estimates) & (self.flat_items == "skip")
+        at_zero = ((covariances.diagonal(axis1=2, axis2=3) <= 0) & compared).any(axis=(0, 2)) & ~skipped
+        testable = ~(fixed | skipped | at_zero)
+        alike: dict[bytes, list[int]] = {}  # items with the same groups and parameters are tested at once
+        for j in np.flatnonzero(testable).tolist():
+            alike.setdefault(given[j].tobytes() + compared[j].tobytes(), []).append(j)
+        statistic = np.zeros(len(testable))
+        for items in alike.values():
+            cells = given[items[0]], items, compared[items[0]]
+            statistic[items] = chi_square(values[np.ix_(*cells)], covariances[np.ix_(*cells, cells[2])])
+        df = ((given.sum(axis=1) - 1) * compared.sum(axis=1))[testable]
         yield targets.where(testable).finding(
             "Lord",
-            test_statistic=statistic,
-            df=len(columns),
-            p_value=chdtrc(len(columns), statistic),
+            test_statistic=statistic[testable],
+            df=int(df[0]) if len(alike) == 1 else df,
+            p_value=chdtrc(df, statistic[testable]),
             null="equal_parameters",
         )
-        yield from self.without_result(targets.where(~testable & ~skipped), ZERO_GUESSING)
-        yield from self.without_result(targets.where(skipped), _NO_DIFFICULTY)
+        for failed, reason in ((at_zero, ZERO_GUESSING), (skipped, _NO_DIFFICULTY), (fixed, ALL_FIXED)):
+            yield from self.without_result(targets.where(failed), reason)
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from LinkedMethod.notes(self, data)
         targets = self.select(data)
         with suppress(Failure):
-            opposed = _opposed_by_chance(*self._linked(data, self.linking, targets.anchors).estimates)
+            opposed = _opposed_by_chance(self._linked(data, self.linking, targets.anchors).estimates)
             if self.flat_items == "test" and (
                 names := [data.item_names[j] for j in targets.items if opposed[j]]
             ):
@@ -140,9 +168,11 @@ class Lord(LinkedMethod):
         yield targets.finding("Lord", failure=reason, null="equal_parameters")
 
 
-def _opposed_by_chance(reference: Estimates, focal: Estimates) -> NDArray[np.bool_]:
-    """The items whose slopes differ in sign, unless both are clearly not 0, as when one is miskeyed."""
-    z = np.array(
-        [own.values[:, 0] / np.sqrt(own.covariance[:, 0, 0].clip(1e-300)) for own in (reference, focal)]
-    )
-    return np.asarray((np.sign(z).prod(axis=0) < 0) & (np.abs(z).min(axis=0) < _CLEAR))
+def _opposed_by_chance(estimates: Sequence[Estimates]) -> NDArray[np.bool_]:
+    """The items whose slopes differ in sign, unless all are clearly not 0, as when one is miskeyed.
+
+    A nominal item has no difficulties, and so is never among them.
+    """
+    z = np.array([own.values[:, 0] / np.sqrt(own.covariance[:, 0, 0].clip(1e-300)) for own in estimates])
+    opposed = (z > 0).any(axis=0) & (z < 0).any(axis=0) & (np.abs(z) < _CLEAR).any(axis=0)
+    return np.asarray(opposed & estimates[0].is_difficulty.any(axis=1))

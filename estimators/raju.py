@@ -1,6 +1,6 @@
 """Raju's exact areas between two groups' curves, from separate calibrations."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal
@@ -15,8 +15,11 @@ from simstudy.dif.contrast import binary_items
 from simstudy.dif.items import Floats, with_polynomial
 from simstudy.dif.targets import as_list
 
-from .irt.separate import Estimates
+from .irt.estimates import Estimates
+from .irt.item_table import ItemTable
+from .irt.linking import LEAST_SLOPE
 from .model_based.linked import OPPOSED, LinkedMethod
+from .model_based.method import ALL_FIXED
 from .model_based.true_values import true_unit
 
 Measure = Literal["unsigned", "signed"]
@@ -28,6 +31,8 @@ _BIASED = Doubt(
     ["EUA"],
 )
 _LARGEST_RATIO = 750.0  # e to the minus this is 0
+_LOGITS = np.linspace(-25, 25, 1001)  # at which each logit of an item adds a point to its integral
+_WHOLE_LINE = np.linspace(-100, 100, 10_001)
 
 
 def signed_area(slope: Floats, difficulty: Floats) -> tuple[Floats, Floats]:
@@ -58,6 +63,27 @@ _AREAS: dict[Measure, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
 }
 
 
+def integrated_area(measure: Measure, reference: ItemTable, focal: ItemTable) -> tuple[float, Floats]:
+    """The area between one item's expected scores, and its (groups, columns) gradient by the tables' values.
+
+    A merged category is scored as in the reference group, so that both curves have the same asymptotes.
+    """
+    both = reference, focal
+    slope, intercept = np.hstack([own.logits.table()[:2] for own in both])
+    steep = np.abs(slope) >= LEAST_SLOPE
+    theta = np.unique((_LOGITS[:, None] - intercept[steep]) / slope[steep])
+    gap = reference.worth @ (reference.probability(theta) - focal.probability(theta))
+    signs = np.sign(gap) if measure == "unsigned" else 1
+    derivatives = np.array([np.tensordot(reference.worth, own.derivatives(theta), 1) for own in both])
+    gradient = np.trapezoid(signs * derivatives, theta) * [[1], [-1]]
+    return float(np.trapezoid(signs * gap, theta)), gradient
+
+
+def _asymptotes(items: ItemTable) -> Floats:
+    """(items,) 1 if a curve rises all the way, and −1 if it falls; 0 if a nominal item's slopes disagree."""
+    return np.trunc(items.by_item(np.sign(items.logits.slope)) / (items.shape.sizes[items.items] - 1))
+
+
 @options
 class Raju(LinkedMethod):
     """Raju's exact unsigned and signed areas between an item's curves in two linked calibrations.
@@ -74,6 +100,9 @@ class Raju(LinkedMethod):
 
     The 3PL's guessing is estimated from both groups as one and then fixed, since the area between curves with
     unequal asymptotes is infinite.
+
+    For an ordered or a nominal item, P is the expected score, and the integrals are taken numerically. An
+    ordered item's ESA is then the sum of δ over its difficulties.
 
     Parameters
     ----------
@@ -127,14 +156,14 @@ class Raju(LinkedMethod):
     def tags(self) -> Tags:
         return replace(super().tags, signs={"ESA": 1}, caution=_BIASED if "unsigned" in self.measures else "")
 
-    def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterator[Finding]:
-        finite = reference.values[:, 0] * focal.values[:, 0] > 0
-        slope, difficulty, guessing = np.array([reference.values, focal.values])[:, finite].transpose(2, 0, 1)
-        covariance = np.array([reference.covariance, focal.covariance])[:, finite, :2, :2]
-        tested, span = targets.where(finite), 1 - guessing[0]
+    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterator[Finding]:
+        finite = np.equal(*(_asymptotes(own.table) for own in estimates))
+        fixed = ~estimates[0].is_free[:, :-1].any(axis=1)
+        tested = targets.where(finite & ~fixed)
+        reference, focal = (own.select(np.flatnonzero(finite & ~fixed)) for own in estimates)
+        span = 1 - reference.values[:, -1]
         for measure in self._measures:
-            area, gradient = _AREAS[measure](slope, difficulty)
-            se = np.sqrt(np.einsum("gjk,gjkm,gjm->j", gradient, covariance, gradient))
+            area, se = _areas(measure, reference, focal)
             yield tested.finding(
                 _NAMES[measure],
                 estimate=span * area,
@@ -144,7 +173,8 @@ class Raju(LinkedMethod):
                 null="equal_curves",
                 estimand=partial(self._true_area, measure, tested.items),
             )
-        yield from self.without_result(targets.where(~finite), OPPOSED)
+        yield from self.without_result(targets.where(~finite & ~fixed), OPPOSED)
+        yield from self.without_result(targets.where(fixed), ALL_FIXED)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         for measure in self._measures:
@@ -156,6 +186,8 @@ class Raju(LinkedMethod):
 
     def _true_area(self, measure: Measure, items: list[int], truth: ItemTruth) -> Floats:
         """On the fitted scale; NaN where it is infinite, or lies between curves that are not logistic."""
+        if truth.structure:
+            return np.full(len(items), np.nan)
         groups = map(binary_items, (truth.reference, truth.focal))
         tables = np.array([with_polynomial(group.table()) for group in groups])[:, :, items]
         slope, intercept, guessing, upper = tables[:, :4].transpose(1, 0, 2)
@@ -163,4 +195,29 @@ class Raju(LinkedMethod):
         finite &= ~tables[:, 4:].any(axis=(0, 1)) | (tables[0] == tables[1]).all(axis=0)
         slope = np.where(finite, slope, 1.0)
         area = (upper[0] - guessing[0]) * _AREAS[measure](slope, -intercept / slope)[0]
-        return np.where(finite, area * true_unit(self.form, truth), np.nan)
+        area = np.where(finite, area, np.nan)
+        if others := [k for k, j in enumerate(items) if truth.data.categories[j] > 2]:
+            gaps = truth.difference(_WHOLE_LINE)[items][others]
+            integral = np.trapezoid(np.abs(gaps) if measure == "unsigned" else gaps, _WHOLE_LINE)
+            area[others] = np.where(np.abs(gaps[:, [0, -1]]).max(axis=1) < 1e-4, integral, np.nan)
+        return area * true_unit(self.form.on(truth.data), truth)
+
+
+def _areas(measure: Measure, reference: Estimates, focal: Estimates) -> tuple[Floats, Floats]:
+    """(items,) areas without the factor 1 − guessing, and their standard errors."""
+    area, variance = np.empty((2, len(reference.items)))
+    binary, columns = reference.table.is_binary, np.array([0, reference.shape.intercept_rows[0]])
+    slope, difficulty = np.array([reference.values, focal.values])[:, binary][:, :, columns].transpose(
+        2, 0, 1
+    )
+    covariance = (
+        np.array([reference.covariance, focal.covariance]).take(columns, 2).take(columns, 3)[:, binary]
+    )
+    area[binary], gradient = _AREAS[measure](slope, difficulty)
+    variance[binary] = np.einsum("gjk,gjkm,gjm->j", gradient, covariance, gradient)
+    for j in np.flatnonzero(~binary).tolist():
+        both = reference.select([j]), focal.select([j])
+        area[j], gradient = integrated_area(measure, both[0].table, both[1].table)
+        covariance = np.vstack([own.covariance_with_intercepts() for own in both])
+        variance[j] = np.einsum("gk,gkm,gm->", gradient, covariance, gradient)
+    return area, np.sqrt(variance)

@@ -10,10 +10,11 @@ from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
 from ..irt.covariance import Information
+from ..irt.estimates import Linked
 from ..irt.fit import Fit
+from ..irt.item_table import ItemTable
 from ..irt.sampling.kinds import Sampling
 from ..irt.scored import items_of
-from ..irt.separate import Linked
 from . import fitted, replication
 from .indices import Differences
 
@@ -70,9 +71,8 @@ def compare_concurrent(
         covariance = replication.joint_covariance(fit, how.covariance)[columns]
         if how.focal_only:
             covariance = replication.independent(*[covariance[:, 3:, 3:]] * 2)
-        return replication.replicated(
-            fit.parameters(1).select(columns), covariance, scores, how.draws, rng
-        ), {}
+        table = ItemTable.of(fit, 1).select(columns)
+        return replication.replicated(table, covariance, scores, how.draws, rng), {}
 
     return Comparison(list(fit.items), group, members[:, fit.items], differences, replicated)
 
@@ -84,14 +84,14 @@ def compare_linked(
     group = _group(respondents, [len(scores) for scores in linked.calibrations.scores])
     reference, focal = (estimates.select(linked.usable) for estimates in linked.estimates)
     scores = linked.scores(group)
-    differences = Differences.between(reference.items(), focal.items(), scores, scores)
+    differences = Differences.between(reference.table, focal.table, scores, scores)
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
         if how.focal_only:
             covariance = replication.independent(*[focal.covariance_with_intercepts()] * 2)
         else:
             covariance = replication.linked_covariance(linked, how.covariance)
-        items = focal.items().select(columns)
+        items = focal.table.select(columns)
         return replication.replicated(items, covariance[columns], scores, how.draws, rng), {}
 
     return Comparison(linked.usable, group, targets.members[:, linked.usable], differences, replicated)

@@ -13,11 +13,10 @@ from simstudy.dif.curves import Curves
 from simstudy.dif.targets import as_list
 
 from ..common.cost import Cost
+from ..irt.estimates import Linked
 from ..irt.fit import Fit
-from ..irt.form import ORDERED_MODELS
 from ..irt.linking import Linking
 from ..irt.sampling.kinds import Sampling
-from ..irt.separate import Linked
 from ..model_based.linked import SeparateMethod, fewest_to_link
 from ..model_based.method import IRTMethod, ModelMethod
 from ..model_based.specification import SlopePriorOption
@@ -51,7 +50,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     linking
         ``concurrent`` fits both groups at once, with the anchors held equal. The others calibrate each group
         apart, link them as for `lord`, and need no anchors; the DTF is then that of all items. They
-        take only binary items on one trait.
+        take one trait.
     tests
         ``chi_square`` and ``t`` ignore the error in the item parameters, and reject far too often. ``cutoff``
         flags an NCDIF above the cutoff, and ``rule`` an index that is above it and has a significant χ².
@@ -155,8 +154,6 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
                     raise ValueError(f"`{name}` needs separate calibrations, as in `linking: stocking_lord`")
         elif self.scoring != "single" or self.fitted_items != "full":
             raise ValueError("separate calibrations go only with `scoring: single` and `fitted_items: full`")
-        elif self.model in ORDERED_MODELS:
-            raise ValueError(f"`model: {self.model}` needs `linking: concurrent`")
         self.check_sampling(self.draws, self.covariance)
         if self.sampling != "parametric" and not (self.fits_together and "replication" in self.tests):
             raise ValueError(
@@ -174,22 +171,13 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         tags, request = super().tags, self._request
         return replace(
             tags,
-            item_types=self.fitted_types,
-            fewest_anchors=max(tags.fewest_anchors, fewest_to_link(self.linking, self.model)),
+            fewest_anchors=max(tags.fewest_anchors, fewest_to_link(self.linking, self.form)),
             needs_alpha=not self.tests.isdisjoint({"rule", "deletion", "replication"}),
             deterministic="replication" not in self.tests,
             gives_p_values=not self.tests.isdisjoint({"chi_square", "t", "replication"}),
             caution=advice.caution(request),
             sound_options={"tests": advice.sound_tests(request)} if "items" in self.targets else {},
         )
-
-    def check(self, data: ResponseData) -> None:
-        ModelMethod.check(self, data)
-        if "ordered" in data.item_types and not self.fits_together:
-            name = data.item_names[data.item_types.index("ordered")]
-            raise ValueError(
-                f"`linking: {self.linking}` takes binary items, but {name} is ordered. Use `concurrent`"
-            )
 
     @property
     def fits_together(self) -> bool:

@@ -1,29 +1,29 @@
 """NCDIF without DIF, by item parameter replication (Oshima, Raju & Nanda, 2006)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from ..irt.covariance import Information
+from ..irt.estimates import Linked
 from ..irt.fit import Fit
+from ..irt.item_table import ItemTable, cells_of
 from ..irt.linking import motion, sensitivity
-from ..irt.separate import Linked
-from ..irt.shape import ABSENT
+from ..irt.shape import Shape
 
 _POINTS, _POINTS_OF_SEVERAL = 31, 15  # along each trait
 
 
 def independent(reference: Floats, focal: Floats) -> Floats:
-    """The (items, 6, 6) covariance of two independent curves, from the (items, 3, 3) one of each."""
+    """The joint covariance of two independent curves, from the (items, columns, columns) one of each."""
     zero = np.zeros(focal.shape)
     return np.block([[reference, zero], [zero, focal]])
 
 
 def joint_covariance(fit: Fit, kind: Information) -> Floats:
     """The same from a fit of both groups, in which their estimates are correlated. May raise `Failure`."""
-    cells, factors = _cells(fit)
+    both = [cells_of(fit, group, fit.model.shape) for group in (0, 1)]
+    cells, factors = np.hstack([own[1] for own in both]), np.hstack([own[2] for own in both])
     return fit.covariance(kind)[cells[:, :, None], cells[:, None]] * factors[:, :, None] * factors[:, None]
 
 
@@ -33,14 +33,14 @@ def linked_covariance(linked: Linked, kind: Information) -> Floats:
     To first order the focal group's errors e_F become e_F + M·H·(e_R − e_F), with H the link's sensitivity
     and M the items' motion. That adds the anchors' noise, and removes the error that all items share.
     """
-    (scale, shift), form = linked.line, linked.calibrations.fits[0].form
-    reference, focal = (_full(fit, linked.usable, kind) for fit in linked.calibrations.fits)
-    moved = np.array([[1 / scale, 0, 0], [-shift / scale, 1, 0], [0, 0, 1]])
-    focal = np.einsum("ak,ikjm->iajm", moved, focal @ moved.T)
-    items, anchors = linked.estimates[1].select(linked.usable).items(), np.isin(linked.usable, linked.anchors)
-    m = motion(items, form)
-    h = np.zeros((m.shape[2], len(m), 3))
-    h[:, anchors] = sensitivity(linked.linking, items.select(anchors.nonzero()[0]), form, linked.points)
+    [link], items = linked.links, linked.estimates[1].table.select(linked.usable)
+    reference, focal = (_full(fit, items.shape, linked.usable, kind) for fit in linked.calibrations.fits)
+    moving = items.moving(*link.line)
+    focal = np.einsum("iak,ikjm->iajm", moving, (focal.swapaxes(1, 2) @ moving.mT).swapaxes(1, 2).copy())
+    m, anchors = motion(items, link.unknown), np.flatnonzero(np.isin(linked.usable, link.anchors))
+    h = np.zeros((m.shape[2], *m.shape[:2]))
+    if any(link.unknown):
+        h[:, anchors] = sensitivity(linked.linking, items.select(anchors), link.unknown, link.points)
 
     with_reference, with_focal = (m @ np.tensordot(h, own).transpose(1, 0, 2) for own in (reference, focal))
     of_link = np.tensordot(np.tensordot(h, reference + focal), h, ((1, 2), (1, 2)))
@@ -49,21 +49,9 @@ def linked_covariance(linked: Linked, kind: Information) -> Floats:
     return np.block([[own_reference, with_reference.mT], [with_reference, relinked]])
 
 
-def _cells(fit: Fit) -> tuple[NDArray[np.intp], Floats]:
-    """(items, 3 for each group) positions among the estimates, and derivatives: 0 for what is not there."""
-    own = fit.model.layout.index
-    shape = len(fit.model.groups), 3, len(fit.items)
-    index, factors = np.zeros(shape, np.intp), np.zeros(shape)
-    index[:, : own.shape[1]], factors[:, : own.shape[1]] = own, own != ABSENT
-    for group in range(shape[0]):
-        guessing = fit.parameters(group).guessing
-        factors[group, 2] *= guessing * (1 - guessing)  # it is estimated as its logit
-    return index.reshape(-1, shape[2]).T, factors.reshape(-1, shape[2]).T
-
-
-def _full(fit: Fit, items: list[int], kind: Information) -> Floats:
-    """The (items, 3, items, 3) covariance of one group's estimates."""
-    (cells, factors), kept = _cells(fit), np.isin(fit.items, items)
+def _full(fit: Fit, shape: Shape, items: list[int], kind: Information) -> Floats:
+    """The (items, columns, items, columns) covariance of one group's estimates."""
+    (_, cells, factors), kept = cells_of(fit, 0, shape), np.isin(fit.items, items)
     cells, factors = cells[kept], factors[kept]
     return np.asarray(
         fit.covariance(kind)[cells[:, :, None, None], cells] * np.multiply.outer(factors, factors)
@@ -71,21 +59,20 @@ def _full(fit: Fit, items: list[int], kind: Information) -> Floats:
 
 
 def replicated(
-    items: ItemParameters, covariance: Floats, scores: Floats, draws: int, rng: np.random.Generator
+    items: ItemTable, covariance: Floats, scores: Floats, draws: int, rng: np.random.Generator
 ) -> Floats:
     """(items, draws) NCDIF between two curves that are both drawn around an item's parameters.
 
-    `covariance` is (items, 6, 6): slope, intercept and guessing of one curve, then of the other.
+    `covariance` is each item's, of the table's columns for one curve and then for the other.
     """
     points, weights = binned(scores)
     values, vectors = np.linalg.eigh(covariance)  # it is singular where a parameter is not estimated
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
-    normals, ones = rng.standard_normal((6, draws)), np.ones(draws)
-    ncdif = np.empty((len(roots), draws))
-    for j, (centre, root) in enumerate(zip(items.table()[:3].T, roots, strict=True)):
-        one, other = (root @ normals).reshape(2, 3, draws) + centre[:, None]
-        difference = ItemParameters(one[0], one[1], one[2], ones).probability(points)
-        difference -= ItemParameters(other[0], other[1], other[2], ones).probability(points)
+    normals, ncdif = rng.standard_normal((covariance.shape[1], draws)), np.empty((len(roots), draws))
+    for j, (centre, root) in enumerate(zip(items.values, roots, strict=True)):
+        one, other = (root @ normals).reshape(2, -1, draws) + centre[:, None]
+        difference = items.expected_scores(j, one, points)
+        difference -= items.expected_scores(j, other, points)
         ncdif[j] = np.square(difference, out=difference) @ weights
     return ncdif
 

@@ -1,122 +1,29 @@
 """Each group calibrated on its own, on its own scale."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from simstudy.contract import Failure
-from simstudy.dif import ItemParameters, ResponseData
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
+from .constant import given_items, untestable_items
 from .covariance import Information
+from .estimates import Calibrations, Estimates
 from .fit import Fit, converged
 from .fitting import grouped_model
 from .form import Form
 from .identification import TOO_FEW_ITEMS
-from .linking import Link, Linking
+from .item_table import table_columns
 from .model import Model
 from .optimise import Start
+from .scales import Scales
 from .search import search
-from .shape import ABSENT
-from .unfit_items import repeats
-
-_LEAST_SLOPE = 1e-4  # the search cannot tell a smaller one from 0
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """One group's items as P = guessing + (1 − guessing) · logistic(slope · (θ − difficulty)).
-
-    Attributes
-    ----------
-    values
-        (items, 3) slope, difficulty and guessing.
-    covariance
-        (items, 3, 3) within each item; 0 for what was not estimated.
-    """
-
-    values: Floats
-    covariance: Floats
-
-    def select(self, items: list[int]) -> "Estimates":
-        return Estimates(self.values[items], self.covariance[items])
-
-    def items(self) -> ItemParameters:
-        slope, difficulty, guessing = self.values.T
-        return ItemParameters(slope, -slope * difficulty, guessing, np.ones(len(slope)))
-
-    def moved(self, scale: float, shift: float) -> "Estimates":
-        """On the scale θ* = scale·θ + shift, which is taken as known."""
-        factors = np.ones(self.values.shape)
-        factors[:, 0], factors[:, 1] = 1 / scale, scale
-        values = self.values * factors
-        values[:, 1] += shift
-        return Estimates(values, self.covariance * factors[:, :, None] * factors[:, None, :])
-
-    def covariance_with_intercepts(self) -> Floats:
-        """(items, 3, 3) for slope, intercept and guessing."""
-        jacobian = np.tile(np.eye(3), (len(self.values), 1, 1))
-        jacobian[:, 1, 0], jacobian[:, 1, 1] = -self.values[:, 1], -self.values[:, 0]
-        return np.asarray(jacobian @ self.covariance @ jacobian.transpose(0, 2, 1))
-
-
-def estimates_of(fit: Fit, kind: Information, item_count: int) -> Estimates:
-    """A one-group fit, by the delta method, for all the test's items; NaN for those left out or flat."""
-    items, index = fit.parameters(0), fit.model.layout.index[0].T
-    slope = np.where(np.abs(items.slope) < _LEAST_SLOPE, np.nan, items.slope)
-    difficulty = -items.intercept / slope
-    jacobian = np.zeros((len(index), 3, 3))  # by slope, intercept and logit guessing
-    jacobian[:, 0, 0], jacobian[:, 2, 2] = 1, items.guessing * (1 - items.guessing)
-    jacobian[:, 1, 0], jacobian[:, 1, 1] = -difficulty / slope, -1 / slope
-    jacobian = jacobian[:, :, : index.shape[1]] * (index != ABSENT)[:, None]
-    blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
-    values, covariance = np.full((item_count, 3), np.nan), np.full((item_count, 3, 3), np.nan)
-    values[list(fit.items)] = np.transpose([slope, difficulty, items.guessing])
-    covariance[list(fit.items)] = jacobian @ blocks @ jacobian.transpose(0, 2, 1)
-    return Estimates(values, covariance)
-
-
-@dataclass(frozen=True, eq=False)
-class Calibrations:
-    """Both groups' estimates of all the test's items, before linking, and why some items have none."""
-
-    reference: Estimates
-    focal: Estimates
-    failures: dict[int, str]
-    fits: tuple[Fit, ...] = ()
-
-    @cached_property
-    def scores(self) -> list[Floats]:
-        """Each group's EAP scores, on its own scale."""
-        return [fit.scores(0)[0] for fit in self.fits]
-
-
-@dataclass(frozen=True, eq=False)
-class Linked:
-    """Two calibrations on the reference group's scale, and how they were put there.
-
-    `points` are where a curve method matched the `anchors`, on that scale.
-    """
-
-    calibrations: Calibrations
-    line: Link
-    linking: Linking
-    anchors: list[int]
-    points: Floats
-
-    @cached_property
-    def estimates(self) -> tuple[Estimates, Estimates]:
-        return self.calibrations.reference, self.calibrations.focal.moved(*self.line)
-
-    @cached_property
-    def usable(self) -> list[int]:
-        """Positions of the items that have estimates in both groups."""
-        return [j for j in range(len(self.estimates[0].values)) if j not in self.calibrations.failures]
-
-    def scores(self, group: int) -> Floats:
-        own = self.calibrations.scores[group]
-        return self.line.scale * own + self.line.shift if group else own
+from .shape import Shape
+from .unfit_items import AT_BOUND, repeats, without_unfit_items
 
 
 @dataclass(frozen=True)
@@ -126,6 +33,48 @@ class Calibrator:
     form: Form
     nodes: int
     max_iterations: int
+
+    def calibrate(self, data: ResponseData, pools_guessing: bool, kind: Information) -> Calibrations:
+        """Every group, on the items that it was given, and with the same categories. May raise `Failure`."""
+        failures, given = untestable_items(data, ()), given_items(data)
+        items = tuple(j for j in range(len(data.item_names)) if j not in failures)
+
+        def fit(groups: tuple[int, ...], where: str, pooled: Fit | None) -> Fit:
+            def proper(kept: tuple[int, ...]) -> Fit:
+                found = self.fit(data, groups, kept, pooled)
+                if len(groups) == 1:
+                    found.covariance(kind)
+                return found
+
+            is_given = given[list(groups)].any(axis=0).tolist()
+            tried = tuple(j for j in (pooled.items if pooled else items) if is_given[j])
+            found, reasons = without_unfit_items(data, tried, (), proper)
+            for j in set(tried) - set(found.items):
+                failures.setdefault(j, f"{where}, {reasons.get(j) or AT_BOUND.format(data.item_names[j])}")
+            return found
+
+        (shape, gains), pooled, fits, estimates = self._whole_test(data, items), None, [], []
+        if pools_guessing:
+            with saying(f"in {'both' if len(given) == 2 else 'all'} groups together") as where:
+                pooled = fit(tuple(range(len(given))), where, None)
+        for group, name in enumerate(data.group_names):
+            with saying(f"in the group '{name}'") as where:
+                fits.append(fit((group,), where, pooled))
+                estimates.append(Estimates.of(fits[-1], kind, shape, gains[group]))
+                for j in np.flatnonzero(given[group] & ~estimates[-1].exist).tolist():
+                    failures.setdefault(j, f"{where}, {data.item_names[j]} has slope 0, and so no difficulty")
+        return Calibrations(tuple(estimates), failures, tuple(fits))
+
+    def _whole_test(self, data: ResponseData, items: tuple[int, ...]) -> tuple[Shape, Floats]:
+        """Its shape and its (groups, items, levels) gains, with the categories fitted to these items."""
+        whole = Scales.whole(data)
+        if items and max(data.categories) > 2:
+            fitted = Scales.of(data, items, (), self.form.with_fixed_intercepts(data))
+            steps, gains = dict(zip(items, fitted.steps, strict=True)), np.zeros(whole.gains.shape)
+            gains[:, list(items), : fitted.gains.shape[2]] = fitted.gains
+            whole = replace(whole, steps=tuple(steps.get(j, ("",)) for j in whole.items), gains=gains)
+        shape = self.form.shape(data, whole)
+        return shape, whole.gains[:, :, : shape.sizes.max()]
 
     def fit(
         self, data: ResponseData, groups: tuple[int, ...], items: tuple[int, ...], pooled: Fit | None = None
@@ -155,16 +104,26 @@ class Calibrator:
     ) -> tuple[Model, Start]:
         """As in BILOG, a prior keeps every slope positive."""
         form = self.form
+        if groups[0] and any(name != "guessing" for _, name, _ in form.fixed):
+            form = replace(form, free_variance=True)  # on a given scale, only one group can be standard
         if pooled:
             guessing = pooled.parameters(0).guessing[pooled.columns(items)].tolist()
             held = ((data.item_names[j], "guessing", g) for j, g in zip(items, guessing, strict=True))
             form = replace(form, fixed=(*form.fixed, *held))
         model, start = grouped_model(data, [groups], (), items, form, self.nodes)
         if pooled:
-            layers = model.layout.layers(start)
-            layers[0, : model.shape.size] = pooled.model.layout.values(
-                pooled.estimates, pooled.columns(items)
-            ).ravel()
+            layers, rows = model.layout.layers(start), table_columns(model.shape, pooled.model.shape)
+            values = pooled.model.layout.values(pooled.estimates, pooled.columns(items))[0]
+            layers[0, : model.shape.size] = values[rows].ravel()
             start = model.pooled(layers)
         model = replace(model, directions=None)
         return model, Start(model.priors.allowed(start) if model.priors else start)
+
+
+@contextmanager
+def saying(where: str) -> Iterator[str]:
+    """Let a `Failure` say which group it is about, unless `where` is empty."""
+    try:
+        yield where
+    except Failure as failure:
+        raise Failure(f"{where}, {failure}" if where else str(failure)) from None

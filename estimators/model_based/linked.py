@@ -1,29 +1,30 @@
-"""What the methods that calibrate each group apart, and then link the two scales, have in common."""
+"""What the methods that calibrate each group apart, and then link their scales, have in common."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from simstudy.contract import Failure, Finding, Sound, Tags, added, options
+from simstudy.contract import Doubt, Failure, Finding, Sound, Tags, added, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
 
 from ..common.cache import cached
 from ..irt.constant import untestable_items
 from ..irt.covariance import Information
-from ..irt.fit import Fit
+from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked
 from ..irt.form import Form
 from ..irt.linking import POINTS, Link, Linking, link
 from ..irt.priors import DifficultyPrior
-from ..irt.separate import Calibrations, Calibrator, Estimates, Linked, estimates_of
-from ..irt.unfit_items import AT_BOUND, left_out_notes, without_unfit_items
+from ..irt.scales import unused_note
+from ..irt.separate import Calibrator, saying
+from ..irt.unfit_items import left_out_notes
 from .influence import dominated, opposed, opposed_notes, thin
 from .method import IRTMethod
-from .recovery import linked_estimates, recovery
+from .recovery import link_constants, linked_estimates, recovery
 from .specification import SlopePriorOption
 
 OPPOSED = "the curve rises in one group and falls in the other, so the area is infinite"
@@ -48,7 +49,7 @@ class SeparateMethod(IRTMethod):
     covariance
         The information matrix whose inverse is the covariance of the estimates.
     estimates
-        Also report both groups' linked item parameters, and the link's two constants.
+        Also report each group's linked item parameters, and the two constants of its link.
     recovery
         In a simulation, also report how close the linked item parameters and scores are to the true ones.
     opposed_items
@@ -71,7 +72,14 @@ class SeparateMethod(IRTMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, needs_truth=self.recovery, links_scales=not self.fits_together)
+        fixed = {name.rstrip("0123456789") for _, name, _ in self.form.fixed}
+        is_known = _sets_unit(self.form) and not fixed.isdisjoint({"intercept", "difficulty"})
+        return replace(
+            super().tags,
+            item_types=self.fitted_types,
+            needs_truth=self.recovery,
+            links_scales=not (self.fits_together or is_known),
+        )
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
@@ -85,8 +93,8 @@ class SeparateMethod(IRTMethod):
 
     @property
     def pools_guessing(self) -> bool:
-        """Whether guessing is estimated from both groups as one, and then held."""
-        return self.model == "3PL"
+        """Whether guessing is estimated from all groups as one, and then held."""
+        return True
 
     @property
     def form(self) -> Form:
@@ -95,10 +103,11 @@ class SeparateMethod(IRTMethod):
 
     def calibrate(self, data: ResponseData) -> Calibrations:
         """They do not depend on the anchors, so purification only links again. May raise `Failure`."""
-        calibrator = Calibrator(self.form, self.nodes, self.max_iterations)
-        pooled = self.pools_guessing
+        calibrator = Calibrator(self.form.on(data), self.nodes, self.max_iterations)
+        shape = calibrator.form.shape(data)
+        pooled = self.pools_guessing and "guessing" in shape.rows and bool(shape.free[-1].any())
         key = ("fit apart", calibrator, pooled, self.covariance)
-        return cached(data, key, lambda: _calibrate(data, calibrator, pooled, self.covariance))
+        return cached(data, key, lambda: calibrator.calibrate(data, pooled, self.covariance))
 
     def calibration_notes(self, data: ResponseData) -> list[str]:
         """The items that spoilt a group's fit."""
@@ -131,35 +140,52 @@ class SeparateMethod(IRTMethod):
         return [finding for finding in findings if finding.target]
 
     def link_doubts(self, data: ResponseData, linking: Linking, taken_as_known: bool) -> Iterator[str]:
-        """What is wrong with the link in these data, if there is one."""
-        targets = self.select(data)
+        """What is wrong with the links in these data, if there are any."""
+        targets, names = self.select(data), data.item_names
         with suppress(Failure):
             linked = self._linked(data, linking, targets.anchors)
-            yield from dominated(linked, data.item_names)
-            pool = [j for j in targets.anchors or range(targets.item_count) if j in linked.usable]
-            yield from opposed_notes(opposed(linked.calibrations, pool), linked, data.item_names)
-            if taken_as_known:
-                yield from thin(linked, targets.items)
+            for own in (own for own in linked.links if any(own.unknown)):
+                pool = linked.calibrations.common(own.group, targets.anchors or range(targets.item_count))
+                notes = [
+                    *dominated(linked, own, names),
+                    *opposed_notes(opposed(linked.calibrations, own.group, pool), own, names),
+                    *(thin(own, targets.items) if taken_as_known else ()),
+                ]
+                for note in notes:
+                    text = ", ".join(filter(None, [_where(data, own.group), note]))
+                    yield Doubt(text) if isinstance(note, Doubt) else text
 
     def _linked(self, data: ResponseData, linking: Linking, matching: tuple[int, ...] | None) -> Linked:
-        calibrations = self.calibrate(data)
+        """Each further group is linked straight to the reference group, on the anchors that both have."""
+        calibrations, links = self.calibrate(data), []
         pool = range(len(data.item_names)) if matching is None else matching
-        anchors = [j for j in pool if j not in calibrations.failures]
+        for group in range(1, len(data.group_names)):
+            with saying(_where(data, group)):
+                links.append(self._link(data, calibrations, group, linking, pool))
+        return Linked(calibrations, linking, tuple(links))
+
+    def _link(
+        self,
+        data: ResponseData,
+        calibrations: Calibrations,
+        group: int,
+        linking: Linking,
+        pool: Sequence[int],
+    ) -> GroupLink:
+        anchors, unknown = calibrations.common(group, pool), calibrations.unknown(group)
         if self.opposed_items == "leave_out":
-            anchors = [j for j in anchors if j not in opposed(calibrations, anchors)] or anchors
+            spoiling = opposed(calibrations, group, anchors)
+            anchors = [j for j in anchors if j not in spoiling] or anchors
 
         def line() -> Link:
-            reference, focal = (
-                e.select(anchors).items() for e in (calibrations.reference, calibrations.focal)
-            )
+            reference, focal = calibrations.tables(group, anchors)
             if self.link_on == "focal":
-                return link(linking, focal, reference, self.form).inverse()
-            return link(linking, reference, focal, self.form)
+                return link(linking, focal, reference, unknown).inverse()
+            return link(linking, reference, focal, unknown)
 
-        key = ("link", calibrations, linking, self.link_on, tuple(anchors))
-        found = cached(data, key, line)
+        found = cached(data, ("link", calibrations, group, linking, self.link_on, tuple(anchors)), line)
         points = found.scale * POINTS + found.shift if self.link_on == "focal" else POINTS
-        return Linked(calibrations, found, linking, anchors, points)
+        return GroupLink(group, found, unknown, anchors, points)
 
     def _with_link(
         self,
@@ -169,18 +195,18 @@ class SeparateMethod(IRTMethod):
         rng: np.random.Generator,
         truth: ItemTruth | None,
     ) -> Iterator[Finding]:
-        constants = {"link_scale": linked.line.scale, "link_shift": linked.line.shift}
+        constants = link_constants(linked, data.group_names)
         for finding in self.test_linked(data, targets, linked, rng):
             yield replace(finding, extras={**constants, **(finding.extras or {})})
         if self.estimates:
-            yield from linked_estimates(targets.singles, linked, self.form)
+            yield from linked_estimates(targets.singles, linked, data.group_names)
         if self.recovery and truth is not None:
-            yield from recovery(data, linked, self.form, truth)
+            yield from recovery(data, linked, truth)
 
 
 @options
 class LinkedMethod(SeparateMethod):
-    """The options of methods that compare single items between two linked calibrations.
+    """The options of methods that compare single items between linked calibrations.
 
     Parameters
     ----------
@@ -188,7 +214,7 @@ class LinkedMethod(SeparateMethod):
         How the focal group's estimates are put on the reference group's scale, from the anchors or, without
         any, from all items. ``mean_sigma`` equates the mean and SD of their difficulties, and ``mean_mean``
         the means of slopes and difficulties. ``stocking_lord`` matches the curves of their sum, and
-        ``haebara`` those of each.
+        ``haebara`` those of each of their categories.
     targets
         Only single items.
     """
@@ -198,13 +224,13 @@ class LinkedMethod(SeparateMethod):
 
     @property
     def tags(self) -> Tags:
-        fewest = fewest_to_link(self.linking, self.model)
+        fewest = fewest_to_link(self.linking, self.form)
         return replace(
             super().tags, fewest_anchors=fewest, deterministic=True, sound_options={"linking": BY_CURVES}
         )
 
-    def test(self, targets: Targets, reference: Estimates, focal: Estimates) -> Iterable[Finding]:
-        """The findings from these targets' estimates, which are on one scale."""
+    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterable[Finding]:
+        """The findings from each group's estimates of these targets, which are on one scale."""
         raise NotImplementedError
 
     def __call__(
@@ -214,53 +240,27 @@ class LinkedMethod(SeparateMethod):
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from self.calibration_notes(data)
+        if max(data.categories) > 2:
+            yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))
         yield from self.link_doubts(data, self.linking, taken_as_known=True)
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterable[Finding]:
-        return self.test(targets, *(estimates.select(targets.items) for estimates in linked.estimates))
+        return self.test(targets, [estimates.select(targets.items) for estimates in linked.estimates])
 
 
-def fewest_to_link(linking: str, model: str) -> int:
-    """A link by the spread of the difficulties needs two anchors."""
-    return 2 if linking == "mean_sigma" and model != "Rasch" else 1
+def fewest_to_link(linking: str, form: Form) -> int:
+    """A link by the spread of the difficulties needs two anchors, which may be binary."""
+    return 2 if linking == "mean_sigma" and not _sets_unit(form) else 1
 
 
-def _calibrate(data: ResponseData, calibrator: Calibrator, pool: bool, kind: Information) -> Calibrations:
-    count, failures = len(data.item_names), untestable_items(data, ())
-    items = tuple(j for j in range(count) if j not in failures)
-
-    def fit(groups: tuple[int, ...], where: str, pooled: Fit | None, is_reported: bool = True) -> Fit:
-        def proper(kept: tuple[int, ...]) -> Fit:
-            found = calibrator.fit(data, groups, kept, pooled)
-            if is_reported:
-                found.covariance(kind)
-            return found
-
-        tried = pooled.items if pooled else items
-        found, reasons = without_unfit_items(data, tried, (), proper)
-        for j in set(tried) - set(found.items):
-            failures.setdefault(j, f"{where}, {reasons.get(j) or AT_BOUND.format(data.item_names[j])}")
-        return found
-
-    pooled, fits, estimates = None, [], []
-    if pool:
-        with _saying("in both groups together") as where:
-            pooled = fit((0, 1), where, None, is_reported=False)
-    for group in (0, 1):
-        with _saying(f"in the group '{data.group_names[group]}'") as where:
-            fits.append(fit((group,), where, pooled))
-            estimates.append(estimates_of(fits[-1], kind, count))
-            for j in np.flatnonzero(np.isnan(estimates[-1].values[:, 0])).tolist():
-                failures.setdefault(j, f"{where}, {data.item_names[j]} has slope 0, and so no difficulty")
-    return Calibrations(estimates[0], estimates[1], failures, tuple(fits))
+def _sets_unit(form: Form) -> bool:
+    """Whether it fixes some slope, as far as that can be told without the data."""
+    has_rasch = form.name != "generating" and "Rasch" in form.named_models
+    return has_rasch or any(name.startswith("slope") for _, name, _ in form.fixed)
 
 
-@contextmanager
-def _saying(where: str) -> Iterator[str]:
-    """Let a `Failure` say which of the fits it comes from."""
-    try:
-        yield where
-    except Failure as failure:
-        raise Failure(f"{where}, {failure}") from None
+def _where(data: ResponseData, group: int) -> str:
+    """Which link is meant, if there are several."""
+    return f"in the group '{data.group_names[group]}'" * (len(data.group_names) > 2)

@@ -1,66 +1,104 @@
 """What linked calibrations estimate, and how close that is to the truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, ResponseData, Targets
-from simstudy.dif.contrast import binary_items
 from simstudy.dif.items import Floats
 
-from ..irt.form import Form
-from ..irt.separate import Linked
-from .true_values import true_moment, true_unit
+from ..irt.estimates import Estimates, GroupLink, Linked
+from ..irt.item_table import table_columns
+from .true_values import true_parameter, true_scale
 
-_COLUMNS = {"slope": 0, "difficulty": 1, "guessing": 2}
 _LEAST_SPREAD = 1e-9
 
 
-def linked_estimates(targets: Targets, linked: Linked, form: Form) -> Iterator[Finding]:
-    """Each group's item parameters, with standard errors that take the link as known; and the link."""
-    for group, prefix in enumerate(("", "focal_")):
-        own = linked.estimates[group].select(targets.items)
-        for name, k in _estimated(form).items():
-            variance = own.covariance[:, k, k]
-            yield targets.finding(
-                prefix + name,
-                estimate=own.values[:, k],
+def link_constants(linked: Linked, groups: Sequence[str]) -> dict[str, float]:
+    """Each further group's scale and shift, by name."""
+    return {
+        name + f":group={groups[own.group]}" * (len(groups) > 2): value
+        for own in linked.links
+        for name, value in zip(("link_scale", "link_shift"), own.line, strict=True)
+    }
+
+
+def linked_estimates(targets: Targets, linked: Linked, groups: Sequence[str]) -> Iterator[Finding]:
+    """Each group's item parameters, with standard errors that take the links as known; and the links."""
+    for group, own in enumerate(linked.estimates):
+        for name, column, items in _named(own, targets.items):
+            variance = own.covariance[items, column, column]
+            label = f"focal_{name}" if len(groups) == 2 else f"{name}:group={groups[group]}"
+            yield targets.where(j in items for j in targets.items).finding(
+                label if group else name,
+                estimate=own.values[items, column],
                 se=np.sqrt(np.where(variance > 0, variance, np.nan)),
-                estimand=partial(_true_values, form, group, k, targets.items),
+                estimand=partial(_true_values, linked, group, column, items),
             )
+    constants = link_constants(linked, groups)
+    yield Finding(
+        tuple(constants),
+        ("latent",) * len(constants),
+        estimate=list(constants.values()),
+        estimand=lambda truth: [value for own in linked.links for value in _true_link(linked, own, truth)],
+    )
 
-    def true_link(truth: ItemTruth) -> list[float]:
-        scale = 1.0 if form.name == "Rasch" else float(np.sqrt(truth.values["focal_variance"]))
-        return [scale, float(true_moment(form, "focal_mean", truth))]
 
-    yield Finding(("link_scale", "link_shift"), ("latent",) * 2, estimate=linked.line, estimand=true_link)
+def recovery(data: ResponseData, linked: Linked, truth: ItemTruth) -> Iterator[Finding]:
+    """In each group, the root mean squared difference and the correlation between estimates and truth.
 
-
-def recovery(data: ResponseData, linked: Linked, form: Form, truth: ItemTruth) -> Iterator[Finding]:
-    """In each group, the root mean squared difference and the correlation between estimates and truth."""
-    for group, target in enumerate(("reference", "focal")):
-        values = linked.estimates[group].values[linked.usable]
-        pairs = {
-            name: (values[:, k], _true_values(form, group, k, linked.usable, truth))
-            for name, k in _estimated(form).items()
-        }
-        pairs["theta"] = linked.scores(group), truth.theta[data.group == group, 0] * true_unit(form, truth)
+    All of the items' difficulties count as one kind, and so do their slopes.
+    """
+    origin, unit = true_scale(linked.calibrations.fits[0].form, truth)
+    further = ["focal"] if len(linked.links) == 1 else [f"group={name}" for name in data.group_names[1:]]
+    for group, target in enumerate(["reference", *further]):
+        own, pairs = linked.estimates[group], dict[str, list[Floats]]()
+        for name, column, items in _named(own, linked.usable):
+            pair = np.array([own.values[items, column], _true_values(linked, group, column, items, truth)])
+            # A merged category has no true value, which should not cost the whole replication.
+            kept = np.isfinite(pair[1]) | own.shape.is_binary
+            pairs.setdefault(name.rstrip("0123456789"), []).append(pair[:, kept])
+        pairs["theta"] = [
+            np.array([linked.scores(group), origin + truth.theta[data.group == group, 0] * unit])
+        ]
         found = {}
-        for name, (estimated, true) in pairs.items():
-            found[f"{name}_rmsd"] = np.sqrt(np.mean((estimated - true) ** 2))
-            if min(estimated.std(), true.std()) > _LEAST_SPREAD:
-                found[f"{name}_correlation"] = np.corrcoef(estimated, true)[0, 1]
+        for name, (estimated, true) in ((name, np.hstack(parts)) for name, parts in pairs.items()):
+            if len(true):
+                found[f"{name}_rmsd"] = np.sqrt(np.mean((estimated - true) ** 2))
+                if min(estimated.std(), true.std()) > _LEAST_SPREAD:
+                    found[f"{name}_correlation"] = np.corrcoef(estimated, true)[0, 1]
         yield Finding(tuple(found), (target,) * len(found), estimate=list(found.values()))
 
 
-def _estimated(form: Form) -> dict[str, int]:
-    return {name: k for name, k in _COLUMNS.items() if name in (*form.parameters, "difficulty")}
+def _named(own: Estimates, items: Sequence[int]) -> Iterator[tuple[str, int, list[int]]]:
+    """Each name in each column, with those of these items that have an estimate of it."""
+    for column, names in enumerate(own.shape.names.tolist()):
+        found: dict[str, list[int]] = {}
+        for j in (j for j in items if own.is_free[j, column] and own.exist[j]):
+            name = names[j].replace("intercept", "difficulty") if own.is_difficulty[j, column] else names[j]
+            found.setdefault(name, []).append(j)
+        yield from ((name, column, having) for name, having in found.items())
 
 
-def _true_values(form: Form, group: int, column: int, items: list[int], truth: ItemTruth) -> Floats:
-    """On the fitted scale. A flat item has no difficulty."""
-    slope, intercept, guessing = binary_items(truth.focal if group else truth.reference).table()[:3, items]
-    slope = slope / true_unit(form, truth)
-    return np.asarray((slope, -intercept / np.where(slope == 0, np.nan, slope), guessing)[column])
+def _true_values(linked: Linked, group: int, column: int, items: list[int], truth: ItemTruth) -> Floats:
+    """On the reference group's fitted scale, for items with one name there. A flat item has no difficulty."""
+    fits, own = linked.calibrations.fits, linked.estimates[group]
+    model = replace(fits[group].model, form=fits[0].form)
+    row = table_columns(model.shape, own.shape).tolist().index(column)
+    values = true_parameter(model, group, row, items, truth)
+    if not own.is_difficulty[items[0], column]:
+        return values
+    slope = true_parameter(model, group, 0, items, truth)
+    return -values / np.where(slope == 0, np.nan, slope)
+
+
+def _true_link(linked: Linked, own: GroupLink, truth: ItemTruth) -> list[float]:
+    """The group's SD and mean on the reference group's scale, unless fixed parameters allow for them."""
+    if truth.structure:
+        return [np.nan, np.nan]
+    means, covariances = true_scale(linked.calibrations.fits[0].form, truth).latent(truth)
+    scale, shift = float(np.sqrt(covariances[own.group, 0, 0])), float(means[own.group, 0])
+    return [scale if own.unknown.scale else 1.0, shift if own.unknown.shift else 0.0]

@@ -1,0 +1,183 @@
+"""Separate calibrations' estimates, as slopes and difficulties, before and after they are linked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.dif.items import Floats
+
+from .covariance import Information
+from .fit import Fit
+from .item_table import ItemTable, cells_of, width
+from .linking import LEAST_SLOPE, Link, Linking, Unknown
+from .shape import Positions, Shape
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """One group's items, as in an `ItemTable`, but with logits slope · (θ − difficulty).
+
+    A nominal item keeps its intercepts, since its slopes may well be 0.
+
+    Attributes
+    ----------
+    values
+        (items, columns): in a binary test slope, difficulty and guessing. NaN for an item without estimates.
+    covariance
+        (items, columns, columns) within each item; 0 for what was not estimated.
+    """
+
+    shape: Shape
+    items: Positions
+    values: Floats
+    covariance: Floats
+    gains: Floats
+
+    @classmethod
+    def of(cls, fit: Fit, kind: Information, shape: Shape, gains: Floats) -> "Estimates":
+        """A one-group fit, by the delta method, for all the test's items; NaN for those left out or flat."""
+        (own, index, factors), items, count = cells_of(fit, 0, shape), list(fit.items), len(shape.models)
+        rows, columns = np.nonzero(_is_difficulty(shape)[items])
+        slope = np.where(np.abs(own[rows, 0]) < LEAST_SLOPE, np.nan, own[rows, 0])
+        own[rows, 0], own[rows, columns] = slope, -own[rows, columns] / slope
+        jacobian = np.tile(np.eye(width(shape)), (len(items), 1, 1))
+        jacobian[rows, columns, 0], jacobian[rows, columns, columns] = -own[rows, columns] / slope, -1 / slope
+        jacobian *= factors[:, None]
+        blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
+        values, covariance = (np.full((count, *like.shape[1:]), np.nan) for like in (own, blocks))
+        values[items], covariance[items] = own, jacobian @ blocks @ jacobian.mT
+        return cls(shape, np.arange(count), values, covariance, gains)
+
+    def select(self, rows: Sequence[int] | Positions) -> "Estimates":
+        rows = np.asarray(rows, int)
+        return Estimates(
+            self.shape, self.items[rows], self.values[rows], self.covariance[rows], self.gains[rows]
+        )
+
+    @cached_property
+    def exist(self) -> Mask:
+        return ~np.isnan(self.values[:, 0])
+
+    @cached_property
+    def is_difficulty(self) -> Mask:
+        """(items, columns)"""
+        return np.asarray(_is_difficulty(self.shape)[self.items])
+
+    @cached_property
+    def is_free(self) -> Mask:
+        """(items, columns): what the item has, and the model does not fix."""
+        return np.asarray(_as_columns(self.shape, self.shape.free)[self.items])
+
+    @cached_property
+    def table(self) -> ItemTable:
+        values = np.where(self.is_difficulty, -self.values[:, :1] * self.values, self.values)
+        return ItemTable(self.shape, self.items, values, self.gains)
+
+    def moved(self, scale: float, shift: float) -> "Estimates":
+        """On the scale θ* = scale·θ + shift, which is taken as known."""
+        factors = np.where(self.is_difficulty, scale, 1.0)
+        factors[:, 0] = 1 / scale
+        values = self.values * factors + shift * self.is_difficulty
+        covariance = self.covariance * factors[:, :, None] * factors[:, None, :]
+        if len(rows := np.flatnonzero(~self.is_difficulty.any(axis=1))):
+            nominal = self.table.select(rows)
+            values[rows], moving = nominal.moved(scale, shift).values, nominal.moving(scale, shift)
+            covariance[rows] = moving @ self.covariance[rows] @ moving.mT
+        return replace(self, values=values, covariance=covariance)
+
+    def covariance_with_intercepts(self) -> Floats:
+        """(items, columns, columns) that of the values in the `table`."""
+        jacobian = np.tile(np.eye(self.values.shape[1]), (len(self.values), 1, 1))
+        rows, columns = np.nonzero(self.is_difficulty)
+        jacobian[rows, columns, 0] = -self.values[rows, columns]
+        jacobian[rows, columns, columns] = -self.values[rows, 0]
+        return np.asarray(jacobian @ self.covariance @ jacobian.mT)
+
+
+def _as_columns(shape: Shape, rows: Mask) -> Mask:
+    """(items, columns) from a shape's (rows, items)."""
+    columns = np.zeros((len(shape.models), width(shape)), bool)
+    columns[:, : len(rows)] = rows.T
+    return columns
+
+
+def _is_difficulty(shape: Shape) -> Mask:
+    found = np.zeros(shape.has.shape, bool)
+    found[shape.intercept_rows] = [not model.own_slopes for model in shape.item_models]
+    return _as_columns(shape, found & shape.has)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrations:
+    """Each group's estimates of all the test's items, before linking, and why some items have none.
+
+    An item that is not among the `failures` has estimates in every group that was given it, and at least two.
+    """
+
+    estimates: tuple[Estimates, ...]
+    failures: dict[int, str]
+    fits: tuple[Fit, ...] = ()
+
+    @cached_property
+    def scores(self) -> list[Floats]:
+        """Each group's EAP scores, on its own scale."""
+        return [fit.scores(0)[0] for fit in self.fits]
+
+    def unknown(self, group: int) -> Unknown:
+        """Fixed parameters give this group the reference group's origin or unit, if both have such items."""
+        shapes = [fit.model.shape for fit in self.fits[:1] + self.fits[group : group + 1]]
+        return Unknown(
+            shift=not (shapes and all(shape.set_by("intercept")[0] for shape in shapes)),
+            scale=not (shapes and all(shape.set_by("slope")[0] for shape in shapes)),
+        )
+
+    def common(self, group: int, items: Sequence[int]) -> list[int]:
+        """Those of these items that have estimates both in this group and in the reference group."""
+        both = (self.estimates[0].exist & self.estimates[group].exist).tolist()
+        return [j for j in items if both[j] and j not in self.failures]
+
+    def tables(self, group: int, items: Sequence[int]) -> tuple[ItemTable, ItemTable]:
+        """These items in the reference group, and in this one."""
+        return self.estimates[0].table.select(items), self.estimates[group].table.select(items)
+
+
+class GroupLink(NamedTuple):
+    """How one further group is put on the reference group's scale.
+
+    `points` are where a curve method matched the `anchors`, on that scale.
+    """
+
+    group: int
+    line: Link
+    unknown: Unknown
+    anchors: list[int]
+    points: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Linked:
+    """All groups' calibrations on the reference group's scale, and how they were put there."""
+
+    calibrations: Calibrations
+    linking: Linking
+    links: tuple[GroupLink, ...]
+
+    @cached_property
+    def estimates(self) -> tuple[Estimates, ...]:
+        own = self.calibrations.estimates
+        return own[0], *(own[link.group].moved(*link.line) for link in self.links)
+
+    @cached_property
+    def usable(self) -> list[int]:
+        """Positions of the items that have estimates to compare."""
+        return [j for j in range(len(self.estimates[0].values)) if j not in self.calibrations.failures]
+
+    def scores(self, group: int) -> Floats:
+        own, line = self.calibrations.scores[group], self.links[group - 1].line
+        return line.scale * own + line.shift if group else own
