@@ -65,6 +65,19 @@ class ParameterTest(ModelMethod):
         """For each focal group's effect sizes, whom a positive and a negative one favour."""
         return sizes.favoured_groups(data) if self.effect_sizes else {}
 
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        """Those of any joint fit; and what the numbers of a nominal item's parameters stand for."""
+        yield from ModelMethod.notes(self, data)
+        models = self.form.models(data)
+        nominal = [j for j in self.select(data).singles.items if models[j] == "nominal"]
+        if nominal and data.category_names and self._reports_items(data):
+            first, *others = data.category_names[nominal[0]]
+            numbers = ", ".join(f"{k} is {name}" for k, name in enumerate(others, 1))
+            yield (
+                "a nominal item's parameters are those of the log odds of its key, or lowest score, against "
+                f"each other answer in turn. In {data.item_names[nominal[0]]}, against {first}: {numbers}"
+            )
+
     def _compare(self, fit: Fit, targets: Targets) -> Iterator[Finding]:
         """The tests themselves."""
         raise NotImplementedError

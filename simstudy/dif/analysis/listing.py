@@ -145,9 +145,10 @@ def _side_by_side(caption: str, rows: pd.DataFrame) -> Iterator[Listing]:
     """In several tables if there are many statistics. A lone signed one says whom it favours."""
     keys = zip(rows["statistic"], rows["target"], strict=True)
     cells = dict(zip(keys, map(with_error, rows["estimate"], rows["se"]), strict=True))
-    targets, signed = list(rows["target"].unique()), rows[rows["favours"] != ""]
+    signed = rows[rows["favours"] != ""]
     favoured = dict(zip(signed["target"], signed["favours"], strict=True))
     for names in column_runs(list(rows["statistic"].unique())):
+        targets = list(rows.loc[rows["statistic"].isin(names), "target"].unique())
         columns = [("Target", targets)]
         for name in names:
             columns.append((name, [cells.get((name, target), "") for target in targets]))
@@ -196,11 +197,24 @@ def _direction(rows: pd.DataFrame) -> str:
     sides: dict[str, set[str]] = {}
     for statistic, side in zip(rows["statistic"], rows["favours"], strict=True):
         term = statistic.partition(":")[2]  # as in age or region=north; each has its own direction
-        level = term.partition("=")[2]
-        sides.setdefault(term, set()).add(side if side.endswith(level) else f"{side} over {level}")
+        sides.setdefault(term, set()).add(side)
     if any(len(own) > 1 for own in sides.values()):
         return ", in both directions"
-    return f", favours {joined([*dict.fromkeys(map(min, sides.values()))])}" if sides else ""
+    ahead: dict[str, str] = {}  # each favoured side that is no baseline, with its covariate
+    behind: dict[tuple[str, str], list[str]] = {}  # for a covariate and its baseline, the levels behind it
+    for term, (side,) in sides.items():
+        covariate, _, level = term.partition("=")
+        if side.endswith(level):
+            ahead[side] = covariate
+        else:
+            behind.setdefault((covariate, side), []).append(level)
+    phrases = [f"{side} over {joined(levels)}" for (_, side), levels in behind.items()]
+    for covariate, baseline in behind:
+        if rivals := [side for side, own in ahead.items() if own == covariate]:
+            phrases.append(f"{joined(rivals)} over {baseline}")
+            ahead = {side: own for side, own in ahead.items() if own != covariate}
+    phrases += [joined(list(ahead))] if ahead else []
+    return f", favours {', and '.join(phrases)}" if phrases else ""
 
 
 def legend(results: pd.DataFrame) -> str:

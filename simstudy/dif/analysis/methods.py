@@ -49,7 +49,7 @@ class Choice:
             options.setdefault("matching", "external")
         configured = self.plugin.configure(options, self.label)
         defaults = {name: self.plugin.options[name].default for name in self.chosen}
-        return Ready(self.label, configured, self.chosen, defaults)
+        return Ready(self.label, configured, self.chosen, defaults, frozenset(self.plugin.options))
 
     def made_sound(self) -> "Choice":
         """With the method's `sound_options`, but for those that the user named, or that clash with theirs."""
@@ -90,6 +90,7 @@ class Ready:
     configured: Configured
     chosen: Mapping[str, Sound] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    option_names: frozenset[str] = frozenset()
 
     @property
     def call(self) -> Method:
@@ -112,7 +113,7 @@ class Ready:
     @property
     def can_join_groups(self) -> bool:
         """Whether the option `groups` would have it do so."""
-        return self.tags.groups == "any" and self.tags.engine is not None
+        return self.tags.groups == "any" and self.tags.engine is not None and "groups" in self.option_names
 
     def takes_options(self, item: str) -> bool:
         """Whether it is given a keyed item's options, in place of its score."""
@@ -142,8 +143,7 @@ class Ready:
 
     def _refusal(self, error: ValueError, cause: str | None, data: ResponseData) -> str:
         """With the remedies that the command line offers."""
-        is_ordered = "ordered" in data.item_types
-        if cause == "item types" and is_ordered:
+        if cause == "item types" and "ordered" in data.item_types:
             return (
                 f"{self.label} takes {' and '.join(self.item_types)} items, but "
                 f"'{data.item_names[data.item_types.index('ordered')]}' has ordered scores. For those, use "
@@ -157,8 +157,7 @@ class Ready:
                 f"which need none; or test each item against all others with {self.label}.anchors=others, "
                 "which assumes that those have no DIF"
             )
-        apart = "; or analyse each trait apart, with --items" * (cause == "traits" and is_ordered)
-        return f"{self.label}: {error}{apart}"
+        return f"{self.label}: {error}"
 
     def run(self, data: ResponseData, seed: int) -> "Outcome":
         """A method that does not say how it treats blanks might take them for scores, so it is shown none."""

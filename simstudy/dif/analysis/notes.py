@@ -12,6 +12,7 @@ from simstudy.dif.analysis.anchor_notes import anchor_notes, subject
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.doubts import about_list, bearing
 from simstudy.dif.analysis.methods import Outcome
+from simstudy.dif.analysis.model_notes import model_notes
 from simstudy.dif.analysis.rows import PURIFICATION, is_procedure
 from simstudy.dif.analysis.scales import traits, unused_categories
 from simstudy.dif.data import MISSING, ResponseData
@@ -21,8 +22,6 @@ from simstudy.wording import count, joined, people
 
 _Teller = Callable[[Job, Outcome], Iterator[str]]
 
-_SMALL_GROUP = 500
-_UNDETERMINED = ("to its bound", "run away", "not determine", "iteration limit", "no step raised", "singular")
 _ENDINGS = {
     "settled": "settled after {steps}",
     "cycled": "cycles between sets of anchors and never settles. The results are those after {steps}",
@@ -164,25 +163,12 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
     for message, failed in () if explained else rows[~rows["converged"]].groupby("message", sort=False):
         targets = [target for target in failed.loc[~is_procedure(failed), "target"].unique() if target]
         yield f"{method.label} has no result{f' for {quoted(targets)}' * bool(targets)}: {message}."
-    yield from _prior_advice(job, outcome)
+    yield from (_credited(job, remark) for remark in model_notes(job, outcome))
     yield from _sampling(outcome)
     yield from (_credited(job, remark) for remark in _remarks(outcome)[1])
     for warning in filter(None, rows["warning"].unique()):
         if not (outcome.ended and PURIFICATION in warning) and "anchor selection" not in warning:
             yield f"{method.label} warned: {warning}"
-
-
-def _prior_advice(job: Job, outcome: Outcome) -> Iterator[str]:
-    """Where estimates that the data do not determine cost a method its results."""
-    engine, smallest = job.method.tags.engine, np.bincount(job.data.group).min()
-    if not engine or engine.form.slope_prior or "slope" not in engine.form.parameters:
-        return
-    messages = outcome.rows.loc[~outcome.rows["converged"], "message"]
-    if smallest < _SMALL_GROUP and any(part in text for text in messages.unique() for part in _UNDETERMINED):
-        label = job.method.label
-        yield _credited(
-            job, f"in small groups, a prior on the slopes often gives a result. Try {label}.slope_prior=bilog"
-        )
 
 
 def _setting(name: str, value: object) -> str:
