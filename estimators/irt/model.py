@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,18 @@ from .scales import Scales
 from .shape import Positions, Shape
 
 Matrix = Literal["observed", "cross_product", "rough"]
+
+
+class Steering(NamedTuple):
+    """The information from which a search starts, and that with which it starts again.
+
+    Guessing and specific slopes start far from their estimates. Their search has a third fewer steps if it
+    `restarts` early on.
+    """
+
+    first: Matrix
+    later: Matrix = "cross_product"
+    restarts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,10 +162,15 @@ class Model:
     # What a search needs.
 
     @property
-    def steering(self) -> tuple[Matrix, Matrix]:
-        """The information from which a search starts, and that with which it starts again."""
-        is_rough = len(self.groups) > 1 and self.traits == 1 and "guessing" not in self.shape.rows
-        return "rough" if is_rough else "cross_product", "cross_product"
+    def steering(self) -> Steering:
+        if len(self.shape.slope_traits) > 1 or "guessing" in self.shape.rows:
+            kind: Matrix = "rough" if self.traits == 1 and not self.has_floor else "cross_product"
+            return Steering(kind, kind, restarts=(4,))
+        return Steering("rough" if len(self.groups) > 1 and self.traits == 1 else "cross_product")
+
+    def steering_information(self, x: Floats, kind: Matrix) -> Floats:
+        """It only points the way, so a bifactor model takes it on a grid with a third as many points."""
+        return (replace(self, grid=grid_of(16, 5.0)) if len(self.shape.slope_traits) > 1 else self).information(x, kind)
 
     @property
     def has_floor(self) -> bool:

@@ -1,6 +1,6 @@
 """Quasi-Newton maximisation that says honestly how it ended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,11 +74,13 @@ def maximise(
     max_iterations: int,
     floor: Floats | None = None,
     tolerance: float = STEP_TOLERANCE,
+    restarts: Collection[int] = (),
 ) -> Maximum:
     """BFGS with backtracking, from the start's covariance or else the inverse of `information`.
 
     The fallback, when a step fails or progress is slow, is to start again from the information at the
-    current point. It is made positive definite, so the next step leads uphill.
+    current point. It is made positive definite, so the next step leads uphill. It also starts again after
+    each number of steps in `restarts`.
     To reach `bounds` is a failure, whereas a maximum may rest on `floor`.
     """
     x, covariance, known = start
@@ -108,7 +110,7 @@ def maximise(
         x, value, gradient = candidate, new_value, new_gradient
         if _outside(x, *bounds):
             return Maximum(x, value, iteration + 1, "an estimate ran to its bound")
-        fresh = (iteration + 1) % _RESTART_EVERY == 0
+        fresh = (iteration + 1) % _RESTART_EVERY == 0 or iteration + 1 in restarts
         if fresh:
             metric = _metric(information(x))
     return Maximum(x, value, max_iterations, "the fit stopped at its iteration limit")

@@ -8,7 +8,7 @@ are taken in blocks in which each has parameters of their own.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,12 @@ from simstudy.dif.items import Floats
 
 from .layout import Layout, Mask, add_at, add_free
 from .likelihood import Likelihood, likelihood_of
-from .model import Matrix, Model
+from .model import Matrix, Model, Steering
 from .moments import Free, reference_moments, trait_labels
 from .shape import ABSENT, Positions, Shape
 
 _SMALLEST_CELL = 16  # in a smaller one, each person costs less than the cell's tables
-_MOST_VALUES = 2**20  # in a block's information, or in its tables
+_MOST_VALUES = 2**19  # in a block's information, or in its tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Regression(Model):
     people: tuple[Positions, ...] = field(kw_only=True)
     columns: tuple[Floats, ...] = field(kw_only=True)
 
-    @property
+    @cached_property
     def _variances(self) -> slice:
         return slice(self.shape.size + self.traits, self.shape.size + 2 * self.traits)
 
@@ -97,10 +97,10 @@ class Regression(Model):
         return self.layout.cells[:1]
 
     @property
-    def steering(self) -> tuple[Matrix, Matrix]:
+    def steering(self) -> Steering:
         if self.traits > 1 or "guessing" in self.shape.rows:
-            return "cross_product", "cross_product"
-        return ("rough", "cross_product") if self.groups[-1].personal else ("observed", "observed")
+            return super().steering
+        return Steering("rough", "rough", restarts=(3,)) if self.groups[-1].personal else Steering("observed", "observed")
 
 
 def cells_of(

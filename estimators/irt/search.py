@@ -17,8 +17,8 @@ from .optimise import Maximum, Start, inverse, maximise
 def search(model: Model, start: Start, max_iterations: int) -> tuple[Model, Maximum]:
     """The maximum, and the model with the grid on which it was found."""
     while True:
-        if start.covariance is None and len(set(model.steering)) > 1:
-            start = start._replace(covariance=inverse(model.information(start.x, model.steering[0])))
+        if start.covariance is None and (steering := model.steering).first != steering.later:
+            start = start._replace(covariance=inverse(model.steering_information(start.x, steering.first)))
         maximum = climb(model, start, max_iterations)
         # A grid that is too coarse can be why a search failed, so a failed one is also tried again.
         grid = model.adequate_grid(maximum.x)
@@ -36,10 +36,11 @@ def search(model: Model, start: Start, max_iterations: int) -> tuple[Model, Maxi
 
 def climb(model: Model, start: Start, max_iterations: int) -> Maximum:
     """One search on the model's own grid."""
-    information = partial(model.information, kind=model.steering[1])
+    _, kind, restarts = model.steering
+    information, restarts = partial(model.steering_information, kind=kind), restarts * (start.covariance is None)
     if model.traits == 1 and not model.has_floor:
         objective = model.objective if model.priors else model.log_likelihood
-        return maximise(objective, information, start, model.layout.bounds, max_iterations)
+        return maximise(objective, information, start, model.layout.bounds, max_iterations, restarts=restarts)
     coordinates = Coordinates(model)
 
     def by_coordinates(y: Floats) -> tuple[float, Floats]:
@@ -64,5 +65,6 @@ def climb(model: Model, start: Start, max_iterations: int) -> Maximum:
         coordinates.bounds,
         max_iterations,
         coordinates.floor,
+        restarts=restarts,
     )
     return replace(maximum, x=coordinates.parameters(coordinates.settled(maximum.x))[0])

@@ -6,7 +6,7 @@ it against the prior's weights is therefore a matrix product, and no (people, jo
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -71,9 +71,10 @@ class Correlated(Posterior):
             joint, totals, own = passes.likelihoods(
                 patterns.columns, tables.probability, len(tables.points.outer)
             )
-            self._factors.append(joint[:, : grid.size] * (1 / totals[:, None]))
+            self._factors.append(np.divide(joint, totals[:, None], out=joint))
             logs += own
-        self._left, self._right = _outer(self._factors[: self._half]), _outer(self._factors[self._half :])
+        factors = [factor[:, : grid.size] for factor in self._factors]
+        self._left, self._right = _outer(factors[: self._half]), _outer(factors[self._half :])
         self._square = self._prior.weights.reshape(self._left.shape[1], -1)
         self._on_left = self._left * (self._right @ self._square.T)
         self._totals = np.maximum(self._on_left.sum(axis=1), 1e-300)
@@ -102,9 +103,8 @@ class Correlated(Posterior):
 
     @cached_property
     def _with_prior(self) -> Floats:
-        """(traits, people, padded nodes, pairs) posteriors times the prior's scores."""
-        joint = np.stack([self._marginals(own) for own in self._prior.scores], axis=3)
-        return np.asarray(joint / self._totals[:, None, None])
+        """(pairs, traits, people, padded nodes) `_marginals` times the prior's scores."""
+        return np.array([self._marginals(own) for own in self._prior.scores])
 
     def people(self, cluster: int) -> Floats:
         return np.asarray(self._joint[cluster] * (self.weights / self._totals)[:, None])
@@ -123,36 +123,32 @@ class Correlated(Posterior):
         return gradient
 
     def gradients(self) -> Floats:
-        gradients = np.zeros((len(self.weights), self.standard.shape[1]))
+        gradients = np.zeros((self.standard.shape[1], len(self.weights)))
         for patterns, tables, joint in zip(self.block, self.tables, self._joint, strict=True):
-            posterior = (joint / self._totals[:, None])[..., None]
-            gradients[:, patterns.cluster.positions] = patterns.mean_scores(tables, posterior)[:, 0]
-        gradients[:, self._correlations] = self._with_prior[0].sum(axis=1)
+            gradients[patterns.cluster.positions] = patterns.mean_scores(tables, joint[..., None])[..., 0] / self._totals
+        gradients[self._correlations] = self._with_prior[:, 0].sum(axis=2) / self._totals
         return gradients
 
     def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
-        size, latent = self.grid.size, self._correlations
-        scores = [
-            np.ascontiguousarray(p.scores(t)[:, :, :size].mT)
-            for p, t in zip(self.block, self.tables, strict=True)
-        ]
-        positions = [patterns.cluster.positions for patterns in self.block]
-        for s, t in combinations(range(len(self.block)), 2):
-            block = self.summed_products(scores[s], self._given(s, t, scores[t]))
+        shares, latent, parts = self.weights / self._totals, self._correlations, list(zip(self.block, self.tables, strict=True))
+        positions, roots = [patterns.cluster.positions for patterns in self.block], np.sqrt(shares[:, None])
+        scores = [p.mean_scores(t, (own * roots)[:, None]) for (p, t), own in zip(parts, self._factors, strict=True)]
+        for s, t in combinations(range(len(parts)), 2):
+            block = self.summed_products(scores[s], self._summed_over(t, s, scores[t]))
             subtract_both_ways(information, positions[s], positions[t], block)
-        for own, rows, with_prior in zip(scores, positions, self._with_prior, strict=True):
-            block = self.summed_products(own, with_prior[:, :size] * self.weights[:, None, None])
-            subtract_both_ways(information, rows, latent, block)
+        for (t, (patterns, tables)), pair in product(enumerate(parts), range(len(latent))):
+            means = patterns.mean_scores(tables, self._with_prior[pair, t, ..., None])
+            subtract_both_ways(information, positions[t], latent[pair, None], self.summed_products(means, shares[None]))
         information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
 
-    def _given(self, s: int, t: int, scores: Floats) -> Floats:
-        """(people, nodes of s, parameters) sums over t's nodes of its `scores`, times the people at both."""
-        weights, size = np.moveaxis(self._prior.weights, (s, t), (0, 1)), self.grid.size
-        if others := [factor for k, factor in enumerate(self._factors) if k not in (s, t)]:
-            weights = (_outer(others) @ weights.reshape(size**2, -1).T).reshape(-1, size, size)
-        found: Floats = weights @ (scores * self._factors[t][..., None])
-        found *= (self._factors[s] * (self.weights / self._totals)[:, None])[..., None]
-        return found
+    def _summed_over(self, t: int, s: int, values: Floats) -> Floats:
+        """(k, people, nodes of s) sums of (k, people, nodes of t) values against the prior and other traits."""
+        size, padding = self.grid.size, (0, values.shape[2] - self.grid.size)
+        weights = np.moveaxis(self._prior.weights, (t, s), (0, 1))
+        if not (others := [factor[:, :size] for k, factor in enumerate(self._factors) if k not in (s, t)]):
+            return (values.reshape(-1, values.shape[2]) @ np.pad(weights, padding)).reshape(values.shape)
+        weights = (_outer(others) @ weights.reshape(size**2, -1).T).reshape(-1, size, size)
+        return np.asarray(values.swapaxes(0, 1) @ np.pad(weights, ((0, 0), padding, padding))).swapaxes(0, 1)
 
 
 def _outer(factors: Sequence[Floats]) -> Floats:

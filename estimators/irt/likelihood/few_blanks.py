@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from simstudy.dif import MISSING
 from simstudy.dif.items import Floats
@@ -21,6 +22,7 @@ from .general import Likelihood
 
 _BLOCK = 264  # people at a time, so that their posteriors stay in cache. A power of 2 would crowd it
 _LARGEST_EXPONENT = 650.0  # a double overflows at e^709
+_NONE = np.empty((0, 0))
 
 
 class FewBlanks(Likelihood):
@@ -32,8 +34,34 @@ class FewBlanks(Likelihood):
         return right, self.weights, complete_kernels.item_totals(right, self.weights), people, items
 
     def _standard_log_likelihood(self, standard: Floats, grid: Grid) -> tuple[float, Floats]:
-        value, gradient = _log_likelihood(*self._answers, standard[0], grid.nodes, grid.weights)
+        value, gradient = _log_likelihood(*self._answers, standard[0], grid.nodes, grid.weights, _NONE)
         return super()._standard_log_likelihood(standard, grid) if value != value else (value, gradient)
+
+    def _standard_observed(self, standard: Floats, grid: Grid) -> tuple[Floats, Floats]:
+        """Louis's (1982) identity: complete less missing information.
+
+        At z the scores are (z·y, y) − g(z) with g = (z·P, P), and a blank adds its item's g back. The posterior
+        covariance of the first two parts needs only Var(z), Cov(z, g) and Cov(g).
+        """
+        (right, weights, _, blank_people, blank_items), nodes = self._answers, grid.nodes
+        posterior, items = np.empty((self.size, grid.size)), len(right)
+        value, gradient = _log_likelihood(*self._answers, standard[0], nodes, grid.weights, posterior)
+        if value != value:
+            return super()._standard_observed(standard, grid)
+        curves = expit(np.outer(standard[0, :items], nodes) + standard[0, items:-2, None])
+        g, y, counts = np.vstack([curves * nodes, curves]), right * weights, weights @ posterior
+        expected, mean = posterior @ g.T, posterior @ nodes
+        with_z = (y @ posterior * nodes) @ g.T - (y * mean) @ expected
+        half = ((g * counts) @ g.T - (expected.T * weights) @ expected) / 2
+        half[:items] -= with_z
+        half[:items, :items] += (y * (posterior @ nodes**2 - mean**2)) @ right.T / 2
+        by_node, missed = _add_blanks(half, self.answers.T.copy(), weights, blank_people, blank_items, posterior, g, expected, nodes)
+        half -= by_node @ g.T
+        information, each = np.zeros((1, 2 * items + 2, 2 * items + 2)), np.arange(2 * items).reshape(2, -1)
+        information[0, :-2, :-2] = -half - half.T
+        powers = np.array([[nodes**2, nodes], [nodes, nodes**0]])
+        information[0, each[:, None], each] += powers @ ((counts - missed) * curves * (1 - curves)).T
+        return information, gradient
 
     def narrowest(self, parameters: Floats, grid: Grid) -> float:
         return narrowest_logistic(np.append(self._standard(parameters)[0, :-2], (0, 1)), grid)
@@ -52,8 +80,9 @@ def _log_likelihood(
     standard: Floats,
     nodes: Floats,
     prior: Floats,
+    posterior: Floats,
 ) -> tuple[float, Floats]:
-    """With its gradient; NaN if the products would overflow."""
+    """With its gradient; NaN if the products would overflow. Fills (people, nodes) `posterior` unless empty."""
     (items, people), size, gradient = right.shape, len(nodes), np.zeros((1, len(standard)))
     exponent = value = middle = 0.0
     for j in range(items):
@@ -102,6 +131,9 @@ def _log_likelihood(
                 mean[i] += joint[q, i] * node
         for i in range(count):
             value += weights[start + i] * (np.log(total[i]) + scores[start + i] * nodes[0])
+        for i in range(count if len(posterior) else 0):
+            for q in range(size):
+                posterior[start + i, q] = joint[q, i] / total[i]
         shares = weights[own] / total
         mean *= shares
         for q in range(size):
@@ -123,3 +155,44 @@ def _log_likelihood(
             by_slope, by_intercept = by_slope - expected * nodes[q], by_intercept - expected
         gradient[0, j], gradient[0, items + j] = by_slope, by_intercept
     return value, gradient
+
+
+@kernel
+def _add_blanks(
+    half: Floats,
+    answers: NDArray[np.int8],
+    weights: Floats,
+    people: Positions,
+    items: Positions,
+    posterior: Floats,
+    g: Floats,
+    expected: Floats,
+    nodes: Floats,
+) -> tuple[Floats, Floats]:
+    """Add to `half` the posterior covariances of the blanks' g with (z·y, y) and with each other.
+
+    Returns what gives their covariances with any function of z; and the (items, nodes) people with a blank.
+    """
+    count, size = answers.shape[1], len(nodes)
+    by_node, missed, centred, first = np.zeros(g.shape), np.zeros((count, size)), np.empty(size), 0
+    for n in range(len(people)):
+        i = people[n]
+        first = first if people[first] == i else n
+        for q in range(size):
+            missed[items[n], q] += weights[i] * posterior[i, q]
+        for k in (items[n], count + items[n]):
+            for q in range(size):
+                centred[q] = weights[i] * posterior[i, q] * (g[k, q] - expected[i, k])
+                by_node[k, q] += centred[q]
+            with_z = 0.0
+            for q in range(size):
+                with_z += centred[q] * nodes[q]
+            for j in range(count):
+                half[k, j] += with_z * (answers[i, j] > 0)
+            for other in range(first, n + 1):
+                for m in (items[other], count + items[other]):
+                    total = 0.0
+                    for q in range(size):
+                        total += centred[q] * g[m, q]
+                    half[k, m] += total / 2 if other == n else total
+    return by_node, missed

@@ -82,7 +82,7 @@ class Likelihood:
         """A block of people at a time: their weights, and (people, parameters) gradients without them."""
         own = np.atleast_2d(parameters)
         for posterior in self._posteriors(self._standard(own), grid):
-            chain(gradients := posterior.gradients(), own, *links_of(self.shape))
+            chain(gradients := posterior.gradients().T.copy(), own, *links_of(self.shape))
             yield posterior.weights, gradients
 
     def cross_product(self, parameters: Floats, grid: Grid) -> Floats:

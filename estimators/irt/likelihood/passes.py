@@ -12,6 +12,9 @@ from ...common.compiled import kernel
 
 Rows = NDArray[np.int32]
 
+LANES = 16  # loops over a multiple of so many points are vectorised whole
+
+_CACHED = 2048  # doubles that stay in the fastest cache
 _TINY = 1e-300
 _LEAST = 1e-140  # of a scaled likelihood: products of smaller numbers underflow, which is slow
 _NEGLIGIBLE = 1e-14  # of a posterior's total
@@ -120,10 +123,15 @@ def add_people(rows: Rows, posterior: Floats, weights: Floats, counts: Floats) -
     """Add each pattern's (points,) `posterior`, times its weight, to its rows of `counts`."""
     for p in range(len(rows)):
         weight = weights[p]
-        for j in range(rows.shape[1]):
-            row = rows[p, j]
+        for j in range(1, rows.shape[1], 2):  # two rows at a time save a fifth
+            one, other = rows[p, j - 1], rows[p, j]
             for q in range(counts.shape[1]):
-                counts[row, q] += weight * posterior[p, q]
+                people = weight * posterior[p, q]
+                counts[one, q] += people
+                counts[other, q] += people
+        last = rows[p, -1]
+        for q in range(counts.shape[1] * (rows.shape[1] % 2)):
+            counts[last, q] += weight * posterior[p, q]
 
 
 @kernel
@@ -143,52 +151,91 @@ def add_people_within(rows: Rows, table: Floats, ratios: Floats, counts: Floats)
 
 
 @kernel
-def picked(means: Floats, rows: Rows) -> Floats:
-    """(patterns, n, items, parameters) from (n, patterns, rows, parameters), at each pattern's own `rows`."""
-    found = np.empty((len(rows), len(means), rows.shape[1], means.shape[3]))
-    for n in range(len(means)):
-        for p in range(len(rows)):
-            for j in range(rows.shape[1]):
-                for r in range(means.shape[3]):
-                    found[p, n, j, r] = means[n, p, rows[p, j], r]
+def mean_scores(rows: Rows, posterior: Floats, scores: Floats) -> Floats:
+    """(items · parameters, patterns, n) sums over m of a (patterns, m, n) `posterior` times a pattern's scores.
+
+    `scores` is (rows, parameters, m, n).
+    """
+    (patterns, m, n), size = posterior.shape, scores.shape[1]
+    found = np.zeros((rows.shape[1] * size, patterns, n))
+    weights, values = posterior.reshape(patterns, m * n), scores.reshape(len(scores), size, m * n)
+    step = max(_CACHED // (m * n), 1)
+    for start in range(0, patterns, step):
+        for k in range(len(found)):
+            j, r = divmod(k, size)
+            for p in range(start, min(start + step, patterns)):
+                row, total = rows[p, j], 0.0
+                if n == 1:
+                    for q in range(m):
+                        total += weights[p, q] * values[row, r, q]
+                    found[k, p, 0] = total
+                    continue
+                for s in range(m):
+                    for q in range(n):
+                        found[k, p, q] += posterior[p, s, q] * scores[row, r, s, q]
     return found
 
 
 @kernel
-def pair_products(
-    starts: Rows, entries: Rows, owners: Rows, people: Floats, values: Floats, items: int
-) -> Floats:
+def person_means(values: Floats, pattern: NDArray[np.intp], posterior: Floats) -> Floats:
+    """(k, people) means of (k, patterns, nodes) `values` at each person's `pattern`, over their posterior."""
+    found = np.empty((len(values), len(pattern)))
+    for k in range(len(values)):
+        for i in range(len(pattern)):
+            p, total = pattern[i], 0.0
+            for q in range(posterior.shape[1]):
+                total += values[k, p, q] * posterior[i, q]
+            found[k, i] = total
+    return found
+
+
+@kernel
+def _windows(people: Floats) -> NDArray[np.uint64]:
+    """For each pattern, the first point and the number of points that hold all but a negligible share."""
+    patterns, points = people.shape
+    windows = np.empty((patterns, 2), np.uint64)
+    for p in range(patterns):
+        least, low, high = 0.0, 0, points
+        for q in range(points):
+            least += _NEGLIGIBLE * people[p, q]
+        while low < high and not people[p, low] > least:
+            low += 1
+        while low < high and not people[p, high - 1] > least:
+            high -= 1
+        width = min(-(-(high - low) // LANES) * LANES, points)
+        windows[p, 0], windows[p, 1] = min(low, points - width), width
+    return windows
+
+
+@kernel
+def pair_products(starts: Rows, entries: Rows, owners: Rows, people: Floats, values: Floats, items: int) -> Floats:
     """Σ people · v·v′ over patterns and points, for a sparse v: (items · parameters) squared.
 
     Pattern p has the rows ``entries[starts[p] : starts[p + 1]]`` of (rows, parameters, points) `values`, in
     rising order, each for the item that `owners` gives. Two rows' product depends on people only through how
     many have both, at each point.
     """
-    (rows, size, points), patterns = values.shape, len(people)
-    low, high, cursor = np.zeros(patterns, np.int32), np.zeros(patterns, np.int32), starts[:-1].copy()
-    for p in range(patterns):
-        near = np.nonzero(people[p] > _NEGLIGIBLE * people[p].sum())[0]
-        if len(near):
-            low[p], high[p] = near[0] // 8 * 8, min(near[-1] // 8 * 8 + 8, points)
+    (rows, size, points), windows, cursor = values.shape, _windows(people), starts[:-1].copy()
     half = np.zeros((items * size, items * size))
     both, weighted = np.empty((rows, points)), np.empty((items * size, points))
     for u in range(rows):
         first, end = owners[u] * size, (owners[u] + 1) * size
-        both[: u + 1], weighted[:end] = 0.0, 0.0
-        for p in range(patterns):
+        both[: u + 1].fill(0.0)
+        weighted[:end].fill(0.0)
+        for p in range(len(people)):
             if cursor[p] < starts[p + 1] and entries[cursor[p]] == u:
                 cursor[p] += 1
-                own = people[p, low[p] : high[p]]
+                low, width = windows[p, 0], windows[p, 1]
                 for n in range(starts[p], cursor[p]):
-                    total = both[entries[n], low[p] :]
-                    for q in range(len(own)):
-                        total[q] += own[q]
-        both[u] /= 2
+                    v = entries[n]
+                    for q in range(width):
+                        both[v, low + q] += people[p, low + q]
         for v in range(u + 1):
+            share = 0.5 if v == u else 1.0
             for r in range(size):
-                total = weighted[owners[v] * size + r]
-                for q in range(points):
-                    total[q] += both[v, q] * values[v, r, q]
+                k = owners[v] * size + r
+                for point in range(points):
+                    weighted[k, point] += share * both[v, point] * values[v, r, point]
         block = values[u] @ weighted[:end].T
         for r in range(size):
             for m in range(end):

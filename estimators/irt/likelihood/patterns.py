@@ -68,24 +68,10 @@ class Patterns:
         passes.hand_back(self.products, counts)
         return counts[: self.cluster.answers.size]
 
-    def scores(self, tables: Tables) -> Floats:
-        """(patterns, parameters, points)"""
-        scores: Floats = tables.scores[self.rows]
-        return scores.reshape(len(self.rows), -1, scores.shape[3])
-
     def mean_scores(self, tables: Tables, posterior: Floats) -> Floats:
-        """(patterns, n, parameters) scores, summed over the middle axis of a (patterns, m, n) `posterior`."""
-        (patterns, m, n), (seen, rows) = posterior.shape, self._seen
-        scores = tables.scores[seen].reshape(-1, m, n)
-        means = np.ascontiguousarray(posterior.transpose(2, 0, 1)) @ np.ascontiguousarray(scores.T)
-        return passes.picked(means.reshape(n, patterns, len(seen), -1), rows).reshape(patterns, n, -1)
-
-    @cached_property
-    def _seen(self) -> tuple[NDArray[np.intp], passes.Rows]:
-        """The rows that are answers, after one that is a blank; and `rows` as positions among those."""
-        is_answer = self.cluster.answers.ravel() != MISSING
-        position = (is_answer.cumsum() * is_answer).astype(np.int32)
-        return np.append(is_answer.argmin(), np.flatnonzero(is_answer)), position[self.rows]
+        """(parameters, patterns, n) scores, summed over the middle axis of a (patterns, m, n) `posterior`."""
+        scores = tables.scores.reshape(*tables.scores.shape[:2], *posterior.shape[1:])
+        return passes.mean_scores(self.rows, np.ascontiguousarray(posterior), scores)
 
     def score_products(self, tables: Tables, people: Floats, counts: Floats) -> Floats:
         """(cells, parameters, parameters) Σ people · s·s′ over patterns and points, with s the scores.
@@ -119,13 +105,6 @@ class PersonalPatterns(Patterns):
         self.rows = np.arange(answers.size, dtype=np.int32).reshape(answers.shape[::-1])
         self.columns, self.products = self._with_weights(), np.empty((0, 2), np.int32)
 
-    def scores(self, tables: Tables) -> Floats:
-        return tables.scores.reshape(len(self.rows), -1, tables.scores.shape[2])
-
-    def mean_scores(self, tables: Tables, posterior: Floats) -> Floats:
-        scores = self.scores(tables).reshape(len(posterior), -1, *posterior.shape[1:])
-        return np.asarray(np.einsum("pkmn,pmn->pnk", scores, posterior))
-
     def score_products(self, tables: Tables, people: Floats, counts: Floats) -> Floats:
-        scores = self.scores(tables) * np.sqrt(people[:, None])
+        scores = tables.scores.reshape(len(people), -1, people.shape[1]) * np.sqrt(people[:, None])
         return np.asarray(scores @ scores.mT)

@@ -10,14 +10,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.dif import MISSING
 from simstudy.dif.items import Floats
 
 from ...common.compiled import kernel
 from ..grid import Grid
 from .complete import narrowest_logistic
+from .complete_kernels import rough_information
 from .general import Likelihood
 
-_NEGLIGIBLE = 1e-11  # of a posterior's height at its mode
+_NEGLIGIBLE, _NEGLIGIBLE_IN_INFORMATION = 1e-10, 1e-8  # of a posterior's height at its mode
 _LARGEST_LOGIT = 300.0
 _LANES = 16  # loops over a multiple of so many items are vectorised whole
 _NONE = np.empty((0, 0, 0))
@@ -38,6 +40,11 @@ class PersonalLogistic(Likelihood):
             self._answers, self.weights, standard, grid.nodes, grid.weights, information
         )
         return super()._standard_observed(standard, grid) if value != value else (information, gradient)
+
+    def rough(self, parameters: Floats, grid: Grid) -> Floats:
+        if np.count_nonzero(self.answers == MISSING) > self.answers.size / 10:
+            return super().rough(parameters, grid)
+        return float(self.weights.sum()) * rough_information(parameters, grid.nodes)
 
     def narrowest(self, parameters: Floats, grid: Grid) -> float:
         standard = self._standard(parameters)
@@ -92,8 +99,8 @@ def _derivatives(
             slope, logit = standard[i, j], standard[i, j] * nodes[middle] + standard[i, items + j]
             if not abs(slope) * nodes[-1] + abs(logit) < _LARGEST_LOGIT:
                 return np.nan, gradient
-            up[j], growth[j] = np.exp(logit) * (answers[i, j] >= 0), np.exp(slope * spacing)
             score, level = score + slope * (answers[i, j] > 0), level + logit * (answers[i, j] > 0)
+            up[j], growth[j] = np.exp(logit) * (answers[i, j] >= 0), np.exp(slope * spacing)
             product *= 1 + up[j]
             if product > 1e100:
                 level, product = level - np.log(product), 1.0
@@ -139,17 +146,18 @@ def _louis(
     information: Floats,
 ) -> None:
     """One person's complete-data information, less the posterior covariance of their scores (Louis, 1982)."""
-    items, centred = len(answers), np.zeros((len(nodes), len(gradient)))
-    complete = np.zeros((3, items))
-    for q in range(len(nodes)):
-        root, node, weight = np.sqrt(people[q]), nodes[q], people[q]
+    items, near = len(answers), np.flatnonzero(people > _NEGLIGIBLE_IN_INFORMATION * people.max())
+    centred, complete, mean = np.zeros((len(near), len(gradient))), np.zeros((3, items)), gradient[items:]
+    for n, q in enumerate(near):
+        root, node, by_intercept = np.sqrt(people[q]), nodes[q], centred[n, items:]
         for j in range(items):
-            residual, spread = (answers[j] > 0) - curves[q, j], weight * curves[q, j] * (1 - curves[q, j])
-            centred[q, j] = root * (residual * node - gradient[j])
-            centred[q, items + j] = root * (residual - gradient[items + j])
-            complete[0, j] += spread
-            complete[1, j] += spread * node
-            complete[2, j] += spread * node * node
+            centred[n, j] = root * (((answers[j] > 0) - curves[q, j]) * node - gradient[j])
+        for j in range(items):
+            by_intercept[j] = root * ((answers[j] > 0) - curves[q, j] - mean[j])
+        for power in range(3):
+            weight = people[q] * (1.0, node, node * node)[power]
+            for j in range(items):
+                complete[power, j] += weight * curves[q, j] * (1 - curves[q, j])
     np.dot(centred.T, -centred, information)
     for j in range(items):
         information[j, j] += complete[2, j]

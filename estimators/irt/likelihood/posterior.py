@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Posterior(ABC):
 
     @abstractmethod
     def gradients(self) -> Floats:
-        """(people, parameters) gradients of each person's log-likelihood."""
+        """(parameters, people) gradients of each person's log-likelihood."""
 
     def complete_gradient(self, counts: list[Floats]) -> Floats:
         """(cells, parameters) the gradient if the traits were seen. At its own `counts`, the marginal one."""
@@ -62,7 +63,8 @@ class Posterior(ABC):
         That is the complete-data information, less the posterior covariance of the complete-data scores s:
         less the mean of s·s′, plus the product of the gradients.
         """
-        information = self.summed_products(*[self.gradients() * np.sqrt(self.weights[:, None])] * 2)
+        scaled = self.gradients() * np.sqrt(self.weights)
+        information = self.summed_products(scaled, scaled)
         for c, (patterns, tables) in enumerate(zip(self.block, self.tables, strict=True)):
             own = patterns.cluster.positions
             information[:, own[:, None], own] -= patterns.score_products(tables, self.people(c), counts[c])
@@ -75,9 +77,9 @@ class Posterior(ABC):
         return
 
     def summed_products(self, one: Floats, other: Floats) -> Floats:
-        """(cells, k, m) Σ one·other′ within each cell, for (people, ..., k) and (people, ..., m) values."""
-        cells = len(self.standard)
-        return one.reshape(cells, -1, one.shape[-1]).mT @ other.reshape(cells, -1, other.shape[-1])
+        """(cells, k, m) Σ one·other′ within each cell, for (k, people, ...) and (m, people, ...) values."""
+        one, other = (own.reshape(len(own), len(self.standard), -1).swapaxes(0, 1) for own in (one, other))
+        return np.asarray(one @ other.mT)
 
 
 class OneTrait(Posterior):
@@ -103,10 +105,8 @@ class OneTrait(Posterior):
         return [self.block[0].counts(self.tables[0], self._joint, self.weights / self._totals)]
 
     def gradients(self) -> Floats:
-        gradients, (patterns,) = np.zeros((len(self.weights), self.standard.shape[1])), self.block
-        gradients[:, patterns.cluster.positions] = patterns.mean_scores(
-            self.tables[0], self._posterior[..., None]
-        )[:, 0]
+        gradients, (patterns,) = np.zeros((self.standard.shape[1], len(self.weights))), self.block
+        gradients[patterns.cluster.positions] = patterns.mean_scores(self.tables[0], self._posterior[..., None])[..., 0]
         return gradients
 
 
@@ -156,10 +156,10 @@ class Bifactor(Posterior):
 
     @cached_property
     def _mean_scores(self) -> list[Floats]:
-        """For each cluster, the (people, outer, parameters) mean scores given the general trait."""
+        """For each cluster, the (parameters, patterns, outer) mean scores given the general trait."""
         parts = zip(self.block, self.tables, self._conditionals, strict=True)
         return [
-            patterns.mean_scores(tables, own).take(patterns.pattern, axis=0)
+            patterns.mean_scores(tables, own)
             for patterns, tables, own in parts
         ]
 
@@ -180,20 +180,20 @@ class Bifactor(Posterior):
         return [patterns.counts_within(tables, self._of(c, ratios)) for c, (patterns, tables) in parts]
 
     def gradients(self) -> Floats:
-        gradients = np.zeros((len(self.weights), self.standard.shape[1]))
+        gradients = np.zeros((self.standard.shape[1], len(self.weights)))
         for patterns, means in zip(self.block, self._mean_scores, strict=True):
-            gradients[:, patterns.cluster.positions] = (self._general[:, None] @ means)[:, 0]
+            gradients[patterns.cluster.positions] = passes.person_means(means, patterns.pattern, self._general)
         return gradients
 
     def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
         """Given the general trait, the mean product of two clusters' scores is the product of their means."""
-        people = (self._general * self.weights[:, None])[..., None]
-        for c in range(1, len(self.block)):
-            own, weighted = self.block[c].cluster.positions, self._mean_scores[c] * people
-            for patterns, means in zip(self.block[:c], self._mean_scores, strict=False):
-                subtract_both_ways(
-                    information, own, patterns.cluster.positions, self.summed_products(weighted, means)
-                )
+        roots, means = np.sqrt(self._general[:, : self.grid.size] * self.weights[:, None]), []
+        for patterns, own in zip(self.block, self._mean_scores, strict=True):
+            means.append(own[:, :, : self.grid.size].take(patterns.pattern, axis=1))
+            means[-1] *= roots
+        for c, d in combinations(range(len(means)), 2):
+            rows, columns = (self.block[k].cluster.positions for k in (c, d))
+            subtract_both_ways(information, rows, columns, self.summed_products(means[c], means[d]))
 
 
 def subtract_both_ways(

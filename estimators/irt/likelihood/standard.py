@@ -15,14 +15,16 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ...common.compiled import kernel
-from ..shape import ABSENT, Positions, Shape
+from ..shape import ABSENT, Shape
+
+Unsigned = np.typing.NDArray[np.uint32]  # as indices they spare a kernel the check for negative ones
 
 
 class Links(NamedTuple):
     """Flat positions. `slopes` has (slope, variance) rows, and `shifts` (slope, mean, intercept) rows."""
 
-    slopes: Positions
-    shifts: Positions
+    slopes: Unsigned
+    shifts: Unsigned
 
 
 @lru_cache(maxsize=256)
@@ -30,32 +32,38 @@ def links_of(shape: Shape) -> Links:
     item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
     slope, mean = shape.terms[item, logit, axis], shape.size + shape.slope_traits[axis, item]
     slopes = np.unique(np.column_stack([slope, mean + shape.traits]), axis=0)
-    return Links(np.ascontiguousarray(slopes), np.column_stack([slope, mean, shape.terms[item, logit, 2]]))
+    shifts = np.column_stack([slope, mean, shape.terms[item, logit, 2]])
+    return Links(slopes[slopes[:, 1].argsort(kind="stable")].astype(np.uint32), shifts.astype(np.uint32))
 
 
 @kernel
-def standardised(parameters: Floats, slopes: Positions, shifts: Positions) -> Floats:
+def standardised(parameters: Floats, slopes: Unsigned, shifts: Unsigned) -> Floats:
     standard = parameters.copy()
     for c in range(len(parameters)):
         for k in range(len(shifts)):
             standard[c, shifts[k, 2]] += parameters[c, shifts[k, 0]] * parameters[c, shifts[k, 1]]
+        sd = 1.0
         for k in range(len(slopes)):
-            standard[c, slopes[k, 0]] *= np.sqrt(parameters[c, slopes[k, 1]])
+            if k == 0 or slopes[k, 1] != slopes[k - 1, 1]:
+                sd = np.sqrt(parameters[c, slopes[k, 1]])
+            standard[c, slopes[k, 0]] *= sd
     return standard
 
 
 @kernel
-def chain(gradient: Floats, parameters: Floats, slopes: Positions, shifts: Positions) -> None:
+def chain(gradient: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsigned) -> None:
     """Turn derivatives by the standard parameters into those by the cells' own, in place.
 
     `gradient` has a row for each cell; or for each person, if all are one cell.
     """
     for i in range(len(gradient)):
-        c = i if len(parameters) > 1 else 0
+        c, sd, half = i if len(parameters) > 1 else 0, 1.0, 1.0
         for k in range(len(slopes)):
             slope, variance = slopes[k, 0], slopes[k, 1]
-            sd = np.sqrt(parameters[c, variance])
-            gradient[i, variance] += gradient[i, slope] * parameters[c, slope] / (2 * sd)
+            if k == 0 or variance != slopes[k - 1, 1]:
+                sd = np.sqrt(parameters[c, variance])
+                half = 0.5 / sd
+            gradient[i, variance] += gradient[i, slope] * parameters[c, slope] * half
             gradient[i, slope] *= sd
         for k in range(len(shifts)):
             slope, mean, intercept = shifts[k, 0], shifts[k, 1], shifts[k, 2]
@@ -64,7 +72,7 @@ def chain(gradient: Floats, parameters: Floats, slopes: Positions, shifts: Posit
 
 
 @kernel
-def _chain_rows(matrix: Floats, parameters: Floats, slopes: Positions, shifts: Positions) -> None:
+def _chain_rows(matrix: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsigned) -> None:
     """`chain` for one cell's matrix, whose rows are the parameters."""
     for k in range(len(slopes)):
         slope, variance = matrix[slopes[k, 0]], matrix[slopes[k, 1]]
@@ -83,7 +91,7 @@ def _chain_rows(matrix: Floats, parameters: Floats, slopes: Positions, shifts: P
 
 @kernel
 def chain_twice(
-    information: Floats, gradient: Floats, parameters: Floats, slopes: Positions, shifts: Positions
+    information: Floats, gradient: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsigned
 ) -> None:
     """The same for each cell's information. The standard parameters are not linear, so `gradient` enters."""
     for c in range(len(parameters)):

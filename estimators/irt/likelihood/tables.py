@@ -20,9 +20,9 @@ from simstudy.dif.items import Floats
 from ...common.compiled import kernel
 from ..grid import Grid
 from ..shape import ABSENT, Positions, Shape
+from .passes import LANES
 
 _LARGEST_LOGIT = 300.0  # the product of two such odds still fits in a double
-_LANES = 16  # loops over a multiple of so many nodes are vectorised whole
 _STEP = 1e-5
 
 
@@ -42,7 +42,7 @@ class Points(NamedTuple):
 
 @lru_cache(maxsize=64)
 def points_of(grid: Grid, has_specific: bool) -> Points:
-    padding = -grid.size % _LANES
+    padding = -grid.size % LANES
     outer = np.append(grid.nodes, grid.reach + grid.spacing * np.arange(1, padding + 1))
     inner, inner_weights = (grid.nodes, grid.weights) if has_specific else (np.zeros(1), np.ones(1))
     basis = np.array(np.broadcast_arrays(outer, inner[:, None], 1.0)).reshape(3, -1)
