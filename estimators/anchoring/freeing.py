@@ -16,7 +16,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
 from ..irt.identification import refusal
-from ..irt.layout import Layout
+from ..irt.layout import Layout, summed_rows
 from ..irt.model import Model
 from ..irt.optimise import Maximum, Start, inverse
 from ..irt.search import climb
@@ -102,7 +102,7 @@ class Step:
     def _maximum(self, freed: tuple[int, ...]) -> tuple[Model, Maximum]:
         if freed not in self._maxima:
             model = replace(self.fit.model, layout=self._layout(freed))
-            start = model.layout.expansion(self.fit.model.layout) @ self.fit.estimates
+            start = model.layout.expanded(self.fit.model.layout, self.fit.estimates)
             covariance = inverse(model.layout.total(self._informations)) if self._is_regular else None
             self._maxima[freed] = model, climb(model, Start(start, covariance), self._max_iterations)
         return self._maxima[freed]
@@ -132,7 +132,7 @@ class Step:
         about them that is left once the fit's parameters are estimated.
         """
         old, apart = self.fit.model.layout, self._layout(self.anchors)
-        expansion, information = apart.expansion(old), apart.total(self._informations)
+        information = apart.total(self._informations)
         scores = np.full(len(self.fit.items), np.nan)
         if (covariance := inverse(old.total(self._informations))) is None:
             return scores
@@ -142,8 +142,10 @@ class Step:
             .T  # (anchors, parameters)
             for values in (apart.index[1:], apart.differs)
         )
-        gradient = replace(self.fit.model, layout=apart).log_likelihood(expansion @ self.fit.estimates)[1]
-        mixed = (information @ expansion)[own]
+        gradient = replace(self.fit.model, layout=apart).log_likelihood(
+            apart.expanded(old, self.fit.estimates)
+        )[1]
+        mixed = summed_rows(information, apart.sources(old), old.size).T[own]
         left = information[own[:, :, None], own[:, None, :]] - mixed @ covariance @ mixed.transpose(0, 2, 1)
         gradient = gradient[own]
         if not present.all():  # a parameter that an item lacks adds nothing

@@ -16,7 +16,7 @@ from ..common.cache import result_of, result_or_failure
 from .coordinates import LEAST_GUESSING
 from .covariance import Information, covariance_of
 from .form import Form
-from .layout import Layout
+from .layout import Layout, summed_rows
 from .model import Model
 from .optimise import Maximum, Start, inverse, nested_start
 from .search import climb
@@ -165,9 +165,10 @@ class Fit:
         start = model.pooled(self.model.layout.layers(self.estimates))
         if layout.size >= len(self.estimates) or model.has_floor:
             return model, Start(start)
-        expansion = self.model.layout.expansion(layout)
-        weighted = expansion.T @ self.information()
-        return model, nested_start(model.objective, start, weighted @ expansion, weighted @ self.estimates)
+        sources = self.model.layout.sources(layout)
+        weighted = summed_rows(self.information(), sources, layout.size)
+        information = summed_rows(weighted.T.copy(), sources, layout.size).T
+        return model, nested_start(model.objective, start, information, weighted @ self.estimates)
 
     def constrained(self, items: Sequence[int], rows: Sequence[int], max_iterations: int) -> "Fit":
         """The nested model, on the same grid, in which the groups share these rows of the items too."""
@@ -178,7 +179,7 @@ class Fit:
 
     def is_beaten_by(self, nested: "Fit", margin: float) -> bool:
         """Whether a nested fit is a higher point of this model's own objective than its estimates are."""
-        point = self.model.layout.expansion(nested.model.layout) @ nested.estimates
+        point = self.model.layout.expanded(nested.model.layout, nested.estimates)
         return nested.log_likelihood + self.model.log_prior(point) > self.maximum.value + margin
 
 

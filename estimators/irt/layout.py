@@ -147,12 +147,18 @@ class Layout:
         """The same items and groups, with other parameters `shared`."""
         return grouped(self.shape, moments or self.moments, self.given, shared)
 
-    def expansion(self, nested: "Layout") -> Floats:
-        """The matrix that turns a nested layout's vector into this one's."""
-        expansion = np.zeros((self.size, nested.size))
-        both = (self.cells < self.size) & (nested.cells < nested.size)
-        expansion[self.cells[both], nested.cells[both]] = 1
-        return expansion
+    def sources(self, nested: "Layout") -> Positions:
+        """For each position of this layout's vector, the position that it takes in a nested one's.
+
+        Where the nested layout holds it at 0, that is one past the end.
+        """
+        sources, is_free = np.empty(self.size, np.intp), self.cells < self.size
+        sources[self.cells[is_free]] = np.minimum(nested.cells[is_free], nested.size)
+        return sources
+
+    def expanded(self, nested: "Layout", x: Floats) -> Floats:
+        """A nested layout's vector as one of this layout."""
+        return np.append(x, 0)[self.sources(nested)]
 
     def total(self, informations: list[Floats]) -> Floats:
         """The information about the vector, from each layer's about its own parameters."""
@@ -194,3 +200,14 @@ def add_free(total: Floats, rows: Positions, columns: Positions, values: Floats)
         for m in range(len(columns) if rows[k] < len(total) else 0):
             if columns[m] < len(total):
                 total[rows[k], columns[m]] += values[k, m]
+
+
+@kernel
+def summed_rows(matrix: Floats, sources: Positions, size: int) -> Floats:
+    """E′·matrix, where E turns a nested vector of this size into a larger one with these `Layout.sources`."""
+    total = np.zeros((size + 1, matrix.shape[1]))
+    for k in range(len(sources)):
+        own, row = total[sources[k]], matrix[k]
+        for m in range(len(row)):
+            own[m] += row[m]
+    return total[:size]

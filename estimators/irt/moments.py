@@ -105,3 +105,10 @@ def correlation_matrix(correlations: Floats, traits: int) -> Floats:
     for pair, (s, t) in zip(range(correlations.shape[-1]), combinations(range(traits), 2), strict=False):
         matrix[..., s, t] = matrix[..., t, s] = correlations[..., pair]
     return matrix
+
+
+def least_eigenvalue(correlations: Floats, traits: int) -> float:
+    """That of the matrix with these correlations."""
+    if traits == 2:
+        return float(1 - abs(correlations[0]))
+    return float(np.linalg.eigvalsh(correlation_matrix(correlations, traits))[0])

@@ -36,13 +36,20 @@ class Regression(Model):
     def _variances(self) -> slice:
         return slice(self.shape.size + self.traits, self.shape.size + 2 * self.traits)
 
+    @cached_property
+    def _stacked(self) -> tuple[Floats, list[int | slice]]:
+        """All groups' columns, and where each group's are."""
+        ends = np.cumsum([len(own) for own in self.columns]).tolist()
+        parts = zip(self.groups, [0, *ends], ends, strict=False)
+        return np.concatenate(self.columns), [
+            slice(start, end) if group.personal else start for group, start, end in parts
+        ]
+
     def of_groups(self, x: Floats) -> Sequence[Floats]:
-        layers, variances, found = self.layout.layers(x), self._variances, []
-        for group, columns in zip(self.groups, self.columns, strict=True):
-            own = columns @ layers
-            own[:, variances] = np.exp(own[:, variances])
-            found.append(own if group.personal else own[0])
-        return found
+        columns, places = self._stacked
+        parameters = columns @ self.layout.layers(x)
+        np.exp(parameters[:, self._variances], out=parameters[:, self._variances])
+        return [parameters[place] for place in places]
 
     def _by_log_variance(self, derivatives: Floats, parameters: Floats) -> Floats:
         """In place, along the last axis."""
@@ -50,11 +57,14 @@ class Regression(Model):
         return derivatives
 
     def gradient(self, parameters: Sequence[Floats] | Floats, gradients: Sequence[Floats]) -> Floats:
-        layout = self.layout
-        by_layers, total = np.zeros(layout.cells.shape), np.zeros(layout.size + len(layout.constants))
-        for columns, own, gradient in zip(self.columns, parameters, gradients, strict=True):
-            by_layers += columns.T @ self._by_log_variance(gradient, own).reshape(len(columns), -1)
-        add_at(total, layout.cells.ravel(), by_layers.ravel())
+        layout, (columns, places) = self.layout, self._stacked
+        by_cells, total = (
+            np.empty((len(columns), layout.cells.shape[1])),
+            np.zeros(layout.size + len(layout.constants)),
+        )
+        for place, own, gradient in zip(places, parameters, gradients, strict=True):
+            by_cells[place] = self._by_log_variance(gradient, own)
+        add_at(total, layout.cells.ravel(), (columns.T @ by_cells).ravel())
         return total[: layout.size]
 
     def gradients(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -100,7 +110,11 @@ class Regression(Model):
     def steering(self) -> Steering:
         if self.traits > 1 or "guessing" in self.shape.rows:
             return super().steering
-        return Steering("rough", "rough", restarts=(3,)) if self.groups[-1].personal else Steering("observed", "observed")
+        return (
+            Steering("rough", "rough", restarts=(3,))
+            if self.groups[-1].personal
+            else Steering("observed", "observed")
+        )
 
 
 def cells_of(

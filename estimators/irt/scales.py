@@ -17,6 +17,7 @@ from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
 
+Counts = NDArray[np.intp]
 Levels = tuple[tuple[int, ...], ...]  # one item's categories in the model, each a run of its codes
 
 
@@ -110,10 +111,10 @@ def _steps(levels: Levels, categories: int) -> tuple[str, ...]:
     return tuple(str(level[0]) if categories > 2 else "" for level in levels[1:])
 
 
-def category_counts(data: ResponseData) -> NDArray[np.intp]:
+def category_counts(data: ResponseData) -> Counts:
     """(groups, items, codes) people."""
 
-    def count() -> NDArray[np.intp]:
+    def count() -> Counts:
         size = max(*data.categories, 2)
         return np.array([tally(data.of_group(g), size) for g in range(len(data.group_names))])
 
@@ -121,7 +122,7 @@ def category_counts(data: ResponseData) -> NDArray[np.intp]:
 
 
 @kernel
-def tally(answers: NDArray[np.int8], size: int) -> NDArray[np.intp]:
+def tally(answers: NDArray[np.int8], size: int) -> Counts:
     """(items, codes) counts of (items, people) answers."""
     counts = np.empty((len(answers), size), np.intp)
     for j in range(len(answers)):
@@ -133,7 +134,7 @@ def tally(answers: NDArray[np.int8], size: int) -> NDArray[np.intp]:
     return counts
 
 
-def levels_of(counts: NDArray[np.intp], is_shared: bool) -> Levels:
+def levels_of(counts: Counts, is_shared: bool) -> Levels:
     """From one item's (groups, codes) counts.
 
     Going up, a level ends once every group that was given the item has people in it.
@@ -149,7 +150,7 @@ def levels_of(counts: NDArray[np.intp], is_shared: bool) -> Levels:
     return (*levels[:-1], levels[-1] + run) if levels else (run,)
 
 
-def _worth(levels: Sequence[tuple[int, ...]], people: NDArray[np.intp]) -> list[float]:
+def _worth(levels: Sequence[tuple[int, ...]], people: Counts) -> list[float]:
     """In a group that was not given the item, a level's codes count alike."""
     weights = people if people.any() else np.ones(len(people))
     return [own[0] if len(own) == 1 else float(np.average(own, weights=weights[list(own)])) for own in levels]

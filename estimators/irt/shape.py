@@ -176,7 +176,7 @@ class Shape:
         """(2, n) flat positions of intercepts, of which the first must be above the second."""
         intercepts = self.terms[[model.descends for model in self.item_models], :, 2]
         pairs = np.array([intercepts[:, :-1], intercepts[:, 1:]])
-        return pairs[:, pairs[1] != ABSENT]
+        return np.ascontiguousarray(pairs[:, pairs[1] != ABSENT])
 
     def summary(self, values: Floats) -> Floats:
         """(2, items) each item's mean slope on its first trait and its mean intercept, from (rows, items)."""

@@ -16,7 +16,7 @@ from .keying import Falling
 from .layout import Layout
 from .likelihood import complete_kernels
 from .likelihood.standard import links_of
-from .moments import Free, correlation_matrix
+from .moments import Free, least_eigenvalue
 from .scales import tally
 from .shape import Shape
 
@@ -207,5 +207,5 @@ def _correlations(shape: Shape, answers: Answers, rough: Floats) -> Floats:
     totals = (own * np.sign(rough[0])) @ ((answers - p[:, None]) * answered)
     loadings = (own * np.abs(rough[0]) * p * (1 - p) / (1.04 * stretch)) @ answered
     correlations = (totals @ totals.T / (loadings @ loadings.T + 1e-3))[np.triu_indices(shape.traits, 1)]
-    least = np.linalg.eigvalsh(correlation_matrix(correlations, shape.traits))[0]
+    least = least_eigenvalue(correlations, shape.traits)
     return np.asarray(correlations * (1 - _LEAST_EIGENVALUE) / (1 - min(least, _LEAST_EIGENVALUE)))

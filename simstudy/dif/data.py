@@ -287,7 +287,7 @@ class ResponseData:
             (items, people) codes, read-only. Each row is contiguous in memory.
         """
 
-        def select() -> NDArray[np.int8]:
+        def select() -> "NDArray[np.int8]":
             people = np.flatnonzero(self.group == group)
             if len(people) and people[-1] - people[0] == len(people) - 1:
                 return _read_only(self.responses[people[0] : people[-1] + 1].T.copy())

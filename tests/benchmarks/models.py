@@ -119,8 +119,9 @@ def _serve():
 
 @contextmanager
 def _worker(label, site=None):
-    """A long-lived process with one thread. A `site` comes before the installed simstudy on its path."""
+    """A process set up like a study's worker. A `site` comes before the installed simstudy on its path."""
     environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+    environment |= {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
     if site:
         environment["PYTHONPATH"] = str(site)
     command = [sys.executable, "-P", __file__, "--serve"]

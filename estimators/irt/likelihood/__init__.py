@@ -17,6 +17,10 @@ from .personal import PersonalLogistic
 
 __all__ = ["Likelihood", "likelihood_of"]
 
+# glibc returns freed memory to the system, and then pays to get it back, in pieces up to twice the largest
+# that it has freed. Freeing one large array, never touched, spares a fit's many small ones that.
+np.empty(30 << 20, np.uint8)
+
 _FEW_BLANKS = 3.0  # for each person, on average. With more, the general form is as fast
 
 

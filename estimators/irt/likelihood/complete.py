@@ -90,16 +90,17 @@ class CompleteLogistic(Likelihood):
         The complete-data gradient at θ is (θ·y, y, 0, 0) − g(θ), so its posterior covariance needs only
         Var(θ), Cov(θ, g) and Cov(g).
         """
-        items, nodes = len(self.patterns), grid.nodes
+        items, nodes, is_pooled = len(self.patterns), grid.nodes, self.patterns is not self.answers
         expected, curves, prior = _expected_scores(parameters, nodes)
         counts, overlap = np.zeros(len(nodes)), np.zeros((len(nodes), len(nodes)))
         y_y, y_node = np.zeros((items, items)), np.zeros((items, len(nodes)))
         for frequency, answers, posterior in self._each_block(parameters, nodes):
             root_weights = np.sqrt(frequency)
-            y = answers * root_weights
+            y = answers * root_weights if is_pooled else answers.astype(float)
             mean = nodes @ posterior
             y_y += (y * (nodes**2 @ posterior - mean**2)) @ y.T
-            posterior *= root_weights
+            if is_pooled:
+                posterior *= root_weights
             counts += posterior @ root_weights
             overlap += posterior @ posterior.T
             y_node += (y @ posterior.T) * nodes - (y * mean) @ posterior.T

@@ -40,8 +40,8 @@ class FewBlanks(Likelihood):
     def _standard_observed(self, standard: Floats, grid: Grid) -> tuple[Floats, Floats]:
         """Louis's (1982) identity: complete less missing information.
 
-        At z the scores are (z·y, y) − g(z) with g = (z·P, P), and a blank adds its item's g back. The posterior
-        covariance of the first two parts needs only Var(z), Cov(z, g) and Cov(g).
+        At z the scores are (z·y, y) − g(z) with g = (z·P, P), and a blank adds its item's g back. The
+        posterior covariance of the first two parts needs only Var(z), Cov(z, g) and Cov(g).
         """
         (right, weights, _, blank_people, blank_items), nodes = self._answers, grid.nodes
         posterior, items = np.empty((self.size, grid.size)), len(right)
@@ -49,13 +49,13 @@ class FewBlanks(Likelihood):
         if value != value:
             return super()._standard_observed(standard, grid)
         curves = expit(np.outer(standard[0, :items], nodes) + standard[0, items:-2, None])
-        g, y, counts = np.vstack([curves * nodes, curves]), right * weights, weights @ posterior
-        expected, mean = posterior @ g.T, posterior @ nodes
-        with_z = (y @ posterior * nodes) @ g.T - (y * mean) @ expected
-        half = ((g * counts) @ g.T - (expected.T * weights) @ expected) / 2
-        half[:items] -= with_z
-        half[:items, :items] += (y * (posterior @ nodes**2 - mean**2)) @ right.T / 2
-        by_node, missed = _add_blanks(half, self.answers.T.copy(), weights, blank_people, blank_items, posterior, g, expected, nodes)
+        g, y, roots = np.vstack([curves * nodes, curves]), right * weights, np.sqrt(weights)
+        counts, mean, scaled = weights @ posterior, posterior @ nodes, posterior * roots[:, None]
+        half = g @ (np.diag(counts) - scaled.T @ scaled) @ g.T / 2
+        spread = posterior * (nodes - mean[:, None])
+        half[:items] -= y @ spread @ g.T
+        half[:items, :items] += (y * (spread @ nodes)) @ right.T.astype(float) / 2
+        by_node, missed = _add_blanks(half, right, weights, blank_people, blank_items, posterior, g, nodes)
         half -= by_node @ g.T
         information, each = np.zeros((1, 2 * items + 2, 2 * items + 2)), np.arange(2 * items).reshape(2, -1)
         information[0, :-2, :-2] = -half - half.T
@@ -132,8 +132,9 @@ def _log_likelihood(
         for i in range(count):
             value += weights[start + i] * (np.log(total[i]) + scores[start + i] * nodes[0])
         for i in range(count if len(posterior) else 0):
+            scale = 1 / total[i]
             for q in range(size):
-                posterior[start + i, q] = joint[q, i] / total[i]
+                posterior[start + i, q] = joint[q, i] * scale
         shares = weights[own] / total
         mean *= shares
         for q in range(size):
@@ -160,20 +161,19 @@ def _log_likelihood(
 @kernel
 def _add_blanks(
     half: Floats,
-    answers: NDArray[np.int8],
+    right: NDArray[np.int8],
     weights: Floats,
     people: Positions,
     items: Positions,
     posterior: Floats,
     g: Floats,
-    expected: Floats,
     nodes: Floats,
 ) -> tuple[Floats, Floats]:
     """Add to `half` the posterior covariances of the blanks' g with (z·y, y) and with each other.
 
     Returns what gives their covariances with any function of z; and the (items, nodes) people with a blank.
     """
-    count, size = answers.shape[1], len(nodes)
+    count, size = len(right), len(nodes)
     by_node, missed, centred, first = np.zeros(g.shape), np.zeros((count, size)), np.empty(size), 0
     for n in range(len(people)):
         i = people[n]
@@ -181,14 +181,17 @@ def _add_blanks(
         for q in range(size):
             missed[items[n], q] += weights[i] * posterior[i, q]
         for k in (items[n], count + items[n]):
+            mean = 0.0
             for q in range(size):
-                centred[q] = weights[i] * posterior[i, q] * (g[k, q] - expected[i, k])
+                mean += posterior[i, q] * g[k, q]
+            for q in range(size):
+                centred[q] = weights[i] * posterior[i, q] * (g[k, q] - mean)
                 by_node[k, q] += centred[q]
             with_z = 0.0
             for q in range(size):
                 with_z += centred[q] * nodes[q]
             for j in range(count):
-                half[k, j] += with_z * (answers[i, j] > 0)
+                half[k, j] += with_z * right[j, i]
             for other in range(first, n + 1):
                 for m in (items[other], count + items[other]):
                     total = 0.0

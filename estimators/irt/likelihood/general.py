@@ -11,12 +11,12 @@ from simstudy.dif import MISSING
 from simstudy.dif.items import Floats
 
 from ..grid import Grid
-from ..moments import correlation_matrix
+from ..moments import correlation_matrix, least_eigenvalue
 from ..shape import Shape
 from .correlated import Correlated, Prior
 from .patterns import Patterns, PersonalPatterns
 from .posterior import Bifactor, OneTrait, Posterior
-from .standard import chain, chain_twice, links_of, standardised
+from .standard import admits, chain, chain_twice, links_of, standardised
 from .tables import Cluster, Tables, clusters_of
 
 _BLOCK = 1024  # people at a time, which bounds memory
@@ -198,13 +198,10 @@ class Likelihood:
         return 0.0
 
     def _admits(self, parameters: Floats) -> bool:
-        shape, first = self.shape, self.shape.size + self.shape.traits
-        if not parameters[:, first : first + shape.traits].min() > 0:
+        shape = self.shape
+        if not admits(parameters, links_of(shape).slopes, shape.descending):
             return False
-        if shape.descending.size and not np.greater(*parameters.T[shape.descending]).all():
-            return False
-        correlations = parameters[0, first + shape.traits :]
-        return not shape.pairs or np.linalg.eigvalsh(correlation_matrix(correlations, shape.traits))[0] > 1e-9
+        return not shape.pairs or least_eigenvalue(parameters[0, -shape.pairs :], shape.traits) > 1e-9
 
     def _standard(self, parameters: Floats) -> Floats:
         return standardised(np.atleast_2d(parameters), *links_of(self.shape))

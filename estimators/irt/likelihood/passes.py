@@ -15,9 +15,10 @@ Rows = NDArray[np.int32]
 LANES = 16  # loops over a multiple of so many points are vectorised whole
 
 _CACHED = 2048  # doubles that stay in the fastest cache
+_LONGEST_RUN = 6  # items in one row, so that 16 rows cannot underflow between two rescalings
 _TINY = 1e-300
 _LEAST = 1e-140  # of a scaled likelihood: products of smaller numbers underflow, which is slow
-_NEGLIGIBLE = 1e-14  # of a posterior's total
+_NEGLIGIBLE = 1e-12  # of a posterior's total
 
 
 @kernel
@@ -29,7 +30,7 @@ def merged(rows: Rows, first: int, most: int) -> tuple[Rows, Rows]:
     """
     patterns, columns = rows.shape
     found, products = np.empty(rows.shape, np.int32), np.empty((columns * most, 2), np.int32)
-    current, count, made = rows[:, 0].copy(), 0, 0
+    current, count, made, run = rows[:, 0].copy(), 0, 0, 0
     for j in range(1, columns):
         low, own_low, new = current.min(), rows[:, j].min(), 0
         known = np.full((current.max() - low + 1, rows[:, j].max() - own_low + 1), -1, np.int32)
@@ -39,10 +40,11 @@ def merged(rows: Rows, first: int, most: int) -> tuple[Rows, Rows]:
                     products[made + new, 0], products[made + new, 1] = current[p], rows[p, j]
                 known[current[p] - low, rows[p, j] - own_low] = first + made + new
                 new += 1
+        ends = new > most or run == _LONGEST_RUN
         for p in range(patterns):
             found[p, count] = current[p]
-            current[p] = rows[p, j] if new > most else known[current[p] - low, rows[p, j] - own_low]
-        count, made = (count + 1, made) if new > most else (count, made + new)
+            current[p] = rows[p, j] if ends else known[current[p] - low, rows[p, j] - own_low]
+        count, made, run = (count + 1, made, 1) if ends else (count, made + new, run + 1)
     for p in range(patterns):
         found[p, count] = current[p]
     return found[:, : count + 1].copy(), products[:made].copy()
@@ -85,7 +87,7 @@ def _product(rows: Rows, p: int, table: Floats, joint: Floats) -> float:
             total = _TINY
             for q in range(len(joint)):
                 total += joint[q]
-            scale, factor = scale + np.log(total), 1 / total
+            scale, factor = scale + (np.log(total) if total > 1e10 * _TINY else -np.inf), 1 / total
             for q in range(len(joint)):
                 joint[q] = max(joint[q] * factor, _LEAST) if joint[q] > 0 else 0.0
         a, b = rows[p, j], rows[p, j + 1]
@@ -97,7 +99,7 @@ def _product(rows: Rows, p: int, table: Floats, joint: Floats) -> float:
 @kernel
 def likelihoods(rows: Rows, table: Floats, outer: int) -> tuple[Floats, Floats, Floats]:
     """Each pattern's scaled likelihood at the `outer` nodes, summed over the inner ones; its sum; and the log
-    of its sum without the scale.
+    of its sum without the scale. That is −∞ at parameters so wild that it underflows even so.
     """
     inner = table.shape[1] // outer
     found, joint = np.empty((len(rows), outer)), np.empty(table.shape[1])
@@ -114,7 +116,7 @@ def likelihoods(rows: Rows, table: Floats, outer: int) -> tuple[Floats, Floats, 
         total = _TINY
         for q in range(outer):
             total += own[q]
-        totals[p], logs[p] = total, scale + np.log(total)
+        totals[p], logs[p] = total, scale + np.log(total) if total > 1e10 * _TINY else -np.inf
     return found, totals, logs
 
 
@@ -159,15 +161,16 @@ def mean_scores(rows: Rows, posterior: Floats, scores: Floats) -> Floats:
     (patterns, m, n), size = posterior.shape, scores.shape[1]
     found = np.zeros((rows.shape[1] * size, patterns, n))
     weights, values = posterior.reshape(patterns, m * n), scores.reshape(len(scores), size, m * n)
-    step = max(_CACHED // (m * n), 1)
+    step, windows = max(_CACHED // (m * n), 1), _windows(weights[: patterns * (n == 1)])
     for start in range(0, patterns, step):
         for k in range(len(found)):
             j, r = divmod(k, size)
             for p in range(start, min(start + step, patterns)):
                 row, total = rows[p, j], 0.0
                 if n == 1:
-                    for q in range(m):
-                        total += weights[p, q] * values[row, r, q]
+                    low = windows[p, 0]
+                    for point in range(windows[p, 1]):
+                        total += weights[p, low + point] * values[row, r, low + point]
                     found[k, p, 0] = total
                     continue
                 for s in range(m):
@@ -197,10 +200,10 @@ def _windows(people: Floats) -> NDArray[np.uint64]:
     for p in range(patterns):
         least, low, high = 0.0, 0, points
         for q in range(points):
-            least += _NEGLIGIBLE * people[p, q]
-        while low < high and not people[p, low] > least:
+            least += _NEGLIGIBLE * abs(people[p, q])
+        while low < high and not abs(people[p, low]) > least:
             low += 1
-        while low < high and not people[p, high - 1] > least:
+        while low < high and not abs(people[p, high - 1]) > least:
             high -= 1
         width = min(-(-(high - low) // LANES) * LANES, points)
         windows[p, 0], windows[p, 1] = min(low, points - width), width
@@ -208,7 +211,9 @@ def _windows(people: Floats) -> NDArray[np.uint64]:
 
 
 @kernel
-def pair_products(starts: Rows, entries: Rows, owners: Rows, people: Floats, values: Floats, items: int) -> Floats:
+def pair_products(
+    starts: Rows, entries: Rows, owners: Rows, people: Floats, values: Floats, items: int
+) -> Floats:
     """Σ people · v·v′ over patterns and points, for a sparse v: (items · parameters) squared.
 
     Pattern p has the rows ``entries[starts[p] : starts[p + 1]]`` of (rows, parameters, points) `values`, in

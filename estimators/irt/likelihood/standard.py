@@ -15,7 +15,7 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ...common.compiled import kernel
-from ..shape import ABSENT, Shape
+from ..shape import ABSENT, Positions, Shape
 
 Unsigned = np.typing.NDArray[np.uint32]  # as indices they spare a kernel the check for negative ones
 
@@ -109,3 +109,16 @@ def chain_twice(
         for k in range(len(shifts)):
             slope, mean = shifts[k, 0], shifts[k, 1]
             own[slope, mean] = own[mean, slope] = own[slope, mean] - gradient[c, shifts[k, 2]]
+
+
+@kernel
+def admits(parameters: Floats, slopes: Unsigned, descending: Positions) -> bool:
+    """Whether every cell's variances are positive, and its intercepts in order where they must be."""
+    for own in parameters:
+        for k in range(len(slopes)):
+            if not own[slopes[k, 1]] > 0:
+                return False
+        for k in range(descending.shape[1]):
+            if not own[descending[0, k]] > own[descending[1, k]]:
+                return False
+    return True
