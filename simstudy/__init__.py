@@ -26,7 +26,9 @@ if TYPE_CHECKING:
         tables,
     )
     from simstudy.contract import Failure, Finding, Tags, Truth
-    from simstudy.dif.analysis.api import analyze, calibrate
+    from simstudy.dif.analysis.api import analyze
+    from simstudy.dif.fitting.api import fit
+    from simstudy.dif.fitting.calibrating import calibrate
     from simstudy.dif.generator.simulating import simulate
     from simstudy.dif.planning import plan
     from simstudy.errors import IncompleteResults, InputError, RunStopped
@@ -43,6 +45,7 @@ __all__ = [
     "calibrate",
     "compare",
     "export",
+    "fit",
     "list",
     "load",
     "new",
@@ -74,7 +77,9 @@ if not Path(__file__).with_name("estimators").is_dir():
 _HOMES = {
     **{name: f"errors.{name}" for name in ("IncompleteResults", "InputError", "RunStopped")},
     **{name: f"contract.{name}" for name in ("Failure", "Finding", "Tags", "Truth")},
-    **{name: f"dif.analysis.api.{name}" for name in ("analyze", "calibrate")},
+    "analyze": "dif.analysis.api.analyze",
+    "calibrate": "dif.fitting.calibrating.calibrate",
+    "fit": "dif.fitting.api.fit",
     "list": "api.catalogue",
     "plan": "dif.planning.plan",
     "simulate": "dif.generator.simulating.simulate",

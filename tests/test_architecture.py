@@ -13,7 +13,7 @@ LAYERS = [
     *("errors", "wording", "arguments", "contract", "manifest", "config", "plugins", "study"),
     *("storage", "summary", "running", "reporting", "commands", "api"),
     *("dif", "dif.files", "estimators.common", "estimators.irt", "estimators", "dif.generator"),
-    *("dif.analysis", "dif.planning", "testing", "cli", "__main__", ""),
+    *("dif.analysis", "dif.fitting", "dif.planning", "testing", "cli", "__main__", ""),
 ]
 
 

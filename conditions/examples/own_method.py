@@ -1,28 +1,25 @@
-"""A DIF method of one's own: do the groups' residuals differ, after regressing an item on the anchors?"""
+"""A DIF method of one's own: a z test of each item's two difficulties, in the fit that `wald` uses."""
 
-import numpy as np
-from scipy.special import ndtr
+from scipy.stats import norm
 
-from simstudy import Failure, Finding
-from simstudy.dif import MISSING, ResponseData
+from simstudy import Finding, Tags, fit
 
 
-def residual_test(data: ResponseData, rng: np.random.Generator, degree: int = 2) -> Finding:
-    complete = (data.responses != MISSING).all(axis=1)
-    answers, group = data.responses[complete], data.group[complete]
-    score = answers[:, data.anchors].sum(axis=1, dtype=float)
-    predictors = np.column_stack([group == 0, np.vander(score, degree + 1)])
-    if np.linalg.matrix_rank(predictors) == np.linalg.matrix_rank(predictors[:, 1:]):
-        raise Failure("the groups cannot be told from their scores")
-    responses = answers[:, data.tested]
-    weights = np.linalg.pinv(predictors)
-    residuals = responses - predictors @ (weights @ responses)
-    gap = weights[0] @ responses  # positive favours the reference group
-    se = np.sqrt(weights[0] ** 2 @ residuals**2)
-    items = [data.item_names[j] for j in data.tested]
-    failure = ["the item has no residual variance" if x < 1e-9 else "" for x in se]
-    p_value = 2 * ndtr(-abs(gap) / se.clip(1e-9))
-    return Finding("residual", items, estimate=gap, se=se, p_value=p_value, failure=failure)
+def difficulty_test(data, rng):
+    for j in data.tested:
+        item, others = data.item_names[j], [k for k in data.anchors if k != j]  # `purify` tests anchors too
+        model = fit(data.matched_on(others), covariates=[])  # fitted once for each set of anchors
+        own = model.parameters.estimate[model.parameters.target == item]
+        if own.nunique() < 4:
+            yield Finding("gap", item, failure=model.left_out.get(item, "the groups cannot be compared"))
+            continue
+        a, d, focal_a, focal_d = own  # slopes and intercepts; a difficulty is −d/a
+        gap, gradient = d / a - focal_d / focal_a, [-d / a**2, 1 / a, focal_d / focal_a**2, -1 / focal_a]
+        se = (model.covariance.loc[item, item] @ gradient @ gradient) ** 0.5  # the delta method
+        yield Finding("gap", item, estimate=gap, se=se, p_value=2 * norm.sf(abs(gap) / se))
 
 
-residual_test.signs = {"residual": 1}  # lets `analyze` name the favoured group
+difficulty_test.tags = Tags(
+    item_types=("binary",), takes_covariates=False, needs_anchors=True, blanks="fits the answers given"
+)
+difficulty_test.signs = {"gap": 1}  # positive favours the reference group

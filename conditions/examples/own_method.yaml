@@ -10,6 +10,6 @@ design:
     equal: {mean: 0}
     lower: {mean: -1}
 methods:
-  - {name: residual_test, degree: 2}
+  - difficulty_test
   - {name: wald, targets: items}
   - {name: sibtest, targets: items, crossing: none}

@@ -203,10 +203,12 @@ class CovariateMethod(ItemMethod, Specification):
     def _uses_all(self, data: ResponseData) -> bool:
         return self.used(data) == covariate_names(data)
 
-    def baseline(self, data: ResponseData, free: Collection[int]) -> CovariateFit:
-        """The model in which these items have DIF. Items without a finite estimate are left out."""
+    def baseline(
+        self, data: ResponseData, free: Collection[int], known: tuple[int, ...] = ()
+    ) -> CovariateFit:
+        """The model in which these items have DIF. Only `known` items stay in without a finite estimate."""
         design, kinds = self.design(data), self.overall[0].kinds
-        without = {*design.constant, *(j for j in free if j in design.unusable)}
+        without = {*design.constant, *(j for j in free if j in design.unusable)} - set(known)
         settings = Settings(self.form_for(data), self.variance_effects, self.nodes, self.max_iterations)
         items = range(len(data.item_names))
 
@@ -220,7 +222,7 @@ class CovariateMethod(ItemMethod, Specification):
             found, unfit = without_unfit_items(data, usable, anchors, fit_of)
             return replace(found, unfit=unfit) if unfit else found
 
-        key = ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings)
+        key = ("fit covariates", self.used(data), tuple(free), kinds if free else (), settings, known)
         return cached(data, key, fit)
 
     def freed(self, data: ResponseData) -> list[int]:

@@ -162,20 +162,26 @@ def _named_sets(option: str, texts: tuple[str, ...]) -> dict[str, str]:
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--out", metavar="STUDY.yaml", default="calibrated.yaml", show_default=True, help="The study.")
 @click.option("--group", metavar="COLUMN", help="The column with each person's group, if there is one.")
-@click.option("--focal", metavar="LABEL", help="The focal group's label in that column.")
+@click.option("--focal", metavar="LABEL", multiple=True, help="A focal group's label; repeat it for more.")
+@click.option(
+    "--model",
+    metavar="NAME",
+    default="2PL",
+    help="Rasch, 3PL, partial_credit, nominal, or two, as in 3PL+partial_credit. [default: 2PL+graded]",
+)
 @_reading_options
 def calibrate(file: Path, **options: Any) -> None:
     """Turn a file of responses into a study of that test.
 
-    Fits the 2PL to FILE, which is read as for analyze, and writes its item bank beside a commented study.
+    Fits a model to FILE, which is read as for analyze, and writes its item bank beside a commented study.
     """
-    from simstudy.dif.analysis import api
-    from simstudy.dif.analysis.calibrating import terminal
+    from simstudy.dif.fitting import calibrating
 
-    with shown_if_unsaved(terminal):
-        bank = api.calibrate(file, quiet=True, **options)
+    options["focal"] = options["focal"] or None
+    with shown_if_unsaved(calibrating.terminal):
+        bank = calibrating.calibrate(file, quiet=True, **options)
     study = bank.attrs["study"]
-    click.echo(terminal(bank))
+    click.echo(calibrating.terminal(bank))
     click.echo(f"\nWrote {bank.attrs['bank']} and {study}. Edit it, then: simstudy run {shlex.quote(study)}")
 
 

@@ -29,5 +29,6 @@ def test_a_users_dif_method_is_judged_like_the_built_in_ones(tmp_path):
     rates = summary.query("target == 'items' and focal_distribution == 'equal'").set_index(
         ["metric", "method"]
     )["value"]
-    for method in ("residual_test", "wald", "sibtest"):
+    for method in ("difficulty_test", "wald", "sibtest"):
         assert rates["type1_error", method].max() < 0.1 < 0.6 < rates["power", method].min()
+    assert len((bundled.root() / "examples" / "own_method.py").read_text("utf-8").splitlines()) <= 25

@@ -1,8 +1,9 @@
 """Every installed method keeps the contract, and so does the bundled example of a plug-in."""
 
 import pytest
+from testing.residual_method import residual_test
 
-from simstudy.conditions.examples.own_method import residual_test
+from simstudy.conditions.examples.own_method import difficulty_test
 from simstudy.plugins.registry import installed
 from simstudy.testing import MethodContract
 
@@ -25,6 +26,11 @@ for name in installed("method"):
 
 # Its default statistic has no sign.
 TestSignedKernel = contract("kernel", {"test_the_favoured_group_is_named_rightly"}, weights="fixed")
+
+
+@pytest.mark.slow
+class TestTheExample(MethodContract):
+    method = difficulty_test
 
 
 class TestAPlainFunction(MethodContract):

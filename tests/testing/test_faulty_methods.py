@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from testing.residual_method import residual_test
 
 from simstudy import Failure, Finding, InputError
-from simstudy.conditions.examples.own_method import residual_test
 from simstudy.dif import MISSING
 from simstudy.testing import MethodContract
 from simstudy.testing.subject import Subject

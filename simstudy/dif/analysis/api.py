@@ -1,6 +1,5 @@
-"""`simstudy.analyze` and `simstudy.calibrate`."""
+"""`simstudy.analyze`."""
 
-import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,13 +16,12 @@ from simstudy.dif.analysis import people
 from simstudy.dif.analysis.analysing import analysed
 from simstudy.dif.analysis.methods import Entry, Plugins, choose
 from simstudy.dif.data import ResponseData
-from simstudy.dif.files.groups import labels
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
 from simstudy.errors import InputError
 from simstudy.reporting.tables.text import spreadsheet_safe
-from simstudy.storage.files import saving, write_all
+from simstudy.storage.files import saving
 from simstudy.storage.written import write_named
 
 
@@ -197,99 +195,9 @@ def analyze(
             from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 
             write_named(report, page(results))
-    return _noted(results, quiet)
-
-
-@explained
-def calibrate(
-    data: Data,
-    *,
-    out: str | Path | None = "calibrated.yaml",
-    group: str | None = None,
-    focal: str | float | None = None,
-    anchors: Names | None = None,
-    reference: str | float | None = None,
-    items: Names | None = None,
-    drop: Names | None = None,
-    key: Key | None = None,
-    missing: Names | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    quiet: bool = False,
-) -> pd.DataFrame:
-    """Fit the 2PL to real responses, write a study of that test with its item bank, and return the bank.
-
-    Parameters
-    ----------
-    out
-        The study's .yaml file. The bank goes beside it, as ``<name>_bank.csv``. Neither is overwritten.
-        With ``None`` nothing is written.
-    group, focal
-        With these, the bank is the reference group's, and the study has the groups' sizes and the
-        focal group's estimated distribution.
-    anchors
-        The items that are the same in both groups; all by default. They are the study's anchors.
-    data, reference, items, drop, key, missing, sheet, encoding, quiet
-        As for `analyze`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        For each `item`, its `slope` and `intercept`, with `slope_se` and `intercept_se`. `attrs` has the
-        ``focal_distribution``, the ``notes``, and the paths of the ``study`` and the ``bank`` if written.
-
-    Raises
-    ------
-    InputError
-        If the data cannot be read, the 2PL cannot be fitted, or one of the files exists already.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import pandas as pd
-    >>> import simstudy
-    >>> from simstudy.dif.generator import TwoGroupTest
-    >>> data, truth = TwoGroupTest(test_length=8)(np.random.default_rng(1))
-    >>> answers = pd.DataFrame(data.responses, columns=data.item_names)
-    >>> bank = simstudy.calibrate(answers, out="pilot.yaml", quiet=True)
-    >>> bank.head(3).round(2)
-        item  slope  intercept  slope_se  intercept_se
-    0  item1   1.36       0.07      0.14          0.09
-    1  item2   1.40      -0.10      0.14          0.09
-    2  item3   1.40      -0.05      0.14          0.09
-    >>> bank.attrs["study"], bank.attrs["bank"]
-    ('pilot.yaml', 'pilot_bank.csv')
-    """
-    from simstudy.dif.analysis.calibrating import calibrated, study  # with the compiled kernels
-
-    files = None if out is None else _study_files(out)
-    if len(labels(focal)) != (group is not None):
-        raise InputError("--group and --focal go together: the column with the groups, and one focal label")
-    reading = Reading(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding)
-    responses = read_responses(data, reading)
-    with threadpool_limits(1):
-        bank = calibrated(responses)
-    if files is None:
-        return _noted(bank, quiet)
-    study_file, bank_file = files
-    contents = {
-        bank_file: spreadsheet_safe(bank.round(6)),
-        study_file: study(bank, responses.data, bank_file),
-    }
-    with saving(bank):
-        write_all(contents)
-    bank.attrs |= {"study": str(study_file), "bank": str(bank_file)}
-    return _noted(bank, quiet)
-
-
-def _study_files(out: str | Path) -> tuple[Path, Path]:
-    study_file = Path(out).expanduser()
-    if study_file.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"--out: {out} should end in .yaml")
-    bank_file = study_file.with_name(f"{study_file.stem}_bank.csv")
-    for path in filter(os.path.lexists, (study_file, bank_file)):
-        raise InputError(f"{path} exists already. Choose another name with --out")
-    return study_file, bank_file
+    for note in () if quiet else results.attrs["notes"]:
+        print(note, file=sys.stderr)
+    return results
 
 
 def _output(option: str, file: str | Path | None, suffixes: list[str], *inputs: object) -> Path | None:
@@ -303,9 +211,3 @@ def _output(option: str, file: str | Path | None, suffixes: list[str], *inputs: 
             if isinstance(source, str | Path) and path.resolve().samefile(Path(source).expanduser()):
                 raise InputError(f"{option}: writing {file} would overwrite your own data")
     return path
-
-
-def _noted(frame: pd.DataFrame, quiet: bool) -> pd.DataFrame:
-    for note in () if quiet else frame.attrs["notes"]:
-        print(note, file=sys.stderr)
-    return frame

@@ -35,7 +35,7 @@ def unstated(data: ResponseData, table: Table, given: Mapping[str, Any]) -> dict
     for option in ("items", "anchors"):
         for name in (name for name in named(option) if name not in data.item_names):
             raise InputError(f"--{option}: '{name}' is not among the items")
-    taken = {*named("drop"), *named("group"), *named("matching_score")}
+    taken = {*named("drop"), *named("group"), *named("matching_score"), *named("weights")}
     anchors = [data.item_names[j] for j in data.anchors]
     own: dict[str, Any] = {"items": list(data.item_names), "anchors": [a for a in anchors if a not in taken]}
     if len(data.group_names) > 1 and named("group") in ([], ["group"]):

@@ -2,18 +2,22 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from simstudy.dif.files.parameters import read_parameters
 
-Columns = Mapping[str, tuple[float, ...]]
+Columns = Mapping[str, tuple[Any, ...]]
 
 _WHEN_ABSENT = {"slope": 1.0, "guessing": 0.0, "upper": 1.0}
 
 
-def read_bank(file: Path, given: Collection[str], states_scaling: bool) -> Columns:
-    """Each parameter's values, one for each item. `given` names those that the study states itself."""
+def read_bank(file: Path, given: Collection[str], scaling: float | None) -> Columns:
+    """Each parameter's values, one for each item. `given` names those that the study states itself.
+
+    `scaling` is the study's, if it states one.
+    """
     columns = read_parameters(file)
-    if "difficulty" in columns and not states_scaling:
+    if "difficulty" in columns and scaling is None:
         raise ValueError(
             f"{file} has difficulties, so state the constant in logistic(scaling · a · (θ − b)): "
             "`scaling: 1` for the logistic scale, or `scaling: 1.7` for the normal-ogive scale"
@@ -21,6 +25,11 @@ def read_bank(file: Path, given: Collection[str], states_scaling: bool) -> Colum
     for name in columns:
         if name in given:
             raise ValueError(f"`{name}` is given both here and in {file}")
+    if "thresholds" in columns:
+        for name in {"intercept", "difficulty"}.intersection(given):
+            raise ValueError(f"`{name}` is given here, but {file} has the items' intercepts")
+        # The file gave intercepts, which `scaling` leaves as they are.
+        columns["thresholds"] = tuple(tuple(b / (scaling or 1) for b in own) for own in columns["thresholds"])
     return columns
 
 

@@ -61,7 +61,8 @@ class ItemBank:
         Your own bank: ``function(rng, test_length)`` returns `ItemParameters` or `CategoryParameters`.
     file
         A table with a row for each item, and the columns ``slope`` and ``intercept``, or ``a`` and ``b``
-        (then state `scaling`); optionally ``guessing`` and ``upper``.
+        (then state `scaling`); optionally ``guessing`` and ``upper``. Ordered items have ``intercept1``,
+        ``intercept2``, ..., and nominal items also ``slope1``, ``slope2``, ...
     recycle
         Stretch a file or lists that are shorter than the test: ``repeat`` their items in order, or
         ``resample`` the further items from them with replacement.
@@ -90,7 +91,9 @@ class ItemBank:
     def __post_init__(self) -> None:
         if self.file is not None:
             self._take_values_from(self.file)
-        check_alternatives(self.given())
+        # A file may have both kinds of slope, for a test in which only some items are nominal.
+        is_mixed = self.origin is not None and {"slope", "distractor_slopes"} <= self.origin[1].keys()
+        check_alternatives(self.given().keys() - ({"distractor_slopes"} if is_mixed else set()))
         if self.function and self.given():
             raise ValueError("give parameters or a `function`, not both")
         if self.recycle and (len(self.list_lengths()) != 1 or 0 in self.list_lengths()):
@@ -98,7 +101,7 @@ class ItemBank:
 
     def _take_values_from(self, file: Path) -> None:
         """The values take the file's place, so that seeds and fingerprints follow them and not its path."""
-        columns = read_bank(file, self.given(), states_scaling=not isinstance(self.scaling, _Unstated))
+        columns = read_bank(file, self.given(), None if isinstance(self.scaling, _Unstated) else self.scaling)
         for name, value in {**columns, "file": None, "_origin": (file, columns)}.items():
             object.__setattr__(self, name, value)
 

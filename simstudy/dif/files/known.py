@@ -1,0 +1,61 @@
+"""Items whose parameters are known. They keep all their categories, whichever of them people used."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simstudy.dif.data import MISSING, ResponseData
+from simstudy.dif.files.items import Item, Items
+from simstudy.dif.files.scoring import scored
+from simstudy.dif.files.table import Column, Table
+from simstudy.errors import InputError
+
+
+def with_all_categories(
+    items: Items,
+    sizes: Mapping[str, int],
+    table: Table,
+    key: Mapping[int, str | None],
+    missing: Collection[str],
+    in_use: Sequence[Column],
+    given: ResponseData | None,
+) -> Items:
+    """`sizes` has the known items' numbers of categories. `given` is any data set behind the table."""
+    found = {}
+    for k, right in key.items():
+        column, name = table.columns[k], table.columns[k].name
+        item = items.scored.get(name)
+        if name in sizes and name not in items.options and (not item or len(item.categories) < sizes[name]):
+            size, low = sizes[name], 0
+            if given:
+                scores = given.points[table.numbers - 1, given.item_names.index(name)]
+            else:
+                scores = scored(table, column, missing, right, True, in_use)
+                low = 0 if right is not None else _lowest(name, scores[scores != MISSING], size, items)
+            if low + size > scores.max() > MISSING:
+                codes = np.where(scores == MISSING, scores, scores - low)
+                item = Item(
+                    "binary" if size == 2 else "ordered", codes, tuple(map(str, range(low, low + size)))
+                )
+        if item:
+            found[name] = item
+    stale = tuple(f"Left out: '{name}' is constant" for name in items.constant if name in found)
+    return replace(
+        items,
+        scored=found,
+        constant={name: why for name, why in items.constant.items() if name not in found},
+        notes=[note for note in items.notes if not note.startswith(stale)],
+    )
+
+
+def _lowest(name: str, scores: np.typing.NDArray[np.int8], size: int, items: Items) -> int:
+    """The scale starts where that of the other items with as many categories does; without any, at 0."""
+    starts = {int(item.categories[0]) for item in items.scored.values() if len(item.categories) == size}
+    suited = [low for low in starts or {0} if ((low <= scores) & (scores < low + size)).all()]
+    if len(scores) and len(suited) != 1:
+        raise InputError(
+            f"fixed: not all {size} categories of '{name}' are used, and the other items do not show where "
+            "its scale starts. Score the items from 0"
+        )
+    return suited[0]

@@ -1,0 +1,1 @@
+"""`simstudy.fit` and `simstudy.calibrate`: one item response model, with labelled results."""
