@@ -42,6 +42,10 @@ class Covariate:
         """The names of its columns: one for each level but the baseline."""
         return [f"{self.name}={level}" for level in self.levels[1:]] or [self.name]
 
+    def where(self, level: int) -> str:
+        """The people of one level, in words."""
+        return f"{'in the group' if self.name == GROUP else f'where {self.name} is'} '{self.levels[level]}'"
+
     def basis(self) -> Floats:
         """(people, 1 + terms) indicators of the levels, or 1 and the value. Its columns follow the first."""
         if self.levels:
@@ -100,6 +104,19 @@ class Design:
             given[self.owner == c] = (answered & (answered.cumsum(axis=0) > 1))[1:]
         return given
 
+    @property
+    def other_baselines(self) -> list[str]:
+        """Notes on the items whose effects are not against a covariate's first level, which lacks them."""
+        notes = []
+        for c, used in self._by_level.items():
+            covariate, answered = self.covariates[c], used.any(axis=2)
+            for j in np.flatnonzero(~answered[0] & (answered.sum(axis=0) > 1)):
+                notes.append(
+                    f"{self.item_names[j]} has no answers {covariate.where(0)}, so its effects of "
+                    f"{covariate.name} are against '{covariate.levels[answered[:, j].argmax()]}'."
+                )
+        return notes
+
     @cached_property
     def separated(self) -> dict[tuple[int, int], str]:
         """The pairs of an item and a categorical covariate whose effect has no finite estimate, and why."""
@@ -115,8 +132,7 @@ class Design:
                 state = ("has no answers", "is constant", "has an option that nobody chose")[
                     min(counts[code, j], 2)
                 ]
-                where = "in the group" if covariate.name == GROUP else f"where {covariate.name} is"
-                reasons.setdefault((j, c), f"{self.item_names[j]} {state} {where} '{covariate.levels[code]}'")
+                reasons.setdefault((j, c), f"{self.item_names[j]} {state} {covariate.where(code)}")
         return reasons
 
     @cached_property

@@ -25,8 +25,8 @@ def judged_form(
         decisions |= {(finding.statistic, name): decision for name in finding.target}
         if finding.statistic in ("IRTC", "nonuniform"):
             reasons |= {name: why for name, why in np.broadcast(finding.target, finding.failure) if why}
-    found, uniform, nonuniform = (
-        np.array([decisions[statistic, name] for name in singles.names], bool)
+    found, uniform, nonuniform = (  # a model without free slopes has no test of them
+        np.array([decisions.get((statistic, name)) for name in singles.names], bool)
         for statistic in ("IRTC", "uniform", "nonuniform")
     )
     null, same_location, same_slope = (

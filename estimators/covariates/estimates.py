@@ -12,9 +12,9 @@ from simstudy.dif.items import Floats
 
 from ..common.findings import interval
 from ..irt.model import Model
-from ..irt.moments import Free
+from ..irt.moments import Free, trait_labels
 from ..irt.shape import ABSENT
-from ..model_based.true_values import has_true_value, true_unit
+from ..model_based.true_values import has_true_value, true_scale, true_unit
 from .design import GROUP, Covariate, Design
 from .fit import CovariateFit
 
@@ -118,26 +118,40 @@ def _true_item_effect(
     model: Model, row: int, name: str, centres: dict[str, float], items: list[int], truth: ItemTruth
 ) -> Floats:
     """NaN where the model's one shift of an item's intercepts is not the true DIF."""
-    if truth.structure != model.form.structure or (model.form.fixed and model.form.free_variance):
+    if truth.structure != model.form.structure:
         return np.full(len(items), np.nan)
-    effects = truth.item_effect(name, at=centres)[items].reshape(len(items), -1)
-    columns = [model.scales.items.index(j) for j in items]
-    is_known = np.array([has_true_value(model, 0, column, truth) for column in columns])
-    if name.startswith("intercept"):
-        is_known &= ~(np.abs(effects - effects[:, :1]) > 1e-9).any(axis=1)
-    elif model.form.free_variance:
-        is_known[:] = False
+
+    def effect(name: str) -> Floats:
+        return truth.item_effect(name, at=centres)[items].reshape(len(items), -1)
+
+    shape, (origin, unit) = model.shape, true_scale(model.form, truth, centres)
+    effects, columns = effect(name), [model.scales.items.index(j) for j in items]
+    is_known = np.array(
+        [
+            has_true_value(model, row if model.shape.item_models[column].own_slopes else 0, column, truth)
+            for column in columns
+        ]
+    )
+    traits = shape.slope_traits[:, columns]
+    if shape.rows[row] == "slope":
+        return np.where(is_known, effects[:, 0] / unit[traits[row // shape.slope_rows.shape[1]]], np.nan)
+    is_known &= ~(np.abs(effects - effects[:, :1]) > 1e-9).any(axis=1)
+    for stem, own in zip(("slope", "specific_slope"), traits if origin.any() else (), strict=False):
+        # An intercept is the logit at the scale's 0, where DIF in a slope adds to it.
+        effects = (
+            effects - np.nan_to_num(effect(name.replace("intercept", stem, 1))) * (origin / unit)[own, None]
+        )
     return np.where(is_known, effects[:, 0], np.nan)
 
 
 def _true_latent(
     model: Model, free: Free, centres: dict[str, float], as_ratio: bool, truth: ItemTruth
 ) -> float:
-    """An effect on the mean is known only in the baseline's own SDs."""
-    is_other = truth.structure != model.form.structure
-    if is_other or (model.form.free_variance and free.kind == "mean"):
+    if truth.structure != model.form.structure:
         return np.nan
     effect = truth.latent_effect(f"latent_{free.name}", at=centres)
+    if free.kind == "mean":  # the truth's is in the baseline's own SDs
+        effect *= true_scale(model.form, truth, centres).unit[trait_labels(model.shape)[0].index(free.traits)]
     return float(np.exp(effect) if as_ratio else effect)
 
 

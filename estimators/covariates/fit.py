@@ -191,7 +191,6 @@ def _unbounded(model: Model, design: Design, position: int) -> str:
     else:
         free = layout.free_latent[position - layout.latent[0]]
         what = f"the latent {free.kind.removeprefix('log_')}{free.traits}"
-        advice = "; with few people, try `variance_effects: false`" * (
-            free.kind == "log_variance" and layer > 0
-        )
+        if free.kind == "log_variance" and layer:
+            advice = "; with few people, try `variance_effects: false`"
     return f"{f'the effect of {design.terms[layer - 1]} on ' if layer else ''}{what} ran to its bound{advice}"

@@ -73,7 +73,7 @@ class IRTC(CovariateMethod):
         ``IRTC``, ``uniform``, ``nonuniform``
             The tests of c and d together, of c, and of d: `test_statistic`, `df` and `p_value`. A search
             picks items for their misfit, so it gives `flagged` in place of a p-value, and χ² only where it
-            freed an effect.
+            freed an effect. A model whose slopes are all fixed has no ``nonuniform``.
         ``intercept_dif``, ``slope_dif``
             With `estimates`: −c and −d as `estimate`, with `se`, `lower` and `upper`. Unless z is just one of
             two groups, the names end in ``:<term>``.
@@ -269,5 +269,5 @@ def _told(result: Search) -> Iterator[str]:
         fate = "was left out of the model" if pair[0] in result.fit.without else "stays in the model"
         yield "{} could not be tested by {}, and {}: {}.".format(*_names(design, *pair), fate, reason)
     for pair, reason in result.slopes_untested.items():
-        if pair not in result.untestable:
+        if pair not in result.untestable and "slope" in result.fit.fit.form.parameters:
             yield "{} was tested by {} for uniform DIF only: {}.".format(*_names(design, *pair), reason)

@@ -160,7 +160,7 @@ class CovariateMethod(ItemMethod, Specification):
         except Failure:
             return []
         if [covariate.name for covariate in design.covariates] == [GROUP]:
-            return []
+            return design.other_baselines
         baseline = ", ".join(
             f"{c.name} is '{c.levels[0]}'" if c.levels else f"{c.name} is at its mean of {c.centre:.4g}"
             for c in design.covariates
@@ -173,7 +173,7 @@ class CovariateMethod(ItemMethod, Specification):
             sentences.append("Each effect holds the other covariates fixed.")
         if not all(covariate.levels for covariate in design.covariates):
             sentences.append("A continuous covariate's effects are per unit.")
-        return [" ".join(sentences)]
+        return [" ".join(sentences), *design.other_baselines]
 
     def used(self, data: ResponseData) -> tuple[str, ...]:
         """The names of its covariates, in the data's order."""
@@ -188,16 +188,18 @@ class CovariateMethod(ItemMethod, Specification):
         names = self.used(data)
         # With two groups and no other covariate it is a two-group method, and is judged as those are.
         scopes = (MARGINAL,) if names == (GROUP,) and len(data.group_names) == 2 else names
+        has_slopes = "slope" in self.form_for(data).parameters
+        overalls = [overall for overall in self.overall if has_slopes or "intercept" in overall.kinds]
         found = [
             overall
             if self._uses_all(data)
             else overall._replace(null="+".join(f"{overall.null}:{name}" for name in scopes))
-            for overall in self.overall
+            for overall in overalls
         ]
         return found + [
             Hypothesis(f"{overall.statistic}:{name}", f"{overall.null}:{name}", overall.kinds, c)
             for c, name in enumerate(names if len(names) > 1 else ())
-            for overall in self.overall
+            for overall in overalls
         ]
 
     def _uses_all(self, data: ResponseData) -> bool:

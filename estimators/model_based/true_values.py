@@ -1,5 +1,7 @@
 """What a fitted model's parameters estimate in a simulation, on the scale that the model fixes."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +31,18 @@ class TrueScale(NamedTuple):
         return self.origin + truth.means * self.unit, truth.covariances * np.outer(self.unit, self.unit)
 
 
-def true_scale(form: Form, truth: ItemTruth) -> TrueScale:
-    """Standard, unless fixed parameters set the scale. It is then where they are right on average."""
+def true_scale(form: Form, truth: ItemTruth, at: Mapping[str, float] | None = None) -> TrueScale:
+    """Standard, unless fixed parameters set the scale. It is then where they are right on average.
+
+    In a model with covariates it is that of the baseline, whose continuous covariates are `at` these values.
+    """
     traits = len(form.structure.names) if form.structure else 1
     origin, unit = np.zeros(traits), np.ones(traits)
     if not form.free_variance:
         return TrueScale(origin, unit)
     shape = form.shape(truth.data)
-    true, known = _true_table(shape, 0, truth).ravel(), np.where(shape.has, shape.known, np.nan).ravel()
+    parameter = truth.parameter if at is None else partial(truth.baseline_parameter, at=at)
+    true, known = _true_table(shape, parameter).ravel(), np.where(shape.has, shape.known, np.nan).ravel()
     item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
     slope, intercept, trait = (
         shape.terms[item, logit, axis],
@@ -117,17 +123,19 @@ def has_true_value(model: Model, row: int, column: int, truth: ItemTruth) -> boo
     )
 
 
-def _true_table(shape: Shape, group: int, truth: ItemTruth, items: tuple[int, ...] | None = None) -> Floats:
+def _true_table(
+    shape: Shape, parameter: Callable[[str], Floats], items: tuple[int, ...] | None = None
+) -> Floats:
     """(rows, items) true parameters of a shape of these items, by default of all."""
     table, chosen = np.zeros(shape.names.shape), slice(None) if items is None else list(items)
     for name in filter(None, set(shape.names.flat)):
-        table = np.where(shape.names == name, truth.parameter(str(name), group)[chosen], table)
+        table = np.where(shape.names == name, parameter(str(name))[chosen], table)
     return table
 
 
 def _rescaled(model: Model, group: int, truth: ItemTruth) -> Floats:
     shape, (origin, unit) = model.shape, true_scale(model.form, truth)
-    table = _true_table(shape, group, truth, model.scales.items)
+    table = _true_table(shape, partial(truth.parameter, group=group), model.scales.items)
     table[shape.slope_rows] /= unit[shape.slope_traits][:, None]
     if origin.any():
         item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)

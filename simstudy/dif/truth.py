@@ -294,6 +294,24 @@ class ItemTruth(Truth):
         slopes = baseline.slope - other.slope
         return own_slope(slopes, self.structure if slopes.ndim > baseline.intercept.ndim else None, kind)
 
+    def baseline_parameter(self, name: str, at: Mapping[str, float] | None = None) -> Floats:
+        """Each item's true value of a parameter at the baseline, from which `item_effect` is measured.
+
+        Parameters
+        ----------
+        name
+            As for `parameter`.
+        at
+            The baseline's values of continuous covariates, as for `latent_effect`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (items,) values on the scale of `latent_effect`, and NaN where an item has no such parameter.
+        """
+        baseline = self._sides(f"group={self._data.group_names[1]}", at or {})[0]
+        return MixedParameters.of(baseline).named(name, self.structure)
+
     def _trait_suffixes(self, name: str) -> list[str]:
         """How the names of latent effects tell the traits apart."""
         return [""]
