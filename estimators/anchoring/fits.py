@@ -81,7 +81,7 @@ class Fitter:
             fit = fit_together(
                 data, items, items, self.form, nodes=nodes, max_iterations=limit, by_score=True, freeable=True
             )
-            return Step(fit, fit.model.layout.rows(), limit)
+            return Step(fit, fit.model.layout.rows(), limit, data.group_names)
 
         return cached(data, ("all anchors", self, aside), first)
 
@@ -119,17 +119,17 @@ class Fitter:
         return cached(data, ("equal means", self), lambda: self.searched(data, self._equal_means))
 
     def _equal_means(self, first: Step) -> Fit:
-        pooled, old = first.fit, first.fit.model.layout
+        pooled, old, groups = first.fit, first.fit.model.layout, ("reference", "focal")
         shared, layers, intercepts = old.shared.copy(), old.layers(pooled.estimates), old.rows("intercept")
         shared[intercepts] = False
         slope, mean, intercept = links_of(old.shape).shifts.T
         layers[1, intercept] += layers[1, slope] * layers[1, mean]
-        moments = group_moments(old.shape, ("reference", "focal"), pooled.form.free_variance, Point(0.0))
+        moments = group_moments(old.shape, groups, pooled.form.free_variance, Point(0.0))
         model = replace(pooled.model, layout=old.sharing(shared, moments))
         fit = converged(*search(model, Start(model.pooled(layers)), self.max_iterations))
         if not (others := [row for row in old.rows() if row not in intercepts]):
             return fit
-        step = Step(fit, others, self.max_iterations)
+        step = Step(fit, others, self.max_iterations, groups)
         if (last := backward(step, "one_at_a_time", _FALSE_ALARMS / len(fit.items))[0]) is None:
             raise Failure("no two items have the same slopes in both groups, so nothing gives them one unit")
         return last.fit

@@ -15,7 +15,7 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
-from ..irt.identification import refusal
+from ..irt.identification import check_identified, refusal
 from ..irt.layout import Layout, summed_rows
 from ..irt.model import Model
 from ..irt.optimise import Maximum, Start, inverse
@@ -30,11 +30,11 @@ _FACTOR, _MARGIN, _LARGEST_SE = 1.5, 1.0, 0.5
 class Step:
     """A fit, and the tests of its anchors: the items in which the groups share these `rows` of parameters.
 
-    Items are given by their column in the fit.
+    Items are given by their column in the fit. `groups` are the names of its groups.
     """
 
-    def __init__(self, fit: Fit, rows: Sequence[int], max_iterations: int) -> None:
-        self.fit, self._rows, self._max_iterations = fit, list(rows), max_iterations
+    def __init__(self, fit: Fit, rows: Sequence[int], max_iterations: int, groups: Sequence[str]) -> None:
+        self.fit, self._rows, self._max_iterations, self._groups = fit, list(rows), max_iterations, groups
         self.anchors: list[int] = np.flatnonzero(fit.model.layout.shared[self._rows].all(axis=0)).tolist()
         layout = fit.model.layout
         self._df = layout.shape.free[self._rows].sum(axis=0) * (layout.given.sum(axis=0) - 1)
@@ -72,13 +72,14 @@ class Step:
         """The step in which these are no longer anchors. Raises `Failure` if its fit does not converge."""
         if (key := tuple(items)) not in self._next:
             self._check_traits(items)
+            self._check_groups(items)
             model, maximum = self._maximum(key)
             if maximum.failure:
                 excess = model.layout.excess(maximum.x)
                 if unfit := np.flatnonzero(excess >= 1).tolist() or [*key] * (len(key) == 1):
                     raise Runaway(maximum.failure, [self.fit.items[j] for j in unfit])
                 raise failed_search(maximum.failure, excess, self.fit.items)
-            self._next[key] = Step(Fit(model, maximum), self._rows, self._max_iterations)
+            self._next[key] = Step(Fit(model, maximum), self._rows, self._max_iterations, self._groups)
         return self._next[key]
 
     def _check_traits(self, freed: Sequence[int]) -> None:
@@ -93,6 +94,14 @@ class Step:
                 raise Failure(f"the trait '{name}' has no anchors left: its last ones test positive for DIF")
         if reason := refusal(structure, after):
             raise Failure(f"too few anchors are left: {reason}")
+
+    def _check_groups(self, freed: Sequence[int]) -> None:
+        """Each group needs anchors among the items that it was given."""
+        if not (layout := self._layout(freed)).given.all():
+            try:
+                check_identified(layout, self._groups, None)
+            except Failure as failure:
+                raise Failure(f"too few anchors are left: {failure}") from None
 
     def _layout(self, freed: Sequence[int]) -> Layout:
         shared = self.fit.model.layout.shared.copy()

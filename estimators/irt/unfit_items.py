@@ -10,6 +10,7 @@ from simstudy.contract import Failure, Finding
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
+from .constant import given_items
 from .keying import relations
 
 T = TypeVar("T")
@@ -109,7 +110,9 @@ def _idle_anchor(
     """An anchor that in some group has nothing to do with the other items, though they clearly cohere."""
     for group, name in enumerate(data.group_names if len(items) > 2 else ()):
         z = relations(data.of_group(group).take(items, axis=0))
-        size, item = min(((z[k], j) for k, j in enumerate(items) if j in anchors), default=(np.inf, -1))
+        given = given_items(data)[group]
+        own = ((z[k], j) for k, j in enumerate(items) if j in anchors and given[j])
+        size, item = min(own, default=(np.inf, -1))
         if size < _UNRELATED and np.median(z) > _RELATED:
             return (
                 item,
