@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.dif import ResponseData
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.wald import Wald
 
 GENERATOR = TwoGroupTest(sample_size="900/900", test_length=30, anchors=5)

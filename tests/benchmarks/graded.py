@@ -11,7 +11,7 @@ from time import process_time
 import numpy as np
 
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 
 GENERATOR = TwoGroupTest(sample_size="900/900", test_length=20, anchors=5, model="graded", categories=5)
 _REPEATS = 20  # before the peer and again after it, so that both meet the same changes in load

@@ -8,8 +8,9 @@ import numpy as np
 
 from simstudy.contract import Failure
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.estimators.irt.covariance import Information, covariance_of
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.covariance import Information
+from simstudy.estimators.irt.fit import Fit
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.sampling.kinds import Sampling
 from simstudy.estimators.wald import Wald
 
@@ -38,7 +39,7 @@ def main(names):
         fit.covariance("sandwich")  # loads the kernels
         print(f"{name}: {len(fit.estimates)} parameters")
         for kind in get_args(Information):
-            report(kind, covariance_of, fit.model, fit.estimates, kind, fit.at_zero)
+            report(kind, Fit(fit.model, fit.maximum).covariance, kind)
         for sampling in ("parametric", "bootstrap", "mcmc"):
             report(sampling, Sampling(sampling=sampling).sample, fit, 500, "observed", rng)
 

@@ -55,7 +55,15 @@ def test_the_bundled_levels_go_together():
     assert len(plan({}, defaults=defaults).conditions) == 6
 
 
-@pytest.mark.parametrize("method", sorted(installed("method").keys() - {"irtc", "mimic"}))
+MANY_GROUPS = {"irtc", "likelihood_ratio", "lord", "mimic", "wald"}
+
+
+@pytest.mark.parametrize("method", sorted(MANY_GROUPS))
+def test_joint_tests_take_further_groups(method):
+    assert len(plan({"anchors": 5, "further_groups": THIRD}, [method]).conditions) == 1
+
+
+@pytest.mark.parametrize("method", sorted(installed("method").keys() - MANY_GROUPS))
 def test_two_group_methods_are_refused_by_name(method):
     with pytest.raises(InputError, match=f"methods.{method}: compares two groups, but the data have 3"):
         plan({"anchors": 5, "further_groups": THIRD}, [method])

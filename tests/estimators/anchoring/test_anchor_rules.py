@@ -16,12 +16,9 @@ from simstudy.estimators.anchoring.easiness import easiness_differences
 from simstudy.estimators.anchoring.fits import Fitter
 from simstudy.estimators.anchoring.points import EqualMeans, gini
 from simstudy.estimators.anchoring.rules import RULES
-from simstudy.estimators.irt.fit import converged, fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.fixed_moments import Point
 from simstudy.estimators.irt.form import Form, GuessingPrior
-from simstudy.estimators.irt.layout import layout
-from simstudy.estimators.irt.model import Grid, Model
-from simstudy.estimators.irt.search import search
 
 FORMS = {"Rasch": Form("Rasch", True), "2PL": Form(), "3PL": Form("3PL", prior=GuessingPrior())}
 BY_TESTS = ("all_others", "all_significant", "one_at_a_time")
@@ -170,8 +167,8 @@ def test_the_area_is_the_drafts_with_the_model_fitted_again_at_the_point():
 def test_a_fit_at_a_point_is_the_two_calibrations_linked_by_it():
     data = dataset("binary_2pl")
     fit = Fitter(Form()).linked(data, Point(0.5, 0.64))
-    models = (Model((group,), layout(Form(), 12), Grid()) for group in fit.model.groups)
-    apart = [converged(*search(model, model.start(), 300), fit.items) for model in models]
+    groups = (data.of_group(g).T for g in (0, 1))
+    apart = [fit_together(ResponseData(own, np.zeros(len(own)), group_names=("one",)), ()) for own in groups]
     assert fit.log_likelihood == pytest.approx(sum(own.log_likelihood for own in apart), abs=1e-4)
     focal = apart[1].parameters(0)
     assert fit.parameters(1).slope == pytest.approx(focal.slope / 0.8, abs=1e-3)

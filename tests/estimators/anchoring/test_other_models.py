@@ -14,13 +14,17 @@ from simstudy.estimators.anchoring.fits import Fitter
 from simstudy.estimators.anchoring.rules import RULES
 from simstudy.estimators.anchoring.wrapper import Anchoring
 from simstudy.estimators.corrections import Corrections
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.sparse_categories import sparse_items
 from simstudy.estimators.wald import Wald
 
 DIF = {"anchors": 6, "dif": {"items": 2, "intercept": -0.8}, "focal_distribution": {"mean": -0.5}}
 MIXED = DIF | {"test_length": 9, "item_categories": [2, 5, 3], "missing": 0.05, "model": "graded"}
 TRAITS = {"anchors": 6, "dif": DIF["dif"], "test_length": 10, "traits": {"structure": "simple", "items": 2}}
+THIRD = {"size": 800, "distribution": {"mean": 0.4}, "dif": {"items": 1, "position": [9], "intercept": 0.8}}
+GROUPS = MIXED | {"further_groups": {"third": THIRD}}
+NOMINAL = DIF | {"test_length": 9, "model": "nominal", "sample_size": 1500}
+EVERY_MODEL = MIXED | {"model": "3PL+partial_credit", "item_models": {"item1": "Rasch", "item6": "nominal"}}
 
 
 def selecting(rule, method=None):
@@ -37,10 +41,26 @@ def last_anchors(method, data):
     return next(f.extras["anchors"] for f in findings if f.statistic in ("selection", "purification"))
 
 
-@pytest.mark.parametrize("design", [MIXED, MIXED | {"model": "partial_credit"}, TRAITS])
-def test_one_at_a_time_equals_a_search_that_fits_everything(design):
+@pytest.mark.parametrize(
+    "design",
+    [
+        MIXED,
+        MIXED | {"model": "partial_credit"},
+        TRAITS,
+        *(
+            pytest.param(design, marks=pytest.mark.slow)
+            for design in (
+                NOMINAL,
+                GROUPS,
+                GROUPS | {"not_given": {"focal": ["item1"], "third": ["item8"]}},
+                TRAITS | {"model": "graded"},
+            )
+        ),
+    ],
+)
+def test_the_rules_by_tests_equal_a_search_that_fits_everything(design):
     data = simulate(**design)[0]
-    form = Wald(model=design.get("model", "2PL")).form_for(data)
+    form = Wald(model="generating").form_for(data)
     anchors = list(range(len(data.item_names)))
     while True:
         base, p = fit_together(data, anchors, form=form), {}
@@ -48,6 +68,9 @@ def test_one_at_a_time_equals_a_search_that_fits_everything(design):
             free = fit_together(data, [k for k in anchors if k != j], form=form)
             gain = free.log_likelihood - base.log_likelihood
             p[j] = chi2.sf(2 * gain, len(free.estimates) - len(base.estimates))
+        if len(anchors) == len(data.item_names):
+            kept = tuple(j for j in anchors if p[j] >= 0.05)
+            assert RULES["all_others"].select(data, Fitter(form), 0.05).anchors == kept
         if min(p.values()) >= 0.05:
             break
         anchors.remove(min(p, key=p.get))
@@ -64,6 +87,35 @@ def test_an_anchor_point_finds_the_focal_mean_of_a_mixed_test(rule, model):
     assert found.p_value["Wald"][["item7", "item8"]].max() < 1e-6
 
 
+CANCELLING = {"sample_size": 3000, "dif": {"items": 2, "intercept": [-0.8, 0.8]}}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("design", [NOMINAL, EVERY_MODEL], ids=["nominal", "every model"])
+def test_every_rule_takes_any_items(rule, design):
+    found = results(selecting(rule, Wald(model="generating")), simulate(**design | CANCELLING)[0])
+    assert found.estimate["selection", "focal_mean"] == pytest.approx(-0.5, abs=0.15)
+    assert found.p_value["Wald"][["item7", "item8"]].max(skipna=False) < 1e-3
+
+
+@pytest.mark.parametrize("design", [GROUPS, TRAITS | {"model": "graded"}], ids=["groups", "traits"])
+def test_all_significant_takes_more_groups_and_graded_traits(design):
+    data, truth = simulate(**design | CANCELLING | {"sample_size": 800})
+    anchors = last_anchors(selecting("all_significant"), data)
+    assert len(anchors) >= 4 and not {data.item_names[j] for j in truth.dif_items} & set(anchors)
+
+
+def test_a_group_that_was_given_none_of_the_remaining_anchors_is_named():
+    """The third group's three items disagree, and it was not given the rest."""
+    third = {"size": 1000, "dif": {"items": 2, "position": [4, 5], "intercept": [-2, 2]}}
+    not_given = {"third": ["item1", "item2", "item3", "item7"]}
+    data = simulate(test_length=7, further_groups={"third": third}, not_given=not_given)[0]
+    responses = data.responses.copy()
+    responses[(data.group == 1) & (np.arange(len(responses)) % 2 == 0), 5] = 0
+    failures = results(selecting("all_others"), replace(data, responses=responses)).failure
+    assert failures.str.contains("too few anchors are left: in the group 'third', no usable anchor").all()
+
+
 @pytest.mark.parametrize("design", [MIXED, TRAITS])
 def test_purification_drops_the_items_with_dif(design):
     data = replace(simulate(**design)[0], anchors=())
@@ -73,7 +125,7 @@ def test_purification_drops_the_items_with_dif(design):
 @pytest.mark.parametrize(
     ("design", "rule", "message"),
     [
-        (MIXED, "clustering", "`select_anchors: clustering` takes binary items"),
+        (GROUPS, "clustering", "`select_anchors: clustering` takes two groups"),
         (TRAITS, "gini", "`select_anchors: gini` takes one trait"),
     ],
 )

@@ -12,10 +12,10 @@ from scipy.stats import norm
 
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.covariates.design import covariate_names, design_of
-from simstudy.estimators.covariates.fit import fit_covariates
-from simstudy.estimators.covariates.model import BOTH, effects
+from simstudy.estimators.covariates.effects import BOTH, effects
+from simstudy.estimators.covariates.fit import Settings, fit_covariates
 from simstudy.estimators.covariates.residuals import bivariate_residuals
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 
 
 def survey(people, items=6, blank=0.0, slope=1.4, seed=0):
@@ -33,9 +33,19 @@ def survey(people, items=6, blank=0.0, slope=1.4, seed=0):
     return ResponseData(responses, group, group_names=("a", "b", "c"), covariates=covariates)
 
 
-def fitted(data, items=(), **settings):
+def fitted(data, items=()):
     design = design_of(data, covariate_names(data))
-    return fit_covariates(design, effects(design, items, BOTH), **settings)
+    return fit_covariates(data, design, Settings(), effects(design, items, BOTH))
+
+
+def coefficients(found):
+    """(1 + terms, slopes, intercepts, mean and log variance)."""
+    return found.fit.model.layout.layers(found.fit.estimates)
+
+
+def errors(found):
+    """Likewise; 0 for what is not estimated."""
+    return np.append(found.errors, 0).take(found.fit.model.layout.cells, mode="clip")
 
 
 @cache
@@ -44,13 +54,13 @@ def small():
     return data, fitted(data, [4, 5])
 
 
-def written_out(data, coefficients, nodes):
+def written_out(data, layers, nodes):
     """(people, nodes) log joint densities, and (people, nodes, items) curves."""
     columns = [np.ones(len(data.group)), *(data.group == g for g in range(1, len(data.group_names)))]
     if data.covariates:
         age = data.covariates["age"]
         columns += [(age - age.mean()) / age.std(), data.covariates["region"] == "west"]
-    own, items = np.column_stack(columns) @ coefficients, len(data.item_names)
+    own, items = np.column_stack(columns) @ layers, len(data.item_names)
     theta = own[:, [-2]] + np.exp(own[:, [-1]] / 2) * nodes
     logits = own[:, None, :items] * theta[:, :, None] + own[:, None, items:-2]
     y = data.responses[:, None, :]
@@ -62,14 +72,14 @@ def written_out(data, coefficients, nodes):
 def test_one_binary_covariate_gives_the_two_group_fit(name):
     data = dataset(name)
     ours, theirs = fitted(data, data.tested), fit_together(data, ANCHORS)
-    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, abs=1e-5)
-    for group, own in enumerate(ours.coefficients.cumsum(axis=0)):
+    assert ours.fit.log_likelihood == pytest.approx(theirs.log_likelihood, abs=1e-5)
+    for group, own in enumerate(coefficients(ours).cumsum(axis=0)):
         items = theirs.parameters(group)
         assert_allclose(own[:-2], np.r_[items.slope, items.intercept], atol=1e-4)
-    mean, variance = ours.coefficients[1, -2], np.exp(ours.coefficients[1, -1])
+    mean, variance = coefficients(ours)[1, -2], np.exp(coefficients(ours)[1, -1])
     assert_allclose([mean, variance], theirs.estimates[-2:], atol=1e-4)
     assert_allclose(
-        ours.errors[1, -2:] * [1, variance], theirs.covariance().diagonal()[-2:] ** 0.5, rtol=1e-3
+        errors(ours)[1, -2:] * [1, variance], theirs.covariance().diagonal()[-2:] ** 0.5, rtol=1e-3
     )
 
 
@@ -77,68 +87,52 @@ def test_one_binary_covariate_gives_mirts_estimates():
     data = dataset("binary_2pl")
     fit, recorded = fitted(data, data.tested), values("binary_2pl", "mirt", "2PL", "fit")
     tested = recorded.loc[[data.item_names[j] for j in data.tested]]
-    for own, group in zip(fit.coefficients.cumsum(axis=0), ("reference", "focal"), strict=True):
+    for own, group in zip(coefficients(fit).cumsum(axis=0), ("reference", "focal"), strict=True):
         assert_allclose(own[:-2].reshape(2, -1)[:, 5:].T, tested[[f"a1_{group}", f"d_{group}"]], atol=1e-3)
-    latent = fit.coefficients[1, -2], np.exp(fit.coefficients[1, -1])
+    latent = coefficients(fit)[1, -2], np.exp(coefficients(fit)[1, -1])
     assert_allclose(latent, recorded.loc["latent", ["mean_focal", "var_focal"]].astype(float), atol=1e-3)
 
 
 def test_the_likelihood_is_the_formulas():
     data, fit = small()
-    joint = written_out(data, fit.coefficients, np.linspace(-8, 8, 201))[0]
-    assert fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum(), abs=1e-5)
-
-
-def test_the_gradient_and_the_information_are_the_likelihoods_derivatives():
-    fit = small()[1]
-    model, x = fit.model, fit.estimates + np.random.default_rng(1).normal(0, 0.1, len(fit.estimates))
-    pairs = [(model.log_likelihood(x + h), model.log_likelihood(x - h)) for h in 1e-5 * np.eye(len(x))]
-    assert_allclose(model.log_likelihood(x)[1], [(up[0] - down[0]) / 2e-5 for up, down in pairs], atol=1e-5)
-    assert_allclose(model.information(x), [(down[1] - up[1]) / 2e-5 for up, down in pairs], atol=1e-5)
+    joint = written_out(data, coefficients(fit), np.linspace(-8, 8, 201))[0]
+    assert fit.fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum(), abs=1e-5)
 
 
 def test_effects_of_a_continuous_covariate_are_recovered():
     data = survey(8000, items=8)
     fit, unit = fitted(data, [6, 7]), data.covariates["age"].std()
-    true = np.zeros(fit.coefficients.shape)
+    true = np.zeros(coefficients(fit).shape)
     true[0, :-2] = np.r_[np.full(8, 1.4), np.linspace(-1, 1, 8)]
     true[1:, -2], true[2, 14] = [-0.4, 0.3, 0.03 * unit, 0.2], -0.8
     true[3, [7, 15, 17]] = np.array([0.02, 0.05, 0.02]) * unit
-    z = (fit.coefficients - true)[fit.model.free] / fit.errors[fit.model.free]
+    z = (coefficients(fit) - true)[errors(fit) > 0] / errors(fit)[errors(fit) > 0]
     assert np.abs(z).max() < 3.5
     assert 0.6 < z.std() < 1.4
-    assert (true[3, [7, 15, 16, 17]] > 3 * fit.errors[3, [7, 15, 16, 17]]).all()
+    assert (true[3, [7, 15, 16, 17]] > 3 * errors(fit)[3, [7, 15, 16, 17]]).all()
 
 
 def test_a_long_steep_test_gets_a_finer_grid_and_does_not_overflow():
     data = replace(survey(400, items=120, slope=2.5), covariates={})
     fit = fitted(data)
-    assert fit.model.nodes > 61
-    joint = written_out(data, fit.coefficients, np.linspace(-6, 6, 301))[0]
-    assert fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum(), abs=1e-2)
-
-
-def test_cells_too_large_for_one_block_are_split():
-    data = replace(survey(9000, items=14, slope=0.8), covariates={})
-    fit = fitted(data)
-    assert len(fit.model.cells.columns) > 3
-    joint = written_out(data, fit.coefficients, fit.model.grid)[0]
-    assert fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum(), abs=1e-6)
+    assert fit.fit.model.grid.size > 61
+    joint = written_out(data, coefficients(fit), np.linspace(-6, 6, 301))[0]
+    assert fit.fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum(), abs=1e-2)
 
 
 def test_a_fit_from_the_last_reaches_the_maximum_of_a_fresh_one():
     data, larger = small()
-    dif, smaller = effects(larger.model.design, [4, 5], BOTH), fitted(data)
-    assert_allclose(smaller.freeing(dif).estimates, larger.estimates, atol=2e-4)
-    assert_allclose(larger.fixing(dif).estimates, smaller.estimates, atol=2e-4)
+    dif, smaller = effects(larger.design, [4, 5], BOTH), fitted(data)
+    assert_allclose(smaller.freeing(dif).fit.estimates, larger.fit.estimates, atol=2e-4)
+    assert_allclose(larger.fixing(dif).fit.estimates, smaller.fit.estimates, atol=2e-4)
     rest = fitted(replace(data, responses=data.responses[:, :5], item_names=(), item_types=(), categories=()))
-    assert smaller.dropping(5).log_likelihood == pytest.approx(rest.log_likelihood, abs=1e-5)
+    assert smaller.dropping(data, 5).fit.log_likelihood == pytest.approx(rest.fit.log_likelihood, abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["conditional", "unconditional"])
 def test_residuals_are_those_of_the_papers_appendix(kind):
     data, fit = small()
-    joint, curves = written_out(data, fit.coefficients, fit.model.grid)
+    joint, curves = written_out(data, coefficients(fit), fit.fit.model.grid.nodes)
     posterior = np.exp(joint - logsumexp(joint, axis=1, keepdims=True))
     weights = posterior[:, :, None] * (data.responses != MISSING)[:, None, :]
     right = (data.responses == 1)[:, None, :]

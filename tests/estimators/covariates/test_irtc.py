@@ -64,8 +64,8 @@ def test_a_criterion_ends_the_same_search_where_the_gain_falls_below_its_penalty
         whole, first = searched(data), IRTC()._search(data)
         gains, fit = [], IRTC().baseline(data, ())
         for step in first.steps:
-            more = first.fit.model.free & (np.arange(18) % 8 == step.item) & (np.arange(18) < 16)
-            gains.append(2 * (fit.freeing(more).log_likelihood - fit.log_likelihood) / more[1].sum())
+            more = first.fit.free & (np.arange(8) == step.item)
+            gains.append(2 * (fit.freeing(more).fit.log_likelihood - fit.fit.log_likelihood) / more.sum())
             fit = fit.freeing(more)
         for criterion, penalty in (("aic3", 3), ("bic", np.log(800))):
             kept = next((k for k, gain in enumerate(gains) if gain < penalty), len(gains))

@@ -9,7 +9,7 @@ from simstudy.estimators.drf import DRF, areas
 from simstudy.estimators.drf.draws import _normal_draws
 from simstudy.estimators.drf.intervals import _spread
 from simstudy.estimators.drf.measures import measures, measures_of_sets
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 
 DESIGN = {"sample_size": 20_000, "test_length": 8, "anchors": 5, "dif": {"items": 2, "intercept": -0.5}}
 

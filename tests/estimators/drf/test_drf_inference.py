@@ -15,7 +15,7 @@ from simstudy.contract import Failure
 from simstudy.estimators.corrections import Corrections
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.drf.intervals import Norm, exceedance
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.model_based.bands import Band
 
 DESIGN = {"test_length": 8, "anchors": 5, "dif": {"items": 1, "intercept": -0.8}}

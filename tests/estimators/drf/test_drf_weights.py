@@ -15,7 +15,7 @@ from simstudy.estimators.drf.draws import ModelDraws
 from simstudy.estimators.drf.geometric import areas_with_noise
 from simstudy.estimators.drf.measures import measures
 from simstudy.estimators.drf.weights import Weighting
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.sampling.kinds import Sample
 
 MEASURES = ["signed", "unsigned", "deviation"]

@@ -1,19 +1,22 @@
 """One small fit of every kind of model."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from reference.recorded import ANCHORS, dataset
+from reference.recorded import ANCHORS, ENGINE_CASES, dataset
 from scipy.special import expit
 
 from simstudy.dif import ResponseData
 from simstudy.dif.traits import Traits
-from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.fixed_moments import Point, fit_at_point
+from simstudy.estimators.irt.fit import converged
+from simstudy.estimators.irt.fitting import fit_together, regression_model
+from simstudy.estimators.irt.fixed_moments import Point
 from simstudy.estimators.irt.form import Form, GuessingPrior
-from simstudy.estimators.irt.priors import DifficultyPrior, Priors, SlopePrior
-from simstudy.estimators.irt.separate import Calibrator
+from simstudy.estimators.irt.optimise import Start
+from simstudy.estimators.irt.priors import DifficultyPrior, SlopePrior
+from simstudy.estimators.irt.search import search
 
 THREE_PARAMETERS = Form("3PL", prior=GuessingPrior())
 
@@ -47,8 +50,25 @@ def _mixed(name):
 
 
 def _one_group():
-    calibrator = Calibrator(THREE_PARAMETERS, 61, 300, Priors(SlopePrior(), DifficultyPrior()))
-    return calibrator.fit(dataset("binary_3pl").of_group(0), tuple(range(6)))
+    data = dataset("binary_3pl")
+    alone = ResponseData(data.of_group(0).T[:, :6], data.group[data.group == 0], group_names=("all",))
+    form = replace(THREE_PARAMETERS, slope_prior=SlopePrior(), difficulty_prior=DifficultyPrior())
+    return fit_together(alone, (), form=form)
+
+
+def _combined(name, items=None, **form):
+    data = ENGINE_CASES[name].dataset()
+    return fit_together(data, data.anchors, items, Form("generating", structure=data.structure, **form))
+
+
+def with_covariates():
+    """Mixed items, two cells, and people with ages of their own. The last item has DIF by both covariates."""
+    data = ENGINE_CASES["nominal"].dataset().of_people(np.arange(1500) % 3 == 0)
+    age = np.where(np.arange(500) % 4, 0, np.random.default_rng(0).normal(size=500))
+    effects = np.tile(np.arange(4) == 3, (2, 2, 1)), np.ones((2, 2), bool)
+    columns, terms = np.column_stack([np.ones(500), data.group, age]), ("focal", "age")
+    model, start = regression_model(data, np.arange(500), columns, terms, effects, (0, 2, 3, 5), Form(), 31)
+    return converged(*search(model, Start(start), 300))
 
 
 _FITS = {
@@ -59,14 +79,19 @@ _FITS = {
     "3PL": lambda: fit_together(dataset("binary_3pl"), ANCHORS, range(7), THREE_PARAMETERS),
     "3PL without a prior": lambda: fit_together(dataset("binary_3pl"), ANCHORS, form=Form("3PL")),
     "one group with priors": _one_group,
-    "anchor point": lambda: fit_at_point(
-        dataset("binary_2pl"), Point(0.4, 0.7), tuple(range(6)), Form(), nodes=61, max_iterations=300
-    ),
+    "anchor point": lambda: fit_together(dataset("binary_2pl"), Point(0.4, 0.7), range(6)),
     "graded": lambda: _mixed("graded"),
     "partial credit": lambda: _mixed("partial_credit"),
     "ordered Rasch": lambda: _mixed("Rasch"),
     "two traits": lambda: _several("simple", 8, 2, 300, 0.4),
     "bifactor": lambda: _several("bifactor", 12, 3, 800, 0.0),
+    "three groups": lambda: _combined("three_groups", (0, 1, 2, 3, 8), prior=GuessingPrior()),
+    "nominal": lambda: _combined("nominal", range(6)),
+    "weights": lambda: _combined("weights", range(6)),
+    "fixed guessing": lambda: _combined("fixed_guessing", range(6), fixed=(("", "guessing", 0.2),)),
+    "slope prior": lambda: _combined("slope_prior_groups", range(6), slope_prior=SlopePrior()),
+    "Rasch beside 2PL": lambda: _combined("rasch_free_variance", range(6), free_variance=True),
+    "two graded traits": lambda: _combined("two_traits"),
 }
 NAMES = list(_FITS)
 

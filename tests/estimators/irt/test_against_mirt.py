@@ -12,7 +12,7 @@ from scipy.special import logit
 from scipy.stats import norm
 
 from simstudy.estimators.drf import DRF, areas
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.wald import Wald
 
@@ -46,9 +46,10 @@ def fitted(model):
 
 def in_our_order(table, fit, prefix=""):
     layout, found = fit.model.layout, np.empty(len(fit.estimates))
-    for (group, row, item), position in np.ndenumerate(layout.index):
+    for group, row, item in np.argwhere(layout.index >= 0):
+        position = layout.index[group, row, item]
         whose = "both" if item in ANCHORS else ("reference", "focal")[group]
-        found[position] = table.loc[f"item{item + 1}", f"{prefix}{IN_R[fit.form.parameters[row]]}_{whose}"]
+        found[position] = table.loc[f"item{item + 1}", f"{prefix}{IN_R[layout.shape.rows[row]]}_{whose}"]
     latent = ["var_reference", "mean_focal", "var_focal"][-len(layout.latent) :]
     found[layout.latent] = [table.loc["latent", prefix + name] for name in latent]
     return found
@@ -136,7 +137,7 @@ def test_eap_scores(model, own_fit):
 def test_areas_at_the_recorded_parameters(model):
     fit, names = at_mirts_estimates(model), data(model).item_names
     members = np.vstack([np.eye(len(names)), np.isin(np.arange(len(names)), [5, 6]), np.ones(len(names))])
-    parameters = fit.form.with_slopes(fit.estimates[fit.model.layout.index][..., None])
+    parameters = fit.model.layout.values(fit.estimates[:, None])
     found = areas(parameters, members, np.linspace(-6, 6, 1000))[..., 0].T
     table = recorded(model, "area").loc[[*names, "bundle6_7", "test"]]
     agree(found, table[["signed", "unsigned", "deviation"]], 1e-6)

@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 from dif.shortcuts import results
 from numpy.testing import assert_allclose
-from reference.recorded import ANCHORS, dataset, table
-from scipy.special import log_expit, log_softmax, logsumexp
+from reference.recorded import ANCHORS, ENGINE_CASES, dataset, table
 
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.covariance import covariance_of
-from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.logistic import CompleteGroup, LogisticGroup
+from simstudy.estimators.irt.fit import Fit
+from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.irt.likelihood.complete import CompleteLogistic
 from simstudy.estimators.lord import Lord
 from simstudy.estimators.raju import Raju
 from simstudy.estimators.wald import Wald
 
-from .kinds_of_fit import each, fitted, with_rare_answer
+from .combinations import Case
+from .kinds_of_fit import each, fitted, with_covariates, with_rare_answer
 
 # In units of the two standard errors. Supplemented EM stops when its rates have settled to 1e-5.
 ROUTES = {"richardson": 1e-6, "oakes": 1e-4, "supplemented_em": 1e-3}
@@ -34,7 +34,7 @@ def assert_same(ours, theirs, tolerance):
 
 def computed(fit, kind):
     """Not from the fit's cache."""
-    return covariance_of(fit.model, fit.estimates, kind, fit.at_zero)
+    return Fit(fit.model, fit.maximum).covariance(kind)
 
 
 def recorded(file):
@@ -48,9 +48,17 @@ def recorded(file):
 
 
 @pytest.mark.parametrize("kind", ROUTES)
-@each(slow=("bifactor", "two traits", "3PL without a prior"))
+@each(slow=("bifactor", "two traits", "two graded traits", "3PL without a prior"))
 def test_the_exact_estimators_agree(name, kind):
     assert_same(fitted(name).covariance(kind), fitted(name).covariance("observed"), ROUTES[kind])
+
+
+@pytest.mark.parametrize("kind", ROUTES)
+def test_they_agree_with_covariates(kind):
+    """A step in an effect is multiplied by the covariate, and Richardson's error by its fourth power."""
+    fit = with_covariates()
+    assert [group.personal for group in fit.model.groups] == [False, False, True]
+    assert_same(fit.covariance(kind), fit.covariance("observed"), max(ROUTES[kind], 1e-4))
 
 
 @pytest.mark.parametrize("kind", ROUTES)
@@ -73,19 +81,19 @@ def test_each_takes_its_own_route(kind, unused, monkeypatch):
     fit = fitted("anchor point")
     expected = fit.covariance("observed")
     for name in ("observed", unused):
-        monkeypatch.setattr(CompleteGroup, name, None)
+        monkeypatch.setattr(CompleteLogistic, name, None)
     assert_same(computed(fit, kind), expected, ROUTES[kind])
 
 
 def test_supplemented_em_notices_a_cycle_that_is_not_em(monkeypatch):
-    fit, right = fitted("anchor point"), LogisticGroup.complete_gradient
+    fit, right = fitted("anchor point"), CompleteLogistic.complete_gradient
 
     def distorted(*arguments):
         gradient = right(*arguments)
         gradient[0] *= 1.05
         return gradient
 
-    monkeypatch.setattr(LogisticGroup, "complete_gradient", distorted)
+    monkeypatch.setattr(CompleteLogistic, "complete_gradient", distorted)
     with pytest.raises(Failure, match="not symmetric"):
         computed(fit, "supplemented_em")
 
@@ -97,23 +105,17 @@ def test_the_sandwich_against_that_of_rs_matrices():
     )
 
 
-def test_the_sandwich_against_a_literal_one():
-    fit, data, nodes = fitted("blanks"), dataset("binary_2pl_missing"), np.linspace(-6, 6, 61)
-
-    def by_person(x):
-        found = []
-        for g, (mean, variance) in enumerate([(0, 1), x[-2:]]):
-            (slope, intercept), y = x[fit.model.layout.index[g]], data.of_group(g)[:7]
-            logits = np.outer(nodes, slope) + intercept
-            prior = log_softmax(-((nodes - mean) ** 2) / (2 * variance))
-            joint = log_expit(logits) @ (y == 1) + log_expit(-logits) @ (y == 0) + prior[:, None]
-            found.append(logsumexp(joint, axis=0))
-        return np.concatenate(found)
+@each("blanks", "weights")
+def test_the_sandwich_against_a_literal_one(name):
+    """A case weight multiplies the person's gradient, so the meat has its square."""
+    fit = fitted(name)
+    data = dataset("binary_2pl_missing") if name == "blanks" else ENGINE_CASES[name].dataset()
+    case = Case(data, fit.model, fit.estimates, np.eye(2)[data.group], is_regression=False)
 
     def derivative(function, x, h=1e-4):
         return np.array([(function(x + step) - function(x - step)) / (2 * h) for step in h * np.eye(len(x))])
 
-    scores = derivative(by_person, fit.estimates)
+    scores = derivative(lambda x: case.weights * case.people(x).log_likelihoods, fit.estimates)
     bread = np.linalg.inv(derivative(lambda x: fit.model.objective(x)[1], fit.estimates))
     assert_same(fit.covariance("sandwich"), bread @ scores @ scores.T @ bread, 1e-5)
 
@@ -134,7 +136,7 @@ def test_a_model_that_is_not_identified_is_a_failure(kind):
     apart = old.sharing(np.zeros_like(old.shared))
     model, x = replace(fit.model, layout=apart), apart.expansion(old) @ fit.estimates
     with pytest.raises(Failure, match="singular"):
-        covariance_of(model, x, kind, np.zeros(len(x), bool))
+        Fit(model, replace(fit.maximum, x=x)).covariance(kind)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.model import Grid, Model
+from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.irt.grid import Grid
+from simstudy.estimators.irt.model import Model
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.model_based import method as shared
 from simstudy.estimators.wald import Wald
@@ -128,7 +129,7 @@ def test_a_duplicated_item_is_named_and_the_others_have_the_results_of_a_test_wi
     spoilt = found.index.get_level_values("target").isin(["item8", "test"])
     assert (found.failure[spoilt] == "an estimate of item8 ran to its bound, since it repeats item7").all()
     assert found.p_value[spoilt].isna().all()
-    shorter = replace(data, responses=data.responses[:, :7], item_names=(), item_types=(), categories=())
+    shorter = ResponseData(data.responses[:, :7], data.group, anchors=data.anchors)
     alone = results(method(), shorter).query("target != 'test'")
     assert not found.failure[~spoilt].any()
     np.testing.assert_allclose(found.estimate[~spoilt].astype(float), alone.estimate.astype(float), atol=1e-6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from simstudy.estimators.irt.optimise import _direction, _update, inverse, maximise
+from simstudy.estimators.irt.optimise import Start, _direction, _update, inverse, maximise
 
 CURVATURE = np.array([[4.0, 1.0, 0.0], [1.0, 3.0, 1.0], [0.0, 1.0, 2.0]])
 PEAK = np.array([1.0, -2.0, 3.0])
@@ -14,7 +14,7 @@ def hill(x):
 
 def climb(objective=hill, information=CURVATURE, bound=10.0, limit=100):
     return maximise(
-        objective, lambda x: information, np.zeros(3), (np.full(3, -bound), np.full(3, bound)), limit
+        objective, lambda x: information, Start(np.zeros(3)), (np.full(3, -bound), np.full(3, bound)), limit
     )
 
 
@@ -64,6 +64,6 @@ def test_a_long_step_is_shortened_but_reports_its_full_length():
 @pytest.mark.parametrize("information", [CURVATURE, np.eye(3)], ids=["exact", "poor"])
 def test_a_maximum_may_rest_on_the_floor(information):
     bounds, floor = (np.full(3, -10.0), np.full(3, 10.0)), np.array([0, -1, -np.inf])
-    maximum = maximise(hill, lambda x: information, np.zeros(3), bounds, 100, floor=floor)
+    maximum = maximise(hill, lambda x: information, Start(np.zeros(3)), bounds, 100, floor=floor)
     assert not maximum.failure
     assert_allclose(maximum.x, [1 - 1 / 4, -1, 3 - 1 / 2], atol=1e-4)  # the first leaves the floor again

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from reference.recorded import ANCHORS, dataset, values
 
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.form import Form
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.wald import Wald

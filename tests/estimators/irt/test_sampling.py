@@ -11,7 +11,8 @@ from scipy.special import expit, softmax
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.irt.optimise import Start
 from simstudy.estimators.irt.sampling import bootstrap, hamiltonian
 from simstudy.estimators.irt.sampling.kinds import Sampling
 from simstudy.estimators.irt.sampling.posterior import Posterior, Straightened
@@ -54,11 +55,11 @@ def test_the_bootstrap_against_whole_fits_to_people_resampled_within_groups():
         assert np.abs((ours - whole.estimates) / errors(fit)).max() < 0.1
 
 
-@each(slow=("bifactor",))
+@each(slow=("bifactor", "two graded traits"))
 def test_a_refit_of_any_model_is_the_maximum_for_its_people(name):
     fit, rng = fitted(name), np.random.default_rng(0)
     model = fit.model.resampled([rng.integers(group.size, size=group.size) for group in fit.model.groups])
-    exact = climb(model, fit.estimates, 300)
+    exact = climb(model, Start(fit.estimates), 300)
     assert not exact.failure
     # A twentieth of a unit is the loss from being 0.3 standard errors off in all directions together.
     assert model.objective(sample(fit, "bootstrap", 1).sets[:, 0])[0] == pytest.approx(exact.value, abs=0.05)
@@ -86,7 +87,7 @@ def test_resamples_that_lose_an_answer_are_counted_and_replaced():
     assert np.abs(drawn.sets).max() < 10  # without the answer, its intercepts run off
 
 
-@each(slow=("bifactor",))
+@each(slow=("bifactor", "two graded traits"))
 def test_the_samplers_density_is_the_posterior_times_the_jacobian_and_has_its_gradient(name):
     fit = fitted(name)
     posterior = Posterior(fit.model)

@@ -12,11 +12,12 @@ from simstudy.contract import Failure
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.traits import Traits
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.form import Form
-from simstudy.estimators.irt.model import grid_of
+from simstudy.estimators.irt.grid import grid_of
+from simstudy.estimators.irt.identification import refusal
+from simstudy.estimators.irt.optimise import Start
 from simstudy.estimators.irt.search import climb
-from simstudy.estimators.irt.traits import refusal
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.model_based.method import shared_fit
 from simstudy.estimators.model_based.true_values import true_latent, true_parameter
@@ -62,7 +63,9 @@ def test_every_parameter_is_recovered_within_its_standard_error(traits):
     fit = shared_fit(data, data.anchors, tuple(range(14)), Form(structure=data.structure), 61, 300)
     model, rows = fit.model, range(len(fit.model.layout.shape.rows))
     items = np.array([[true_parameter(model, g, row, [*range(14)], truth) for row in rows] for g in (0, 1)])
-    true = model.pooled(items, [true_latent(model, free.name, truth) for free in model.layout.free_latent])
+    true, free = np.empty(len(fit.estimates)), model.layout.index >= 0
+    true[model.layout.index[free]] = items[free]
+    true[model.layout.latent] = [true_latent(model, own, truth) for own in model.layout.free_latent]
     assert 0.001 < chi2.sf(2 * (fit.log_likelihood - model.log_likelihood(true)[0]), len(true)) < 0.999
 
 
@@ -72,7 +75,7 @@ def test_every_parameter_is_recovered_within_its_standard_error(traits):
 def test_a_finer_and_wider_grid_leaves_the_fit_as_it_is(traits):
     fit = fitted(design(traits, sample_size=1000)[0])
     finer = replace(fit.model, grid=grid_of(2 * fit.model.grid.size, 7.0))
-    exact = climb(finer, fit.estimates, 50, fit.covariance())
+    exact = climb(finer, Start(fit.estimates, fit.covariance()), 50)
     assert not exact.failure and exact.value == pytest.approx(fit.log_likelihood, abs=0.01)
     assert np.abs((exact.x - fit.estimates) / np.sqrt(fit.covariance().diagonal())).max() < 0.01
 
@@ -190,17 +193,6 @@ def test_the_bifactor_rules_agree_with_the_rank_of_the_probit_model(items, lengt
     jacobian = [moments(x + 1e-20j * step).imag * 1e20 for step in np.eye(len(x))]
     assert (np.linalg.matrix_rank(jacobian, 1e-10) == len(x)) == is_identified
     assert (not refusal(structure, range(anchors))) == is_identified
-
-
-def test_other_models_are_refused_by_name():
-    data, _ = design(SIMPLE, sample_size=20)
-    for model in ("3PL", "Rasch"):
-        with pytest.raises(ValueError, match=f"several traits with `model: {model}`"):
-            Wald(model=model).check(data)
-        with pytest.raises(ValueError, match=f"`traits` cannot go with `model: {model}`"):
-            Wald(model=model, traits={"items": 2})
-    with pytest.raises(ValueError, match="several traits with ordered items"):
-        Wald(traits={"items": 2}).check(simulate(model="graded", sample_size=20, anchors=4)[0])
 
 
 @pytest.mark.parametrize(("code", "groups"), [(1, [0, 1]), (MISSING, [1])], ids=["constant", "unanswered"])

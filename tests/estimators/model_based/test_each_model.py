@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.form import Form
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.lord import Lord

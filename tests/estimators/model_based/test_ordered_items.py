@@ -11,16 +11,13 @@ from scipy.special import expit
 
 from simstudy.dif import MISSING
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.estimators.covariates.irtc import IRTC
-from simstudy.estimators.covariates.mimic import MIMIC
-from simstudy.estimators.irt.fit import fit_together
-from simstudy.estimators.irt.fixed_moments import Point, PointData, fit_at_point
+from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.irt.fixed_moments import Point, PointData
 from simstudy.estimators.irt.form import Form
-from simstudy.estimators.irt.ordered.scales import levels_of
+from simstudy.estimators.irt.scales import levels_of
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
-from simstudy.estimators.lord import Lord
-from simstudy.estimators.raju import Raju
-from simstudy.estimators.wald import NOTHING_TO_FIT, Wald
+from simstudy.estimators.model_based.parameter_test import NOTHING_TO_FIT
+from simstudy.estimators.wald import Wald
 
 DATA = dataset("ordinal")
 THETA = np.linspace(-5, 5, 21)
@@ -100,7 +97,7 @@ def test_expected_scores_are_those_of_the_generators_model(model):
     data, truth = mixed(model)
     fit = fit_together(data, ANCHORS, form=Form(model))
     true = np.vstack([truth.reference.slope[:, 0], truth.reference.intercept.T])
-    sets = fit.model.pooled(np.array([true, true]), [0.0, 1.0])[:, None]
+    sets = fit.model.pooled(np.tile(np.append(true, (0, 1)), (2, 1)))[:, None]
     assert_allclose(
         fit.expected_scores(sets, range(9), THETA)[1, ..., 0], truth.reference.expected_score(THETA)
     )
@@ -203,8 +200,7 @@ def test_an_anchor_keeps_a_category_that_one_group_never_uses(model):
 @each_model
 def test_a_fit_fixed_at_a_point_is_the_same_model_wherever_the_point_is(model):
     one, other = (
-        fit_at_point(DATA, point, tuple(range(8)), Form(model), nodes=61, max_iterations=100)
-        for point in (Point(0.0, 1.0), Point(-0.5, 1.21))
+        fit_together(DATA, point, form=Form(model)) for point in (Point(0.0, 1.0), Point(-0.5, 1.21))
     )
     assert one.log_likelihood == pytest.approx(other.log_likelihood, abs=0.01)
     moved = other.expected_scores(other.estimates[:, None], range(8), -0.5 + 1.1 * THETA)[1]
@@ -250,12 +246,6 @@ def test_the_latent_rows_give_the_reason_that_concerns_them():
     }
     for reason, method in reasons.items():
         assert [f.failure for f in method(data, None) if f.target == "latent"] == [reason] * 2
-
-
-@pytest.mark.parametrize("method", [Lord(), Raju(), IRTC(), MIMIC(), Wald(model="3PL")])
-def test_methods_for_binary_items_name_the_first_ordered_one(method):
-    with pytest.raises(ValueError, match="binary items, but item1 is ordered"):
-        method.check(DATA)
 
 
 @pytest.mark.slow
