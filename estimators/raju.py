@@ -20,7 +20,7 @@ from .irt.item_table import ItemTable
 from .irt.linking import LEAST_SLOPE
 from .model_based.linked import OPPOSED, LinkedMethod
 from .model_based.method import ALL_FIXED
-from .model_based.true_values import true_unit
+from .model_based.true_values import true_scale
 
 Measure = Literal["unsigned", "signed"]
 
@@ -33,6 +33,7 @@ _BIASED = Doubt(
 _LARGEST_RATIO = 750.0  # e to the minus this is 0
 _LOGITS = np.linspace(-25, 25, 1001)  # at which each logit of an item adds a point to its integral
 _WHOLE_LINE = np.linspace(-100, 100, 10_001)
+_NO_GAP = 1e-4
 
 
 def signed_area(slope: Floats, difficulty: Floats) -> tuple[Floats, Floats]:
@@ -186,21 +187,36 @@ class Raju(LinkedMethod):
 
     def _true_area(self, measure: Measure, items: list[int], truth: ItemTruth) -> Floats:
         """On the fitted scale; NaN where it is infinite, or lies between curves that are not logistic."""
-        if truth.structure:
+        form, positions = self.form_for(truth.data), np.array(items)
+        if truth.structure != form.structure:
             return np.full(len(items), np.nan)
-        groups = map(binary_items, (truth.reference, truth.focal))
-        tables = np.array([with_polynomial(group.table()) for group in groups])[:, :, items]
-        slope, intercept, guessing, upper = tables[:, :4].transpose(1, 0, 2)
-        finite = (guessing[0] == guessing[1]) & (upper[0] == upper[1]) & (slope[0] * slope[1] > 0)
-        finite &= ~tables[:, 4:].any(axis=(0, 1)) | (tables[0] == tables[1]).all(axis=0)
-        slope = np.where(finite, slope, 1.0)
-        area = (upper[0] - guessing[0]) * _AREAS[measure](slope, -intercept / slope)[0]
-        area = np.where(finite, area, np.nan)
-        if others := [k for k, j in enumerate(items) if truth.data.categories[j] > 2]:
-            gaps = truth.difference(_WHOLE_LINE)[items][others]
-            integral = np.trapezoid(np.abs(gaps) if measure == "unsigned" else gaps, _WHOLE_LINE)
-            area[others] = np.where(np.abs(gaps[:, [0, -1]]).max(axis=1) < 1e-4, integral, np.nan)
-        return area * true_unit(self.form.on(truth.data), truth)
+        traits = form.structure.loads.argmax(axis=1)[items] if form.structure else np.zeros(len(items), int)
+        is_logistic = (np.array(truth.data.categories)[items] == 2) & (form.structure is None)
+        area = np.empty(len(items))
+        if is_logistic.any():
+            area[is_logistic] = _true_exact_area(measure, positions[is_logistic].tolist(), truth)
+        for trait in set(traits[~is_logistic].tolist()):
+            own = ~is_logistic & (traits == trait)
+            area[own] = _true_integrated_area(measure, trait, truth)[positions[own]]
+        return np.asarray(area * true_scale(form, truth).unit[traits])
+
+
+def _true_exact_area(measure: Measure, items: list[int], truth: ItemTruth) -> Floats:
+    groups = map(binary_items, (truth.reference, truth.focal))
+    tables = np.array([with_polynomial(group.table()) for group in groups])[:, :, items]
+    slope, intercept, guessing, upper = tables[:, :4].transpose(1, 0, 2)
+    finite = (guessing[0] == guessing[1]) & (upper[0] == upper[1]) & (slope[0] * slope[1] > 0)
+    finite &= ~tables[:, 4:].any(axis=(0, 1)) | (tables[0] == tables[1]).all(axis=0)
+    slope = np.where(finite, slope, 1.0)
+    area = (upper[0] - guessing[0]) * _AREAS[measure](slope, -intercept / slope)[0]
+    return np.where(finite, area, np.nan)
+
+
+def _true_integrated_area(measure: Measure, trait: int, truth: ItemTruth) -> Floats:
+    """That of each of the test's items along one trait; NaN unless its curves meet at both ends."""
+    gaps = truth.difference(np.outer(_WHOLE_LINE, np.eye(truth.means.shape[1])[trait]))
+    area = np.trapezoid(np.abs(gaps) if measure == "unsigned" else gaps, _WHOLE_LINE)
+    return np.where(np.abs(gaps[:, [0, -1]]).max(axis=1) < _NO_GAP, area, np.nan)
 
 
 def _areas(measure: Measure, reference: Estimates, focal: Estimates) -> tuple[Floats, Floats]:

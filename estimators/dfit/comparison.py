@@ -14,7 +14,7 @@ from ..irt.estimates import Linked
 from ..irt.fit import Fit
 from ..irt.item_table import ItemTable
 from ..irt.sampling.kinds import Sampling
-from ..irt.scored import items_of
+from ..irt.scored import OnTraits, items_of
 from . import fitted, replication
 from .indices import Differences
 
@@ -81,18 +81,25 @@ def compare_linked(
     linked: Linked, targets: Targets, respondents: Respondents, how: Replication
 ) -> Comparison:
     """From two linked calibrations, with the items that have estimates in both."""
-    group = _group(respondents, [len(scores) for scores in linked.calibrations.scores])
+    group = _group(respondents, [scores.shape[1] for scores in linked.calibrations.scores])
     reference, focal = (estimates.select(linked.usable) for estimates in linked.estimates)
-    scores = linked.scores(group)
-    differences = Differences.between(reference.table, focal.table, scores, scores)
+    scores, traits = linked.scores(group), linked.calibrations.traits[linked.usable]
+    curves = [OnTraits(own.table, traits) for own in (reference, focal)]
+    differences = Differences.between(curves[0], curves[1], scores.T, scores.T)
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
-        if how.focal_only:
-            covariance = replication.independent(*[focal.covariance_with_intercepts()] * 2)
-        else:
-            covariance = replication.linked_covariance(linked, how.covariance)
-        items = focal.table.select(columns)
-        return replication.replicated(items, covariance[columns], scores, how.draws, rng), {}
+        null = np.empty((len(columns), how.draws))
+        for link in linked.links:
+            members, own = np.flatnonzero(traits == link.trait), traits[columns] == link.trait
+            chosen = np.array(columns, int)[own]
+            if how.focal_only:
+                covariance = replication.independent(*[focal.covariance_with_intercepts()[chosen]] * 2)
+            else:
+                covariance = replication.linked_covariance(linked, link, how.covariance)
+                covariance = covariance[members.searchsorted(chosen)]
+            table = focal.table.select(chosen)
+            null[own] = replication.replicated(table, covariance, scores[link.trait], how.draws, rng)
+        return null, {}
 
     return Comparison(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
 

@@ -49,8 +49,8 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     ----------
     linking
         ``concurrent`` fits both groups at once, with the anchors held equal. The others calibrate each group
-        apart, link them as for `lord`, and need no anchors; the DTF is then that of all items. They
-        take one trait.
+        apart, link them as for `lord`, and need no anchors; the DTF is then that of all items.
+        The traits of a simple structure are calibrated and linked one at a time.
     tests
         ``chi_square`` and ``t`` ignore the error in the item parameters, and reject far too often. ``cutoff``
         flags an NCDIF above the cutoff, and ``rule`` an index that is above it and has a significant χ².

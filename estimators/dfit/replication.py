@@ -5,7 +5,7 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ..irt.covariance import Information
-from ..irt.estimates import Linked
+from ..irt.estimates import GroupLink, Linked
 from ..irt.fit import Fit
 from ..irt.item_table import ItemTable, cells_of
 from ..irt.linking import motion, sensitivity
@@ -27,17 +27,18 @@ def joint_covariance(fit: Fit, kind: Information) -> Floats:
     return fit.covariance(kind)[cells[:, :, None], cells[:, None]] * factors[:, :, None] * factors[:, None]
 
 
-def linked_covariance(linked: Linked, kind: Information) -> Floats:
-    """The same for the usable items of two calibrations, if each replication were linked anew.
+def linked_covariance(linked: Linked, link: GroupLink, kind: Information) -> Floats:
+    """The same for the usable items on a link's trait, if each replication were linked anew.
 
     To first order the focal group's errors e_F become e_F + M·H·(e_R − e_F), with H the link's sensitivity
     and M the items' motion. That adds the anchors' noise, and removes the error that all items share.
     """
-    [link], items = linked.links, linked.estimates[1].table.select(linked.usable)
-    reference, focal = (_full(fit, items.shape, linked.usable, kind) for fit in linked.calibrations.fits)
+    usable = linked.calibrations.common(link.group, link.trait, linked.usable)
+    items, fits = linked.estimates[1].table.select(usable), linked.calibrations.fits
+    reference, focal = (_full(own[link.trait], items.shape, usable, kind) for own in fits)
     moving = items.moving(*link.line)
     focal = np.einsum("iak,ikjm->iajm", moving, (focal.swapaxes(1, 2) @ moving.mT).swapaxes(1, 2).copy())
-    m, anchors = motion(items, link.unknown), np.flatnonzero(np.isin(linked.usable, link.anchors))
+    m, anchors = motion(items, link.unknown), np.flatnonzero(np.isin(usable, link.anchors))
     h = np.zeros((m.shape[2], *m.shape[:2]))
     if any(link.unknown):
         h[:, anchors] = sensitivity(linked.linking, items.select(anchors), link.unknown, link.points)

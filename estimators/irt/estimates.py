@@ -12,6 +12,7 @@ from simstudy.dif.items import Floats
 
 from .covariance import Information
 from .fit import Fit
+from .form import Form
 from .item_table import ItemTable, cells_of, width
 from .linking import LEAST_SLOPE, Link, Linking, Unknown
 from .shape import Positions, Shape
@@ -40,18 +41,21 @@ class Estimates:
     gains: Floats
 
     @classmethod
-    def of(cls, fit: Fit, kind: Information, shape: Shape, gains: Floats) -> "Estimates":
-        """A one-group fit, by the delta method, for all the test's items; NaN for those left out or flat."""
-        (own, index, factors), items, count = cells_of(fit, 0, shape), list(fit.items), len(shape.models)
-        rows, columns = np.nonzero(_is_difficulty(shape)[items])
-        slope = np.where(np.abs(own[rows, 0]) < LEAST_SLOPE, np.nan, own[rows, 0])
-        own[rows, 0], own[rows, columns] = slope, -own[rows, columns] / slope
-        jacobian = np.tile(np.eye(width(shape)), (len(items), 1, 1))
-        jacobian[rows, columns, 0], jacobian[rows, columns, columns] = -own[rows, columns] / slope, -1 / slope
-        jacobian *= factors[:, None]
-        blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
-        values, covariance = (np.full((count, *like.shape[1:]), np.nan) for like in (own, blocks))
-        values[items], covariance[items] = own, jacobian @ blocks @ jacobian.mT
+    def of(cls, fits: Sequence[Fit], kind: Information, shape: Shape, gains: Floats) -> "Estimates":
+        """By the delta method, from one group's fit of each trait; NaN for items left out or flat."""
+        count, size = len(shape.models), width(shape)
+        values, covariance = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
+        for fit in fits:
+            (own, index, factors), items = cells_of(fit, 0, shape), list(fit.items)
+            rows, columns = np.nonzero(_is_difficulty(shape)[items])
+            slope = np.where(np.abs(own[rows, 0]) < LEAST_SLOPE, np.nan, own[rows, 0])
+            own[rows, 0], own[rows, columns] = slope, -own[rows, columns] / slope
+            jacobian = np.tile(np.eye(size), (len(items), 1, 1))
+            jacobian[rows, columns, 0] = -own[rows, columns] / slope
+            jacobian[rows, columns, columns] = -1 / slope
+            jacobian *= factors[:, None]
+            blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
+            values[items], covariance[items] = own, jacobian @ blocks @ jacobian.mT
         return cls(shape, np.arange(count), values, covariance, gains)
 
     def select(self, rows: Sequence[int] | Positions) -> "Estimates":
@@ -79,15 +83,15 @@ class Estimates:
         values = np.where(self.is_difficulty, -self.values[:, :1] * self.values, self.values)
         return ItemTable(self.shape, self.items, values, self.gains)
 
-    def moved(self, scale: float, shift: float) -> "Estimates":
-        """On the scale θ* = scale·θ + shift, which is taken as known."""
-        factors = np.where(self.is_difficulty, scale, 1.0)
+    def moved(self, scale: Floats, shift: Floats) -> "Estimates":
+        """On the scale θ* = scale·θ + shift, with (items,) constants that are taken as known."""
+        factors = np.where(self.is_difficulty, scale[:, None], 1.0)
         factors[:, 0] = 1 / scale
-        values = self.values * factors + shift * self.is_difficulty
+        values = self.values * factors + shift[:, None] * self.is_difficulty
         covariance = self.covariance * factors[:, :, None] * factors[:, None, :]
         if len(rows := np.flatnonzero(~self.is_difficulty.any(axis=1))):
-            nominal = self.table.select(rows)
-            values[rows], moving = nominal.moved(scale, shift).values, nominal.moving(scale, shift)
+            nominal, line = self.table.select(rows), (scale[rows], shift[rows])
+            values[rows], moving = nominal.moved(*line).values, nominal.moving(*line)
             covariance[rows] = moving @ self.covariance[rows] @ moving.mT
         return replace(self, values=values, covariance=covariance)
 
@@ -118,28 +122,38 @@ class Calibrations:
     """Each group's estimates of all the test's items, before linking, and why some items have none.
 
     An item that is not among the `failures` has estimates in every group that was given it, and at least two.
+    The traits of the form's structure are calibrated apart too: `fits` has each group's fit of each trait.
     """
 
+    form: Form
     estimates: tuple[Estimates, ...]
     failures: dict[int, str]
-    fits: tuple[Fit, ...] = ()
+    fits: tuple[tuple[Fit, ...], ...] = ()
+
+    @cached_property
+    def traits(self) -> Positions:
+        """(items,) the trait of each."""
+        structure = self.form.structure
+        return (
+            structure.loads.argmax(axis=1) if structure else np.zeros(len(self.estimates[0].items), np.intp)
+        )
 
     @cached_property
     def scores(self) -> list[Floats]:
-        """Each group's EAP scores, on its own scale."""
-        return [fit.scores(0)[0] for fit in self.fits]
+        """Each group's (traits, people) EAP scores, on its own scale."""
+        return [np.array([fit.scores(0)[0] for fit in fits]) for fits in self.fits]
 
-    def unknown(self, group: int) -> Unknown:
+    def unknown(self, group: int, trait: int) -> Unknown:
         """Fixed parameters give this group the reference group's origin or unit, if both have such items."""
-        shapes = [fit.model.shape for fit in self.fits[:1] + self.fits[group : group + 1]]
+        shapes = [fits[trait].model.shape for fits in self.fits[:1] + self.fits[group : group + 1]]
         return Unknown(
             shift=not (shapes and all(shape.set_by("intercept")[0] for shape in shapes)),
             scale=not (shapes and all(shape.set_by("slope")[0] for shape in shapes)),
         )
 
-    def common(self, group: int, items: Sequence[int]) -> list[int]:
-        """Those of these items that have estimates both in this group and in the reference group."""
-        both = (self.estimates[0].exist & self.estimates[group].exist).tolist()
+    def common(self, group: int, trait: int, items: Sequence[int]) -> list[int]:
+        """Those of these items on the trait that have estimates in this group and in the reference group."""
+        both = (self.estimates[0].exist & self.estimates[group].exist & (self.traits == trait)).tolist()
         return [j for j in items if both[j] and j not in self.failures]
 
     def tables(self, group: int, items: Sequence[int]) -> tuple[ItemTable, ItemTable]:
@@ -148,12 +162,13 @@ class Calibrations:
 
 
 class GroupLink(NamedTuple):
-    """How one further group is put on the reference group's scale.
+    """How one further group is put on the reference group's scale of one trait.
 
     `points` are where a curve method matched the `anchors`, on that scale.
     """
 
     group: int
+    trait: int
     line: Link
     unknown: Unknown
     anchors: list[int]
@@ -170,8 +185,12 @@ class Linked:
 
     @cached_property
     def estimates(self) -> tuple[Estimates, ...]:
-        own = self.calibrations.estimates
-        return own[0], *(own[link.group].moved(*link.line) for link in self.links)
+        (reference, *further), traits = self.calibrations.estimates, self.calibrations.traits
+        return reference, *(own.moved(*self._lines(g)[:, traits]) for g, own in enumerate(further, 1))
+
+    def _lines(self, group: int) -> Floats:
+        """(2, traits) scales and shifts."""
+        return np.transpose([link.line for link in self.links if link.group == group])
 
     @cached_property
     def usable(self) -> list[int]:
@@ -179,5 +198,9 @@ class Linked:
         return [j for j in range(len(self.estimates[0].values)) if j not in self.calibrations.failures]
 
     def scores(self, group: int) -> Floats:
-        own, line = self.calibrations.scores[group], self.links[group - 1].line
-        return line.scale * own + line.shift if group else own
+        """(traits, people) EAP scores, each from that trait's items alone."""
+        own = self.calibrations.scores[group]
+        if not group:
+            return own
+        scale, shift = self._lines(group)[:, :, None]
+        return np.asarray(scale * own + shift)

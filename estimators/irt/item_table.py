@@ -194,13 +194,17 @@ class ItemTable:
         gains = self.gains[None, [row]]
         return expected_scores(self.shape, [self.items[row]], sets[None, :, None], gains, theta)[0, 0].T
 
-    def moving(self, scale: float, shift: float) -> Floats:
-        """(items, columns, columns) matrices that put the values on the scale θ* = scale·θ + shift."""
+    def moving(self, scale: float | Floats, shift: float | Floats) -> Floats:
+        """(items, columns, columns) matrices that put the values on the scale θ* = scale·θ + shift.
+
+        Each constant is one number, or one for each item.
+        """
+        scale, shift = (np.broadcast_to(own, len(self.items))[self.owners] for own in (scale, shift))
         matrices = np.tile(np.eye(self.values.shape[1]), (len(self.items), 1, 1))
         slopes, intercepts, _ = self.columns.T
         matrices[self.owners, slopes, slopes] = 1 / scale
         matrices[self.owners, intercepts, slopes] = -shift / scale
         return matrices
 
-    def moved(self, scale: float, shift: float) -> "ItemTable":
+    def moved(self, scale: float | Floats, shift: float | Floats) -> "ItemTable":
         return replace(self, values=np.einsum("jkm,jm->jk", self.moving(scale, shift), self.values))

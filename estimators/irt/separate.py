@@ -9,6 +9,7 @@ import numpy as np
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
+from simstudy.dif.structure import Structure
 
 from .constant import given_items, untestable_items
 from .covariance import Information
@@ -18,6 +19,7 @@ from .fitting import grouped_model
 from .form import Form
 from .identification import TOO_FEW_ITEMS
 from .item_table import table_columns
+from .keying import falling_items
 from .model import Model
 from .optimise import Start
 from .scales import Scales
@@ -28,7 +30,7 @@ from .unfit_items import AT_BOUND, repeats, without_unfit_items
 
 @dataclass(frozen=True)
 class Calibrator:
-    """How one group is fitted."""
+    """How one group is fitted. The traits of a simple structure are fitted one at a time."""
 
     form: Form
     nodes: int
@@ -39,41 +41,49 @@ class Calibrator:
         failures, given = untestable_items(data, ()), given_items(data)
         items = tuple(j for j in range(len(data.item_names)) if j not in failures)
 
-        def fit(groups: tuple[int, ...], where: str, pooled: Fit | None) -> Fit:
+        (shape, gains), structure = self._whole_test(data, items), self.form.structure
+        keyed, groups = _keyed(data, structure), tuple(range(len(given)))
+
+        def fit(own: tuple[int, ...], trait: int, where: str, pooled: Fit | None) -> Fit:
             def proper(kept: tuple[int, ...]) -> Fit:
-                found = self.fit(data, groups, kept, pooled)
-                if len(groups) == 1:
+                found = self.fit(keyed, own, kept, pooled)
+                if len(own) == 1:
                     found.covariance(kind)
                 return found
 
-            is_given = given[list(groups)].any(axis=0).tolist()
-            tried = tuple(j for j in (pooled.items if pooled else items) if is_given[j])
-            found, reasons = without_unfit_items(data, tried, (), proper)
+            wanted = given[list(own)].any(axis=0) & (structure.loads[:, trait] if structure else True)
+            tried = tuple(j for j in (pooled.items if pooled else items) if wanted[j])
+            with saying(", ".join(filter(None, [where, on_trait(structure, trait)]))) as where:
+                found, reasons = without_unfit_items(data, tried, (), proper)
             for j in set(tried) - set(found.items):
                 failures.setdefault(j, f"{where}, {reasons.get(j) or AT_BOUND.format(data.item_names[j])}")
             return found
 
-        (shape, gains), pooled, fits, estimates = self._whole_test(data, items), None, [], []
-        if pools_guessing:
-            with saying(f"in {'both' if len(given) == 2 else 'all'} groups together") as where:
-                pooled = fit(tuple(range(len(given))), where, None)
+        together = f"in {'both' if len(groups) == 2 else 'all'} groups together"
+        traits = range(len(structure.names) if structure else 1)
+        pooled = [fit(groups, trait, together, None) if pools_guessing else None for trait in traits]
+        fits, estimates = [], []
         for group, name in enumerate(data.group_names):
-            with saying(f"in the group '{name}'") as where:
-                fits.append(fit((group,), where, pooled))
-                estimates.append(Estimates.of(fits[-1], kind, shape, gains[group]))
-                for j in np.flatnonzero(given[group] & ~estimates[-1].exist).tolist():
-                    failures.setdefault(j, f"{where}, {data.item_names[j]} has slope 0, and so no difficulty")
-        return Calibrations(tuple(estimates), failures, tuple(fits))
+            where = f"in the group '{name}'"
+            fits.append(tuple(fit((group,), trait, where, pooled[trait]) for trait in traits))
+            estimates.append(Estimates.of(fits[-1], kind, shape, gains[group]))
+            for j in np.flatnonzero(given[group] & ~estimates[-1].exist).tolist():
+                failures.setdefault(j, f"{where}, {data.item_names[j]} has slope 0, and so no difficulty")
+        return Calibrations(self.form, tuple(estimates), failures, tuple(fits))
+
+    @property
+    def _of_one_trait(self) -> Form:
+        return replace(self.form, structure=None) if self.form.structure else self.form
 
     def _whole_test(self, data: ResponseData, items: tuple[int, ...]) -> tuple[Shape, Floats]:
         """Its shape and its (groups, items, levels) gains, with the categories fitted to these items."""
         whole = Scales.whole(data)
         if items and max(data.categories) > 2:
-            fitted = Scales.of(data, items, (), self.form.with_fixed_intercepts(data))
+            fitted = Scales.of(data, items, (), self._of_one_trait.with_fixed_intercepts(data))
             steps, gains = dict(zip(items, fitted.steps, strict=True)), np.zeros(whole.gains.shape)
             gains[:, list(items), : fitted.gains.shape[2]] = fitted.gains
             whole = replace(whole, steps=tuple(steps.get(j, ("",)) for j in whole.items), gains=gains)
-        shape = self.form.shape(data, whole)
+        shape = self._of_one_trait.shape(data, whole)
         return shape, whole.gains[:, :, : shape.sizes.max()]
 
     def fit(
@@ -103,7 +113,7 @@ class Calibrator:
         self, data: ResponseData, groups: tuple[int, ...], items: tuple[int, ...], pooled: Fit | None
     ) -> tuple[Model, Start]:
         """As in BILOG, a prior keeps every slope positive."""
-        form = self.form
+        form = self._of_one_trait
         if groups[0] and any(name != "guessing" for _, name, _ in form.fixed):
             form = replace(form, free_variance=True)  # on a given scale, only one group can be standard
         if pooled:
@@ -120,9 +130,25 @@ class Calibrator:
         return model, Start(model.priors.allowed(start) if model.priors else start)
 
 
+def _keyed(data: ResponseData, structure: Structure | None) -> ResponseData:
+    """The data, knowing which items fall with their own trait. The other traits' items cannot tell that."""
+    if structure is None or data.keying is not None:
+        return data
+    keying = np.ones((len(data.item_names), 1))
+    for items in map(np.flatnonzero, structure.loads.T):
+        if (falling := falling_items(data, items.tolist(), apart=True)) is not None:
+            keying[items[falling]] = -1
+    return replace(data, keying=keying)
+
+
+def on_trait(structure: Structure | None, trait: int) -> str:
+    """For a message: which trait it is about, if there are several."""
+    return f"on the trait '{structure.names[trait]}'" if structure else ""
+
+
 @contextmanager
 def saying(where: str) -> Iterator[str]:
-    """Let a `Failure` say which group it is about, unless `where` is empty."""
+    """Let a `Failure` say which fit or link it is about, unless `where` is empty."""
     try:
         yield where
     except Failure as failure:

@@ -59,9 +59,9 @@ def dominated(linked: Linked, own: GroupLink, names: Sequence[str]) -> Iterator[
         steady = on(anchors, by_curves=True)
     except Failure:
         return
-    focal = calibrations.estimates[own.group].moved(*steady)
+    focal = calibrations.estimates[own.group].moved(*np.outer(steady, np.ones(len(names))))
     errors = np.sqrt(_variances(calibrations.estimates[0]) + _variances(focal))
-    if distance(own.line) < np.median(errors[calibrations.common(own.group, linked.usable)]):
+    if distance(own.line) < np.median(errors[calibrations.common(own.group, own.trait, linked.usable)]):
         return
     without = {}
     for item in anchors:

@@ -3,24 +3,27 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from simstudy.contract import Doubt, Failure, Finding, Sound, Tags, added, options
+from simstudy.contract import Doubt, Failure, Finding, Sound, Tags, Unsuitable, added, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.targets import as_list
+from simstudy.dif.traits import structure_for
 
 from ..common.cache import cached
 from ..irt.constant import untestable_items
 from ..irt.covariance import Information
 from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked
 from ..irt.form import Form
+from ..irt.identification import FEWEST_ITEMS
 from ..irt.linking import POINTS, Link, Linking, link
 from ..irt.priors import DifficultyPrior
 from ..irt.scales import unused_note
-from ..irt.separate import Calibrator, saying
+from ..irt.separate import Calibrator, on_trait, saying
 from ..irt.unfit_items import left_out_notes
 from .influence import dominated, opposed, opposed_notes, thin
 from .method import IRTMethod
@@ -101,10 +104,29 @@ class SeparateMethod(IRTMethod):
         prior = DifficultyPrior() if self.difficulty_prior == "bilog" else self.difficulty_prior
         return super().form if prior == "none" else replace(super().form, difficulty_prior=prior)
 
+    def check_model(self, data: ResponseData, anchors: tuple[int, ...] | None) -> None:
+        structure = structure_for(self.traits, data)
+        if self.fits_together or not structure:
+            super().check_model(data, anchors)
+            return
+        if structure.kind != "simple":
+            raise Unsuitable(
+                "separate calibrations of a bifactor model cannot be linked by a line for each trait. "
+                "Use wald or a concurrent dfit; or, to fit one trait, set `traits: one`",
+                "traits",
+            )
+        self.form.check(data)
+        for name, loads in zip(structure.names, structure.loads.T, strict=True):
+            if loads.sum() < FEWEST_ITEMS:
+                reason = f"the trait '{name}' needs at least {FEWEST_ITEMS} items, but has {loads.sum()}"
+                raise Unsuitable(reason, "traits")
+            if anchors and self.tags.links_scales and not loads[list(anchors)].any():
+                raise Unsuitable(f"the trait '{name}' has no anchor among its items to link it", "anchors")
+
     def calibrate(self, data: ResponseData) -> Calibrations:
         """They do not depend on the anchors, so purification only links again. May raise `Failure`."""
-        calibrator = Calibrator(self.form.on(data), self.nodes, self.max_iterations)
-        shape = calibrator.form.shape(data)
+        calibrator = Calibrator(self.form_for(data), self.nodes, self.max_iterations)
+        shape = self.form.shape(data)
         pooled = self.pools_guessing and "guessing" in shape.rows and bool(shape.free[-1].any())
         key = ("fit apart", calibrator, pooled, self.covariance)
         return cached(data, key, lambda: calibrator.calibrate(data, pooled, self.covariance))
@@ -144,35 +166,35 @@ class SeparateMethod(IRTMethod):
         targets, names = self.select(data), data.item_names
         with suppress(Failure):
             linked = self._linked(data, linking, targets.anchors)
+            calibrations = linked.calibrations
             for own in (own for own in linked.links if any(own.unknown)):
-                pool = linked.calibrations.common(own.group, targets.anchors or range(targets.item_count))
+                pool = calibrations.common(own.group, own.trait, targets.anchors or range(targets.item_count))
+                tested = [j for j in targets.items if calibrations.traits[j] == own.trait]
                 notes = [
                     *dominated(linked, own, names),
-                    *opposed_notes(opposed(linked.calibrations, own.group, pool), own, names),
-                    *(thin(own, targets.items) if taken_as_known else ()),
+                    *opposed_notes(opposed(calibrations, own.group, pool), own, names),
+                    *(thin(own, tested) if taken_as_known else ()),
                 ]
                 for note in notes:
-                    text = ", ".join(filter(None, [_where(data, own.group), note]))
+                    text = ", ".join(
+                        filter(None, [_where(data, calibrations.form, own.group, own.trait), note])
+                    )
                     yield Doubt(text) if isinstance(note, Doubt) else text
 
     def _linked(self, data: ResponseData, linking: Linking, matching: tuple[int, ...] | None) -> Linked:
         """Each further group is linked straight to the reference group, on the anchors that both have."""
         calibrations, links = self.calibrate(data), []
         pool = range(len(data.item_names)) if matching is None else matching
-        for group in range(1, len(data.group_names)):
-            with saying(_where(data, group)):
-                links.append(self._link(data, calibrations, group, linking, pool))
+        for group, trait in product(range(1, len(data.group_names)), range(calibrations.traits.max() + 1)):
+            with saying(_where(data, calibrations.form, group, trait)):
+                links.append(self._link(data, linking, group, trait, calibrations.common(group, trait, pool)))
         return Linked(calibrations, linking, tuple(links))
 
     def _link(
-        self,
-        data: ResponseData,
-        calibrations: Calibrations,
-        group: int,
-        linking: Linking,
-        pool: Sequence[int],
+        self, data: ResponseData, linking: Linking, group: int, trait: int, anchors: list[int]
     ) -> GroupLink:
-        anchors, unknown = calibrations.common(group, pool), calibrations.unknown(group)
+        calibrations = self.calibrate(data)
+        unknown = calibrations.unknown(group, trait)
         if self.opposed_items == "leave_out":
             spoiling = opposed(calibrations, group, anchors)
             anchors = [j for j in anchors if j not in spoiling] or anchors
@@ -183,9 +205,11 @@ class SeparateMethod(IRTMethod):
                 return link(linking, focal, reference, unknown).inverse()
             return link(linking, reference, focal, unknown)
 
-        found = cached(data, ("link", calibrations, group, linking, self.link_on, tuple(anchors)), line)
+        found = cached(
+            data, ("link", calibrations, group, trait, linking, self.link_on, tuple(anchors)), line
+        )
         points = found.scale * POINTS + found.shift if self.link_on == "focal" else POINTS
-        return GroupLink(group, found, unknown, anchors, points)
+        return GroupLink(group, trait, found, unknown, anchors, points)
 
     def _with_link(
         self,
@@ -261,6 +285,7 @@ def _sets_unit(form: Form) -> bool:
     return has_rasch or any(name.startswith("slope") for _, name, _ in form.fixed)
 
 
-def _where(data: ResponseData, group: int) -> str:
+def _where(data: ResponseData, form: Form, group: int, trait: int) -> str:
     """Which link is meant, if there are several."""
-    return f"in the group '{data.group_names[group]}'" * (len(data.group_names) > 2)
+    in_group = f"in the group '{data.group_names[group]}'" * (len(data.group_names) > 2)
+    return ", ".join(filter(None, [in_group, on_trait(form.structure, trait)]))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,7 +13,7 @@ from pydantic import Field
 from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
-from simstudy.dif.traits import TraitsOption, structure_for
+from simstudy.dif.traits import Traits, TraitsOption, structure_for
 
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
@@ -114,7 +114,8 @@ class IRTMethod(ItemMethod, Specification):
 
     def costs(self, data: ResponseData) -> Iterator[Cost]:
         """What the work on data of this size takes."""
-        return fit_costs(data, structure_for(self.traits, data), self.nodes, terms=len(data.group_names))
+        structure = structure_for(self.traits, data) if self.fits_together else None  # else one at a time
+        return fit_costs(data, structure, self.nodes, terms=len(data.group_names))
 
     @property
     def fits_together(self) -> bool:
@@ -124,11 +125,19 @@ class IRTMethod(ItemMethod, Specification):
     @property
     def _against_traits(self) -> str:
         """What rules out several traits, if anything does."""
-        return "" if self.fits_together else "separate calibrations"
+        return ""
 
     def prepare(self) -> None:
-        """Compile the kernels, or load them from the cache."""
-        _compile(type(self), "2PL" if self.model == "generating" else self.model)  # type: ignore[arg-type]  # classes are hashable
+        """Compile the kernels that its options call for, or load them from the cache."""
+        for model in sorted(self.form.named_models):
+            if model in BINARY_MODELS or "ordered" in self.item_types:
+                _compile(type(self), model, self._kernel_options)  # type: ignore[arg-type]  # classes are hashable
+
+    @property
+    def _kernel_options(self) -> tuple[tuple[str, object], ...]:
+        """The options besides the model with which an example needs the kernels that this method needs."""
+        has_traits = self.traits not in (None, "one", "data")
+        return (("traits", Traits(items=2)),) * has_traits
 
 
 @options
@@ -309,7 +318,8 @@ def _without(unfit: Mapping[int, str], targets: Targets) -> Targets:
 
 
 @cache
-def _compile(method: type[IRTMethod], model: ModelName) -> None:
-    data, example = example_data(ordered=model not in BINARY_MODELS), method(model=model)
+def _compile(method: type[IRTMethod], model: ModelName, options: tuple[tuple[str, Any], ...]) -> None:
+    data, example = example_data(ordered=model not in BINARY_MODELS), method(model=model, **dict(options))
     example(data, np.random.default_rng(0))  # type: ignore[operator]  # every subclass is callable
-    fit_together(data, data.anchors, form=example.form).covariance("cross_product")
+    with suppress(Failure):
+        fit_together(data, data.anchors, form=example.form).covariance("cross_product")

@@ -1,7 +1,6 @@
 """What linked calibrations estimate, and how close that is to the truth."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,18 +8,21 @@ import numpy as np
 from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.items import Floats
+from simstudy.dif.surfaces import NeedsOneTrait
 
 from ..irt.estimates import Estimates, GroupLink, Linked
 from ..irt.item_table import table_columns
-from .true_values import true_parameter, true_scale
+from .true_values import has_true_value, true_scale
 
 _LEAST_SPREAD = 1e-9
 
 
 def link_constants(linked: Linked, groups: Sequence[str]) -> dict[str, float]:
-    """Each further group's scale and shift, by name."""
+    """Each further group's scale and shift on each trait, by name."""
+    structure = linked.calibrations.form.structure
+    traits = [f"[{name}]" for name in structure.names] if structure else [""]
     return {
-        name + f":group={groups[own.group]}" * (len(groups) > 2): value
+        name + traits[own.trait] + f":group={groups[own.group]}" * (len(groups) > 2): value
         for own in linked.links
         for name, value in zip(("link_scale", "link_shift"), own.line, strict=True)
     }
@@ -50,10 +52,13 @@ def linked_estimates(targets: Targets, linked: Linked, groups: Sequence[str]) ->
 def recovery(data: ResponseData, linked: Linked, truth: ItemTruth) -> Iterator[Finding]:
     """In each group, the root mean squared difference and the correlation between estimates and truth.
 
-    All of the items' difficulties count as one kind, and so do their slopes.
+    All of the items' difficulties count as one kind, and so do their slopes, and the scores on all traits.
     """
-    origin, unit = true_scale(linked.calibrations.fits[0].form, truth)
-    further = ["focal"] if len(linked.links) == 1 else [f"group={name}" for name in data.group_names[1:]]
+    if truth.structure != linked.calibrations.form.structure:
+        raise NeedsOneTrait if truth.structure else ValueError("`recovery` needs the design's own traits")
+    origin, unit = true_scale(linked.calibrations.form, truth)
+    names = data.group_names[1:]
+    further = ["focal"] if len(names) == 1 else [f"group={name}" for name in names]
     for group, target in enumerate(["reference", *further]):
         own, pairs = linked.estimates[group], dict[str, list[Floats]]()
         for name, column, items in _named(own, linked.usable):
@@ -61,9 +66,8 @@ def recovery(data: ResponseData, linked: Linked, truth: ItemTruth) -> Iterator[F
             # A merged category has no true value, which should not cost the whole replication.
             kept = np.isfinite(pair[1]) | own.shape.is_binary
             pairs.setdefault(name.rstrip("0123456789"), []).append(pair[:, kept])
-        pairs["theta"] = [
-            np.array([linked.scores(group), origin + truth.theta[data.group == group, 0] * unit])
-        ]
+        theta = origin + truth.theta[data.group == group, : len(unit)] * unit
+        pairs["theta"] = [np.array([linked.scores(group).ravel(), theta.T.ravel()])]
         found = {}
         for name, (estimated, true) in ((name, np.hstack(parts)) for name, parts in pairs.items()):
             if len(true):
@@ -85,20 +89,35 @@ def _named(own: Estimates, items: Sequence[int]) -> Iterator[tuple[str, int, lis
 
 def _true_values(linked: Linked, group: int, column: int, items: list[int], truth: ItemTruth) -> Floats:
     """On the reference group's fitted scale, for items with one name there. A flat item has no difficulty."""
-    fits, own = linked.calibrations.fits, linked.estimates[group]
-    model = replace(fits[group].model, form=fits[0].form)
-    row = table_columns(model.shape, own.shape).tolist().index(column)
-    values = true_parameter(model, group, row, items, truth)
-    if not own.is_difficulty[items[0], column]:
+    calibrations, own = linked.calibrations, linked.estimates[group]
+    if truth.structure != calibrations.form.structure:
+        return np.full(len(items), np.nan)
+    origin, unit = (each[calibrations.traits[items]] for each in true_scale(calibrations.form, truth))
+    name = own.shape.names[column, items[0]]
+    values = truth.parameter(name, group)[items]
+    if name.startswith("slope"):
+        values = values / unit
+    elif name.startswith("intercept"):
+        is_difficulty = own.is_difficulty[items[0], column]
+        slope = truth.parameter("slope" if is_difficulty else name.replace("intercept", "slope"), group)
+        slope = slope[items] / unit
+        values = values - slope * origin
+        values = -values / np.where(slope == 0, np.nan, slope) if is_difficulty else values
+    if own.shape.is_binary:
         return values
-    slope = true_parameter(model, group, 0, items, truth)
-    return -values / np.where(slope == 0, np.nan, slope)
+    return np.where([_is_as_generated(linked, group, column, j, truth) for j in items], values, np.nan)
+
+
+def _is_as_generated(linked: Linked, group: int, column: int, item: int, truth: ItemTruth) -> bool:
+    fit = linked.calibrations.fits[group][linked.calibrations.traits[item]]
+    row = table_columns(fit.model.shape, linked.estimates[group].shape).tolist().index(column)
+    return has_true_value(fit.model, row, fit.columns([item])[0], truth)
 
 
 def _true_link(linked: Linked, own: GroupLink, truth: ItemTruth) -> list[float]:
     """The group's SD and mean on the reference group's scale, unless fixed parameters allow for them."""
-    if truth.structure:
+    if truth.structure != linked.calibrations.form.structure:
         return [np.nan, np.nan]
-    means, covariances = true_scale(linked.calibrations.fits[0].form, truth).latent(truth)
-    scale, shift = float(np.sqrt(covariances[own.group, 0, 0])), float(means[own.group, 0])
+    means, covariances = true_scale(linked.calibrations.form, truth).latent(truth)
+    scale, shift = np.sqrt(covariances[own.group, own.trait, own.trait]), means[own.group, own.trait]
     return [scale if own.unknown.scale else 1.0, shift if own.unknown.shift else 0.0]
