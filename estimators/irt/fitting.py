@@ -154,6 +154,16 @@ def _first_values(
         falling = [falling_items(data, own, apart=True) for own in traits]
     else:
         falling = [falling_items(data, items) if shape.free[0].any() or shape.fixed else None]
+    # The nominal model starts from category 0 as the key, but an ordered item's lowest category falls.
+    turned = np.array(
+        [
+            own.own_slopes and data.item_types[j] != "nominal"
+            for j, own in zip(items, shape.item_models, strict=True)
+        ]
+    )
+    for k, own in enumerate(falling) if turned.any() else ():
+        among = turned[shape.slope_traits[0] == k] if shape.pairs else turned
+        falling[k] = among if own is None else among ^ own
     if data.keying is not None and data.keying.shape[1] > 1:
         signs = data.keying[list(items), 1:].sum(axis=1)
     return first_values(layout, answers, falling, signs)

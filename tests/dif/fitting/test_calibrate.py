@@ -110,9 +110,9 @@ def test_the_study_simulates_the_calibrated_test(tmp_path, monkeypatch, model, d
         written | {"item_bank": bank_file, "sample_size": 3000, "dif": {"items": 0}}, seed=2
     )
     assert (again.categories, again.group_names) == (data.categories, data.group_names)
-    theta = np.linspace(-3, 3, 7)
+    theta, sd = np.linspace(-3, 3, 7), bank.attrs["distributions"]["reference"]["variance"] ** 0.5
     assert (
-        pytest.approx(fit.expected_scores(theta)["reference"].to_numpy(), abs=1e-5)
+        pytest.approx(fit.expected_scores(sd * theta)["reference"].to_numpy(), abs=1e-5)
         == truth.reference.expected_score(theta).T
     )
     keys = ["target", "group", "parameter"]

@@ -189,6 +189,14 @@ def test_a_constant_item_is_left_out_unless_it_is_known(source):
     assert not known.left_out and "item6" not in " ".join(known.notes)
 
 
+@pytest.mark.parametrize("name", ["mixed", "traits"])
+def test_the_nominal_model_keeps_the_direction_of_ordered_items(name):
+    data = simulated(name)
+    nominal, nested = (simstudy.fit(data, model=model) for model in ("nominal", "partial_credit"))
+    assert nominal.log_likelihood > nested.log_likelihood
+    assert nominal.scores().corrwith(nested.scores()).filter(like="theta").min() > 0.99
+
+
 def test_a_known_rating_keeps_the_categories_that_nobody_used():
     frame = simulated("traits").to_frame().drop(columns="group").assign(item6=1) + 1
     fixed = {"item6": {"slope": 0, "intercept1": 1, "intercept2": -2}}

@@ -51,7 +51,7 @@ def own_wald(data, rng):
 own_wald.tags = Tags(needs_anchors=True, takes_anchor_point=True)
 
 
-@pytest.mark.parametrize("rule", ["clustering", "gini"])
+@pytest.mark.parametrize("rule", ["all_others", "gini"])
 def test_it_has_the_selected_anchors_or_point(rule):
     data, _ = simstudy.simulate(DESIGN | {"anchors": 0}, seed=1)
     methods = [{"name": name, "select_anchors": rule} for name in ("wald", own_wald)]
