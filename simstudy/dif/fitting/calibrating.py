@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.arguments import explained
 from simstudy.contract import Failure
-from simstudy.dif.analysis.listing import framed, with_error
+from simstudy.dif.analysis.listing import framed
 from simstudy.dif.analysis.notes import described
-from simstudy.dif.analysis.text_tables import Listing
+from simstudy.dif.analysis.text_tables import Listing, with_error
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.groups import labels
@@ -215,7 +215,7 @@ def _cautions(bank: pd.DataFrame, data: ResponseData) -> Iterator[str]:
 
 
 def terminal(bank: pd.DataFrame) -> str:
-    names = [name for name in bank if f"{name}_se" in bank]
+    names = [str(name) for name in bank if f"{name}_se" in bank]
     columns = [(name, list(map(with_error, bank[name], bank[f"{name}_se"]))) for name in names]
     caption = f"{bank.attrs['model']} estimates (standard errors)"
     return framed(bank, [Listing(caption, [("Item", list(bank["item"])), *columns], []).text()])

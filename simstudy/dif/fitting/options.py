@@ -1,11 +1,11 @@
 """The options of `simstudy.fit` that say which model is fitted, and how."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from simstudy.config.checking import Checker
@@ -17,8 +17,6 @@ from simstudy.estimators.irt.form import ModelName  # type: ignore[import-not-fo
 from simstudy.estimators.model_based import specification  # type: ignore[import-not-found]
 
 ModelArgument = str | Sequence[str] | Mapping[str, str] | None
-
-_LOCATION = re.compile(r"(?:intercept|difficulty)(\d{0,2})")
 
 
 @options
@@ -64,18 +62,10 @@ def checked(given: Mapping[str, Any], items: Sequence[str] = (), absent: Collect
 
 def _plain(value: Any) -> Any:
     """With dicts, lists and numbers, as a study has them."""
+    if isinstance(value, pd.Series):  # by item, unless its index only counts
+        value = list(value) if value.index.dtype.kind == "i" else dict(value)
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return [_plain(entry) for entry in value]
     return value.item() if isinstance(value, np.generic) else value
-
-
-def known_sizes(fixed: object) -> dict[str, int]:
-    """The number of categories of each item whose location is `fixed`, as far as that shows it."""
-    sizes = {}
-    for item, own in fixed.items() if isinstance(fixed, Mapping) else ():
-        matches = (_LOCATION.fullmatch(str(name)) for name in own) if isinstance(own, Mapping) else ()
-        if steps := [int(match[1] or 1) for match in matches if match]:
-            sizes[item] = 1 + max(steps)
-    return sizes

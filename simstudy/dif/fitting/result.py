@@ -141,8 +141,8 @@ class FittedModel:
         points = _points(theta, traits)
         values = self._labelled.item_values()[..., None]
         curves = expected_scores(shape, range(len(items)), values, self._fit.model.scales.gains, points)
-        levels = [self._data.group_names, [self._data.item_names[j] for j in items]]
-        columns = pd.MultiIndex(levels, np.nonzero(given), names=["group", "item"])
+        levels = [list(self._data.group_names), [self._data.item_names[j] for j in items]]
+        columns = pd.MultiIndex(levels, [own.tolist() for own in np.nonzero(given)], names=["group", "item"])
         index = pd.DataFrame(points, columns=traits).set_index(traits).index
         return pd.DataFrame(curves[given][..., 0].T, index, columns)
 

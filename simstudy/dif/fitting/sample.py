@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.dif.data import ResponseData
+from simstudy.dif.files.known import known_sizes
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.table import Column, Names, Table
-from simstudy.dif.fitting.options import FitOptions, checked, known_sizes
+from simstudy.dif.fitting.options import FitOptions, checked
 from simstudy.errors import InputError
 from simstudy.estimators.irt.form import BINARY_MODELS  # type: ignore[import-not-found]
 
@@ -85,13 +86,11 @@ def _read(source: Data, told: Mapping[str, Any], given: Mapping[str, Any]) -> tu
     reading = Reading(
         **told,
         ordered=True,
-        nominal=is_coded or not is_plain or model is None,
+        nominal=bool(is_coded or given["item_models"] or not isinstance(model, str) or "nominal" in model),
         prefers_binary=is_plain,
         at_once=True,
         known_items=known_sizes(given["fixed"]),
     )
-    if isinstance(model, str) and not (is_coded or given["item_models"]):
-        reading = replace(reading, nominal="nominal" in model)
     responses = read_responses(source, reading)
     table = responses.table
     options = checked(given, [table.columns[k].name for k in responses.scoring.key], responses.constant)
@@ -109,7 +108,7 @@ def _read(source: Data, told: Mapping[str, Any], given: Mapping[str, Any]) -> tu
     kept = np.all(
         [np.ones(len(data.group), bool), *(own.known for own in responses.covariates.values())], axis=0
     )
-    read = pd.Index(responses.numbers_read)
+    read = pd.Index(np.asarray(responses.numbers_read))
     index = source.index if isinstance(source, pd.DataFrame) else pd.RangeIndex(len(read))
     rows = read.get_indexer(pd.Index(table.numbers[kept]))
     constant = {name: f"{name} is constant" for name in responses.constant}

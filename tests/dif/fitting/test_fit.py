@@ -166,7 +166,7 @@ def test_a_keyed_item_is_nominal_unless_its_model_says_otherwise():
     nominal = simstudy.fit(frame, key="B", **READING)
     pd.testing.assert_frame_equal(nominal.parameters, simstudy.fit(data).parameters)
     assert "The key and the distractors are B, A, C in item1" in " ".join(nominal.notes)
-    for model, binary in (("2PL", 5), ({"item2": "2PL"}, 1), ("nominal", 0)):
+    for model, binary in (("2PL", 5), (pd.Series({"item2": "2PL"}), 1), ("nominal", 0)):
         names = simstudy.fit(frame, key="B", model=model, **READING).parameters["parameter"]
         assert (names == "intercept").sum() == 2 * binary
 
