@@ -58,7 +58,8 @@ class Step:
             return -float(chdtrc(self._df[item], max(statistic, 0.0))), statistic
 
         best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
-        for j in sorted((j for j in self.anchors if self._df[j]), key=lambda j: -highest[j]):
+        hopeful = (chdtrc(self._df, highest) <= alpha).tolist()
+        for j in sorted((j for j in self.anchors if hopeful[j]), key=lambda j: -highest[j]):
             if evidence(j, highest[j]) > strongest and evidence(j, self.statistic(j)) > strongest:
                 best, strongest = [j], evidence(j, self.statistic(j))
         return best
@@ -113,13 +114,29 @@ class Step:
             model = replace(self.fit.model, layout=self._layout(freed))
             start = model.layout.expanded(self.fit.model.layout, self.fit.estimates)
             covariance = inverse(model.layout.total(self._informations)) if self._is_regular else None
-            self._maxima[freed] = model, climb(model, Start(start, covariance), self._max_iterations)
+            self._maxima[freed] = (
+                model,
+                climb(model, Start(start, covariance, self._objective(model, start)), self._max_iterations),
+            )
         return self._maxima[freed]
 
     @property
     def _is_regular(self) -> bool:
         """With guessing or a prior, the score test does not predict the likelihood ratio."""
         return "guessing" not in self.fit.model.shape.rows and not self.fit.model.priors
+
+    def _objective(self, larger: Model, start: Floats) -> tuple[float, Floats]:
+        """That of a larger model at this fit's estimates, where each group's likelihood is known already."""
+        if larger.priors:
+            return larger.objective(start)
+        values, gradients = zip(*self._likelihoods, strict=True)
+        return sum(values), larger.gradient(larger.of_groups(start), gradients)
+
+    @cached_property
+    def _likelihoods(self) -> list[tuple[float, Floats]]:
+        model = self.fit.model
+        groups = zip(model.groups, model.of_groups(self.fit.estimates), strict=True)
+        return [group.log_likelihood(parameters, model.grid) for group, parameters in groups]
 
     @cached_property
     def _informations(self) -> list[Floats]:
@@ -151,8 +168,8 @@ class Step:
             .T  # (anchors, parameters)
             for values in (apart.index[1:], apart.differs)
         )
-        gradient = replace(self.fit.model, layout=apart).log_likelihood(
-            apart.expanded(old, self.fit.estimates)
+        gradient = self._objective(
+            replace(self.fit.model, layout=apart), apart.expanded(old, self.fit.estimates)
         )[1]
         mixed = summed_rows(information, apart.sources(old), old.size).T[own]
         left = information[own[:, :, None], own[:, None, :]] - mixed @ covariance @ mixed.transpose(0, 2, 1)

@@ -63,9 +63,8 @@ class Layout:
         moments = [[np.nan if isinstance(m, Free) else m for m in own] for own in self.moments]
         cells = np.hstack([self.index.reshape(layers, -1), latent])
         values = np.hstack([self.known.reshape(layers, -1), moments])[cells == ABSENT]
-        constants, which = np.unique(values, return_inverse=True)
-        cells[cells == ABSENT] = self.size + which
-        return cells, constants
+        cells[cells == ABSENT] = self.size + np.arange(len(values))
+        return cells, values
 
     @cached_property
     def cells(self) -> Positions:
@@ -111,7 +110,7 @@ class Layout:
 
     @cached_property
     def guessing(self) -> Positions:
-        return self.positions("guessing")
+        return self.positions("guessing") if "guessing" in self.shape.rows else np.empty(0, np.intp)
 
     @cached_property
     def owners(self) -> Positions:

@@ -168,10 +168,6 @@ class Model:
             return Steering(kind, kind, restarts=(4,))
         return Steering("rough" if len(self.groups) > 1 and self.traits == 1 else "cross_product")
 
-    def steering_information(self, x: Floats, kind: Matrix) -> Floats:
-        """It only points the way, so a bifactor model takes it on a grid with a third as many points."""
-        return (replace(self, grid=grid_of(16, 5.0)) if len(self.shape.slope_traits) > 1 else self).information(x, kind)
-
     @property
     def has_floor(self) -> bool:
         """Whether guessing is estimated without a prior, so that its maximum may lie at 0."""

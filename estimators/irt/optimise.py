@@ -29,12 +29,16 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class Maximum:
-    """Where the search ended. `failure` is empty if that is a stationary point within the bounds."""
+    """Where the search ended. `failure` is empty if that is a stationary point within the bounds.
+
+    At one, `covariance` is the search's own approximation, from which another can go on.
+    """
 
     x: Floats
     value: float
     iterations: int
     failure: str = ""
+    covariance: Floats | None = None
 
 
 def inverse(information: Floats) -> Floats | None:
@@ -93,7 +97,7 @@ def maximise(
         uphill = gradient if floor is None else _supported(metric, gradient, x - floor)
         step, length, rise = _direction(metric, uphill)
         if length < tolerance:
-            return Maximum(x, value, iteration)
+            return Maximum(x, value, iteration, covariance=metric)
         for _ in range(25):
             candidate = x + step
             new_value, new_gradient = objective(candidate)

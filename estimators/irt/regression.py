@@ -82,7 +82,8 @@ class Regression(Model):
         total, cells, variances = np.zeros((len(x), len(x))), self.layout.cells, self._variances
         for group, columns, own in zip(self.groups, self.columns, self.of_groups(x), strict=True):
             used = np.flatnonzero(columns.any(axis=0))
-            products, own = columns[:, used, None] * columns[:, None, used], np.atleast_2d(own)
+            first, second = used[np.array(np.triu_indices(len(used)))]
+            products, own = columns[:, first] * columns[:, second], np.atleast_2d(own)
             if kind == "rough":
                 products, own = products.mean(axis=0, keepdims=True), own.mean(axis=0, keepdims=True)
                 information = group.rough(own[0], self.grid)[None]
@@ -92,10 +93,10 @@ class Regression(Model):
             if kind == "observed":  # a variance is not linear in its logarithm
                 each = np.arange(variances.start, variances.stop)
                 information[:, each, each] -= (group.log_likelihood(own, self.grid)[1] * own)[:, variances]
-            blocks = np.tensordot(products, information, (0, 0))
-            for k, m in np.ndindex(blocks.shape[:2]):
-                add_free(total, cells[used[k]], cells[used[m]], blocks[k, m])
-        return total
+            blocks = products.T @ information.reshape(len(own), -1)
+            for k, m, block in zip(first, second, blocks.reshape(-1, *information.shape[1:]), strict=True):
+                add_free(total, cells[k], cells[m], block if k == m else 2 * block)
+        return (total + total.T) / 2
 
     def pooled(self, layers: Floats) -> Floats:
         x = np.empty(self.layout.size + len(self.layout.constants))

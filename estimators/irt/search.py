@@ -9,16 +9,22 @@ from simstudy.dif.items import Floats
 
 from .breakdown import breakdown
 from .coordinates import Coordinates
-from .grid import most_nodes
+from .grid import Grid, most_nodes
 from .model import Model
-from .optimise import Maximum, Start, inverse, maximise
+from .optimise import STEP_TOLERANCE, Maximum, Start, inverse, maximise
+
+# A bifactor model takes many steps, so it takes most of them on a grid with a third as many points.
+_COARSE, _NEAR = Grid(16, 4.5), 3e-3
 
 
 def search(model: Model, start: Start, max_iterations: int) -> tuple[Model, Maximum]:
     """The maximum, and the model with the grid on which it was found."""
+    if start.covariance is None and len(model.shape.slope_traits) > 1:
+        near = climb(replace(model, grid=_COARSE), start, max_iterations, _NEAR)
+        start = start if near.failure else Start(near.x, near.covariance)
     while True:
         if start.covariance is None and (steering := model.steering).first != steering.later:
-            start = start._replace(covariance=inverse(model.steering_information(start.x, steering.first)))
+            start = start._replace(covariance=inverse(model.information(start.x, steering.first)))
         maximum = climb(model, start, max_iterations)
         # A grid that is too coarse can be why a search failed, so a failed one is also tried again.
         grid = model.adequate_grid(maximum.x)
@@ -34,13 +40,21 @@ def search(model: Model, start: Start, max_iterations: int) -> tuple[Model, Maxi
         return model, maximum
 
 
-def climb(model: Model, start: Start, max_iterations: int) -> Maximum:
+def climb(model: Model, start: Start, max_iterations: int, tolerance: float = STEP_TOLERANCE) -> Maximum:
     """One search on the model's own grid."""
     _, kind, restarts = model.steering
-    information, restarts = partial(model.steering_information, kind=kind), restarts * (start.covariance is None)
+    information, restarts = partial(model.information, kind=kind), restarts * (start.covariance is None)
     if model.traits == 1 and not model.has_floor:
         objective = model.objective if model.priors else model.log_likelihood
-        return maximise(objective, information, start, model.layout.bounds, max_iterations, restarts=restarts)
+        return maximise(
+            objective,
+            information,
+            start,
+            model.layout.bounds,
+            max_iterations,
+            tolerance=tolerance,
+            restarts=restarts,
+        )
     coordinates = Coordinates(model)
 
     def by_coordinates(y: Floats) -> tuple[float, Floats]:
@@ -65,6 +79,9 @@ def climb(model: Model, start: Start, max_iterations: int) -> Maximum:
         coordinates.bounds,
         max_iterations,
         coordinates.floor,
+        tolerance=tolerance,
         restarts=restarts,
     )
-    return replace(maximum, x=coordinates.parameters(coordinates.settled(maximum.x))[0])
+    x, jacobian = coordinates.parameters(coordinates.settled(maximum.x))
+    metric = maximum.covariance
+    return replace(maximum, x=x, covariance=None if metric is None else jacobian @ metric @ jacobian.T)

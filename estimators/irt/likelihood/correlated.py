@@ -5,7 +5,7 @@ it against the prior's weights is therefore a matrix product, and no (people, jo
 """
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations, product
 
 import numpy as np
@@ -21,26 +21,31 @@ from .posterior import Posterior, subtract_both_ways
 _LEAST_LOG = -200.0  # products of smaller numbers underflow, which is slow
 
 
+@lru_cache(maxsize=8)
+def _joint_points(grid: Grid, traits: int) -> Floats:
+    """(traits, points)"""
+    return grid.nodes[np.indices([grid.size] * traits).reshape(traits, -1)]
+
+
 class Prior:
     """Correlated standard normal traits, as `weights` that sum to 1 on a grid with an axis each."""
 
-    def __init__(self, correlations: Floats, traits: int, nodes: Floats) -> None:
+    def __init__(self, correlations: Floats, traits: int, grid: Grid) -> None:
         self._precision = np.linalg.inv(correlation_matrix(correlations, traits))
-        self._pairs = list(combinations(range(traits), 2))
-        axes = np.ix_(*[nodes] * traits)
-        self._u = [np.asarray(sum(p * z for p, z in zip(row, axes, strict=True))) for row in self._precision]
-        density = np.exp(np.maximum(-sum(u * z for u, z in zip(self._u, axes, strict=True)) / 2, _LEAST_LOG))
-        self.weights: Floats = density / density.sum()
+        self._pairs, z = list(combinations(range(traits), 2)), _joint_points(grid, traits)
+        self._u = self._precision @ z
+        density = np.exp(np.maximum(np.einsum("tq,tq->q", self._u, z) / -2, _LEAST_LOG))
+        self.weights: Floats = (density / density.sum()).reshape([grid.size] * traits)
 
     @cached_property
     def scores(self) -> Floats:
         """(pairs, points) derivatives of the log weights: u_s·u_t less its mean, with u = precision · z."""
-        products = np.array([(self._u[s] * self._u[t]).ravel() for s, t in self._pairs])
+        products = np.array([self._u[s] * self._u[t] for s, t in self._pairs])
         return np.asarray(products - (products @ self.weights.ravel())[:, None])
 
     def curvature(self, people: Floats) -> Floats:
         """The complete-data information less the scores' outer products, over people at each point."""
-        excess, u = people - people.sum() * self.weights.ravel(), np.reshape(self._u, (len(self._u), -1))
+        excess, u = people - people.sum() * self.weights.ravel(), self._u
         p, m = self._precision, (u * excess) @ u.T
         bend = [
             [
@@ -63,7 +68,7 @@ class Correlated(Posterior):
         self.tables = [patterns.tables(standard, grid, weighs_outer=False) for patterns in block]
         self._correlations = np.arange(standard.shape[1] - block[0].cluster.shape.pairs, standard.shape[1])
         self._prior, self._half = (
-            Prior(standard[0, self._correlations], len(block), grid.nodes),
+            Prior(standard[0, self._correlations], len(block), grid),
             len(block) // 2,
         )
         self._factors, logs = [], np.zeros(len(weights))
@@ -125,20 +130,30 @@ class Correlated(Posterior):
     def gradients(self) -> Floats:
         gradients = np.zeros((self.standard.shape[1], len(self.weights)))
         for patterns, tables, joint in zip(self.block, self.tables, self._joint, strict=True):
-            gradients[patterns.cluster.positions] = patterns.mean_scores(tables, joint[..., None])[..., 0] / self._totals
+            gradients[patterns.cluster.positions] = (
+                patterns.mean_scores(tables, joint[..., None])[..., 0] / self._totals
+            )
         gradients[self._correlations] = self._with_prior[:, 0].sum(axis=2) / self._totals
         return gradients
 
     def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
-        shares, latent, parts = self.weights / self._totals, self._correlations, list(zip(self.block, self.tables, strict=True))
+        shares, latent, parts = (
+            self.weights / self._totals,
+            self._correlations,
+            list(zip(self.block, self.tables, strict=True)),
+        )
         positions, roots = [patterns.cluster.positions for patterns in self.block], np.sqrt(shares[:, None])
-        scores = [p.mean_scores(t, (own * roots)[:, None]) for (p, t), own in zip(parts, self._factors, strict=True)]
+        scores = [
+            p.mean_scores(t, (own * roots)[:, None]) for (p, t), own in zip(parts, self._factors, strict=True)
+        ]
         for s, t in combinations(range(len(parts)), 2):
             block = self.summed_products(scores[s], self._summed_over(t, s, scores[t]))
             subtract_both_ways(information, positions[s], positions[t], block)
         for (t, (patterns, tables)), pair in product(enumerate(parts), range(len(latent))):
             means = patterns.mean_scores(tables, self._with_prior[pair, t, ..., None])
-            subtract_both_ways(information, positions[t], latent[pair, None], self.summed_products(means, shares[None]))
+            subtract_both_ways(
+                information, positions[t], latent[pair, None], self.summed_products(means, shares[None])
+            )
         information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
 
     def _summed_over(self, t: int, s: int, values: Floats) -> Floats:

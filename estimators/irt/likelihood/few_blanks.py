@@ -82,7 +82,7 @@ def _log_likelihood(
     prior: Floats,
     posterior: Floats,
 ) -> tuple[float, Floats]:
-    """With its gradient; NaN if the products would overflow. Fills (people, nodes) `posterior` unless empty."""
+    """With its gradient; NaN if products would overflow. Fills (people, nodes) `posterior` unless empty."""
     (items, people), size, gradient = right.shape, len(nodes), np.zeros((1, len(standard)))
     exponent = value = middle = 0.0
     for j in range(items):

@@ -124,7 +124,7 @@ class Likelihood:
         for patterns, people in zip(self._blocks[0][0], total, strict=False):
             Tables(patterns.cluster, standard, grid).add_gradient(people, gradient)
         if pairs:
-            gradient[0, -pairs:] = Prior(own[0, -pairs:], self.shape.traits, grid.nodes).scores @ total[-1]
+            gradient[0, -pairs:] = Prior(own[0, -pairs:], self.shape.traits, grid).scores @ total[-1]
         chain(gradient, own, *links_of(self.shape))
         return gradient.reshape(parameters.shape)
 

@@ -15,7 +15,7 @@ Rows = NDArray[np.int32]
 LANES = 16  # loops over a multiple of so many points are vectorised whole
 
 _CACHED = 2048  # doubles that stay in the fastest cache
-_LONGEST_RUN = 6  # items in one row, so that 16 rows cannot underflow between two rescalings
+_LONGEST_RUN = 6  # items in one row, so that 15 rows cannot underflow between two rescalings
 _TINY = 1e-300
 _LEAST = 1e-140  # of a scaled likelihood: products of smaller numbers underflow, which is slow
 _NEGLIGIBLE = 1e-12  # of a posterior's total
@@ -55,9 +55,9 @@ def multiply(products: Rows, table: Floats) -> None:
     """Fill the table's last rows with these products."""
     first = len(table) - len(products)
     for n in range(len(products)):
-        own, one, other = table[first + n], table[products[n, 0]], table[products[n, 1]]
-        for q in range(len(own)):
-            own[q] = one[q] * other[q]
+        own, one, other = first + n, products[n, 0], products[n, 1]
+        for q in range(table.shape[1]):
+            table[own, q] = table[one, q] * table[other, q]
 
 
 @kernel
@@ -65,58 +65,74 @@ def hand_back(products: Rows, counts: Floats) -> None:
     """Add the people at each product to its two factors."""
     first = len(counts) - len(products)
     for n in range(len(products) - 1, -1, -1):
-        own, one, other = counts[first + n], counts[products[n, 0]], counts[products[n, 1]]
-        for q in range(len(own)):
-            one[q] += own[q]
-            other[q] += own[q]
+        own, one, other = first + n, products[n, 0], products[n, 1]
+        for q in range(counts.shape[1]):
+            people = counts[own, q]
+            counts[one, q] += people
+            counts[other, q] += people
 
 
 @kernel
-def _product(rows: Rows, p: int, table: Floats, joint: Floats) -> float:
-    """Fill `joint` with a pattern's likelihood, scaled against underflow. Returns the scale's log."""
-    columns, scale = rows.shape[1], 0.0
-    a, b = rows[p, 0], rows[p, min(1, columns - 1)]
-    if columns % 2:
-        for q in range(len(joint)):
-            joint[q] = table[a, q]
+def _product(rows: Rows, p: int, table: Floats, joint: Floats, n: int) -> float:
+    """Fill row n of `joint` with a pattern's likelihood, scaled against underflow. Returns the scale's log.
+
+    Up to three rows at a time save most of the stores.
+    """
+    (_, columns), points, scale = rows.shape, table.shape[1], 0.0
+    first = (columns - 1) % 3 + 1
+    a, b, c = rows[p, 0], rows[p, min(1, columns - 1)], rows[p, min(2, columns - 1)]
+    if first == 1:
+        for q in range(points):
+            joint[n, q] = table[a, q]
+    elif first == 2:
+        for q in range(points):
+            joint[n, q] = table[a, q] * table[b, q]
     else:
-        for q in range(len(joint)):
-            joint[q] = table[a, q] * table[b, q]
-    for j in range(2 - columns % 2, columns, 2):
-        if j % 16 > 13:
-            total = _TINY
-            for q in range(len(joint)):
-                total += joint[q]
-            scale, factor = scale + (np.log(total) if total > 1e10 * _TINY else -np.inf), 1 / total
-            for q in range(len(joint)):
-                joint[q] = max(joint[q] * factor, _LEAST) if joint[q] > 0 else 0.0
-        a, b = rows[p, j], rows[p, j + 1]
-        for q in range(len(joint)):
-            joint[q] *= table[a, q] * table[b, q]
+        for q in range(points):
+            joint[n, q] = table[a, q] * table[b, q] * table[c, q]
+    for j in range(first, columns, 3):
+        if (j - first) % 15 == 12:
+            total = 0.0
+            for q in range(points):
+                total += joint[n, q]
+            scale, factor = scale + _log(total), 1 / (total + _TINY)
+            for q in range(points):
+                joint[n, q] = max(joint[n, q] * factor, _LEAST) if joint[n, q] > 0 else 0.0
+        a, b, c = rows[p, j], rows[p, j + 1], rows[p, j + 2]
+        for q in range(points):
+            joint[n, q] *= table[a, q] * table[b, q] * table[c, q]
     return scale
+
+
+@kernel
+def _log(total: float) -> float:
+    """−∞ at parameters so wild that even a scaled likelihood underflows."""
+    return float(np.log(total)) if total > 1e10 * _TINY else -np.inf
 
 
 @kernel
 def likelihoods(rows: Rows, table: Floats, outer: int) -> tuple[Floats, Floats, Floats]:
     """Each pattern's scaled likelihood at the `outer` nodes, summed over the inner ones; its sum; and the log
-    of its sum without the scale. That is −∞ at parameters so wild that it underflows even so.
+    of its sum without the scale.
     """
     inner = table.shape[1] // outer
-    found, joint = np.empty((len(rows), outer)), np.empty(table.shape[1])
-    totals, logs = np.empty(len(rows)), np.empty(len(rows))
+    found, joint = np.empty((len(rows), outer)), np.empty((1, table.shape[1]))
+    totals, logs, by_inner = np.empty(len(rows)), np.empty(len(rows)), joint.reshape(inner, outer)
     for p in range(len(rows)):
-        own = found[p]
-        scale = _product(rows, p, table, joint if inner > 1 else own)
-        if inner > 1:
-            own[:] = 0.0
+        if inner == 1:
+            logs[p] = _product(rows, p, table, found, p)
+        else:
+            logs[p] = _product(rows, p, table, joint, 0)
+            found[p] = 0.0
             for s in range(inner):
-                part = joint[s * outer :]
                 for q in range(outer):
-                    own[q] += part[q]
+                    found[p, q] += by_inner[s, q]
         total = _TINY
         for q in range(outer):
-            total += own[q]
-        totals[p], logs[p] = total, scale + np.log(total) if total > 1e10 * _TINY else -np.inf
+            total += found[p, q]
+        totals[p] = total
+    for p in range(len(rows)):
+        logs[p] += _log(totals[p])
     return found, totals, logs
 
 
@@ -139,22 +155,22 @@ def add_people(rows: Rows, posterior: Floats, weights: Floats, counts: Floats) -
 @kernel
 def add_people_within(rows: Rows, table: Floats, ratios: Floats, counts: Floats) -> None:
     """The same, where the people are the likelihood times (patterns, outer nodes) `ratios`."""
-    outer, joint = ratios.shape[1], np.empty(table.shape[1])
+    joint = np.empty((1, table.shape[1]))
+    by_inner = joint.reshape(-1, ratios.shape[1])
     for p in range(len(rows)):
-        _product(rows, p, table, joint)
-        for s in range(len(joint) // outer):
-            part = joint[s * outer :]
-            for q in range(outer):
-                part[q] *= ratios[p, q]
+        _product(rows, p, table, joint, 0)
+        for s in range(len(by_inner)):
+            for q in range(ratios.shape[1]):
+                by_inner[s, q] *= ratios[p, q]
         for j in range(rows.shape[1]):
             row = rows[p, j]
-            for q in range(len(joint)):
-                counts[row, q] += joint[q]
+            for q in range(table.shape[1]):
+                counts[row, q] += joint[0, q]
 
 
 @kernel
 def mean_scores(rows: Rows, posterior: Floats, scores: Floats) -> Floats:
-    """(items · parameters, patterns, n) sums over m of a (patterns, m, n) `posterior` times a pattern's scores.
+    """(items · parameters, patterns, n) sums over m of a (patterns, m, n) `posterior` times the scores.
 
     `scores` is (rows, parameters, m, n).
     """

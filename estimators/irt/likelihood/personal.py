@@ -19,8 +19,8 @@ from .complete import narrowest_logistic
 from .complete_kernels import rough_information
 from .general import Likelihood
 
-_NEGLIGIBLE, _NEGLIGIBLE_IN_INFORMATION = 1e-10, 1e-8  # of a posterior's height at its mode
-_LARGEST_LOGIT = 300.0
+_NEGLIGIBLE = 1e-11  # of a posterior's height at its mode
+_LARGEST_LOGIT = 128.0
 _LANES = 16  # loops over a multiple of so many items are vectorised whole
 _NONE = np.empty((0, 0, 0))
 
@@ -50,6 +50,21 @@ class PersonalLogistic(Likelihood):
         standard = self._standard(parameters)
         steepest = (standard[:, : len(self.answers)] ** 2).sum(axis=1).argmax()
         return narrowest_logistic(np.append(standard[steepest, :-2], (0, 1)), grid)
+
+
+@kernel
+def _exp(x: float) -> float:
+    """exp(x/1024) by Taylor's series, squared ten times: unlike `np.exp`, it is vectorised."""
+    y = x / 1024
+    less_one = y * (
+        1
+        + y
+        * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040 + y / 40320))))))
+    )
+    power = 1 + less_one
+    for _ in range(10):
+        power *= power
+    return power
 
 
 @kernel
@@ -94,19 +109,27 @@ def _derivatives(
     curves, heights = np.zeros((len(nodes), padded)), np.empty(len(nodes))
     expected, moments = np.empty(padded), np.empty(padded)
     for i in range(people):
-        score, level, product = 0.0, 0.0, 1.0
+        score = level = wild = 0.0
         for j in range(items):
-            slope, logit = standard[i, j], standard[i, j] * nodes[middle] + standard[i, items + j]
-            if not abs(slope) * nodes[-1] + abs(logit) < _LARGEST_LOGIT:
-                return np.nan, gradient
-            score, level = score + slope * (answers[i, j] > 0), level + logit * (answers[i, j] > 0)
-            up[j], growth[j] = np.exp(logit) * (answers[i, j] >= 0), np.exp(slope * spacing)
+            up[j], growth[j] = (
+                standard[i, j] * nodes[middle] + standard[i, items + j],
+                standard[i, j] * spacing,
+            )
+        for j in range(items):
+            score, level = score + growth[j] * (answers[i, j] > 0), level + up[j] * (answers[i, j] > 0)
+            wild += not abs(up[j]) + abs(growth[j]) * middle < _LARGEST_LOGIT
+        if wild:
+            return np.nan, gradient
+        for j in range(items):
+            up[j], growth[j] = _exp(up[j]) * (answers[i, j] >= 0), _exp(growth[j])
+        product = 1.0
+        for j in range(items):
             product *= 1 + up[j]
             if product > 1e100:
                 level, product = level - np.log(product), 1.0
         for j in range(padded):
             down[j], shrink[j], curves[middle, j] = up[j], 1 / growth[j], up[j] / (1 + up[j])
-        heights[middle], rise = prior[middle], np.exp(score * spacing)
+        heights[middle], rise = prior[middle], np.exp(score)
         high = _walk(up, growth, rise, prior, 1, curves, heights) + 1
         low = _walk(down, shrink, 1 / rise, prior, -1, curves, heights)
         total = mean = 0.0
@@ -146,12 +169,12 @@ def _louis(
     information: Floats,
 ) -> None:
     """One person's complete-data information, less the posterior covariance of their scores (Louis, 1982)."""
-    items, near = len(answers), np.flatnonzero(people > _NEGLIGIBLE_IN_INFORMATION * people.max())
-    centred, complete, mean = np.zeros((len(near), len(gradient))), np.zeros((3, items)), gradient[items:]
-    for n, q in enumerate(near):
-        root, node, by_intercept = np.sqrt(people[q]), nodes[q], centred[n, items:]
+    items = len(answers)
+    centred, complete, mean = np.zeros((len(nodes), len(gradient))), np.zeros((3, items)), gradient[items:]
+    for q in range(len(nodes)):
+        root, node, by_intercept = np.sqrt(people[q]), nodes[q], centred[q, items:]
         for j in range(items):
-            centred[n, j] = root * (((answers[j] > 0) - curves[q, j]) * node - gradient[j])
+            centred[q, j] = root * (((answers[j] > 0) - curves[q, j]) * node - gradient[j])
         for j in range(items):
             by_intercept[j] = root * ((answers[j] > 0) - curves[q, j] - mean[j])
         for power in range(3):

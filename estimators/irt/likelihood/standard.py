@@ -75,18 +75,20 @@ def chain(gradient: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsign
 def _chain_rows(matrix: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsigned) -> None:
     """`chain` for one cell's matrix, whose rows are the parameters."""
     for k in range(len(slopes)):
-        slope, variance = matrix[slopes[k, 0]], matrix[slopes[k, 1]]
-        sd = np.sqrt(parameters[slopes[k, 1]])
-        factor = parameters[slopes[k, 0]] / (2 * sd)
-        for m in range(len(slope)):
-            variance[m] += slope[m] * factor
-            slope[m] *= sd
+        slope, variance = slopes[k, 0], slopes[k, 1]
+        sd = np.sqrt(parameters[variance])
+        factor = parameters[slope] / (2 * sd)
+        for m in range(len(matrix)):
+            matrix[variance, m] += matrix[slope, m] * factor
+        for m in range(len(matrix)):
+            matrix[slope, m] *= sd
     for k in range(len(shifts)):
-        slope, mean, intercept = matrix[shifts[k, 0]], matrix[shifts[k, 1]], matrix[shifts[k, 2]]
-        by_mean, by_slope = parameters[shifts[k, 1]], parameters[shifts[k, 0]]
-        for m in range(len(slope)):
-            slope[m] += intercept[m] * by_mean
-            mean[m] += intercept[m] * by_slope
+        slope, mean, intercept = shifts[k, 0], shifts[k, 1], shifts[k, 2]
+        by_mean, by_slope = parameters[mean], parameters[slope]
+        for m in range(len(matrix)):
+            own = matrix[intercept, m]
+            matrix[slope, m] += own * by_mean
+            matrix[mean, m] += own * by_slope
 
 
 @kernel
