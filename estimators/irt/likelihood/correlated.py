@@ -157,7 +157,7 @@ class Correlated(Posterior):
         information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
 
     def _summed_over(self, t: int, s: int, values: Floats) -> Floats:
-        """(k, people, nodes of s) sums of (k, people, nodes of t) values against the prior and other traits."""
+        """(k, people, nodes of s) sums of (k, people, nodes of t) values against the other factors."""
         size, padding = self.grid.size, (0, values.shape[2] - self.grid.size)
         weights = np.moveaxis(self._prior.weights, (t, s), (0, 1))
         if not (others := [factor[:, :size] for k, factor in enumerate(self._factors) if k not in (s, t)]):
