@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from reference.recorded import dataset, values
 
 from simstudy.dif import ResponseData
-from simstudy.estimators.lord import Lord
+from simstudy.estimators.lord import Lord, chi_square
 from simstudy.estimators.raju import Raju
 
 from .model_based.difr_calibrations import (
@@ -37,6 +37,18 @@ def test_lord_equals_difr(name, match, own_fit, monkeypatch):
         same_purification(found, "Lord", recorded)
 
 
+def test_the_joint_statistic_equals_difrs_gen_lord_chi2():
+    a, b, se_a, se_b, cov = np.array(
+        [
+            [[1.2, 0.3, 0.1, 0.08, 0.002], [0.8, -1, 0.09, 0.2, 0.01]],
+            [[1.5, 0.1, 0.14, 0.09, -0.003], [0.7, -0.6, 0.1, 0.25, 0.012]],
+            [[1.1, 0.5, 0.12, 0.11, 0.001], [1, -1.1, 0.11, 0.15, 0.008]],
+        ]
+    ).transpose(2, 0, 1)
+    covariances = np.array([[se_a**2, cov], [cov, se_b**2]]).transpose(2, 3, 0, 1)
+    assert_allclose(chi_square(np.stack([a, b], axis=2), covariances), [11.86279362, 12.99844511])
+
+
 def test_guessing_by_group_finds_what_differs_in_guessing_alone():
     bank = {"slope": 2, "intercept": [-2, 1] * 4 + [-2] * 2, "guessing": 0.15}
     dif = {"items": 1, "guessing": 0.2}
@@ -47,15 +59,15 @@ def test_guessing_by_group_finds_what_differs_in_guessing_alone():
     found, calibrations = results(method, data).loc["Lord"], method.calibrate(data)
     assert list(found.df) == [3, 3]
     assert found.p_value["item9"] < 1e-6 < 1e-3 < found.p_value["item10"]
-    assert_allclose(calibrations.focal.values[8:, 2], truth.focal.guessing[8:], atol=0.04)
+    assert_allclose(calibrations.estimates[1].values[8:, 2], truth.focal.guessing[8:], atol=0.04)
     assert np.isnan(truth.value(Raju(model="3PL")(data, None)[0])).tolist() == [True, False]
 
 
 def test_pooled_guessing_is_that_of_everybody_as_one_group_and_is_held():
     data, method = dataset("binary_3pl"), Lord(model="3PL")
     twice = ResponseData(np.vstack([data.responses] * 2), np.repeat([0, 1], len(data.group)))
-    everybody, found = replace(method, guessing="by_group").calibrate(twice).focal, method.calibrate(data)
-    for group in (found.reference, found.focal):
+    everybody = replace(method, guessing="by_group").calibrate(twice).estimates[1]
+    for group in method.calibrate(data).estimates:
         assert_allclose(group.values[:, 2], everybody.values[:, 2], atol=1e-8)
         assert not group.covariance[:, 2].any()
     assert set(results(method, data).df) == {2}

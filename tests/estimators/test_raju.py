@@ -11,8 +11,9 @@ from scipy.integrate import quad
 from scipy.special import expit
 from scipy.stats import norm
 
-from simstudy.estimators.raju import Raju, signed_area, unsigned_area
+from simstudy.estimators.raju import Raju, integrated_area, signed_area, unsigned_area
 
+from .irt.item_tables import FOCAL, REFERENCE, expected_score, table_of
 from .model_based.difr_calibrations import (
     agree,
     analysed,
@@ -62,6 +63,30 @@ def test_areas_are_the_integrals_and_their_gradients_numerical_ones(slope, diffi
     for step in 1e-6 * np.eye(4).reshape(4, 2, 1, 2):
         above, below = (area(*(point + s).transpose(2, 0, 1))[0] for s in (step, -step))
         assert (above - below) / 2e-6 == pytest.approx((gradient * step).sum() / 1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("item", [0, 2, 3, 4], ids=["2PL", "graded", "partial_credit", "nominal"])
+@pytest.mark.parametrize(("measure", "of"), [("signed", float), ("unsigned", abs)])
+def test_any_items_area_is_the_integral_and_its_gradient_a_numerical_one(item, measure, of):
+    pair = REFERENCE[item], FOCAL[item]
+    tables = [table_of(own) for own in pair]
+    value, gradient = integrated_area(measure, *tables)
+    gap = quad(
+        lambda t: of(np.subtract(*(expected_score(own, np.array([t])) for own in pair))[0]),
+        -40,
+        40,
+        limit=200,
+    )
+    assert value == pytest.approx(gap[0], abs=1e-4)
+    if measure == "signed" and pair[0][0] != "nominal":
+        assert value == pytest.approx(
+            np.subtract(*(np.divide(own[2], own[1]).sum() for own in pair)), abs=1e-4
+        )
+    for group, column in np.ndindex(gradient[:, :-1].shape):
+        moved, change = list(tables), 1e-5 * np.eye(gradient.shape[1])[column]
+        moved[group] = replace(tables[group], values=tables[group].values + change)
+        numerical = (integrated_area(measure, *moved)[0] - value) / 1e-5
+        assert numerical == pytest.approx(gradient[group, column], abs=5e-3)
 
 
 @pytest.mark.parametrize(

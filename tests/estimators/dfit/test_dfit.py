@@ -10,7 +10,7 @@ from scipy.stats import chi2, norm
 from simstudy.dif import ItemParameters
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.dfit.indices import Differences, indices
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 
 
 def eap(responses, items, mean, variance):

@@ -1,6 +1,7 @@
 """DFIT after separate calibrations, its further tests, and item parameter replication."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,9 +16,11 @@ from simstudy.dif import ItemParameters, ResponseData
 from simstudy.estimators.corrections import Corrections
 from simstudy.estimators.dfit import DFIT, replication
 from simstudy.estimators.dfit.indices import Differences
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.linking import link
 from simstudy.study.loading import load_study
+
+from ..irt.item_tables import binary_table
 
 EVERY_TEST = ["replication", "rule", "chi_square", "t", "cutoff", "deletion"]
 DATA = simulate(
@@ -26,6 +29,14 @@ DATA = simulate(
     anchors=6,
     focal_distribution={"mean": -0.5},
     dif={"items": 3, "intercept": [-1.2, -0.8, -0.6]},
+)[0]
+MIXED = simulate(
+    sample_size=1500,
+    test_length=7,
+    model="3PL+graded",
+    item_categories=[2, 4, 3],
+    item_models={"item3": "nominal", "item5": "partial_credit", "item7": "2PL"},
+    focal_distribution={"mean": -0.5, "variance": 1.4},
 )[0]
 
 
@@ -49,8 +60,8 @@ def literal_differences(method):
     """(items, focal people), on the focal group's own scale, as in the paper."""
     calibrations, nodes = method.calibrate(DATA), np.linspace(-6, 6, 61)
     extras = method(DATA, np.random.default_rng(0))[0].extras
-    reference = calibrations.reference.items().rescaled(extras["link_shift"], extras["link_scale"])
-    focal, answers = calibrations.focal.items(), DATA.responses[DATA.group == 1]
+    reference = calibrations.estimates[0].table.logits.rescaled(extras["link_shift"], extras["link_scale"])
+    focal, answers = calibrations.estimates[1].table.logits, DATA.responses[DATA.group == 1]
     logit = np.outer(focal.slope, nodes) + focal.intercept[:, None]
     theta = softmax(answers @ log_expit(logit) + (1 - answers) @ log_expit(-logit) - nodes**2 / 2, 1) @ nodes
     return reference.probability(theta) - focal.probability(theta)
@@ -123,7 +134,9 @@ def test_replicated_cutoffs_equal_those_of_a_literal_version():
     one, other = (rng.multivariate_normal(centre, size * blocks[0], 8000).T for size in (1, 2))
     gaps = ItemParameters.of(*one).probability(scores) - ItemParameters.of(*other).probability(scores)
     covariance = replication.independent(blocks, 2 * blocks)
-    null = replication.replicated(ItemParameters.of(*centre[:, None]), covariance, scores, 8000, rng)
+    null = replication.replicated(
+        binary_table(ItemParameters.of(*centre[:, None])), covariance, scores, 8000, rng
+    )
     # Three standard errors of the ratio of two such quantiles.
     assert replication.cutoffs(null, 0.05)[0] == pytest.approx(
         np.quantile((gaps**2).mean(axis=1), 0.95), 0.08
@@ -141,10 +154,10 @@ def test_an_index_is_above_its_cutoff_exactly_when_it_is_significant(draws, alph
 def test_the_covariances_are_those_of_slope_intercept_and_guessing():
     method = DFIT(linking="haebara", model="3PL")
     calibrations = method.calibrate(DATA)
-    fit, guessing = calibrations.fits[1], calibrations.focal.values[8, 2]
+    fit, guessing = calibrations.fits[1][0], calibrations.estimates[1].values[8, 2]
     factors, cells = np.array([1, 1, guessing * (1 - guessing)]), fit.index([8]).ravel()
     expected = fit.covariance()[np.ix_(cells, cells)] * np.outer(factors, factors)
-    assert_allclose(calibrations.focal.covariance_with_intercepts()[8], expected)
+    assert_allclose(calibrations.estimates[1].covariance_with_intercepts()[8], expected)
 
     fit = fit_together(DATA, DATA.anchors)
     joint, cells = replication.joint_covariance(fit, "observed")[8], fit.index([8]).ravel()
@@ -152,30 +165,38 @@ def test_the_covariances_are_those_of_slope_intercept_and_guessing():
     assert not joint[2::3].any()
 
 
-@pytest.mark.parametrize("model", ["Rasch", "2PL", "3PL"])
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        *((DATA, {"model": model}) for model in ("Rasch", "2PL", "3PL")),
+        (MIXED, {"model": "generating"}),
+        (DATA, {"fixed": {"item2": {"intercept": 0.2}}}),
+        (DATA, {"fixed": {"item2": {"slope": 1, "intercept": 0.2}}}),
+    ],
+    ids=["Rasch", "2PL", "3PL", "mixed", "known origin", "known item"],
+)
 @pytest.mark.parametrize("linking", ["mean_sigma", "mean_mean", "stocking_lord", "haebara"])
-def test_the_linked_covariance_is_that_of_draws_that_are_linked_anew(linking, model):
+def test_the_linked_covariance_is_that_of_draws_that_are_linked_anew(linking, data, options):
     """Both groups get the focal group's curves and a small multiple of each column of their errors' root."""
-    method, small = DFIT(linking=linking, model=model), 0.01
-    linked = method._linked(DATA, linking, (0, 1, 2, 6))
-    focal, names = linked.estimates[1].items(), method.form.parameters
-    rows, columns = [("slope", "intercept", "guessing").index(name) for name in names], []
+    method, small = DFIT(linking=linking, **options), 0.01
+    linked = method._linked(data, linking, (0, 1, 2, 6))
+    [own], focal, columns = linked.links, linked.estimates[1].table, []
 
     def outcome(group, error):
-        fit = linked.calibrations.fits[group]
-        tables = [focal.table(), focal.rescaled(linked.line.shift, linked.line.scale).table()]
-        change = error[fit.model.layout.index[0]]
-        change[2:] *= fit.parameters(0).guessing * (1 - fit.parameters(0).guessing)
-        tables[group][rows] += change
-        one, other = map(ItemParameters.from_table, tables)
-        line = link(linking, one.select(linked.anchors), other.select(linked.anchors), method.form).inverse()
-        return np.vstack([one.table()[:3], other.rescaled(line.shift, line.scale).table()[:3]])
+        [fit], tables = linked.calibrations.fits[group], [focal, linked.calibrations.estimates[1].table]
+        index, guessing = fit.model.layout.index[0].T, fit.parameters(0).guessing
+        change = np.zeros(focal.values.shape)
+        change[:, : index.shape[1]] = error[index] * (index >= 0)
+        change[:, -1] *= guessing * (1 - guessing)
+        tables[group] = replace(tables[group], values=tables[group].values + change)
+        line = link(linking, *(table.select(own.anchors) for table in tables), own.unknown)
+        return np.hstack([tables[0].values, tables[1].moved(*line).values])
 
-    for group, fit in enumerate(linked.calibrations.fits):
+    for group, [fit] in enumerate(linked.calibrations.fits):
         for error in small * np.linalg.cholesky(fit.covariance()).T:
             columns.append((outcome(group, error) - outcome(group, -error)) / (2 * small))
-    literal = np.einsum("ckj,cmj->jkm", columns, columns)
-    assert_allclose(replication.linked_covariance(linked, "observed"), literal, rtol=0.02, atol=3e-4)
+    literal = np.einsum("cjk,cjm->jkm", columns, columns)
+    assert_allclose(replication.linked_covariance(linked, own, "observed"), literal, rtol=0.02, atol=3e-4)
 
 
 @pytest.mark.parametrize(("linking", "anchors"), [("concurrent", 5), ("stocking_lord", 2), ("haebara", 0)])
@@ -234,7 +255,7 @@ def test_hard_data_give_a_result_or_a_reason(model, linking, trouble):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"slope_prior": "bilog"}, "needs separate calibrations"),
+        ({"difficulty_prior": "bilog"}, "needs separate calibrations"),
         ({"linking": "haebara", "scoring": "crossed"}, "only with `scoring: single`"),
         ({"tests": "deletion", "fitted_items": "subset"}, "one model of all items"),
         ({"tests": "replication", "draws": 50, "alpha": 0.01}, "no p-value can be below 0.01"),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from dif.shortcuts import results, simulate
 from numpy.testing import assert_allclose
+from pydantic import TypeAdapter
 from reference.recorded import dataset, table, values
 from scipy.special import expit, softmax
 from scipy.stats import norm
@@ -17,9 +18,12 @@ from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.dfit import fitted as dfit_fitted
 from simstudy.estimators.dfit.indices import Differences, indices
 from simstudy.estimators.dfit.replication import binned
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
+
+from ..irt.item_tables import categories, expected_score, rescaled
 
 MIXED = {"test_length": 9, "anchors": 5, "item_categories": [2, 5, 3], "missing": 0.1}
+BIFACTOR = {"structure": "bifactor", "items": 2}
 REPLICATION = {"tests": frozenset({"replication"}), "draws": 199}
 
 
@@ -89,6 +93,53 @@ def test_a_mixed_test_with_blanks_has_the_literal_indices(model):
     assert found["DTF", "test"] == pytest.approx(cdif.sum(), abs=1e-6)
 
 
+def items_in(fit, group):
+    """As `categories` takes them."""
+    shape, values = fit.model.shape, fit.model.layout.values(fit.estimates)[group]
+    kinds = [np.array(shape.rows)[:, None] == kind for kind in ("slope", "intercept", "guessing")]
+    own = ([values[(kind & shape.has)[:, j], j] for kind in kinds] for j in range(len(shape.models)))
+    return [(model, a, d, *expit(c)) for model, (a, d, c) in zip(shape.models, own, strict=True)]
+
+
+@pytest.mark.parametrize("linking", ["concurrent", "haebara"])
+@pytest.mark.parametrize("fixed", [None, {"guessing": 0.2}])
+def test_every_item_model_at_once_has_the_literal_indices(linking, fixed):
+    models = {"item3": "nominal", "item5": "partial_credit", "item9": "nominal"}
+    design = MIXED | {"model": "3PL+graded", "item_models": models, "dif": {"items": 4, "intercept": -0.8}}
+    data = simulate(**design, sample_size=1500, focal_distribution={"mean": -0.5})[0]
+    method = DFIT(model="generating", fixed=fixed, linking=linking, **REPLICATION)
+    if linking == "concurrent":
+        fit = fit_together(data, data.anchors, form=method.form_for(data))
+        reference, focal, (mean, variance) = items_in(fit, 0), items_in(fit, 1), fit.estimates[-2:]
+    else:
+        reference, focal = (items_in(fit, 0) for [fit] in method.calibrate(data).fits)
+        scale, shift = method(data, np.random.default_rng(0))[0].extras.values()
+        reference, mean, variance = [rescaled(item, scale, shift) for item in reference], 0, 1
+    grid = np.linspace(-7, 7, 281)
+    posterior = np.tile(norm.pdf(grid, mean, variance**0.5), (1500, 1))
+    for item, answers in zip(focal, data.of_group(1), strict=True):
+        posterior[answers >= 0] *= categories(item, grid)[answers[answers >= 0]]
+    theta = posterior @ grid / posterior.sum(axis=1)
+    d = np.array(
+        [expected_score(r, theta) - expected_score(f, theta) for r, f in zip(reference, focal, strict=True)]
+    )
+    found = results(method, data)
+    assert_allclose(found.estimate["NCDIF_IPR"], (d**2).mean(axis=1)[5:], atol=1e-6)
+    assert_allclose(found.estimate["CDIF"], (d * d.sum(axis=0)).mean(axis=1)[5:], atol=1e-6)
+    assert (found.p_value["NCDIF_IPR"] < 0.05).all()
+
+
+def test_ordered_items_on_several_traits_give_the_mean_square_at_each_persons_scores():
+    design = {"test_length": 8, "anchors": 6, "dif": {"items": 1, "intercept": -0.8}, "traits": {"items": 2}}
+    data = simulate(**design, model="graded", categories=3)[0]
+    fit = fit_together(data, data.anchors, form=DFIT().form_for(data))
+    theta = fit.scores(1)[0][:, data.structure.loads[6].argmax()]
+    d = np.subtract(*(expected_score(items_in(fit, group)[6], theta) for group in (0, 1)))
+    found = results(DFIT(**REPLICATION), data).loc["NCDIF_IPR", "item7"]
+    assert found.estimate == pytest.approx(np.mean(d**2))
+    assert found.p_value < 0.05
+
+
 def test_the_cutoff_grows_with_the_square_of_the_range():
     data = dataset("ordinal")
     ncdif = results(DFIT(), data).estimate["NCDIF", "item6"]
@@ -138,20 +189,20 @@ def test_binned_scores_on_two_traits_keep_their_means_and_product():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"linking": "haebara"}, "takes binary items, but item1 is ordered"),
-        ({"linking": "haebara", "model": "graded"}, "needs `linking: concurrent`"),
+        ({"linking": "haebara", "traits": BIFACTOR}, "bifactor model cannot be linked"),
         ({"sampling": "bootstrap"}, "needs `tests: replication`"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
-        DFIT(**options).check(dataset("ordinal"))
+        TypeAdapter(DFIT).validate_python(options).check(dataset("ordinal"))
 
 
 @pytest.mark.slow
-def test_replication_holds_its_level_in_a_mixed_test():
+@pytest.mark.parametrize("linking", ["concurrent", "stocking_lord"])
+def test_replication_holds_its_level_in_a_mixed_test(linking):
     design = MIXED | {"model": "graded", "sample_size": 1000, "focal_distribution": {"mean": -0.5}}
-    generate, method = TwoGroupTest(**design), DFIT(**REPLICATION)
+    generate, method = TwoGroupTest(**design), DFIT(linking=linking, **REPLICATION)
     streams = map(np.random.default_rng, range(150))
     rejected = [method(generate(rng)[0], rng)[0].p_value < 0.05 for rng in streams]
     assert 0.025 < np.mean(rejected) < 0.075

@@ -6,8 +6,9 @@ from dif.shortcuts import results
 from reference.recorded import ANCHORS, dataset, values
 
 from simstudy.estimators.corrections import Corrections
-from simstudy.estimators.irt.separate import Estimates
-from simstudy.estimators.model_based.linked import Calibrations, LinkedMethod
+from simstudy.estimators.irt.estimates import Calibrations, Estimates
+from simstudy.estimators.irt.form import Form
+from simstudy.estimators.model_based.linked import LinkedMethod
 
 RECORDED = ["a", "b", "se_a", "se_b", "cov_ab"]
 each_dataset = pytest.mark.parametrize("name", ["binary_2pl", "binary_3pl"])
@@ -24,13 +25,14 @@ def difrs_estimates(name, group):
     a, b, se_a, se_b, cov = difrs_parameters(name, group)
     covariance = np.zeros((len(a), 3, 3))
     covariance[:, :2, :2] = np.transpose([[se_a**2, cov], [cov, se_b**2]])
-    return Estimates(np.c_[a, b, 0 * a], covariance)
+    shape, gains = Form().shape(dataset(name)), np.tile([0.0, 1.0], (len(a), 1))
+    return Estimates(shape, np.arange(len(a)), np.c_[a, b, 0 * a], covariance, gains)
 
 
 def analysed(method, name, match, own_fit, monkeypatch):
     """The results, and the link's two constants."""
     if not own_fit:
-        given = Calibrations(difrs_estimates(name, "reference"), difrs_estimates(name, "focal"), {})
+        given = Calibrations(Form(), (difrs_estimates(name, "reference"), difrs_estimates(name, "focal")), {})
         monkeypatch.setattr(LinkedMethod, "calibrate", lambda self, data: given)
     data = dataset(name).with_anchors(ANCHORS if match == "anchors" else ())
     method = Corrections(purify=match == "purify").wrap(method, "method", 0.05)

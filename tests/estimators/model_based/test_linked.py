@@ -20,7 +20,7 @@ from .difr_calibrations import difrs_parameters, each_dataset
 @each_dataset
 @pytest.mark.parametrize("group", ["reference", "focal"])
 def test_separate_calibrations_equal_difrs(name, group):
-    ours, theirs = getattr(Lord().calibrate(dataset(name)), group), difrs_parameters(name, group)
+    ours, theirs = Lord().calibrate(dataset(name)).estimates[group == "focal"], difrs_parameters(name, group)
     se = np.sqrt(ours.covariance[:, [0, 1], [0, 1]])
     assert_allclose([*ours.values.T[:2], *se.T, ours.covariance[:, 0, 1]], theirs, atol=0.01)
 
