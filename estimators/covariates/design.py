@@ -104,16 +104,16 @@ class Design:
             given[self.owner == c] = (answered & (answered.cumsum(axis=0) > 1))[1:]
         return given
 
-    @property
-    def other_baselines(self) -> list[str]:
-        """Notes on the items whose effects are not against a covariate's first level, which lacks them."""
-        notes = []
+    @cached_property
+    def without_baseline(self) -> dict[tuple[int, int], str]:
+        """The pairs of an item and a covariate whose first level was not given it, each with a note."""
+        notes = {}
         for c, used in self._by_level.items():
             covariate, answered = self.covariates[c], used.any(axis=2)
-            for j in np.flatnonzero(~answered[0] & (answered.sum(axis=0) > 1)):
-                notes.append(
-                    f"{self.item_names[j]} has no answers {covariate.where(0)}, so its effects of "
-                    f"{covariate.name} are against '{covariate.levels[answered[:, j].argmax()]}'."
+            for j in np.flatnonzero(~answered[0] & (answered.sum(axis=0) > 1)).tolist():
+                notes[j, c] = (
+                    f"{self.item_names[j]} has no answers {covariate.where(0)}. Its test compares the "
+                    f"others, and it has no estimates of the effects of {covariate.name}."
                 )
         return notes
 

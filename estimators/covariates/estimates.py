@@ -53,8 +53,9 @@ def item_effects(
     index, columns = fit.index(singles.items), fit.columns(singles.items)
     rows = [*model.shape.intercept_rows.tolist(), *range(model.shape.slope_rows.size)]
     for layer, (term, owner) in enumerate(zip(design.terms, design.owner, strict=True), 1):
+        has_baseline = [(j, owner) not in design.without_baseline for j in singles.items]
         for row in rows:
-            positions = index[layer, row]
+            positions = np.where(has_baseline, index[layer, row], ABSENT)
             names = [
                 _name(model, row, j) * (at != ABSENT)
                 for j, at in zip(columns, positions.tolist(), strict=True)

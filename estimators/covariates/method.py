@@ -160,7 +160,7 @@ class CovariateMethod(ItemMethod, Specification):
         except Failure:
             return []
         if [covariate.name for covariate in design.covariates] == [GROUP]:
-            return design.other_baselines
+            return [*design.without_baseline.values()]
         baseline = ", ".join(
             f"{c.name} is '{c.levels[0]}'" if c.levels else f"{c.name} is at its mean of {c.centre:.4g}"
             for c in design.covariates
@@ -173,7 +173,7 @@ class CovariateMethod(ItemMethod, Specification):
             sentences.append("Each effect holds the other covariates fixed.")
         if not all(covariate.levels for covariate in design.covariates):
             sentences.append("A continuous covariate's effects are per unit.")
-        return [" ".join(sentences), *design.other_baselines]
+        return [" ".join(sentences), *design.without_baseline.values()]
 
     def used(self, data: ResponseData) -> tuple[str, ...]:
         """The names of its covariates, in the data's order."""
