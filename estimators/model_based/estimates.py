@@ -117,7 +117,8 @@ def _logits(
             cells = shape.terms[column, logit, [0, 2]]
             if ABSENT not in cells and shape.free.take(cells).any():
                 slope_row, intercept_row = (cells // len(shape.models)).tolist()
-                alike.setdefault(((slope_row, intercept_row), *shape.names.take(cells)), set()).add(column)
+                slope, intercept = shape.names.take(cells)
+                alike.setdefault(((slope_row, intercept_row), slope, intercept), set()).add(column)
         for (rows, _, intercept), own in alike.items():
             yield rows, intercept.replace("intercept", "difficulty"), singles.where(c in own for c in columns)
 

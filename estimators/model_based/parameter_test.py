@@ -61,6 +61,10 @@ class ParameterTest(ModelMethod):
         signs = dict.fromkeys(sizes.SIGNED, 1)
         return replace(tags, signs=signs, effect_columns=sizes.COLUMNS, legend=sizes.LEGEND)
 
+    @property
+    def _kernel_options(self) -> tuple[tuple[str, object], ...]:
+        return (*super()._kernel_options, *[("effect_sizes", True)] * self.effect_sizes)
+
     def favoured(self, data: ResponseData) -> dict[str, tuple[str, str]]:
         """For each focal group's effect sizes, whom a positive and a negative one favour."""
         return sizes.favoured_groups(data) if self.effect_sizes else {}
@@ -72,10 +76,10 @@ class ParameterTest(ModelMethod):
         nominal = [j for j in self.select(data).singles.items if models[j] == "nominal"]
         if nominal and data.category_names and self._reports_items(data):
             first, *others = data.category_names[nominal[0]]
-            numbers = ", ".join(f"{k} is {name}" for k, name in enumerate(others, 1))
+            against = ", ".join(f"'{name}' (slope{k})" for k, name in enumerate(others, 1))
             yield (
                 "a nominal item's parameters are those of the log odds of its key, or lowest score, against "
-                f"each other answer in turn. In {data.item_names[nominal[0]]}, against {first}: {numbers}"
+                f"each other answer. In {data.item_names[nominal[0]]} they set '{first}' against {against}"
             )
 
     def _compare(self, fit: Fit, targets: Targets) -> Iterator[Finding]:

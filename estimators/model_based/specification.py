@@ -1,19 +1,24 @@
 """The options that say which item response model is fitted."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 from simstudy.contract import Number, Unsuitable
 from simstudy.dif import ResponseData
 from simstudy.dif.traits import TraitsOption, structure_for
+from simstudy.wording import joined
 
 from ..irt.form import Form, GuessingPrior, ModelName
 from ..irt.identification import refusal
 from ..irt.items import ItemModelName
 from ..irt.priors import SlopePrior
 
-ItemModelsOption = dict[str, ItemModelName] | None
-FixedOption = dict[str, Number | dict[str, Number]] | None
+_OR_NONE = BeforeValidator(lambda value: None if value == "none" else value)  # as a level of a factor
+
+ItemModelsOption = Annotated[dict[str, ItemModelName] | None, _OR_NONE]
+FixedOption = Annotated[dict[str, Number | dict[str, Number]] | None, _OR_NONE]
 GuessingPriorOption = GuessingPrior | Literal["none"] | None
 SlopePriorOption = SlopePrior | Literal["bilog", "none"]
 GroupsOption = Literal["auto", "all"]
@@ -109,6 +114,21 @@ class Specification:
     def check_model(self, data: ResponseData, anchors: tuple[int, ...] | None) -> None:
         """Raise `ValueError` unless the model can be fitted to such data. Without `anchors`, to one group."""
         structure = structure_for(self.fitted_traits, data)
+        self._check_fixed_keys(data)
         replace(self.form, structure=structure).check(data)
         if structure and (reason := refusal(structure, anchors)):
             raise Unsuitable(reason, "anchors")
+
+    def _check_fixed_keys(self, data: ResponseData) -> None:
+        """The two slips that would otherwise read as an unknown parameter, and as an unknown item."""
+        fixed = self.fixed or {}
+        for key in (
+            key for key, own in fixed.items() if key in data.item_names and not isinstance(own, dict)
+        ):
+            raise ValueError(f"fixed: say which parameter of {key} is meant, as in {{{key}: {{slope: 1}}}}")
+        unknown = [key for key, own in fixed.items() if isinstance(own, dict) and key not in data.item_names]
+        if len(unknown) == len(fixed) > 1:
+            raise ValueError(
+                f"fixed: there are no items {joined(unknown)}. The keys of a mapping are items or "
+                "parameters; in a study, a list of mappings makes a factor"
+            )

@@ -14,8 +14,9 @@ from simstudy.config.checking import Checker
 from simstudy.contract import Count, Probability
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.analysing import analysed
-from simstudy.dif.analysis.methods import Entry, Plugins, choose
+from simstudy.dif.analysis.methods import Choice, Entry, Plugins, choose
 from simstudy.dif.data import ResponseData
+from simstudy.dif.files.known import known_sizes
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
@@ -66,7 +67,8 @@ def analyze(
         unless they are given here. Its groups are the column ``group``, and any score is ``matching_score``.
     group, focal
         The column with the groups, and the focal group's label in it, or a list of several. Methods that take
-        covariates get all these groups at once; the others compare each with the reference.
+        covariates, or have ``groups: all``, get all groups at once. The others compare each with the
+        reference.
     methods
         As in a study: names, functions, or mappings such as ``{"name": "drf", "draws": 1000}``.
     anchors
@@ -179,6 +181,7 @@ def analyze(
         at_once=all(method.joins_groups for method in configured),
         could_match=any(not method.tags.model for method in configured),
         traits=traits,
+        known_items=_known_scales(choices),
         prefers_binary=not any(method.expects_ordered for method in configured),
         ordered=any("ordered" in types and "nominal" not in types for types in taken),
         nominal=any("nominal" in types for types in taken),
@@ -198,6 +201,12 @@ def analyze(
     for note in () if quiet else results.attrs["notes"]:
         print(note, file=sys.stderr)
     return results
+
+
+def _known_scales(choices: Iterable[Choice]) -> dict[str, int]:
+    """The number of categories of each ordered item whose intercepts a method fixes, used or not."""
+    fixed = (choice.options.get("fixed") for choice in choices if choice.configured({}).tags.engine)
+    return {item: size for own in fixed for item, size in known_sizes(own).items() if size > 2}
 
 
 def _output(option: str, file: str | Path | None, suffixes: list[str], *inputs: object) -> Path | None:

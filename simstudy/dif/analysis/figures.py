@@ -271,10 +271,10 @@ def effects(
     return figure
 
 
-def _flagged_beside(results: pd.DataFrame, row: "pd.Series[Any]") -> "pd.Series[str]":
+def _flagged_beside(results: pd.DataFrame, row: "pd.Series[Any]") -> set[str]:
     """The targets that this row's method flags in its comparison."""
     own = (results["method"] == row["method"]) & (results.get("comparison", "") == row["comparison"])
-    return results.loc[own & results["flagged"].fillna(False), "target"]
+    return set(results.loc[own & results["flagged"].fillna(False), "target"])
 
 
 def _direction(rows: pd.DataFrame) -> str:

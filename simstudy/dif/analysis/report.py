@@ -225,10 +225,12 @@ def _gap(found: dict[str, Any]) -> float:
 
 def _about_fitted(stored: list[dict[str, Any]], method: str) -> str:
     trait = "each trait" if any(c["traits"] or c["all_traits"] for c in stored) else "θ"
-    sentences = [
-        f"Expected scores under the model that {method} fitted; {trait} has mean 0 and SD 1 in the reference "
-        "group."
-    ]
+    scale = (
+        f"{trait} has mean 0 and SD 1 in the reference group"
+        if stored[0]["standard"]
+        else "its fixed item parameters set the scale"
+    )
+    sentences = [f"Expected scores under the model that {method} fitted; {scale}."]
     if any(c["ratings"] for c in stored):
         sentences.append("Points count from each item's lowest score.")
     sentences.append(

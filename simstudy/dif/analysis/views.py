@@ -83,6 +83,7 @@ def _curves(
             origin = outcome.method.label
             score = responses.score_name if outcome.method.tags.matching == "external" else "Matching score"
             names = structure.names if (structure := _structure(outcome)) else ()
+            is_standard = not (form := _form(outcome)) or not form.on(outcome.data).free_variance
             break
     else:
         data, tested = (
@@ -94,13 +95,14 @@ def _curves(
         curves = [
             observed_curves(data, j, outside) for j, name in enumerate(data.item_names) if name in tested
         ]
-        origin, names = "", ()
+        origin, names, is_standard = "", (), True
         score = (
             responses.score_name
             if outside
             else f"Score on the {'anchors' if data.anchors else 'other items'}"
         )
     about = {"origin": origin, "score": score, "ratings": "ordered" in responses.data.item_types}
+    about["standard"] = is_standard
     return {
         c.target: asdict(c)
         | about

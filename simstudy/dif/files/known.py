@@ -1,5 +1,6 @@
 """Items whose parameters are known. They keep all their categories, whichever of them people used."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,18 @@ from simstudy.dif.files.items import Item, Items
 from simstudy.dif.files.scoring import scored
 from simstudy.dif.files.table import Column, Table
 from simstudy.errors import InputError
+
+_LOCATION = re.compile(r"(?:intercept|difficulty)(\d{0,2})")
+
+
+def known_sizes(fixed: object) -> dict[str, int]:
+    """The number of categories of each item whose location is `fixed`, as far as that shows it."""
+    sizes = {}
+    for item, own in fixed.items() if isinstance(fixed, Mapping) else ():
+        matches = (_LOCATION.fullmatch(str(name)) for name in own) if isinstance(own, Mapping) else ()
+        if steps := [int(match[1] or 1) for match in matches if match]:
+            sizes[item] = 1 + max(steps)
+    return sizes
 
 
 def with_all_categories(

@@ -15,6 +15,7 @@ from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.listing import flags, terminal
 from simstudy.dif.analysis.people import respondents
 from simstudy.dif.analysis.report import report
+from simstudy.estimators import Wald
 
 RATINGS, BINARY = table("ordinal"), table("binary_2pl")
 ITEMS = list(RATINGS.columns[1:])
@@ -196,6 +197,9 @@ def test_bad_requests_are_refused_before_the_run(given, message):
         analyze(two_traits(), **{"methods": "drf"} | given)
 
 
-def test_ratings_on_several_traits_are_refused_with_a_way_out():
-    with pytest.raises(InputError, match="analyse each trait apart, with --items"):
-        analyze(methods="wald", anchors=None, traits={"items": {"a": "item1:item4", "b": "item5:item8"}})
+def test_ratings_on_several_traits_give_what_a_study_does():
+    data = simulate(model="graded", categories=3, test_length=6, anchors=4, traits={"items": 2})[0]
+    traits = {"items": {"a": "item1,item3,item5", "b": "item2,item4,item6"}}
+    found = analyze(data.to_frame(), methods="wald", anchors="item1:item4", traits=traits)
+    assert_allclose(of(found, "Wald")["test_statistic"], Wald()(data, None)[0].test_statistic, rtol=1e-6)
+    assert {"focal_mean[a]", "focal_correlation[a,b]"} <= set(found["statistic"])
