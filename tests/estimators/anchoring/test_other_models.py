@@ -9,7 +9,7 @@ from dif.shortcuts import results, simulate
 from reference.recorded import dataset
 from scipy.stats import chi2, hypergeom
 
-from simstudy import Finding
+from simstudy import Failure, Finding
 from simstudy.estimators.anchoring.fits import Fitter
 from simstudy.estimators.anchoring.rules import RULES
 from simstudy.estimators.anchoring.wrapper import Anchoring
@@ -93,7 +93,9 @@ CANCELLING = {"sample_size": 3000, "dif": {"items": 2, "intercept": [-0.8, 0.8]}
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("design", [NOMINAL, EVERY_MODEL], ids=["nominal", "every model"])
 def test_every_rule_takes_any_items(rule, design):
-    found = results(selecting(rule, Wald(model="generating")), simulate(**design | CANCELLING)[0])
+    """Tests against all others need DIF that cancels. The gap statistic takes just that for one cluster."""
+    design = design | CANCELLING | (DIF if rule == "clustering" else {})
+    found = results(selecting(rule, Wald(model="generating")), simulate(**design)[0])
     assert found.estimate["selection", "focal_mean"] == pytest.approx(-0.5, abs=0.15)
     assert found.p_value["Wald"][["item7", "item8"]].max(skipna=False) < 1e-3
 
@@ -106,14 +108,14 @@ def test_all_significant_takes_more_groups_and_graded_traits(design):
 
 
 def test_a_group_that_was_given_none_of_the_remaining_anchors_is_named():
-    """The third group's three items disagree, and it was not given the rest."""
-    third = {"size": 1000, "dif": {"items": 2, "position": [4, 5], "intercept": [-2, 2]}}
-    not_given = {"third": ["item1", "item2", "item3", "item7"]}
-    data = simulate(test_length=7, further_groups={"third": third}, not_given=not_given)[0]
-    responses = data.responses.copy()
-    responses[(data.group == 1) & (np.arange(len(responses)) % 2 == 0), 5] = 0
-    failures = results(selecting("all_others"), replace(data, responses=responses)).failure
-    assert failures.str.contains("too few anchors are left: in the group 'third', no usable anchor").all()
+    not_given = {"third": ["item1", "item2", "item3"]}
+    data = simulate(test_length=7, further_groups={"third": {"size": 500}}, not_given=not_given)[0]
+    first = Fitter(Wald().form).all_anchors(data)
+    assert first.without([3, 4]).anchors == [0, 1, 2, 5, 6]
+    with pytest.raises(Failure, match="too few anchors are left: in the group 'third', no usable anchor"):
+        first.without([3, 4, 5, 6])
+    failures = results(Wald(anchors=3), data).failure
+    assert (failures == "in the group 'third', no usable anchor links the groups").all()
 
 
 @pytest.mark.parametrize("design", [MIXED, TRAITS])

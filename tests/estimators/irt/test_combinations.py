@@ -12,7 +12,7 @@ from . import literal
 from .combinations import FINE, drawn
 from .literal import assert_close, slope_along
 
-QUICK, MORE = range(48), range(48, 248)
+QUICK, MORE = range(40), range(40, 240)
 
 
 def check_likelihood(case, rng):

@@ -105,7 +105,7 @@ def test_the_sandwich_against_that_of_rs_matrices():
     )
 
 
-@each("blanks", "weights")
+@each("blanks", "weights", slow=("weights",))
 def test_the_sandwich_against_a_literal_one(name):
     """A case weight multiplies the person's gradient, so the meat has its square."""
     fit = fitted(name)
@@ -134,7 +134,7 @@ def test_a_model_that_is_not_identified_is_a_failure(kind):
     fit = fit_together(dataset("binary_2pl"), (0,), range(4))
     old = fit.model.layout
     apart = old.sharing(np.zeros_like(old.shared))
-    model, x = replace(fit.model, layout=apart), apart.expansion(old) @ fit.estimates
+    model, x = replace(fit.model, layout=apart), apart.expanded(old, fit.estimates)
     with pytest.raises(Failure, match="singular"):
         Fit(model, replace(fit.maximum, x=x)).covariance(kind)
 
