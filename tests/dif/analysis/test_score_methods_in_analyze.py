@@ -53,7 +53,9 @@ def plain_function(data, rng):
     return Finding("score", estimate=data.matching_score @ data.responses[:, 0])
 
 
-@pytest.mark.parametrize("methods", ["lord", ["cumulative", "logistic"], ["cumulative", plain_function]])
+@pytest.mark.parametrize(
+    "methods", ["delta_plot", ["cumulative", "logistic"], ["cumulative", plain_function]]
+)
 def test_a_method_for_binary_items_names_those_for_ordered_ones(methods):
     with pytest.raises(InputError, match=METHODS):
         analyze(ORDINAL, methods)
