@@ -130,7 +130,8 @@ class Lord(LinkedMethod):
         covariances = np.array([own.covariance for own in estimates])
         given, compared = np.array([own.exist for own in estimates]).T, estimates[0].is_free.copy()
         compared[:, -1] &= not self.pools_guessing
-        fixed, skipped = ~compared.any(axis=1), _opposed_by_chance(estimates) & (self.flat_items == "skip")
+        fixed = compared.sum(axis=1) == 0
+        skipped = _opposed_by_chance(estimates) if self.flat_items == "skip" else np.zeros(len(fixed), bool)
         at_zero = ((covariances.diagonal(axis1=2, axis2=3) <= 0) & compared).any(axis=(0, 2)) & ~skipped
         testable = ~(fixed | skipped | at_zero)
         alike: dict[bytes, list[int]] = {}  # items with the same groups and parameters are tested at once
@@ -149,7 +150,8 @@ class Lord(LinkedMethod):
             null="equal_parameters",
         )
         for failed, reason in ((at_zero, ZERO_GUESSING), (skipped, _NO_DIFFICULTY), (fixed, ALL_FIXED)):
-            yield from self.without_result(targets.where(failed), reason)
+            if failed.any():
+                yield from self.without_result(targets.where(failed), reason)
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from LinkedMethod.notes(self, data)

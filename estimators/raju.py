@@ -159,7 +159,7 @@ class Raju(LinkedMethod):
 
     def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterator[Finding]:
         finite = np.equal(*(_asymptotes(own.table) for own in estimates))
-        fixed = ~estimates[0].is_free[:, :-1].any(axis=1)
+        fixed = estimates[0].is_free[:, :-1].sum(axis=1) == 0
         tested = targets.where(finite & ~fixed)
         reference, focal = (own.select(np.flatnonzero(finite & ~fixed)) for own in estimates)
         span = 1 - reference.values[:, -1]

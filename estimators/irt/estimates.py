@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +111,7 @@ def _as_columns(shape: Shape, rows: Mask) -> Mask:
     return columns
 
 
+@lru_cache(maxsize=256)
 def _is_difficulty(shape: Shape) -> Mask:
     found = np.zeros(shape.has.shape, bool)
     found[shape.intercept_rows] = [not model.own_slopes for model in shape.item_models]

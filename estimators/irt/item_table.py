@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +22,16 @@ def width(shape: Shape) -> int:
     return int(shape.intercept_rows[-1]) + 2
 
 
+@lru_cache(maxsize=256)
 def table_columns(part: Shape, whole: Shape) -> Positions:
     """Where the rows of some items' shape are among the columns of the whole test's table."""
     intercepts = whole.intercept_rows[: len(part.intercept_rows)]
     return np.array([*part.slope_rows[0], *intercepts, width(whole) - 1][: len(part.rows)])
+
+
+@lru_cache(maxsize=256)
+def _nominal_items(shape: Shape) -> NDArray[np.bool_]:
+    return np.array([model.own_slopes for model in shape.item_models])
 
 
 def cells_of(fit: Fit, group: int, whole: Shape) -> tuple[Floats, Positions, Floats]:
@@ -37,9 +43,10 @@ def cells_of(fit: Fit, group: int, whole: Shape) -> tuple[Floats, Positions, Flo
     values = np.zeros((len(fit.items), width(whole)))
     index, factors = np.zeros(values.shape, np.intp), np.zeros(values.shape)
     values[:, columns], index[:, columns] = layout.values(fit.estimates)[group].T, layout.index[group].T
-    values[:, -1] = guessing = fit.parameters(group).guessing
     factors[:, columns] = index[:, columns] != ABSENT
-    factors[:, -1] *= guessing * (1 - guessing)  # it is estimated as its logit
+    if "guessing" in fit.model.shape.rows:
+        values[:, -1] = guessing = fit.parameters(group).guessing
+        factors[:, -1] *= guessing * (1 - guessing)  # it is estimated as its logit
     return values, index, factors
 
 
@@ -78,7 +85,7 @@ class ItemTable:
 
     @cached_property
     def is_nominal(self) -> NDArray[np.bool_]:
-        return np.array([model.own_slopes for model in self.shape.item_models])[self.items]
+        return _nominal_items(self.shape)[self.items]
 
     @cached_property
     def is_binary(self) -> NDArray[np.bool_]:
@@ -192,7 +199,8 @@ class ItemTable:
             lowest, gain = self.gains[row, :2]
             return scores if (lowest, gain) == (0, 1) else lowest + gain * scores
         gains = self.gains[None, [row]]
-        return expected_scores(self.shape, [self.items[row]], sets[None, :, None], gains, theta)[0, 0].T
+        scores = expected_scores(self.shape, [self.items[row]], sets[None, :, None], gains, theta)
+        return np.transpose(scores[0, 0])
 
     def moving(self, scale: float | Floats, shift: float | Floats) -> Floats:
         """(items, columns, columns) matrices that put the values on the scale θ* = scale·θ + shift.

@@ -51,7 +51,8 @@ class Calibrator:
                     found.covariance(kind)
                 return found
 
-            wanted = given[list(own)].any(axis=0) & (structure.loads[:, trait] if structure else True)
+            loads = structure.loads[:, trait] if structure else True
+            wanted = (given[list(own)].any(axis=0) & loads).tolist()
             tried = tuple(j for j in (pooled.items if pooled else items) if wanted[j])
             with saying(", ".join(filter(None, [where, on_trait(structure, trait)]))) as where:
                 found, reasons = without_unfit_items(data, tried, (), proper)
