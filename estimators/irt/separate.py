@@ -52,7 +52,7 @@ class Calibrator:
                 return found
 
             loads = structure.loads[:, trait] if structure else True
-            wanted = (given[list(own)].any(axis=0) & loads).tolist()
+            wanted = np.asarray(given[list(own)].any(axis=0) & loads)
             tried = tuple(j for j in (pooled.items if pooled else items) if wanted[j])
             with saying(", ".join(filter(None, [where, on_trait(structure, trait)]))) as where:
                 found, reasons = without_unfit_items(data, tried, (), proper)
