@@ -106,6 +106,8 @@ class SeparateMethod(IRTMethod):
 
     def check_model(self, data: ResponseData, anchors: tuple[int, ...] | None) -> None:
         structure = structure_for(self.traits, data)
+        if self.fixed and not (self.fits_together or self.form.shape(data).free.any()):
+            raise ValueError("fixed: every item parameter is fixed, so the calibrations cannot differ")
         if self.fits_together or not structure:
             super().check_model(data, anchors)
             return

@@ -147,6 +147,8 @@ def test_known_items_need_no_link_and_have_no_test():
         assert set(found.failure) == {"", "the parameters that would be compared are fixed"}
         assert method(data, None)[0].extras == {"link_scale": 1, "link_shift": 0}
         assert not method.tags.links_scales
+    with pytest.raises(ValueError, match="every item parameter is fixed"):
+        Lord(fixed={"slope": 1, "intercept": 0}).check(data)
 
 
 def test_only_free_guessing_is_pooled_in_a_mixed_test():
