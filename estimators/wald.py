@@ -1,6 +1,7 @@
 """The Wald test of equal item parameters in a model of all groups."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +15,8 @@ from simstudy.dif.items import Floats
 from .common.findings import failures
 from .irt.covariance import Information
 from .irt.fit import Fit
-from .irt.shape import Parameters
+from .irt.layout import Layout
+from .irt.shape import Parameters, Positions
 from .model_based.method import ALL_FIXED, NULLS, ZERO_GUESSING
 from .model_based.parameter_test import ParameterTest
 
@@ -145,20 +147,9 @@ class Wald(ParameterTest):
 
     def _tests(self, fit: Fit, covariance: Floats, targets: Targets, rows: list[int]) -> Iterator[Finding]:
         statistic, df = np.zeros((2, len(targets.names)))
-        # Single items with as many comparisons are tested at once; then the bundles and the test, one by one.
-        singles = [part[0] for part in targets.singles.parts]
-        index = fit.index(singles).take(rows, axis=1).transpose(2, 0, 1)  # (items, groups, parameters)
-        first, later = np.broadcast_arrays(index[:, :1], index[:, 1:])
-        differs = first != later
-        df[: len(singles)] = sizes = differs.sum(axis=(1, 2))
-        for size in set(sizes.tolist()) - {0}:
-            alike = sizes == size
-            pairs = (own[differs & alike[:, None, None]].reshape(-1, size) for own in (first, later))
-            statistic[: len(singles)][alike] = wald_of_pairs(fit.estimates, covariance, *pairs)
-        for k, part in enumerate(targets.parts[len(singles) :], len(singles)):
-            compared = fit.pairs(part, self.parameters)
-            df[k] = compared.shape[1]
-            statistic[k] = wald_of_pairs(fit.estimates, covariance, *compared[:, None])[0] if df[k] else 0
+        parts = tuple(tuple(fit.columns(part)) for part in targets.parts)
+        for tests, pairs in _comparisons(fit.model.layout, parts, tuple(rows)):
+            statistic[tests], df[tests] = wald_of_pairs(fit.estimates, covariance, *pairs), pairs.shape[2]
         yield targets.finding(
             self._statistic,
             test_statistic=statistic,
@@ -167,3 +158,14 @@ class Wald(ParameterTest):
             null=NULLS[self.parameters],
             failure=failures(df == 0, ALL_FIXED),
         )
+
+
+@lru_cache(maxsize=256)
+def _comparisons(
+    layout: Layout, parts: tuple[tuple[int, ...], ...], rows: tuple[int, ...]
+) -> list[tuple[Positions, Positions]]:
+    """Which of these sets of columns have equally many comparisons, and those as (2, sets, comparisons) pairs."""
+    pairs = [layout.pairs(part, rows) for part in parts]
+    sizes = np.array([own.shape[1] for own in pairs])
+    alike = (np.flatnonzero(sizes == size) for size in set(sizes.tolist()) - {0})
+    return [(tests, np.stack([pairs[k] for k in tests], axis=1)) for tests in alike]

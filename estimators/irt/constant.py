@@ -17,8 +17,9 @@ def given_items(data: ResponseData) -> NDArray[np.bool_]:
 
 def constant_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
     """Items without a finite estimate, and why. An anchor needs two answers in all groups together."""
-    counts, given, reasons = category_counts(data), given_items(data), {}
+    reasons = {}
     for j in _suspects(data):
+        counts, given = category_counts(data), given_items(data)
         name, used = data.item_names[j], counts[:, j] > 0
         flat, keyless = given[:, j] & (used.sum(axis=1) < 2), given[:, j] & ~used[:, 0]
         if used.any(axis=0).sum() < 2:

@@ -84,13 +84,8 @@ class Fit:
         return self.model.layout.index.take(self.columns(items), axis=2)
 
     def pairs(self, items: Sequence[int], parameters: Parameters = "all") -> Positions:
-        """(2, comparisons) positions in `estimates` that a test of these items compares.
-
-        Each is a parameter of the first group that was given the item, and the same in a later group.
-        """
-        index = self.index(items).take(self.model.layout.rows(parameters), axis=1)
-        group, row, item = np.nonzero(index[1:] != index[0])
-        return np.array([index[0, row, item], index[1 + group, row, item]])
+        """`Layout.pairs` for these kinds of parameter."""
+        return self.model.layout.pairs(self.columns(items), self.model.layout.rows(parameters))
 
     def loads(self, items: Sequence[int]) -> tuple[int, ...]:
         """The traits that these items depend on."""

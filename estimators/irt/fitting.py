@@ -85,12 +85,12 @@ def grouped_model(
     if min(sum(data.of_group(g).shape[1] for g in own) for own in groups) == 0:
         raise Failure("a group has no people")
     scales = Scales.of(data, items, () if freeable else anchors, form.with_fixed_intercepts(data))
-    shape, given = form.shape(data, scales), given_items(data).take(items, axis=1)
+    shape, given = form.shape(data, scales), given_items(data).take(scales.positions, axis=1)
     if len(groups) < len(given):
         scales = replace(scales, gains=scales.gains[[own[0] for own in groups]])
         given = np.array([given[list(own)].any(axis=0) for own in groups])
     names = tuple(data.group_names[own[0]] for own in groups)
-    shared = np.broadcast_to([j in anchors for j in items], shape.has.shape)
+    shared = np.array([[j in anchors for j in items]]).repeat(len(shape.rows), axis=0)
     layout = grouped(shape, group_moments(shape, names, form.free_variance, point), given, shared)
     check_identified(layout, names, point)
     answers = [scales.recoded(_joined([data.of_group(g) for g in own])) for own in groups]

@@ -23,7 +23,7 @@ def check_identified(layout: Layout, groups: Sequence[str], point: Point | None)
 
     It may be linked through other groups, or by items whose parameters are all fixed.
     """
-    shape, anchors = layout.shape, layout.shared.all(axis=0)
+    shape, anchors = layout.shape, layout.anchors
     if len(groups) > 1 and not point and not anchors.any():
         raise Failure(NO_ANCHOR)
     if len(shape.models) < FEWEST_ITEMS and shape.free.any():

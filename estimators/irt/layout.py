@@ -1,5 +1,6 @@
 """The parameter map: which parameters are free, shared or fixed, and where each sits in one vector."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -82,7 +83,7 @@ class Layout:
     def values(self, sets: Floats, columns: list[int] | slice = slice(None)) -> Floats:
         """(layers, rows, items, ...) item parameters, from one vector or from (size, n) of them."""
         index = self.index[:, :, columns]
-        values: Floats = sets[index]
+        values: Floats = sets[index] if len(sets) else np.empty(index.shape + sets.shape[1:])
         if (absent := index == ABSENT).any():
             values[absent] = self.known[:, :, columns][absent].reshape(-1, *(1,) * (sets.ndim - 1))
         return values
@@ -141,6 +142,23 @@ class Layout:
     def shared(self) -> Mask:
         """(rows, items): where all groups have one value, or none."""
         return np.asarray(~self.differs.any(axis=0))
+
+    def pairs(self, columns: Sequence[int], rows: Sequence[int]) -> Positions:
+        """(2, comparisons) positions that a test of these items compares.
+
+        Each is a parameter of the first group that was given the item, and the same in a later group.
+        """
+        pairs = self._pairs.take(columns, axis=3).take(rows, axis=2).reshape(2, -1)
+        return pairs.compress(pairs[0] != pairs[1], axis=1)
+
+    @cached_property
+    def _pairs(self) -> Positions:
+        return np.array(np.broadcast_arrays(self.index[:1], self.index[1:]))
+
+    @cached_property
+    def anchors(self) -> Mask:
+        """The items that have no parameter of any group's own."""
+        return np.asarray(self.shared.all(axis=0))
 
     def sharing(self, shared: Mask, moments: Moments | None = None) -> "Layout":
         """The same items and groups, with other parameters `shared`."""

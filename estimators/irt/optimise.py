@@ -171,4 +171,7 @@ def _update(metric: Floats, step: Floats, gradient: Floats, new_gradient: Floats
 
 @kernel
 def _outside(x: Floats, lower: Floats, upper: Floats) -> bool:
-    return bool(((x <= lower) | (x >= upper)).any())
+    count = 0
+    for k in range(len(x)):
+        count += x[k] <= lower[k] or x[k] >= upper[k]
+    return count > 0

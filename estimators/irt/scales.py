@@ -6,7 +6,7 @@ the groups share it, so in any other item it is merged with a neighbour, in all 
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,14 +83,25 @@ class Scales:
 
     def recoded(self, responses: NDArray[np.int8]) -> NDArray[np.int8]:
         """The model's (items, people) levels, from the codes of all the test's items."""
-        answers = responses.take(self.items, axis=0)
-        for row, own in zip(answers, self.levels, strict=True):
-            if len(own) <= own[-1][-1]:
-                table = np.full(own[-1][-1] + 2, MISSING, np.int8)
-                for k, level in enumerate(own):
-                    table[list(level)] = k
-                row[:] = table.take(row)
+        answers = responses.take(self.positions, axis=0)
+        for column, table in self._tables.items():
+            answers[column] = table.take(answers[column])
         return answers
+
+    @cached_property
+    def positions(self) -> NDArray[np.intp]:
+        return np.array(self.items, np.intp)
+
+    @cached_property
+    def _tables(self) -> dict[int, NDArray[np.int8]]:
+        """For the columns whose codes are not their levels: each code's level, and last a blank's."""
+        tables = {}
+        for column, own in enumerate(self.levels):
+            if len(own) <= own[-1][-1]:
+                tables[column] = np.full(own[-1][-1] + 2, MISSING, np.int8)
+                for k, level in enumerate(own):
+                    tables[column][list(level)] = k
+        return tables
 
 
 @lru_cache(maxsize=256)

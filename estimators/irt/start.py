@@ -47,13 +47,14 @@ def first_values(
     values = np.array([_item_values(shape, *own, signs) for own in zip(rough, people, strict=True)])
     means, sds = np.zeros((count, shape.traits)), np.ones((count, shape.traits))
     for (trait, own), g in product(enumerate(members), range(1, count)):
-        anchors = (layout.shared.all(axis=0) & layout.given[0] & layout.given[g])[own]
+        anchors = (layout.anchors & layout.given[0] & layout.given[g])[own]
         first, later = (shape.summary(values[k])[:, own] for k in (0, g))
         sign, means[g, trait], sds[g, trait] = _link(first, later, anchors, layout.moments[g])
-        rough[g, 0, own] *= sign
-        values[g, : shape.slope_rows.shape[1], own] *= sign
+        if sign < 0:
+            rough[g, 0, own] *= sign
+            values[g, : shape.slope_rows.shape[1], own] *= sign
     values = values.reshape(count, -1)
-    _move(shape, values, means, sds)
+    _move(shape, values[1:], means[1:], sds[1:])
     for g, j in zip(*np.nonzero(~layout.given[:count]), strict=True):
         values[g, j :: len(shape.models)] = values[layout.given[:, j].argmax(), j :: len(shape.models)]
     if any(isinstance(own, Free) for own in layout.moments[0][: 2 * shape.traits]):
@@ -61,7 +62,7 @@ def first_values(
         _move(shape, values, np.tile(origin, (count, 1)), np.tile(unit, (count, 1)))
         means, sds = origin + means * unit, sds * unit
     correlations = [_correlations(shape, *own) for own in zip(halves, rough, strict=True)]
-    return np.hstack([values, means, sds**2, correlations])
+    return np.concatenate([values, means, sds**2, correlations], axis=1)
 
 
 def _cut_in_two(shape: Shape, answers: Answers) -> tuple[Floats | None, Answers]:
@@ -173,9 +174,11 @@ def _item_values(shape: Shape, rough: Floats, people: Floats | None, signs: Floa
 def _move(shape: Shape, values: Floats, means: Floats, sds: Floats) -> None:
     """From standard traits to those with these (groups, traits) moments, in place."""
     slopes, shifts = links_of(shape)
-    values[:, slopes[:, 0]] /= sds[:, slopes[:, 1] - shape.size - shape.traits]
-    for own, mean in zip(values, means, strict=True):
-        np.subtract.at(own, shifts[:, 2], own[shifts[:, 0]] * mean[shifts[:, 1] - shape.size])
+    for own, mean, sd in zip(values, means, sds, strict=True):
+        own[slopes[:, 0]] /= sd.take(slopes[:, 1] - (shape.size + shape.traits))
+        own -= np.bincount(
+            shifts[:, 2], own.take(shifts[:, 0]) * mean.take(shifts[:, 1] - shape.size), len(own)
+        )
 
 
 def _scale_of_fixed(layout: Layout, values: Floats) -> tuple[Floats, Floats]:

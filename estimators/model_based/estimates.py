@@ -1,7 +1,7 @@
 """A joint fit's item parameters and latent moments, as findings with their true values."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,7 @@ def item_estimates(
     """The free parameters of these items, in each group that was given them."""
     table, model = _table(fit, covariance, confidence), fit.model
     columns, index = fit.columns(singles.items), fit.index(singles.items)
-    named, given = list(_named(model.shape, singles, columns)), model.layout.given[:, columns]
+    named, given = _all_named(model.shape, singles, tuple(columns)), model.layout.given[:, columns]
     for group, label in enumerate(_labels(groups)):
         some = named if given[group].all() else _named(model.shape, singles, columns, given[group])
         for row, name, own in some:
@@ -95,6 +95,11 @@ def _labels(groups: tuple[str, ...]) -> list[Callable[[str], str]]:
     if len(groups) == 2:
         return [str, "focal_{}".format]
     return [str, *(partial("{1}:group={0}".format, group) for group in groups[1:])]
+
+
+@lru_cache(maxsize=64)
+def _all_named(shape: Shape, singles: Targets, columns: tuple[int, ...]) -> list[tuple[int, str, Targets]]:
+    return list(_named(shape, singles, list(columns)))
 
 
 def _named(

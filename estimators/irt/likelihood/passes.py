@@ -95,7 +95,7 @@ def _product(rows: Rows, p: int, table: Floats, joint: Floats, n: int) -> float:
             total = 0.0
             for q in range(points):
                 total += joint[n, q]
-            scale, factor = scale + _log(total), 1 / (total + _TINY)
+            scale, factor = scale + np.log(total), 1 / (total + _TINY)
             for q in range(points):
                 joint[n, q] = max(joint[n, q] * factor, _LEAST) if joint[n, q] > 0 else 0.0
         a, b, c = rows[p, j], rows[p, j + 1], rows[p, j + 2]
@@ -105,9 +105,16 @@ def _product(rows: Rows, p: int, table: Floats, joint: Floats, n: int) -> float:
 
 
 @kernel
-def _log(total: float) -> float:
-    """−∞ at parameters so wild that even a scaled likelihood underflows."""
-    return float(np.log(total)) if total > 1e10 * _TINY else -np.inf
+def _in_logs(rows: Rows, p: int, table: Floats, outer: int) -> tuple[Floats, float]:
+    """The same, summed over the inner nodes, for parameters so wild that even the scaled product underflows."""
+    logs, found = np.zeros(table.shape[1]), np.zeros(outer)
+    for row in rows[p]:
+        for q in range(len(logs)):
+            logs[q] += np.log(max(table[row, q], _TINY))
+    peak = logs.max()
+    for q in range(len(logs)):
+        found[q % outer] += np.exp(logs[q] - peak)
+    return found, peak
 
 
 @kernel
@@ -130,9 +137,12 @@ def likelihoods(rows: Rows, table: Floats, outer: int) -> tuple[Floats, Floats, 
         total = _TINY
         for q in range(outer):
             total += found[p, q]
+        if not (total > 1e10 * _TINY and logs[p] > -np.inf):
+            found[p], logs[p] = _in_logs(rows, p, table, outer)
+            total = found[p].sum()
         totals[p] = total
     for p in range(len(rows)):
-        logs[p] += _log(totals[p])
+        logs[p] += np.log(totals[p])
     return found, totals, logs
 
 

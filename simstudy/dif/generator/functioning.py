@@ -51,7 +51,9 @@ class Functioning:
         for start in range(0, len(people.theta), _BLOCK):
             these = slice(start, start + _BLOCK)
             theta, block, shift = people.theta[these], responses[:, these], self._shift(people, these)
-            if isinstance(items, ItemParameters):
+            if type(items) is ItemParameters and items.polynomial is None and shift is None:
+                _draw_logistic(rng, items, theta, block)
+            elif isinstance(items, ItemParameters):
                 probability = items.probability(theta, shift)
                 np.less(rng.random(block.shape), probability, out=block.view(bool))
             elif isinstance(items, CategoryParameters) and items.model == "graded":
@@ -73,6 +75,26 @@ class Functioning:
         if people.nuisance is None:
             return shift
         return shift + self.loadings.reshape(-1, *[1] * (shift.ndim - 1)) * people.nuisance[these]
+
+
+def _draw_logistic(
+    rng: np.random.Generator, items: ItemParameters, theta: Floats, out: NDArray[np.int8]
+) -> None:
+    """u < P, with P in single precision, which is much faster. People with a close call are decided again."""
+    uniform, table = rng.random(out.shape), items.table().astype(np.float32)
+    gap = -table[:2].T @ np.array([theta, np.ones(len(theta))], np.float32)
+    with np.errstate(over="ignore"):
+        np.exp(gap, out=gap)
+    gap += 1
+    np.divide((table[3] - table[2])[:, None], gap, out=gap)
+    gap -= uniform.astype(np.float32)
+    if table[2].any():
+        gap += table[2, :, None]
+    np.greater(gap, 0, out=out.view(bool))
+    rounding = 3e-7 * (1 + np.abs(table[:2]).max() * (1 + np.abs(theta).max()))
+    if not np.abs(gap, out=gap).min() > rounding:
+        close = ~(gap.min(axis=0) > rounding)
+        out[:, close] = uniform[:, close] < items.probability(theta[close])
 
 
 def _draw_graded(
