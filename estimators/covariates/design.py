@@ -109,7 +109,7 @@ class Design:
         """The pairs of an item and a covariate whose first level was not given it, each with a note."""
         notes = {}
         for c, used in self._by_level.items():
-            covariate, answered = self.covariates[c], used.any(axis=2)
+            covariate, answered = self.covariates[c], used.sum(axis=2) > 0
             for j in np.flatnonzero(~answered[0] & (answered.sum(axis=0) > 1)).tolist():
                 notes[j, c] = (
                     f"{self.item_names[j]} has no answers {covariate.where(0)}. Its test compares the "

@@ -28,7 +28,9 @@ def category_probabilities(model, parameters, theta, specific=0.0):
     if model in ("Rasch", "partial_credit"):
         return softmax(np.concatenate([zero, logits.cumsum(axis=0)]), axis=0)
     if model == "graded":
-        return -np.diff(np.concatenate([zero + 1, expit(logits), zero]), axis=0)
+        cuts = np.concatenate([zero + np.inf, logits, zero - np.inf])
+        # Differences of the cumulative curves, taken on the side where they are not both near 1.
+        return np.where(cuts[1:] > 0, np.diff(expit(-cuts), axis=0), -np.diff(expit(cuts), axis=0))
     guessing = expit(parameters.get("guessing", -np.inf))
     return np.concatenate([(1 - guessing) * expit(-logits), guessing + (1 - guessing) * expit(logits)])
 

@@ -33,7 +33,8 @@ def check_objective(case, rng):
     model, x, direction = case.model, case.x, rng.normal(0, 0.3, len(case.x))
     changes = slope_along(lambda y: np.append(*model.objective(y)), x, direction)
     observed = model.information(x, "observed")
-    assert_close(model.objective(x)[1] @ direction, changes[0], 1e-7)
+    # A back end drops negligible nodes, so its value has tiny steps, which differences magnify.
+    assert_close(model.objective(x)[1] @ direction, changes[0], 1e-6)
     assert_close(observed @ direction, -changes[1:], 1e-6)
     assert_close(observed, observed.T, 1e-10)
 
