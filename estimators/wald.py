@@ -164,7 +164,7 @@ class Wald(ParameterTest):
 def _comparisons(
     layout: Layout, parts: tuple[tuple[int, ...], ...], rows: tuple[int, ...]
 ) -> list[tuple[Positions, Positions]]:
-    """Which of these sets of columns have equally many comparisons, and those as (2, sets, comparisons) pairs."""
+    """The sets of columns with equally many comparisons, each time with their (2, sets, n) pairs."""
     pairs = [layout.pairs(part, rows) for part in parts]
     sizes = np.array([own.shape[1] for own in pairs])
     alike = (np.flatnonzero(sizes == size) for size in set(sizes.tolist()) - {0})

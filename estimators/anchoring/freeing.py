@@ -18,13 +18,15 @@ from ..irt.fit import Fit
 from ..irt.identification import check_identified, refusal
 from ..irt.layout import Layout, summed_rows
 from ..irt.model import Model
-from ..irt.optimise import Maximum, Start, inverse
+from ..irt.optimise import STEP_TOLERANCE, Maximum, Start, inverse
 from ..irt.search import climb
 from ..irt.unfit_items import Runaway, failed_search
 
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
 # the item's differences between the groups have standard errors below the last.
 _FACTOR, _MARGIN, _LARGEST_SE = 1.5, 1.0, 0.5
+# A search whose next step is below the first falls short by far less than the second.
+_EARLY, _NEARLY = 3e-3, 0.3
 
 
 class Step:
@@ -58,9 +60,14 @@ class Step:
             return -float(chdtrc(self._df[item], max(statistic, 0.0))), statistic
 
         best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
-        hopeful = (chdtrc(self._df, highest) <= alpha).tolist()
+        hopeful, guesses = (chdtrc(self._df, highest) <= alpha).tolist(), (highest - _MARGIN) / _FACTOR
         for j in sorted((j for j in self.anchors if hopeful[j]), key=lambda j: -highest[j]):
-            if evidence(j, highest[j]) > strongest and evidence(j, self.statistic(j)) > strongest:
+            if not evidence(j, highest[j]) > strongest:
+                continue
+            is_doubtful = self._is_regular and not evidence(j, guesses[j]) > strongest
+            if is_doubtful and not evidence(j, self._nearly(j) + _NEARLY) > strongest:
+                continue
+            if evidence(j, self.statistic(j)) > strongest:
                 best, strongest = [j], evidence(j, self.statistic(j))
         return best
 
@@ -68,6 +75,11 @@ class Step:
         """Twice the log-likelihood gained by freeing an anchor; for an estimate that runs away, so far."""
         model, maximum = self._maximum((item,))
         return 2 * (maximum.value - model.log_prior(maximum.x) - self.fit.log_likelihood)
+
+    def _nearly(self, item: int) -> float:
+        """The statistic from a search that stops early, and so falls a little short; ∞ if that fails."""
+        maximum = self._climb((item,), _EARLY)[1]
+        return np.inf if maximum.failure else 2 * (maximum.value - self.fit.log_likelihood)
 
     def without(self, items: Sequence[int]) -> "Step":
         """The step in which these are no longer anchors. Raises `Failure` if its fit does not converge."""
@@ -111,14 +123,16 @@ class Step:
 
     def _maximum(self, freed: tuple[int, ...]) -> tuple[Model, Maximum]:
         if freed not in self._maxima:
-            model = replace(self.fit.model, layout=self._layout(freed))
-            start = model.layout.expanded(self.fit.model.layout, self.fit.estimates)
-            covariance = inverse(model.layout.total(self._informations)) if self._is_regular else None
-            self._maxima[freed] = (
-                model,
-                climb(model, Start(start, covariance, self._objective(model, start)), self._max_iterations),
-            )
+            self._maxima[freed] = self._climb(freed, STEP_TOLERANCE)
         return self._maxima[freed]
+
+    def _climb(self, freed: tuple[int, ...], tolerance: float) -> tuple[Model, Maximum]:
+        model = replace(self.fit.model, layout=self._layout(freed))
+        x = model.layout.expanded(self.fit.model.layout, self.fit.estimates)
+        covariance = inverse(model.layout.total(self._informations)) if self._is_regular else None
+        return model, climb(
+            model, Start(x, covariance, self._objective(model, x)), self._max_iterations, tolerance
+        )
 
     @property
     def _is_regular(self) -> bool:

@@ -22,7 +22,7 @@ from ..irt.layout import Layout, Mask
 from ..irt.model import Model
 from ..irt.optimise import Start
 from ..irt.regression import with_effects
-from ..irt.search import search
+from ..irt.search import climb, search
 from ..irt.shape import ABSENT, Positions
 from ..model_based.method import ALL_FIXED
 from .design import Design
@@ -165,7 +165,10 @@ def fit_covariates(
 
 def _fitted(model: Model, start: Start, design: Design, settings: Settings) -> Fit:
     _check_anchors(model.layout, design.given.take(model.scales.items, axis=1))
-    model, maximum = search(model, start, settings.max_iterations)
+    if start.covariance is None:
+        model, maximum = search(model, start, settings.max_iterations)
+    else:  # a nested model keeps the larger one's grid
+        maximum = climb(model, start, settings.max_iterations)
     lower, upper = model.layout.bounds
     if maximum.failure and len(outside := np.flatnonzero((maximum.x <= lower) | (maximum.x >= upper))):
         maximum = replace(maximum, failure=_unbounded(model, design, int(outside[0])))

@@ -19,6 +19,7 @@ from .form import Form
 from .layout import Layout, summed_rows
 from .model import Model
 from .optimise import Maximum, Start, inverse, nested_start
+from .regression import Regression
 from .search import climb
 from .shape import Parameters, Positions
 from .unfit_items import failed_search, singular
@@ -163,7 +164,11 @@ class Fit:
         sources = self.model.layout.sources(layout)
         weighted = summed_rows(self.information(), sources, layout.size)
         information = summed_rows(weighted.T.copy(), sources, layout.size).T
-        return model, nested_start(model.objective, start, information, weighted @ self.estimates)
+        enough = np.inf
+        if isinstance(model, Regression):  # there the start merely drops effects, and is seldom worth a look
+            gap = np.append(start, 0)[sources] - self.estimates
+            enough = self.maximum.value - gap @ self.information() @ gap / 2
+        return model, nested_start(model.objective, start, information, weighted @ self.estimates, enough)
 
     def constrained(self, items: Sequence[int], rows: Sequence[int], max_iterations: int) -> "Fit":
         """The nested model, on the same grid, in which the groups share these rows of the items too."""

@@ -55,19 +55,26 @@ def inverse(information: Floats) -> Floats | None:
 
 
 def nested_start(
-    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, information: Floats, pull: Floats
+    objective: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    information: Floats,
+    pull: Floats,
+    enough: float = np.inf,
 ) -> Start:
     """Where to search a nested model from.
 
     With H the larger fit's information, x its estimates and E the nested model's expansion into them, the
     quadratic approximation peaks where `information` = E′HE times the point is `pull` = E′Hx. That point is
-    taken if it beats `start`.
+    taken if it beats `start`, or if its objective is `enough`.
     """
     if (covariance := inverse(information)) is None:
         return Start(start)
-    peak = covariance @ pull
-    starts = Start(start, covariance, objective(start)), Start(peak, covariance, objective(peak))
-    return max(starts, key=lambda own: own.objective[0] if own.objective else -np.inf)
+    if (at_peak := objective(peak := covariance @ pull))[0] > enough:
+        return Start(peak, covariance, at_peak)
+    at_start = objective(start)
+    return (
+        Start(peak, covariance, at_peak) if at_peak[0] > at_start[0] else Start(start, covariance, at_start)
+    )
 
 
 def maximise(

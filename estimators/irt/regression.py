@@ -88,12 +88,12 @@ class Regression(Model):
                 products, own = products.mean(axis=0, keepdims=True), own.mean(axis=0, keepdims=True)
                 information = group.rough(own[0], self.grid)[None]
             else:
-                information = group.observed(own, self.grid).reshape(len(own), -1, own.shape[1])
+                information, gradient = group.curvature(own, self.grid)
             self._by_log_variance(self._by_log_variance(information, own[:, None]).mT, own[:, None])
             if kind == "observed":  # a variance is not linear in its logarithm
                 each = np.arange(variances.start, variances.stop)
-                information[:, each, each] -= (group.log_likelihood(own, self.grid)[1] * own)[:, variances]
-            blocks = products.T @ information.reshape(len(own), -1)
+                information[:, each, each] -= (gradient * own)[:, variances]
+            blocks = (information.reshape(len(own), -1).T @ products).T
             for k, m, block in zip(first, second, blocks.reshape(-1, *information.shape[1:]), strict=True):
                 add_free(total, cells[k], cells[m], block if k == m else 2 * block)
         return (total + total.T) / 2
@@ -112,7 +112,7 @@ class Regression(Model):
         if self.traits > 1 or "guessing" in self.shape.rows:
             return super().steering
         return (
-            Steering("rough", "rough", restarts=(3,))
+            Steering("rough", "rough", restarts=(2,))
             if self.groups[-1].personal
             else Steering("observed", "observed")
         )

@@ -96,13 +96,19 @@ class Contrast:
         """For each row of the (targets, items) `members`, whether the null holds."""
         if null == "offset":
             return self.holds("equal_curves", members) | self._test_is_balanced
-        differing = members @ self._violates(null)
+        if null not in self._violations:
+            self._violations[null] = self._violates(null).astype(float)
+        differing = members @ self._violations[null]
         # Differences can cancel between items, and between the categories of one.
         fewest_that_cancel = 2 if isinstance(self.reference, ItemParameters) else 1
         if null == "equal_curves" and differing.max(initial=0) >= fewest_that_cancel:
             gap = np.abs(members @ self.difference(self._where_curves_must_agree)).max(axis=1)
             return np.asarray(gap < 100 * self.rounding)
         return np.asarray(differing == 0)
+
+    @cached_property
+    def _violations(self) -> dict[str, Floats]:
+        return {}
 
     @property
     def _where_curves_must_agree(self) -> Floats:

@@ -1,9 +1,9 @@
 """What the generator knows about a data set, and the judgements that follow from it."""
 
 import re
-from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache, reduce
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial, reduce
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,9 @@ from simstudy.dif.mixed import MixedParameters, Parameters
 from simstudy.dif.structure import Structure
 from simstudy.dif.surfaces import own_slope
 from simstudy.errors import unknown
+
+T = TypeVar("T")
+Verdicts = NDArray[np.bool_]
 
 MARGINAL = "marginal"
 
@@ -104,7 +107,7 @@ class ItemTruth(Truth):
         self.theta = (theta - self._origin) / self._unit
         self.dif_items = tuple(dif_items)
         self._contrast = Contrast(self.reference, self.focal)
-        self._verdicts: dict[tuple[str, tuple[tuple[int, ...], ...]], NDArray[np.bool_]] = {}
+        self._kept: dict[Hashable, object] = {}
 
     @property
     def data(self) -> ResponseData:
@@ -281,6 +284,15 @@ class ItemTruth(Truth):
         numpy.ndarray
             (items,) differences, or (items, categories − 1), on the scale of `latent_effect`.
         """
+        return self._once(("effect", name, *(at or {}).items()), lambda: self._item_effect(name, at)).copy()
+
+    def _once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """A study asks the same of the truth for each target."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return cast(T, self._kept[key])
+
+    def _item_effect(self, name: str, at: Mapping[str, float] | None) -> Floats:
         parameter, _, term = name.partition(":")
         terms, kind = self._latent_effects({}), parameter.rstrip("0123456789")
         if kind not in _ITEM_EFFECTS or term not in terms:
@@ -340,16 +352,18 @@ class ItemTruth(Truth):
         if callable(finding.null):
             verdict = finding.null(self)
             return None if verdict is None else np.asarray(verdict, dtype=bool)
-        key = (finding.null, self._parts(finding))
-        if key not in self._verdicts:
-            members = membership(key[1], len(self.reference.slope))
+        name, parts = finding.null, self._parts(finding)
+
+        def verdict_on_all() -> Verdicts:
+            members = membership(parts, len(self.reference.slope))
             verdicts = (
                 contrast.holds(null, members)
-                for null, about in _claims(finding.null)
-                for contrast in self._contrasts(about)
+                for null, about in _claims(name)
+                for contrast in self._once(("contrasts", about), partial(self._contrasts, about))
             )
-            self._verdicts[key] = reduce(np.logical_and, verdicts)
-        return self._verdicts[key]
+            return reduce(np.logical_and, verdicts)
+
+        return self._once((name, parts), verdict_on_all)
 
     @property
     def has_effect(self) -> bool:

@@ -4,9 +4,9 @@ A person's likelihood at a point of the traits' joint grid is a product of one f
 it against the prior's weights is therefore a matrix product, and no (people, joint points) array is formed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache, reduce
-from itertools import combinations, product
+from itertools import combinations, product, repeat
 
 import numpy as np
 
@@ -143,11 +143,16 @@ class Correlated(Posterior):
             list(zip(self.block, self.tables, strict=True)),
         )
         positions, roots = [patterns.cluster.positions for patterns in self.block], np.sqrt(shares[:, None])
-        scores = [
-            p.mean_scores(t, (own * roots)[:, None]) for (p, t), own in zip(parts, self._factors, strict=True)
-        ]
+        factors = [(own * roots)[:, None] for own in self._factors]
         for s, t in combinations(range(len(parts)), 2):
-            block = self.summed_products(scores[s], self._summed_over(t, s, scores[t]))
+            block = np.zeros(1)
+            for some, weights in self._between(s, t):
+                one, other = (self.block[k].mean_scores(self.tables[k], factors[k], some) for k in (s, t))
+                if weights.ndim == 2:
+                    summed = (other.reshape(-1, len(weights)) @ weights).reshape(other.shape)
+                else:
+                    summed = (other.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+                block = block + self.summed_products(one, summed)
             subtract_both_ways(information, positions[s], positions[t], block)
         for (t, (patterns, tables)), pair in product(enumerate(parts), range(len(latent))):
             means = patterns.mean_scores(tables, self._with_prior[pair, t, ..., None])
@@ -156,14 +161,14 @@ class Correlated(Posterior):
             )
         information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
 
-    def _summed_over(self, t: int, s: int, values: Floats) -> Floats:
-        """(k, people, nodes of s) sums of (k, people, nodes of t) values against the other factors."""
-        size, padding = self.grid.size, (0, values.shape[2] - self.grid.size)
+    def _between(self, s: int, t: int) -> Iterator[tuple[slice, Floats]]:
+        """Some people, and the prior's (padded nodes of t, of s) weights; by person, if other traits weigh in."""
+        size, padding = self.grid.size, (0, self._factors[0].shape[1] - self.grid.size)
         weights = np.moveaxis(self._prior.weights, (t, s), (0, 1))
         if not (others := [factor[:, :size] for k, factor in enumerate(self._factors) if k not in (s, t)]):
-            return (values.reshape(-1, values.shape[2]) @ np.pad(weights, padding)).reshape(values.shape)
-        weights = (_outer(others) @ weights.reshape(size**2, -1).T).reshape(-1, size, size)
-        return np.asarray(values.swapaxes(0, 1) @ np.pad(weights, ((0, 0), padding, padding))).swapaxes(0, 1)
+            return zip(self.portions(), repeat(np.pad(weights, padding)))
+        by_person = (_outer(others) @ weights.reshape(size**2, -1).T).reshape(-1, size, size)
+        return ((some, np.pad(by_person[some], ((0, 0), padding, padding))) for some in self.portions())
 
 
 def _outer(factors: Sequence[Floats]) -> Floats:

@@ -64,10 +64,16 @@ class Likelihood:
 
     def observed(self, parameters: Floats, grid: Grid) -> Floats:
         """Minus the Hessian."""
+        information = self.curvature(parameters, grid)[0]
+        return information if self.personal else information[0]
+
+    def curvature(self, parameters: Floats, grid: Grid) -> tuple[Floats, Floats]:
+        """Each cell's observed information and gradient."""
         own, links = np.atleast_2d(parameters), links_of(self.shape)
         information, gradient = self._standard_observed(standardised(own, *links), grid)
         chain_twice(information, gradient, own, *links)
-        return information if self.personal else information[0]
+        chain(gradient, own, *links)
+        return information, gradient
 
     def _standard_observed(self, standard: Floats, grid: Grid) -> tuple[Floats, Floats]:
         """With the gradient."""

@@ -106,7 +106,7 @@ def _product(rows: Rows, p: int, table: Floats, joint: Floats, n: int) -> float:
 
 @kernel
 def _in_logs(rows: Rows, p: int, table: Floats, outer: int) -> tuple[Floats, float]:
-    """The same, summed over the inner nodes, for parameters so wild that even the scaled product underflows."""
+    """The same, summed over the inner nodes, at parameters so wild that a scaled product underflows."""
     logs, found = np.zeros(table.shape[1]), np.zeros(outer)
     for row in rows[p]:
         for q in range(len(logs)):
@@ -231,6 +231,7 @@ def _windows(people: Floats) -> NDArray[np.uint64]:
             low += 1
         while low < high and not abs(people[p, high - 1]) > least:
             high -= 1
+        low -= low % 4  # so that vectors are aligned
         width = min(-(-(high - low) // LANES) * LANES, points)
         windows[p, 0], windows[p, 1] = min(low, points - width), width
     return windows
@@ -257,10 +258,15 @@ def pair_products(
             if cursor[p] < starts[p + 1] and entries[cursor[p]] == u:
                 cursor[p] += 1
                 low, width = windows[p, 0], windows[p, 1]
-                for n in range(starts[p], cursor[p]):
-                    v = entries[n]
+                for n in range(starts[p] + 1, cursor[p], 2):
+                    one, other = entries[n - 1], entries[n]
                     for q in range(width):
-                        both[v, low + q] += people[p, low + q]
+                        count = people[p, low + q]
+                        both[one, low + q] += count
+                        both[other, low + q] += count
+                if (cursor[p] - starts[p]) % 2:
+                    for q in range(width):
+                        both[u, low + q] += people[p, low + q]
         for v in range(u + 1):
             share = 0.5 if v == u else 1.0
             for r in range(size):

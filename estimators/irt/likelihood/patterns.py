@@ -1,17 +1,15 @@
 """Some people's answers to one cluster of items, as rows of its tables; and sums over them."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif import MISSING
 from simstudy.dif.items import Floats
 
 from ..grid import Grid
 from . import passes
 from .tables import Cluster, Tables
 
+_ALL = slice(None)
 _MOST_PRODUCTS = 81  # of a few items' rows, so that the tables stay in cache
 
 
@@ -68,10 +66,10 @@ class Patterns:
         passes.hand_back(self.products, counts)
         return counts[: self.cluster.answers.size]
 
-    def mean_scores(self, tables: Tables, posterior: Floats) -> Floats:
+    def mean_scores(self, tables: Tables, posterior: Floats, some: slice = _ALL) -> Floats:
         """(parameters, patterns, n) scores, summed over the middle axis of a (patterns, m, n) `posterior`."""
         scores = tables.scores.reshape(*tables.scores.shape[:2], *posterior.shape[1:])
-        return passes.mean_scores(self.rows, np.ascontiguousarray(posterior), scores)
+        return passes.mean_scores(self.rows[some], np.ascontiguousarray(posterior[some]), scores)
 
     def score_products(self, tables: Tables, people: Floats, counts: Floats) -> Floats:
         """(cells, parameters, parameters) Σ people · s·s′ over patterns and points, with s the scores.
@@ -87,9 +85,10 @@ class Patterns:
         starts = np.append(0, is_other.sum(axis=1).cumsum()).astype(np.int32)
         entries = (np.cumsum(frequency > 0, dtype=np.int32) - 1)[self.rows[is_other]]
         owners = (others // slots).astype(np.int32)
-        d = tables.scores[others] - tables.scores[usual[owners]]
-        b = tables.scores[usual].reshape(-1, points)
-        summed = (counts[:, None] * tables.scores).reshape(items, slots, -1).sum(axis=1).reshape(-1, points)
+        d, b = tables.scores[others], tables.scores[usual].reshape(-1, points)
+        d -= tables.scores[usual[owners]]
+        by_item = tables.scores.reshape(items, slots, -1, points)
+        summed = np.einsum("jkq,jkrq->jrq", counts.reshape(items, slots, points), by_item).reshape(-1, points)
         mixed = b @ (summed - b * counts[:slots].sum(axis=0) / 2).T
         return np.asarray(passes.pair_products(starts, entries, owners, people, d, items) + mixed + mixed.T)[
             None

@@ -14,6 +14,7 @@ from . import passes
 from .patterns import Patterns
 from .tables import Tables
 
+_PORTION = 48
 _TINY = 1e-300
 
 
@@ -76,6 +77,11 @@ class Posterior(ABC):
         """Subtract the mean products of scores that are not of one cluster."""
         return
 
+    def portions(self) -> list[slice]:
+        """Few enough people at a time for their scores at every node to stay in cache."""
+        step = _PORTION if len(self.standard) == 1 else len(self.weights)
+        return [slice(start, start + step) for start in range(0, len(self.weights), step)]
+
     def summed_products(self, one: Floats, other: Floats) -> Floats:
         """(cells, k, m) Σ one·other′ within each cell, for (k, people, ...) and (m, people, ...) values."""
         one, other = (own.reshape(len(own), len(self.standard), -1).swapaxes(0, 1) for own in (one, other))
@@ -106,7 +112,9 @@ class OneTrait(Posterior):
 
     def gradients(self) -> Floats:
         gradients, (patterns,) = np.zeros((self.standard.shape[1], len(self.weights))), self.block
-        gradients[patterns.cluster.positions] = patterns.mean_scores(self.tables[0], self._posterior[..., None])[..., 0]
+        gradients[patterns.cluster.positions] = patterns.mean_scores(
+            self.tables[0], self._posterior[..., None]
+        )[..., 0]
         return gradients
 
 
@@ -158,10 +166,7 @@ class Bifactor(Posterior):
     def _mean_scores(self) -> list[Floats]:
         """For each cluster, the (parameters, patterns, outer) mean scores given the general trait."""
         parts = zip(self.block, self.tables, self._conditionals, strict=True)
-        return [
-            patterns.mean_scores(tables, own)
-            for patterns, tables, own in parts
-        ]
+        return [patterns.mean_scores(tables, own) for patterns, tables, own in parts]
 
     def people(self, cluster: int) -> Floats:
         people = self._conditionals[cluster] * self._of(cluster, self._people)[:, None]
@@ -182,18 +187,25 @@ class Bifactor(Posterior):
     def gradients(self) -> Floats:
         gradients = np.zeros((self.standard.shape[1], len(self.weights)))
         for patterns, means in zip(self.block, self._mean_scores, strict=True):
-            gradients[patterns.cluster.positions] = passes.person_means(means, patterns.pattern, self._general)
+            gradients[patterns.cluster.positions] = passes.person_means(
+                means, patterns.pattern, self._general
+            )
         return gradients
 
     def _take_off_between(self, information: Floats, counts: list[Floats]) -> None:
         """Given the general trait, the mean product of two clusters' scores is the product of their means."""
-        roots, means = np.sqrt(self._general[:, : self.grid.size] * self.weights[:, None]), []
-        for patterns, own in zip(self.block, self._mean_scores, strict=True):
-            means.append(own[:, :, : self.grid.size].take(patterns.pattern, axis=1))
-            means[-1] *= roots
-        for c, d in combinations(range(len(means)), 2):
-            rows, columns = (self.block[k].cluster.positions for k in (c, d))
-            subtract_both_ways(information, rows, columns, self.summed_products(means[c], means[d]))
+        size, positions = self.grid.size, [patterns.cluster.positions for patterns in self.block]
+        roots = np.sqrt(self._general[:, :size] * self.weights[:, None])
+        parts = [
+            (p.pattern, np.ascontiguousarray(own[..., :size]))
+            for p, own in zip(self.block, self._mean_scores, strict=True)
+        ]
+        for some in self.portions():
+            means = [own.take(pattern[some], axis=1) * roots[some] for pattern, own in parts]
+            for c, d in combinations(range(len(means)), 2):
+                subtract_both_ways(
+                    information, positions[c], positions[d], self.summed_products(means[c], means[d])
+                )
 
 
 def subtract_both_ways(

@@ -57,14 +57,15 @@ def chain(gradient: Floats, parameters: Floats, slopes: Unsigned, shifts: Unsign
     `gradient` has a row for each cell; or for each person, if all are one cell.
     """
     for i in range(len(gradient)):
-        c, sd, half = i if len(parameters) > 1 else 0, 1.0, 1.0
+        c, sd, total = i if len(parameters) > 1 else 0, 1.0, 0.0
         for k in range(len(slopes)):
             slope, variance = slopes[k, 0], slopes[k, 1]
             if k == 0 or variance != slopes[k - 1, 1]:
-                sd = np.sqrt(parameters[c, variance])
-                half = 0.5 / sd
-            gradient[i, variance] += gradient[i, slope] * parameters[c, slope] * half
+                sd, total = np.sqrt(parameters[c, variance]), 0.0
+            total += gradient[i, slope] * parameters[c, slope]
             gradient[i, slope] *= sd
+            if k == len(slopes) - 1 or variance != slopes[k + 1, 1]:
+                gradient[i, variance] = total / (2 * sd)
         for k in range(len(shifts)):
             slope, mean, intercept = shifts[k, 0], shifts[k, 1], shifts[k, 2]
             gradient[i, slope] += gradient[i, intercept] * parameters[c, mean]

@@ -25,7 +25,7 @@ class SurfaceTruth(PopulationTruth):
         self, data: ResponseData, population: JointPopulation, functioning: Functioning, theta: Floats
     ) -> None:
         Truth.__init__(self, focal_mean=np.nan, focal_variance=np.nan)
-        self._data, self._verdicts = data, {}
+        self._data, self._kept = data, {}
         self._origin, self._unit = population.traits[0].mean, population.traits[0].spread
         self.theta = (theta - self._origin) / self._unit
         self.dif_items = tuple(functioning.dif_items)
