@@ -147,8 +147,7 @@ class Wald(ParameterTest):
 
     def _tests(self, fit: Fit, covariance: Floats, targets: Targets, rows: list[int]) -> Iterator[Finding]:
         statistic, df = np.zeros((2, len(targets.names)))
-        parts = tuple(tuple(fit.columns(part)) for part in targets.parts)
-        for tests, pairs in _comparisons(fit.model.layout, parts, tuple(rows)):
+        for tests, pairs in _comparisons(fit.model.layout, fit.items, targets.parts, tuple(rows)):
             statistic[tests], df[tests] = wald_of_pairs(fit.estimates, covariance, *pairs), pairs.shape[2]
         yield targets.finding(
             self._statistic,
@@ -162,10 +161,10 @@ class Wald(ParameterTest):
 
 @lru_cache(maxsize=256)
 def _comparisons(
-    layout: Layout, parts: tuple[tuple[int, ...], ...], rows: tuple[int, ...]
+    layout: Layout, items: tuple[int, ...], parts: tuple[tuple[int, ...], ...], rows: tuple[int, ...]
 ) -> list[tuple[Positions, Positions]]:
-    """The sets of columns with equally many comparisons, each time with their (2, sets, n) pairs."""
-    pairs = [layout.pairs(part, rows) for part in parts]
+    """The targets with equally many comparisons, each time with their (2, targets, n) pairs."""
+    pairs = [layout.pairs([items.index(j) for j in part], rows) for part in parts]
     sizes = np.array([own.shape[1] for own in pairs])
     alike = (np.flatnonzero(sizes == size) for size in set(sizes.tolist()) - {0})
     return [(tests, np.stack([pairs[k] for k in tests], axis=1)) for tests in alike]

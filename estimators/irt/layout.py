@@ -177,6 +177,10 @@ class Layout:
         """A nested layout's vector as one of this layout."""
         return np.append(x, 0)[self.sources(nested)]
 
+    def summed(self, gradients: Floats) -> Floats:
+        """The gradient by the vector, from the layers' by their own parameters, one after another."""
+        return np.bincount(self.cells.ravel(), gradients, self.size)[: self.size]
+
     def total(self, informations: list[Floats]) -> Floats:
         """The information about the vector, from each layer's about its own parameters."""
         total = np.zeros((self.size, self.size))
@@ -202,12 +206,6 @@ def _grouped(shape: Shape, moments: Moments, given_bytes: bytes, shared_bytes: b
     index = np.where(own, own.cumsum().reshape(own.shape) - 1, ABSENT)
     index = np.where(own, index, index[0])
     return Layout(shape, index, np.broadcast_to(shape.known, index.shape), moments, given)
-
-
-@kernel
-def add_at(total: Floats, cells: Positions, values: Floats) -> None:
-    for k in range(len(cells)):
-        total[cells[k]] += values[k]
 
 
 @kernel

@@ -14,7 +14,7 @@ from .breakdown import breakdown
 from .expected import expected_scores
 from .form import Form
 from .grid import Grid, grid_of, most_nodes
-from .layout import Layout, add_at
+from .layout import Layout
 from .likelihood import Likelihood
 from .moments import correlation_matrix
 from .priors import Priors
@@ -82,11 +82,7 @@ class Model:
 
     def gradient(self, parameters: Sequence[Floats] | Floats, gradients: Sequence[Floats]) -> Floats:
         """That by the vector, from each group's by its own `parameters`."""
-        layout = self.layout
-        total = np.zeros(layout.size + len(layout.constants))
-        for g, own in enumerate(gradients):
-            add_at(total, layout.cells[g], own)
-        return total[: layout.size]
+        return self.layout.summed(np.concatenate(gradients))
 
     def _information(self, x: Floats, kind: Matrix) -> Floats:
         groups = zip(self.groups, self.of_groups(x), strict=True)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from .layout import Layout, Mask, add_at, add_free
+from .layout import Layout, Mask, add_free
 from .likelihood import Likelihood, likelihood_of
 from .model import Matrix, Model, Steering
 from .moments import Free, reference_moments, trait_labels
@@ -57,15 +57,11 @@ class Regression(Model):
         return derivatives
 
     def gradient(self, parameters: Sequence[Floats] | Floats, gradients: Sequence[Floats]) -> Floats:
-        layout, (columns, places) = self.layout, self._stacked
-        by_cells, total = (
-            np.empty((len(columns), layout.cells.shape[1])),
-            np.zeros(layout.size + len(layout.constants)),
-        )
+        columns, places = self._stacked
+        by_cells = np.empty((len(columns), self.layout.cells.shape[1]))
         for place, own, gradient in zip(places, parameters, gradients, strict=True):
             by_cells[place] = self._by_log_variance(gradient, own)
-        add_at(total, layout.cells.ravel(), (columns.T @ by_cells).ravel())
-        return total[: layout.size]
+        return self.layout.summed((columns.T @ by_cells).ravel())
 
     def gradients(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
         places = self.layout.cells[:, :, None] == np.arange(len(x))

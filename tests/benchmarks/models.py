@@ -27,7 +27,7 @@ RELEASE = "9b7a047"
 DESIGNS = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8"))
 TARGETS = {"few_blanks": 5, "half_blank": 3, "covariate": 3, "bifactor": 3}  # 1 for every other design
 MEAN_TARGET = 2
-SEEDS, REPEATS = 8, 3
+SEEDS, REPEATS, LEAST_SECONDS = 8, 3, 4
 
 
 def unpacked_release():
@@ -142,8 +142,9 @@ def _in_turns(workers, design):
     """For each worker: the mean over seeds of its best seconds, and the number of seeds with a failure."""
     for worker in workers:
         worker(design, SEEDS)  # compiles the kernels
-    results = np.empty((len(workers), SEEDS, REPEATS, 2))
-    for repeat, seed in np.ndindex(REPEATS, SEEDS):
+    repeats = max(REPEATS, int(LEAST_SECONDS / SEEDS / sum(worker(design, SEEDS)[0] for worker in workers)))
+    results = np.empty((len(workers), SEEDS, repeats, 2))
+    for repeat, seed in np.ndindex(repeats, SEEDS):
         for k in (0, 1) if (repeat + seed) % 2 else (1, 0):
             results[k, seed, repeat] = workers[k](design, seed)
     return [fmean(r[..., 0].min(axis=1)) for r in results], results[..., 1].any(axis=2).sum(axis=1)

@@ -98,12 +98,12 @@ class CompleteLogistic(Likelihood):
             root_weights = np.sqrt(frequency)
             y = answers * root_weights if is_pooled else answers.astype(float)
             mean = nodes @ posterior
-            y_y += (y * (nodes**2 @ posterior - mean**2)) @ y.T
+            y_y += (scaled := y * (nodes**2 @ posterior - mean**2)) @ y.T
             if is_pooled:
                 posterior *= root_weights
             counts += posterior @ root_weights
             overlap += posterior @ posterior.T
-            y_node += (y @ posterior.T) * nodes - (y * mean) @ posterior.T
+            y_node += (y @ posterior.T) * nodes - np.multiply(y, mean, out=scaled) @ posterior.T
         g = expected[:-1]
         missing = g @ (np.diag(counts) - overlap) @ g.T
         mixed = y_node @ g.T
@@ -161,13 +161,15 @@ def _complete_information(
     items, variance = curves.shape[1], parameters[-1]
     information = np.zeros((len(parameters), len(parameters)))
     weights = counts[:, None] * curves * (1 - curves)
-    slope, intercept = np.arange(items), np.arange(items, 2 * items)
-    information[slope, slope] = nodes**2 @ weights
-    information[slope, intercept] = information[intercept, slope] = nodes @ weights
-    information[intercept, intercept] = weights.sum(axis=0)
+    diagonal, above, below = (
+        information.reshape(-1)[start :: len(parameters) + 1] for start in (0, items, items * len(parameters))
+    )
+    diagonal[:items], diagonal[items:-2] = nodes**2 @ weights, weights.sum(axis=0)
+    above[:items] = below[:items] = nodes @ weights
     # The prior's weights are rescaled to sum to 1 on the grid, so its moments are taken on the grid too.
-    z, excess = (nodes - parameters[-2]) / variance, counts - counts.sum() * prior
-    curvature = np.array([[0, excess @ z], [excess @ z, excess @ z**2]]) / variance
-    centred = np.array([z - prior @ z, (z**2 - prior @ z**2) / 2])
-    information[-2:, -2:] = curvature + counts.sum() * (centred * prior) @ centred.T
+    z, people = (nodes - parameters[-2]) / variance, counts.sum()
+    excess, squares = counts - people * prior, z**2
+    curvature = np.array([[0, across := excess @ z], [across, excess @ squares]]) / variance
+    centred = np.array([z - prior @ z, (squares - prior @ squares) / 2])
+    information[-2:, -2:] = curvature + people * (centred * prior) @ centred.T
     return information

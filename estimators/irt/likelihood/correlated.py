@@ -162,7 +162,7 @@ class Correlated(Posterior):
         information[0][np.ix_(latent, latent)] += self._prior.curvature(counts[-1])
 
     def _between(self, s: int, t: int) -> Iterator[tuple[slice, Floats]]:
-        """Some people, and the prior's (padded nodes of t, of s) weights; by person, if other traits weigh in."""
+        """Some people, and the (padded nodes of t, of s) prior; by person, if other traits weigh in."""
         size, padding = self.grid.size, (0, self._factors[0].shape[1] - self.grid.size)
         weights = np.moveaxis(self._prior.weights, (t, s), (0, 1))
         if not (others := [factor[:, :size] for k, factor in enumerate(self._factors) if k not in (s, t)]):

@@ -82,7 +82,9 @@ def _draw_logistic(
 ) -> None:
     """u < P, with P in single precision, which is much faster. People with a close call are decided again."""
     uniform, table = rng.random(out.shape), items.table().astype(np.float32)
-    gap = -table[:2].T @ np.array([theta, np.ones(len(theta))], np.float32)
+    powers = np.full((2, len(theta)), -1, np.float32)
+    np.negative(theta, out=powers[0], casting="same_kind")
+    gap = table[:2].T @ powers
     with np.errstate(over="ignore"):
         np.exp(gap, out=gap)
     gap += 1
@@ -91,7 +93,7 @@ def _draw_logistic(
     if table[2].any():
         gap += table[2, :, None]
     np.greater(gap, 0, out=out.view(bool))
-    rounding = 3e-7 * (1 + np.abs(table[:2]).max() * (1 + np.abs(theta).max()))
+    rounding = 3e-7 * (1 + 2 * np.abs(table[:2]).max() * np.abs(powers).max())
     if not np.abs(gap, out=gap).min() > rounding:
         close = ~(gap.min(axis=0) > rounding)
         out[:, close] = uniform[:, close] < items.probability(theta[close])
