@@ -39,7 +39,7 @@ def measurements(
     scores = {value: _score(table, column, value, role) for value in given if meaning(value) not in missing}
     if len(set(scores.values())) < 2:
         raise InputError(f"{option}: the column '{column.name}' does not hold two different numbers")
-    _check_thousands(table, column, scores, role)
+    check_thousands(table, column, scores, role)
     low, high = min(scores.values()), max(scores.values())
     inside = {code: score for code in codes if (score := number(code)) is not None and low < score < high}
     scores |= inside
@@ -75,7 +75,7 @@ def _score(table: Table, column: Column, value: str, role: str) -> float:
     return score
 
 
-def _check_thousands(table: Table, column: Column, scores: dict[str, float], role: str) -> None:
+def check_thousands(table: Table, column: Column, scores: dict[str, float], role: str) -> None:
     """Beside 980, the mark in 1,200 or 1.200 may not be a decimal one."""
     for mark in ",.":
         marked = [value for value in scores if mark in value]

@@ -199,6 +199,7 @@ def _odd_value(
     remedies = (
         _if_no_answer(column, odd, in_use),
         remedy,
+        f"if it holds the groups, give --group {column.name}" * (column.name.casefold() == "group"),
         "if the answers are not scored yet, give --key" * ("--key" not in remedy),
         f"if this is not an item, add --drop {shlex.quote(column.name)}",
     )

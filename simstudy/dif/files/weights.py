@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from simstudy.dif.files.cells import is_blank, meaning, number, quoted
+from simstudy.dif.files.criterion import check_thousands
 from simstudy.dif.files.table import Column, Table
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -17,11 +18,18 @@ def case_weights(table: Table, column: Column, missing: Collection[str]) -> tupl
     for text in column.values:
         value = None if is_blank(text) else number(text)
         if value is None or not 0 <= value < np.inf:
+            is_grouped = number("".join(text.replace(",", "").replace(".", "").split())) is not None
+            remedy = (
+                "Save the column without thousands separators"
+                if value is None and is_grouped
+                else "A weight of 0 leaves a person out"
+            )
             raise InputError(
                 f"{table.place(column, text)}: the weight '{column.name}' should be a number from 0 up, but "
-                f"it is {'blank' if is_blank(text) else quoted([text])}. A weight of 0 leaves a person out"
+                f"it is {'blank' if is_blank(text) else quoted([text])}. {remedy}"
             )
         values.append(value)
+    check_thousands(table, column, dict(zip(column.values, values, strict=True)), "weight")
     weights, notes = np.array(values)[column.codes], []
     if not weights.any():
         raise InputError(f"{table.source}: the weight '{column.name}' is 0 for everyone")

@@ -1,13 +1,15 @@
 """`simstudy.fit`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simstudy.arguments import explained
+from simstudy.contract import Failure
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.responses import Data, Reading
 from simstudy.dif.files.scoring import Key
@@ -15,8 +17,11 @@ from simstudy.dif.files.table import Names
 from simstudy.dif.fitting.estimating import estimated
 from simstudy.dif.fitting.options import FitOptions, ModelArgument
 from simstudy.dif.fitting.result import FittedModel
-from simstudy.dif.fitting.sample import prepared
+from simstudy.dif.fitting.sample import Sample, prepared
 from simstudy.errors import InputError
+from simstudy.wording import people
+
+_SMALL_GROUP = 30  # with fewer people, a fit often has no finite maximum
 
 
 @explained
@@ -91,7 +96,7 @@ def fit(
         The 3PL's normal prior on the logit of guessing, as ``{"mean": ..., "sd": ...}``; or ``none``. The
         ``usual`` one has mean −1.4 and SD 0.5.
     variance_effects
-        Let covariates act on the traits' log variances, as they do on their means.
+        Let covariates act on the traits' log variances, as they do on their means. Only with covariates.
     groups
         Has no effect, since all groups are in one model. It is taken so that a method's options can be.
     covariance
@@ -151,6 +156,28 @@ def fit(
     if guessing_prior != "usual":
         given["guessing_prior"] = "none" if guessing_prior is None else guessing_prior
     sample, options = prepared(data, told, given)
+    if not (variance_effects or sample.covariates):
+        raise InputError(
+            "`variance_effects=False` needs `covariates`. Without any, each group has its variance"
+        )
+    if len(sample.data.group_names) == 1:
+        sample = replace(sample, notes=[*sample.notes, *_without_groups(sample, anchors, items)])
     # As in `analyze`, so that the number of cores changes no digit. A method is on one thread already.
     with nullcontext() if sample.index is None else threadpool_limits(1):
-        return FittedModel(estimated(sample, options))
+        try:
+            return FittedModel(estimated(sample, options))
+        except Failure as failure:
+            sizes, names = np.bincount(sample.data.group), sample.data.group_names
+            if len(names) == 1 or sizes.min() >= _SMALL_GROUP:
+                raise
+            smallest = f"The group '{names[sizes.argmin()]}' has only {people(int(sizes.min()))}"
+            raise Failure(f"{failure}. {smallest}") from None
+
+
+def _without_groups(sample: Sample, anchors: Names | None, items: Names | None) -> Iterator[str]:
+    """Signs that the argument `group` was forgotten."""
+    if sample.data.anchors and anchors is not None and not sample.covariates:
+        yield "The anchors have no effect, since everyone is in one group. `group` names the groups' column."
+    for name in sample.data.item_names if items is None else ():
+        if name.casefold() == "group":
+            yield f"The column '{name}' was read as an item. If it holds the groups, give `group='{name}'`."

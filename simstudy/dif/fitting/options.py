@@ -65,7 +65,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, pd.Series):  # by item, unless its index only counts
         value = list(value) if value.index.dtype.kind == "i" else dict(value)
     if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {str(key): _plain(entry) for key, entry in value.items()}  # a column's name may be a number
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return [_plain(entry) for entry in value]
     return value.item() if isinstance(value, np.generic) else value

@@ -274,3 +274,37 @@ def test_points_are_taken_by_name_or_refused():
     for theta in ([0, 1, 2], [[0, np.nan]], "low", pd.DataFrame({"a": [0], "b": [0]})):
         with pytest.raises(InputError, match="theta: "):
             fit.expected_scores(theta)
+
+
+@pytest.mark.parametrize("weights", [["850", "1,665"], ["850", "1.665"], ["850.5", "1,665.25"]])
+def test_weights_with_thousands_separators_are_refused(weights):
+    frame = simulated().to_frame().assign(w=weights * 450)
+    with pytest.raises(InputError, match=r"row 2: .*without thousands separators"):
+        simstudy.fit(frame, group="group", weights="w")
+
+
+def test_a_forgotten_group_argument_is_pointed_out():
+    frame = simulated().to_frame()
+    with pytest.raises(InputError, match="If it holds the groups, give --group group"):
+        simstudy.fit(frame)
+    notes = " ".join(simstudy.fit(frame.assign(group=frame["group"] == "focal"), anchors="item1:item3").notes)
+    assert "The anchors have no effect" in notes and "'group' was read as an item" in notes
+    assert not simstudy.fit(frame, drop="group").notes
+
+
+def test_variance_effects_are_not_ignored_without_covariates():
+    with pytest.raises(InputError, match="`variance_effects=False` needs `covariates`"):
+        simstudy.fit(simulated(), variance_effects=False)
+
+
+def test_columns_named_by_numbers_can_be_fixed():
+    frame = simulated().to_frame().drop(columns="group").set_axis(range(6), axis=1)
+    fit = simstudy.fit(frame, fixed={2: {"slope": 1.5}})
+    assert fit.parameters.query("target == '2' and parameter == 'slope'")["estimate"].tolist() == [1.5]
+
+
+def test_a_failure_names_a_very_small_group():
+    frame = simulated().to_frame()
+    frame.loc[:2, "group"] = "tiny"
+    with pytest.raises(Failure, match="The group 'tiny' has only 3 people"):
+        simstudy.fit(frame, **READING, focal=["focal", "tiny"])

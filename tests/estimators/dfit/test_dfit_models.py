@@ -19,6 +19,7 @@ from simstudy.estimators.dfit import fitted as dfit_fitted
 from simstudy.estimators.dfit.indices import Differences, indices
 from simstudy.estimators.dfit.replication import binned
 from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.model_based.method import ALL_FIXED
 
 from ..irt.item_tables import categories, expected_score, rescaled
 
@@ -206,3 +207,19 @@ def test_replication_holds_its_level_in_a_mixed_test(linking):
     streams = map(np.random.default_rng, range(150))
     rejected = [method(generate(rng)[0], rng)[0].p_value < 0.05 for rng in streams]
     assert 0.025 < np.mean(rejected) < 0.075
+
+
+@pytest.mark.parametrize("linking", ["concurrent", "stocking_lord"])
+def test_a_known_item_has_no_result_and_the_others_do(linking):
+    data, _ = simulate(test_length=8, anchors=5)
+    tests = frozenset({"chi_square", "t", "replication", "deletion"})
+    method = DFIT(linking=linking, tests=tests, draws=99, fixed={"item6": {"slope": 1, "intercept": 0}})
+    rows = results(method, data)
+    assert set(rows.xs("item6", level="target")["failure"]) == {ALL_FIXED}
+    others = rows.drop("item6", level="target")
+    assert others.loc[["NCDIF", "NCDIF_t", "NCDIF_IPR", "DTF"], "p_value"].between(0, 1).all()
+
+
+def test_a_known_test_has_no_result():
+    data, _ = simulate(test_length=8, anchors=5)
+    assert set(results(DFIT(fixed={"slope": 1, "intercept": 0}), data)["failure"]) == {ALL_FIXED}
