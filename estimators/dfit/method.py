@@ -251,7 +251,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterator[Finding]:
         is_free = linked.estimates[0].is_free
-        if self.fixed and not all(free := [is_free[list(part)].any() for part in targets.parts]):
+        if self.fixed and not all(free := [bool(is_free[list(part)].any()) for part in targets.parts]):
             yield from self.without_result(targets.where(not own for own in free), ALL_FIXED)
             targets = targets.where(free)
         if targets.names:
