@@ -13,7 +13,7 @@ from ..irt.covariance import Information
 from ..irt.estimates import Linked
 from ..irt.fit import Fit
 from ..irt.item_table import ItemTable
-from ..irt.sampling.kinds import Sampling
+from ..irt.sampling.kinds import Sampling, worst_extras
 from ..irt.scored import OnTraits, items_of
 from . import fitted, replication
 from .indices import Differences
@@ -88,18 +88,24 @@ def compare_linked(
     differences = Differences.between(curves[0], curves[1], scores.T, scores.T)
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
-        null = np.empty((len(columns), how.draws))
+        null, samples = np.empty((len(columns), how.draws)), []
         for link in linked.links:
-            members, own = np.flatnonzero(traits == link.trait), traits[columns] == link.trait
+            trait = link.pair.trait
+            own = traits[columns] == trait
             chosen = np.array(columns, int)[own]
+            rows, table = np.flatnonzero(traits == trait).searchsorted(chosen), focal.table.select(chosen)
+            if how.sampler.sampling != "parametric":
+                fits = (fits[trait] for fits in linked.calibrations.fits)
+                samples += [how.sampler.sample(fit, how.draws, how.covariance, rng) for fit in fits]
+                errors = replication.linked_errors(linked, link, samples[-2:], how.focal_only)
+                null[own] = replication.between_curves(table, errors[rows], scores[trait])
+                continue
             if how.focal_only:
                 covariance = replication.independent(*[focal.covariance_with_intercepts()[chosen]] * 2)
             else:
-                covariance = replication.linked_covariance(linked, link, how.covariance)
-                covariance = covariance[members.searchsorted(chosen)]
-            table = focal.table.select(chosen)
-            null[own] = replication.replicated(table, covariance, scores[link.trait], how.draws, rng)
-        return null, {}
+                covariance = replication.linked_covariance(linked, link, how.covariance)[rows]
+            null[own] = replication.replicated(table, covariance, scores[trait], how.draws, rng)
+        return null, worst_extras(samples)
 
     return Comparison(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
 

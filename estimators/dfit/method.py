@@ -155,10 +155,8 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         elif self.scoring != "single" or self.fitted_items != "full":
             raise ValueError("separate calibrations go only with `scoring: single` and `fitted_items: full`")
         self.check_sampling(self.draws, self.covariance)
-        if self.sampling != "parametric" and not (self.fits_together and "replication" in self.tests):
-            raise ValueError(
-                f"`sampling: {self.sampling}` needs `tests: replication` and `linking: concurrent`"
-            )
+        if self.sampling != "parametric" and "replication" not in self.tests:
+            raise ValueError(f"`sampling: {self.sampling}` needs `tests: replication`")
         if "deletion" in self.tests and (self.fitted_items == "subset" or self.anchors == "others"):
             raise ValueError("`deletion` needs one model of all items: not `subset`, nor `anchors: others`")
         if "replication" in self.tests and self.scoring != "single":

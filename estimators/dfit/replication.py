@@ -1,5 +1,7 @@
 """NCDIF without DIF, by item parameter replication (Oshima, Raju & Nanda, 2006)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simstudy.dif.items import Floats
@@ -9,6 +11,7 @@ from ..irt.estimates import GroupLink, Linked
 from ..irt.fit import Fit
 from ..irt.item_table import ItemTable, cells_of
 from ..irt.linking import motion, sensitivity
+from ..irt.sampling.kinds import Sample
 from ..irt.shape import Shape
 
 _POINTS, _POINTS_OF_SEVERAL = 31, 15  # along each trait
@@ -33,21 +36,47 @@ def linked_covariance(linked: Linked, link: GroupLink, kind: Information) -> Flo
     To first order the focal group's errors e_F become e_F + M·H·(e_R − e_F), with H the link's sensitivity
     and M the items' motion. That adds the anchors' noise, and removes the error that all items share.
     """
-    usable = linked.calibrations.common(link.group, link.trait, linked.usable)
+    usable = linked.calibrations.common(link.pair, linked.usable)
     items, fits = linked.estimates[1].table.select(usable), linked.calibrations.fits
-    reference, focal = (_full(own[link.trait], items.shape, usable, kind) for own in fits)
+    reference, focal = (_full(own[link.pair.trait], items.shape, usable, kind) for own in fits)
     moving = items.moving(*link.line)
     focal = np.einsum("iak,ikjm->iajm", moving, (focal.swapaxes(1, 2) @ moving.mT).swapaxes(1, 2).copy())
-    m, anchors = motion(items, link.unknown), np.flatnonzero(np.isin(usable, link.anchors))
-    h = np.zeros((m.shape[2], *m.shape[:2]))
-    if any(link.unknown):
-        h[:, anchors] = sensitivity(linked.linking, items.select(anchors), link.unknown, link.points)
+    m, h = _relinking(linked, link, usable)
 
     with_reference, with_focal = (m @ np.tensordot(h, own).transpose(1, 0, 2) for own in (reference, focal))
     of_link = np.tensordot(np.tensordot(h, reference + focal), h, ((1, 2), (1, 2)))
     own_reference, own_focal = (np.einsum("jkjm->jkm", own) for own in (reference, focal))
     relinked = own_focal - with_focal - with_focal.mT + m @ of_link @ m.mT
     return np.block([[own_reference, with_reference.mT], [with_reference, relinked]])
+
+
+def linked_errors(linked: Linked, link: GroupLink, samples: Sequence[Sample], focal_only: bool) -> Floats:
+    """(items, 2 · columns, draws) errors of two curves, likewise, from each group's sample on that trait.
+
+    With `focal_only`, they are the focal group's errors in two different draws.
+    """
+    usable = linked.calibrations.common(link.pair, linked.usable)
+    items, errors = linked.estimates[1].table.select(usable), []
+    for fits, sample in zip(linked.calibrations.fits, samples, strict=True):
+        fit = fits[link.pair.trait]
+        (_, cells, factors), kept = cells_of(fit, 0, items.shape), np.isin(fit.items, usable)
+        centred = sample.sets - sample.sets.mean(axis=1, keepdims=True)
+        errors.append(centred[cells[kept]] * factors[kept, :, None])
+    reference, focal = errors[0], items.moving(*link.line) @ errors[1]
+    if focal_only:
+        return np.hstack([np.roll(focal, focal.shape[2] // 3, axis=2), focal])
+    m, h = _relinking(linked, link, usable)
+    return np.hstack([reference, focal + m @ np.tensordot(h, reference - focal)])
+
+
+def _relinking(linked: Linked, link: GroupLink, usable: list[int]) -> tuple[Floats, Floats]:
+    """The (items, columns, constants) motion M, and the (constants, items, columns) sensitivity H."""
+    items = linked.estimates[1].table.select(usable)
+    m, anchors = motion(items, link.unknown), np.flatnonzero(np.isin(usable, link.anchors))
+    h = np.zeros((m.shape[2], *m.shape[:2]))
+    if any(link.unknown):
+        h[:, anchors] = sensitivity(linked.linking, items.select(anchors), link.unknown, link.points)
+    return m, h
 
 
 def _full(fit: Fit, shape: Shape, items: list[int], kind: Information) -> Floats:
@@ -66,12 +95,16 @@ def replicated(
 
     `covariance` is each item's, of the table's columns for one curve and then for the other.
     """
-    points, weights = binned(scores)
     values, vectors = np.linalg.eigh(covariance)  # it is singular where a parameter is not estimated
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
-    normals, ncdif = rng.standard_normal((covariance.shape[1], draws)), np.empty((len(roots), draws))
-    for j, (centre, root) in enumerate(zip(items.values, roots, strict=True)):
-        one, other = (root @ normals).reshape(2, -1, draws) + centre[:, None]
+    return between_curves(items, roots @ rng.standard_normal((covariance.shape[1], draws)), scores)
+
+
+def between_curves(items: ItemTable, errors: Floats, scores: Floats) -> Floats:
+    """(items, draws) NCDIF between two curves with these (items, 2 · columns, draws) errors."""
+    (points, weights), ncdif = binned(scores), np.empty(errors.shape[::2])
+    for j, (centre, own) in enumerate(zip(items.values, errors, strict=True)):
+        one, other = own.reshape(2, len(centre), -1) + centre[:, None]
         difference = items.expected_scores(j, one, points)
         difference -= items.expected_scores(j, other, points)
         ncdif[j] = np.square(difference, out=difference) @ weights

@@ -26,7 +26,7 @@ from .cost import draw_costs
 from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
-from .respondents import effects
+from .respondents import effects, effects_on_traits
 from .weights import Weight, Weighting
 
 _WHOLE_RANGE = (-6.0, 6.0)
@@ -73,7 +73,7 @@ class DRF(Sampling, ModelMethod):
         The level of the intervals.
     weight
         Over θ, within `theta_range`: ``uniform``; the ``focal`` group's fitted density; the ``mixture`` of
-        both groups' by their sizes; or the ``empirical`` density of all the people, for one trait. Or your
+        both groups' by their sizes; or the ``empirical`` density of all the people. Or your
         own, as `{mean: ..., sd: ...}` or `{theta: [...], density: [...]}`.
     intervals
         For the unsigned and deviation measures. ``corrected`` percentiles allow for the noise that inflates
@@ -222,8 +222,6 @@ class DRF(Sampling, ModelMethod):
 
     def check(self, data: ResponseData) -> None:
         ModelMethod.check(self, data)
-        if self.weight == "empirical" and structure_for(self.traits, data):
-            raise ValueError("`weight: empirical` takes one trait. For several, use `weight: mixture`")
         if isinstance(self.margin, Margins) and not any(
             getattr(self.margin, kind) for kind in self.select(data).kinds
         ):
@@ -281,10 +279,9 @@ class DRF(Sampling, ModelMethod):
         ``theta`` and ``theta_se`` are the posterior mean and SD of the trait, and ``effect`` is D there.
         ``lower`` and ``upper`` allow for the uncertainty of both the trait and the parameters. ``affected``
         says that the pointwise band of D leaves out 0 over the person's whole interval for θ.
+        Several traits have ``theta[name]`` and ``theta_se[name]`` each.
         """
         chosen = self.select(data)
-        if structure_for(self.traits, data):
-            raise Failure("they need a model of one trait")
         if not chosen.anchors and not isinstance(data, PointData):
             raise Failure("they need anchors that are the same for all items")
         anchors = chosen.anchors or ()
@@ -295,6 +292,8 @@ class DRF(Sampling, ModelMethod):
         fit = self._fit(data, anchors, tuple(range(chosen.item_count)))
         if not (tested := tuple(j for j in tested if j not in fit.left_out)):
             raise Failure("; ".join(fit.left_out.values()))
+        sample = self.sample(fit, self.draws, self.covariance, rng)
+        if fit.form.structure:
+            return effects_on_traits(data, fit, tested, sample, self.confidence, rng)
         whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)
-        draws = ModelDraws(fit, whole, self.sample(fit, self.draws, self.covariance, rng))
-        return effects(data, fit, draws, self.confidence, rng)
+        return effects(data, fit, ModelDraws(fit, whole, sample), self.confidence, rng)

@@ -1,5 +1,6 @@
 """What D means for each respondent's score (Chalmers, 2016, section 4.1.5)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from simstudy.dif.items import Floats
 
 from ..common.findings import margin
 from ..irt.fit import Fit
+from ..irt.sampling.kinds import Sample
 from .draws import Draws
 from .intervals import percentiles
 
 _POINTS = 241
+_ALONG = np.linspace(-1, 1, 5)  # where an interval on several traits is looked at
+_STEP = 1e-3
 _CELLS = 2**20  # people times draws in a block
 
 
@@ -38,6 +42,56 @@ def effects(
         "upper": upper,
         "affected": _positive(below, grid, theta - reach, theta + reach)
         | _positive(-above, grid, theta - reach, theta + reach),
+    }
+
+
+def effects_on_traits(
+    data: ResponseData,
+    fit: Fit,
+    items: Sequence[int],
+    sample: Sample,
+    confidence: float,
+    rng: np.random.Generator,
+) -> dict[str, NDArray[Any]]:
+    """The same for several traits. A person's interval is the line along which their D is least certain."""
+    assert fit.form.structure
+    model, names, estimates = fit.model, fit.form.structure.names, fit.estimates[:, None]
+    theta, covariances = (
+        np.empty((len(data.group), len(names))),
+        np.empty((len(data.group), *[len(names)] * 2)),
+    )
+    for group, parameters in enumerate(model.of_groups(fit.estimates)):
+        theta[data.group == group] = fit.scores(group)[0]
+        covariances[data.group == group] = model.groups[group].score_covariances(parameters, model.grid)
+
+    def difference(sets: Floats, points: Floats) -> Floats:
+        """(points, sets)"""
+        return sum((np.subtract(*fit.expected_scores(sets, [j], points)[:, 0]) for j in items), np.zeros(1))
+
+    effect, roots = difference(estimates, theta), np.linalg.cholesky(covariances)
+    slopes = np.hstack(
+        [difference(estimates, theta + _STEP * axis) - effect for axis in roots.T.swapaxes(1, 2)]
+    )
+    steepest = slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    reach = margin((roots @ steepest[..., None])[..., 0], confidence)
+
+    noise, size = rng.standard_normal((sample.sets.shape[1], len(names))), _CELLS // sample.sets.shape[1] + 1
+    limits, affected = np.empty((2, len(theta))), np.empty(len(theta), bool)
+    for some in (slice(start, start + size) for start in range(0, len(theta), size)):
+        pairs = zip(sample.sets.T, noise, strict=True)
+        drawn = [difference(own[:, None], theta[some] + roots[some] @ z) for own, z in pairs]
+        limits[:, some] = percentiles(np.hstack(drawn), confidence)[1:]
+        bands = [percentiles(difference(sample.sets, (theta + t * reach)[some]), confidence) for t in _ALONG]
+        _, below, above = np.swapaxes(bands, 0, 1)
+        affected[some] = (below > 0).all(axis=0) | (above < 0).all(axis=0)
+    se = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    return {
+        **{f"theta[{name}]": own for name, own in zip(names, theta.T, strict=True)},
+        **{f"theta_se[{name}]": own for name, own in zip(names, se.T, strict=True)},
+        "effect": effect[:, 0],
+        "lower": limits[0],
+        "upper": limits[1],
+        "affected": affected,
     }
 
 

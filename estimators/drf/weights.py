@@ -19,6 +19,7 @@ Limits = tuple[float, float]
 
 _LARGEST_GRID = 2**14
 _SOBOL_BITS = 12
+_FAR = 200  # a squared Mahalanobis distance
 _SOBOL_SD = 1.5  # of the cells that are chosen to integrate a group's density
 
 
@@ -76,6 +77,7 @@ class TableWeight:
 
 
 Named = Literal["uniform", "focal", "mixture", "empirical"]
+_ESTIMATED = ("focal", "mixture", "empirical")
 
 
 def _one_kind(value: Any) -> Any:
@@ -140,7 +142,7 @@ def _cells(weighting: Weighting, traits: int) -> tuple[Floats, Floats]:
         return grid[cells], fixed[cells].prod(axis=1)
     from scipy.stats import qmc  # slow to import, and seldom needed
 
-    chance = np.exp(-0.5 * (grid / _SOBOL_SD) ** 2) if weight in ("focal", "mixture") else fixed
+    chance = np.exp(-0.5 * (grid / _SOBOL_SD) ** 2) if weight in _ESTIMATED else fixed
     uniform = qmc.Sobol(traits, scramble=False).random_base2(_SOBOL_BITS) + 0.5 ** (_SOBOL_BITS + 1)
     cells = np.searchsorted(chance.cumsum() / chance.sum(), uniform)
     return grid[cells], (fixed[cells] / chance[cells]).prod(axis=1)
@@ -155,7 +157,7 @@ class Integral:
         self.theta, self._weighting, self._fit, self._traits, self._base = theta, weighting, fit, traits, base
         sizes = [group.size for group in fit.model.groups]
         self._shares = [0.0, 1.0] if weighting.weight == "focal" else [size / sum(sizes) for size in sizes]
-        self._is_fixed = weighting.weight not in ("focal", "mixture", "empirical")
+        self._is_fixed = weighting.weight not in _ESTIMATED
         self._shapes = self._departures() if weighting.weight == "empirical" else np.zeros((2, 1, 1))
 
     def weights(self, sets: Floats) -> Floats:
@@ -172,7 +174,8 @@ class Integral:
             theta = np.concatenate([points for points, _ in both])
             weights = np.concatenate([share * p for share, (_, p) in zip(self._shares, both, strict=True)])
             fitted = scale.origin + theta * scale.unit
-            weights *= (low <= fitted) & (fitted <= high)
+            within = ((low <= fitted) & (fitted <= high)).reshape(len(theta), -1)
+            weights *= within[:, self._traits].all(axis=1)
             return theta, weights[:, None] / weights.sum()
         theta = scale.true_theta(self.theta if self.theta.shape[1] > 1 else self.theta[:, 0])
         if self._is_fixed:
@@ -199,12 +202,24 @@ class Integral:
 
         The mean posterior is the empirical histogram of Bock and Aitkin (1981).
         A draw keeps these, and so moves the empirical density with its own means and variances.
+        On one trait they are interpolated, and on several read at the nearest node.
         """
-        model, ratios = self._fit.model, []
-        for group, parameters in zip(model.groups, model.of_groups(self._fit.estimates), strict=True):
-            (mean, variance), (nodes, density) = parameters[-2:], group.histogram(parameters, model.grid)
-            log_normal = -0.5 * ((nodes - mean) ** 2 / variance + np.log(variance))
-            seen = density > 0
-            ratio = np.log(density[seen]) - log_normal[seen]
-            ratios.append(np.interp(self.theta[:, 0], nodes[seen], ratio))
+        model, traits, ratios = self._fit.model, self._traits, []
+        means, covariances = (own[..., 0] for own in self._fit.latent(self._fit.estimates[:, None]))
+        for g, (group, own) in enumerate(
+            zip(model.groups, model.of_groups(self._fit.estimates), strict=True)
+        ):
+            if model.traits == 1:
+                (mean, variance), (nodes, density) = own[-2:], group.histogram(own, model.grid)
+                log_normal = -0.5 * ((nodes - mean) ** 2 / variance + np.log(variance))
+                seen = density > 0
+                ratio = np.log(density[seen]) - log_normal[seen]
+                ratios.append(np.interp(self.theta[:, 0], nodes[seen], ratio))
+            else:
+                nodes, density = group.joint_histogram(own, model.grid, traits, self.theta[:, traits])
+                centred, covariance = nodes - means[g, traits], covariances[g][np.ix_(traits, traits)]
+                distances = (centred @ np.linalg.inv(covariance) * centred).sum(axis=1)
+                log_normal = -0.5 * (distances + np.linalg.slogdet(covariance)[1])
+                # Far outside the normal a density underflows, and the ratio says nothing.
+                ratios.append(np.where(distances < _FAR, np.log(density + 1e-300) - log_normal, -np.inf))
         return np.array(ratios)[..., None]

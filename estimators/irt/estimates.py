@@ -118,6 +118,18 @@ def _is_difficulty(shape: Shape) -> Mask:
     return _as_columns(shape, found & shape.has)
 
 
+class Pair(NamedTuple):
+    """A further `group`, and the `base` to which it is linked on one trait."""
+
+    group: int
+    trait: int
+    base: int = 0
+
+    @property
+    def groups(self) -> tuple[int, int]:
+        return self.base, self.group
+
+
 @dataclass(frozen=True, eq=False)
 class Calibrations:
     """Each group's estimates of all the test's items, before linking, and why some items have none.
@@ -144,32 +156,53 @@ class Calibrations:
         """Each group's (traits, people) EAP scores, on its own scale."""
         return [np.array([fit.scores(0)[0] for fit in fits]) for fits in self.fits]
 
-    def unknown(self, group: int, trait: int) -> Unknown:
-        """Fixed parameters give this group the reference group's origin or unit, if both have such items."""
-        shapes = [fits[trait].model.shape for fits in self.fits[:1] + self.fits[group : group + 1]]
+    def unknown(self, pair: Pair) -> Unknown:
+        """Fixed parameters give two groups the same origin or unit, if both have such items."""
+        shapes = [self.fits[group][pair.trait].model.shape for group in pair.groups if self.fits]
         return Unknown(
             shift=not (shapes and all(shape.set_by("intercept")[0] for shape in shapes)),
             scale=not (shapes and all(shape.set_by("slope")[0] for shape in shapes)),
         )
 
-    def common(self, group: int, trait: int, items: Sequence[int]) -> list[int]:
-        """Those of these items on the trait that have estimates in this group and in the reference group."""
-        both = (self.estimates[0].exist & self.estimates[group].exist & (self.traits == trait)).tolist()
+    def common(self, pair: Pair, items: Sequence[int]) -> list[int]:
+        """Those of these items on the pair's trait that have estimates in both its groups."""
+        base, own = (self.estimates[group].exist for group in pair.groups)
+        both = (base & own & (self.traits == pair.trait)).tolist()
         return [j for j in items if both[j] and j not in self.failures]
 
-    def tables(self, group: int, items: Sequence[int]) -> tuple[ItemTable, ItemTable]:
-        """These items in the reference group, and in this one."""
-        return self.estimates[0].table.select(items), self.estimates[group].table.select(items)
+    def tables(self, pair: Pair, items: Sequence[int]) -> tuple[ItemTable, ItemTable]:
+        """These items in the pair's base, and in its group."""
+        base, own = (self.estimates[group].table.select(items) for group in pair.groups)
+        return base, own
+
+    def pairs(self, trait: int, items: Sequence[int], enough: int) -> list[Pair]:
+        """Each further group with the one that it is linked to, in an order in which that can be done.
+
+        A group is linked to the reference group if they share `enough` of these items. Otherwise it is linked
+        to the group with which it shares most, among those that are linked already.
+        """
+
+        def merit(pair: Pair) -> tuple[bool, int]:
+            shared = len(self.common(pair, items))
+            return (not pair.base, shared) if shared >= enough else (False, -pair.base)
+
+        waiting, found = set(range(1, len(self.estimates))), list[Pair]()
+        while waiting:
+            bases = [0, *(pair.group for pair in found)]
+            found.append(max((Pair(g, trait, base) for g in sorted(waiting) for base in bases), key=merit))
+            waiting.remove(found[-1].group)
+        return found
 
 
 class GroupLink(NamedTuple):
     """How one further group is put on the reference group's scale of one trait.
 
-    `points` are where a curve method matched the `anchors`, on that scale.
+    `step` leads to the scale of the pair's base, and `line` all the way. `points` are where a curve method
+    matched the `anchors`, on the base's scale.
     """
 
-    group: int
-    trait: int
+    pair: Pair
+    step: Link
     line: Link
     unknown: Unknown
     anchors: list[int]
@@ -191,7 +224,7 @@ class Linked:
 
     def _lines(self, group: int) -> Floats:
         """(2, traits) scales and shifts."""
-        return np.transpose([link.line for link in self.links if link.group == group])
+        return np.transpose([link.line for link in self.links if link.pair.group == group])
 
     @cached_property
     def usable(self) -> list[int]:

@@ -67,4 +67,5 @@ def first_grid(structure: Structure | None, nodes: int) -> Grid:
     if structure is None:
         return grid_of(nodes)
     thinning = 2 if structure.kind == "simple" and len(structure.names) == 2 else 3
-    return grid_of(min(max((nodes - 1) // thinning + 1, 11), most_nodes(structure)))
+    size = max((nodes - 1) // thinning + 1, 11)
+    return grid_of(size if structure.kind == "simple" else min(size, most_nodes(structure)))

@@ -35,6 +35,9 @@ class Link(NamedTuple):
     def inverse(self) -> "Link":
         return Link(1 / self.scale, -self.shift / self.scale)
 
+    def then(self, outer: "Link") -> "Link":
+        return Link(outer.scale * self.scale, outer.scale * self.shift + outer.shift)
+
 
 class Unknown(NamedTuple):
     """Which constants a link has to find. Fixed intercepts make the shift 0, and fixed slopes the scale 1."""

@@ -9,7 +9,7 @@ from simstudy.contract import Doubt, Failure
 from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
-from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked
+from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked, Pair
 from ..irt.linking import Link, link
 
 _ENOUGH_ANCHORS = 8
@@ -17,12 +17,12 @@ _ENOUGH_ANCHORS = 8
 _STEEP = 0.5
 
 
-def opposed(calibrations: Calibrations, group: int, items: Sequence[int]) -> list[int]:
-    """Those whose slopes differ in sign from the reference group's, and are steep enough to move a link.
+def opposed(calibrations: Calibrations, pair: Pair, items: Sequence[int]) -> list[int]:
+    """Those whose slopes differ in sign between the two groups, and are steep enough to move a link.
 
     A nominal item goes by the mean of its slopes.
     """
-    tables = (calibrations.estimates[g].table for g in (0, group))
+    tables = (calibrations.estimates[g].table for g in pair.groups)
     slopes = np.array([own.by_item(own.logits.slope) / (own.shape.sizes - 1) for own in tables])
     is_opposed = (slopes.prod(axis=0) < 0) & (np.abs(slopes).max(axis=0) > _STEEP)
     return [j for j in items if is_opposed[j]]
@@ -49,7 +49,7 @@ def dominated(linked: Linked, own: GroupLink, names: Sequence[str]) -> Iterator[
 
     def on(items: list[int], by_curves: bool = False) -> Link:
         linking = "stocking_lord" if by_curves else linked.linking
-        return link(linking, *calibrations.tables(own.group, items), own.unknown)
+        return link(linking, *calibrations.tables(own.pair, items), own.unknown)
 
     def distance(line: Link) -> float:
         """The root mean square, over the focal group's θ, of what it differs from the link by curves."""
@@ -59,19 +59,19 @@ def dominated(linked: Linked, own: GroupLink, names: Sequence[str]) -> Iterator[
         steady = on(anchors, by_curves=True)
     except Failure:
         return
-    focal = calibrations.estimates[own.group].moved(*np.outer(steady, np.ones(len(names))))
-    errors = np.sqrt(_variances(calibrations.estimates[0]) + _variances(focal))
-    if distance(own.line) < np.median(errors[calibrations.common(own.group, own.trait, linked.usable)]):
+    focal = calibrations.estimates[own.pair.group].moved(*np.outer(steady, np.ones(len(names))))
+    errors = np.sqrt(_variances(calibrations.estimates[own.pair.base]) + _variances(focal))
+    if distance(own.step) < np.median(errors[calibrations.common(own.pair, linked.usable)]):
         return
     without = {}
     for item in anchors:
         with suppress(Failure):
             without[item] = distance(on([j for j in anchors if j != item]))
     worst = min(without, key=without.__getitem__) if without else anchors[int(errors[anchors].argmax())]
-    sway = "dominates" if without.get(worst, np.inf) < distance(own.line) / 2 else "weighs most in"
+    sway = "dominates" if without.get(worst, np.inf) < distance(own.step) / 2 else "weighs most in"
     yield Doubt(
-        f"{names[worst]} {sway} the link, which has scale {own.line.scale:.2f} and shift "
-        f"{own.line.shift:.2f} where the items' curves give {steady.scale:.2f} and {steady.shift:.2f}. "
+        f"{names[worst]} {sway} the link, which has scale {own.step.scale:.2f} and shift "
+        f"{own.step.shift:.2f} where the items' curves give {steady.scale:.2f} and {steady.shift:.2f}. "
         "Items without DIF are then flagged too often. Use `linking: stocking_lord`"
     )
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ from simstudy.dif.traits import structure_for
 from ..common.cache import cached
 from ..irt.constant import untestable_items
 from ..irt.covariance import Information
-from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked
+from ..irt.estimates import Calibrations, Estimates, GroupLink, Linked, Pair
 from ..irt.form import Form
 from ..irt.identification import FEWEST_ITEMS
 from ..irt.linking import POINTS, Link, Linking, link
@@ -170,48 +169,48 @@ class SeparateMethod(IRTMethod):
             linked = self._linked(data, linking, targets.anchors)
             calibrations = linked.calibrations
             for own in (own for own in linked.links if any(own.unknown)):
-                pool = calibrations.common(own.group, own.trait, targets.anchors or range(targets.item_count))
-                tested = [j for j in targets.items if calibrations.traits[j] == own.trait]
+                pool = calibrations.common(own.pair, targets.anchors or range(targets.item_count))
+                tested = [j for j in targets.items if calibrations.traits[j] == own.pair.trait]
                 notes = [
                     *dominated(linked, own, names),
-                    *opposed_notes(opposed(calibrations, own.group, pool), own, names),
+                    *opposed_notes(opposed(calibrations, own.pair, pool), own, names),
                     *(thin(own, tested) if taken_as_known else ()),
                 ]
+                if own.pair.base:
+                    base = data.group_names[own.pair.base]
+                    notes.append(f"the link runs through the group '{base}', and has that link's error too")
                 for note in notes:
-                    text = ", ".join(
-                        filter(None, [_where(data, calibrations.form, own.group, own.trait), note])
-                    )
+                    text = ", ".join(filter(None, [_where(data, calibrations.form, own.pair), note]))
                     yield Doubt(text) if isinstance(note, Doubt) else text
 
     def _linked(self, data: ResponseData, linking: Linking, matching: tuple[int, ...] | None) -> Linked:
-        """Each further group is linked straight to the reference group, on the anchors that both have."""
-        calibrations, links = self.calibrate(data), []
+        calibrations, links = self.calibrate(data), dict[tuple[int, int], GroupLink]()
         pool = range(len(data.item_names)) if matching is None else matching
-        for group, trait in product(range(1, len(data.group_names)), range(calibrations.traits.max() + 1)):
-            with saying(_where(data, calibrations.form, group, trait)):
-                links.append(self._link(data, linking, group, trait, calibrations.common(group, trait, pool)))
-        return Linked(calibrations, linking, tuple(links))
+        for trait in range(calibrations.traits.max() + 1):
+            for pair in calibrations.pairs(trait, pool, fewest_to_link(linking, self.form)):
+                with saying(_where(data, calibrations.form, pair)):
+                    own = self._link(data, linking, pair, calibrations.common(pair, pool))
+                if pair.base:
+                    own = own._replace(line=own.step.then(links[pair.base, trait].line))
+                links[pair.group, trait] = own
+        return Linked(calibrations, linking, tuple(links[key] for key in sorted(links)))
 
-    def _link(
-        self, data: ResponseData, linking: Linking, group: int, trait: int, anchors: list[int]
-    ) -> GroupLink:
+    def _link(self, data: ResponseData, linking: Linking, pair: Pair, anchors: list[int]) -> GroupLink:
         calibrations = self.calibrate(data)
-        unknown = calibrations.unknown(group, trait)
+        unknown = calibrations.unknown(pair)
         if self.opposed_items == "leave_out":
-            spoiling = opposed(calibrations, group, anchors)
+            spoiling = opposed(calibrations, pair, anchors)
             anchors = [j for j in anchors if j not in spoiling] or anchors
 
         def line() -> Link:
-            reference, focal = calibrations.tables(group, anchors)
+            reference, focal = calibrations.tables(pair, anchors)
             if self.link_on == "focal":
                 return link(linking, focal, reference, unknown).inverse()
             return link(linking, reference, focal, unknown)
 
-        found = cached(
-            data, ("link", calibrations, group, trait, linking, self.link_on, tuple(anchors)), line
-        )
+        found = cached(data, ("link", calibrations, pair, linking, self.link_on, tuple(anchors)), line)
         points = found.scale * POINTS + found.shift if self.link_on == "focal" else POINTS
-        return GroupLink(group, trait, found, unknown, anchors, points)
+        return GroupLink(pair, found, found, unknown, anchors, points)
 
     def _with_link(
         self,
@@ -287,7 +286,7 @@ def _sets_unit(form: Form) -> bool:
     return has_rasch or any(name.startswith("slope") for _, name, _ in form.fixed)
 
 
-def _where(data: ResponseData, form: Form, group: int, trait: int) -> str:
+def _where(data: ResponseData, form: Form, pair: Pair) -> str:
     """Which link is meant, if there are several."""
-    in_group = f"in the group '{data.group_names[group]}'" * (len(data.group_names) > 2)
-    return ", ".join(filter(None, [in_group, on_trait(form.structure, trait)]))
+    in_group = f"in the group '{data.group_names[pair.group]}'" * (len(data.group_names) > 2)
+    return ", ".join(filter(None, [in_group, on_trait(form.structure, pair.trait)]))

@@ -22,7 +22,7 @@ def link_constants(linked: Linked, groups: Sequence[str]) -> dict[str, float]:
     structure = linked.calibrations.form.structure
     traits = [f"[{name}]" for name in structure.names] if structure else [""]
     return {
-        name + traits[own.trait] + f":group={groups[own.group]}" * (len(groups) > 2): value
+        name + traits[own.pair.trait] + f":group={groups[own.pair.group]}" * (len(groups) > 2): value
         for own in linked.links
         for name, value in zip(("link_scale", "link_shift"), own.line, strict=True)
     }
@@ -119,5 +119,8 @@ def _true_link(linked: Linked, own: GroupLink, truth: ItemTruth) -> list[float]:
     if truth.structure != linked.calibrations.form.structure:
         return [np.nan, np.nan]
     means, covariances = true_scale(linked.calibrations.form, truth).latent(truth)
-    scale, shift = np.sqrt(covariances[own.group, own.trait, own.trait]), means[own.group, own.trait]
+    scale, shift = (
+        np.sqrt(covariances[own.pair.group, own.pair.trait, own.pair.trait]),
+        means[own.pair.group, own.pair.trait],
+    )
     return [scale if own.unknown.scale else 1.0, shift if own.unknown.shift else 0.0]

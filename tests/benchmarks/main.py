@@ -48,6 +48,13 @@ def against_the_release(folder):
         show(*line)
 
 
+def against_the_general_likelihood(folder):
+    import back_ends
+
+    for line in back_ends.measure():
+        show(*line)
+
+
 def the_framework(folder):
     import framework
 
@@ -97,6 +104,7 @@ if __name__ == "__main__":
         "peer": against_the_peer,
         "graded": rating_scales,
         "models": against_the_release,
+        "back_ends": against_the_general_likelihood,
         "framework": the_framework,
         "analyze": real_data,
         "scores": observed_scores,

@@ -82,7 +82,7 @@ def _method(entry):
     return _plugin("wrappers", "anchoring")(select_anchors=rule).wrap(method, name, 0.05) if rule else method
 
 
-def _replication(design):
+def replication(design):
     """A function of a seed that generates and analyses one data set, and counts the failures."""
     from simstudy import Failure, Finding
 
@@ -111,7 +111,7 @@ def _serve():
     for line in sys.stdin:
         design, seed = line.split()
         if design not in replications:
-            replications[design] = _replication(design)
+            replications[design] = replication(design)
         start = process_time()
         failures = replications[design](int(seed))
         print(json.dumps([process_time() - start, failures]), flush=True)

@@ -12,7 +12,7 @@ from simstudy.dif.latent import Latent
 from simstudy.estimators.dfit import DFIT
 from simstudy.estimators.dfit.indices import indices
 from simstudy.estimators.drf import DRF, areas
-from simstudy.estimators.irt.fit import fit_together
+from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.sibtest import SIBTEST
 from simstudy.estimators.wald import Wald

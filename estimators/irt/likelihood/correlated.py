@@ -14,6 +14,7 @@ from simstudy.dif.items import Floats
 
 from ..grid import Grid
 from ..moments import correlation_matrix
+from ..shape import Positions
 from . import passes
 from .patterns import Patterns
 from .posterior import Posterior, subtract_both_ways
@@ -121,6 +122,17 @@ class Correlated(Posterior):
         shares, parts = self.weights / self._totals, zip(self.block, self.tables, self._joint, strict=True)
         at_points = ((self._left * shares[:, None]).T @ self._right * self._square).ravel()
         return [*(patterns.counts(tables, joint, shares) for patterns, tables, joint in parts), at_points]
+
+    def at_nodes(self, traits: list[int], nodes: Positions) -> Floats:
+        others = tuple(t for t in range(len(self.block)) if t not in traits)
+        people = self.counts()[-1].reshape(self._prior.weights.shape).sum(axis=others)
+        return np.asarray(people[tuple(nodes.T)])
+
+    def products(self) -> Floats:
+        found, z = super().products(), _joint_points(self.grid, len(self.block))
+        for s, t in combinations(range(len(z)), 2):
+            found[:, s, t] = found[:, t, s] = self._marginals(z[s] * z[t])[0].sum(axis=1) / self._totals
+        return found
 
     def complete_gradient(self, counts: list[Floats]) -> Floats:
         gradient = super().complete_gradient(counts)

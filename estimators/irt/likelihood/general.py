@@ -136,18 +136,34 @@ class Likelihood:
 
     def scores(self, parameters: Floats, grid: Grid) -> tuple[Floats, Floats]:
         """Each person's posterior mean (EAP) and SD: (people,), or (people, traits) with several."""
-        powers, traits = np.array([grid.nodes, grid.nodes**2]).T, self.shape.traits
+        powers, (mean, variance) = np.array([grid.nodes, grid.nodes**2]).T, self._moments(parameters)
         blocks = self._posteriors(self._standard(parameters), grid)
         z, square = np.concatenate([own.marginals() @ powers for own in blocks], axis=1).T
-        mean, variance, _ = np.split(parameters[..., self.shape.size :], [traits, 2 * traits], axis=-1)
         means, sds = mean + np.sqrt(variance) * z, np.sqrt(variance * np.maximum(square - z**2, 0))
-        return (means, sds) if traits > 1 else (means[:, 0], sds[:, 0])
+        return (means, sds) if self.shape.traits > 1 else (means[:, 0], sds[:, 0])
+
+    def score_covariances(self, parameters: Floats, grid: Grid) -> Floats:
+        """(people, traits, traits) each person's posterior covariance."""
+        found, sd = [], np.sqrt(self._moments(parameters)[1])
+        for posterior in self._posteriors(self._standard(parameters), grid):
+            z = (posterior.marginals() @ grid.nodes).T
+            found.append(posterior.products() - z[:, :, None] * z[:, None])
+        return np.concatenate(found) * sd[..., None] * sd[..., None, :]
 
     def histogram(self, parameters: Floats, grid: Grid) -> tuple[Floats, Floats]:
         """For one trait: values of θ, and the people's mean posterior density there, times a constant."""
-        blocks, sd = self._posteriors(self._standard(parameters), grid), np.sqrt(parameters[-1])
-        people = sum(own.weights @ own.marginals()[0] for own in blocks)
-        return parameters[-2] + sd * grid.nodes, people / (self.weights.sum() * sd)
+        theta = parameters[-2] + np.sqrt(parameters[-1]) * grid.nodes
+        return theta, self.joint_histogram(parameters, grid, [0], theta[:, None])[1]
+
+    def joint_histogram(
+        self, parameters: Floats, grid: Grid, traits: list[int], theta: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same for some of the traits, at the nodes that are nearest to (points, traits) `theta`."""
+        mean, variance = self._moments(parameters)[:, traits]
+        sd, blocks = np.sqrt(variance), self._posteriors(self._standard(parameters), grid)
+        nodes = ((grid.nodes[1:] + grid.nodes[:-1]) / 2).searchsorted((theta - mean) / sd)
+        people = sum(own.at_nodes(traits, nodes) for own in blocks)
+        return mean + sd * grid.nodes[nodes], people / (self.weights.sum() * sd.prod())
 
     def answer_counts(self, parameters: Floats, grid: Grid) -> Floats:
         """(observed or expected, cells, items, categories, nodes) people who answered, by their posteriors.
@@ -208,6 +224,11 @@ class Likelihood:
         if not admits(parameters, links_of(shape).slopes, shape.descending):
             return False
         return not shape.pairs or least_eigenvalue(parameters[0, -shape.pairs :], shape.traits) > 1e-9
+
+    def _moments(self, parameters: Floats) -> Floats:
+        """The traits' means, and then their variances, along a new first axis."""
+        first, traits = self.shape.size, self.shape.traits
+        return np.array(np.split(parameters[..., first : first + 2 * traits], 2, axis=-1))
 
     def _standard(self, parameters: Floats) -> Floats:
         return standardised(np.atleast_2d(parameters), *links_of(self.shape))

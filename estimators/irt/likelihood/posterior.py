@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ..grid import Grid
+from ..shape import Positions
 from . import passes
 from .patterns import Patterns
 from .tables import Tables
@@ -50,6 +51,15 @@ class Posterior(ABC):
     @abstractmethod
     def gradients(self) -> Floats:
         """(parameters, people) gradients of each person's log-likelihood."""
+
+    def at_nodes(self, traits: list[int], nodes: Positions) -> Floats:
+        """(points,) how many people are expected at these (points, traits) nodes of some of the traits."""
+        return np.asarray((self.weights @ self.marginals()[traits[0]])[nodes[:, 0]])
+
+    def products(self) -> Floats:
+        """(people, traits, traits) the posterior mean of each product of two traits."""
+        squares = (self.marginals() @ self.grid.nodes**2).T
+        return np.asarray(squares[:, :, None] * np.eye(squares.shape[1]))
 
     def complete_gradient(self, counts: list[Floats]) -> Floats:
         """(cells, parameters) the gradient if the traits were seen. At its own `counts`, the marginal one."""
@@ -173,12 +183,31 @@ class Bifactor(Posterior):
         return people.reshape(len(people), -1)
 
     def marginals(self) -> Floats:
-        specific = [
-            (own[patterns.pattern] @ self._general[..., None])[..., 0]
-            for patterns, own in zip(self.block, self._conditionals, strict=True)
-            if patterns.cluster.has_specific
-        ]
+        specific = [(own[pattern] @ self._general[..., None])[..., 0] for pattern, own in self._specifics]
         return np.array([self._general[:, : self.grid.size], *specific])
+
+    @property
+    def _specifics(self) -> list[tuple[Positions, Floats]]:
+        """For each specific trait: people's patterns, and those patterns' conditional posteriors."""
+        parts = zip(self.block, self._conditionals, strict=True)
+        return [(patterns.pattern, own) for patterns, own in parts if patterns.cluster.has_specific]
+
+    def at_nodes(self, traits: list[int], nodes: Positions) -> Floats:
+        """The general trait comes first."""
+        specifics, found = [self._specifics[t - 1] for t in traits[1:]], np.zeros(len(nodes))
+        for some in self.portions():
+            joint = self._general[some][:, nodes[:, 0]]
+            for (pattern, own), inner in zip(specifics, nodes.T[1:], strict=True):
+                joint *= own[pattern[some]][:, inner, nodes[:, 0]]
+            found += self.weights[some] @ joint
+        return found
+
+    def products(self) -> Floats:
+        z, size = self.grid.nodes, self.grid.size
+        given = [(z @ own)[pattern, :size] for pattern, own in self._specifics]  # means, given the general
+        means = np.stack([np.broadcast_to(z, given[0].shape), *given], axis=1)
+        between = (means * self._general[:, None, :size]) @ means.mT
+        return np.where(np.eye(len(given) + 1), super().products(), between)
 
     def counts(self) -> list[Floats]:
         ratios, parts = self._people / self._sums, enumerate(zip(self.block, self.tables, strict=True))
@@ -208,9 +237,7 @@ class Bifactor(Posterior):
                 )
 
 
-def subtract_both_ways(
-    information: Floats, rows: np.typing.NDArray[np.intp], columns: np.typing.NDArray[np.intp], block: Floats
-) -> None:
+def subtract_both_ways(information: Floats, rows: Positions, columns: Positions, block: Floats) -> None:
     """From each cell's information, a block off the diagonal and its mirror image."""
     information[:, rows[:, None], columns] -= block
     information[:, columns[:, None], rows] -= block.mT

@@ -1,6 +1,6 @@
 """Sets of parameters that vary as a fit's estimates would: the option `sampling`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -27,6 +27,14 @@ class Sample:
 
     sets: Floats
     extras: dict[str, float]
+
+
+def worst_extras(samples: Sequence[Sample]) -> dict[str, float]:
+    """The diagnostics of several samples as one: of each, the least reassuring."""
+    return {
+        key: (min if key in ("effective_draws", "acceptance") else max)(own.extras[key] for own in samples)
+        for key in (samples[0].extras if samples else ())
+    }
 
 
 @options

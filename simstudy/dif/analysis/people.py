@@ -9,7 +9,6 @@ import pandas as pd
 from simstudy.contract import Failure
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.text_tables import Listing, decimal
-from simstudy.dif.traits import structure_for
 from simstudy.errors import InputError
 
 __all__ = ["respondents"]
@@ -22,13 +21,10 @@ READING = (
 
 
 def check(jobs: Sequence[Job]) -> None:
-    own = [job for job in jobs if job.method.call.has_respondents]
-    if not own:
+    if not any(job.method.call.has_respondents for job in jobs):
         raise InputError(
             "--respondents needs a method that gives the effect on each person: add --method drf"
         )
-    if all(job.method.tags.engine and structure_for(job.method.tags.engine.traits, job.data) for job in own):
-        raise InputError("--respondents needs a model of one trait. Analyse each trait apart, with --items")
 
 
 def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str]]:
@@ -68,7 +64,8 @@ def respondents(results: pd.DataFrame) -> pd.DataFrame:
         their position in a DataFrame, from 1. With ``drf``, `theta` and `theta_se` are the posterior mean and
         SD of their trait. `effect` is the reference group's expected score on the tested items minus the
         focal group's at `theta`, with the interval `lower` to `upper`. `affected` says whether the band of
-        that difference leaves out 0 over their whole interval for θ.
+        that difference leaves out 0 over their whole interval for θ. Several traits have `theta[name]` and
+        `theta_se[name]` each.
 
     Raises
     ------

@@ -187,7 +187,6 @@ def test_two_traits_have_a_curve_for_an_item_and_a_surface_for_the_test():
         ({"traits": {"items": {"a": "item1:item5", "b": "group"}}}, "'group' is not among the items"),
         ({"traits": {"a": "item1"}}, "name each trait's columns"),
         ({"traits": TRAITS | {"structure": "bifactr"}}, "bifactor"),
-        ({"traits": TRAITS, "respondents": True}, "needs a model of one trait"),
         ({"methods": "sibtest", "respondents": True}, "add --method drf"),
         ({"out": "same.csv", "respondents": "same.csv"}, "name the same file"),
     ],

@@ -198,8 +198,6 @@ def test_there_is_no_true_value_if_the_truth_has_other_traits():
     assert {truth.is_null(finding) for finding in findings if "_equivalence" in str(finding.statistic)} == {
         None
     }
-    with pytest.raises(ValueError, match="takes one trait"):
-        DRF(weight="empirical").check(data)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ import simstudy
 from simstudy.contract import Doubt
 from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators import DFIT, Lord, Raju
+from simstudy.estimators.dfit import replication
+from simstudy.estimators.irt.sampling.kinds import Sample
 
 DESIGN = {
     "sample_size": 4000,
@@ -119,6 +121,42 @@ def test_further_groups_have_walds_names_and_their_own_notes():
 def test_a_group_without_the_anchors_is_named():
     data = simulate(**DESIGN | THIRD | {"anchors": 2, "not_given": {"C": ["item1", "item2"]}})[0]
     assert set(results(Lord(), data).failure) == {"in the group 'C', no usable anchor links the groups"}
+
+
+def test_a_group_that_shares_no_anchor_with_the_reference_is_linked_through_another():
+    forms = {"reference": ["item5", "item6", "item7"], "C": ["item1", "item2", "item3", "item4"]}
+    third = {"further_groups": {"C": {"size": 20_000, "distribution": {"mean": 0.5, "sd": 0.8}}}}
+    data = simulate(**DESIGN | third | {"sample_size": 40_000, "not_given": forms})[0]
+    method = Lord(linking="haebara", estimates=True)
+    found = results(method, data)
+    constants = [found.estimate[f"link_{name}:group=C", "latent"] for name in ("scale", "shift")]
+    assert_allclose(constants, [0.8, 0.5], atol=0.05)
+    assert (found.loc["Lord"].df == 4).all() and found.loc["Lord"].test_statistic.idxmax() == "item8"
+    assert any("'C', the link runs through the group 'focal'" in note for note in method.notes(data))
+
+
+def test_linked_draws_have_the_covariance_of_parametric_replication():
+    data = simulate(**DESIGN | TRAITS | {"model": "graded", "categories": 3, "anchors": 8})[0]
+    linked = DFIT(linking="haebara")._linked(data, "haebara", data.anchors)
+    link = linked.links[1]
+    roots = block_diag(*(np.linalg.cholesky(fits[1].covariance()) for fits in linked.calibrations.fits))
+    samples = [Sample(own, {}) for own in np.split(np.hstack([roots, -roots]) / np.sqrt(2), 2)]
+    errors = replication.linked_errors(linked, link, samples, focal_only=False)
+    assert_allclose(errors @ errors.mT, replication.linked_covariance(linked, link, "observed"), atol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sampling", "replicate_with", "extra"),
+    [("bootstrap", "focal", "failed_refits"), ("mcmc", "both", "r_hat")],
+)
+def test_in_large_samples_every_sampling_gives_the_parametric_cutoffs(sampling, replicate_with, extra):
+    data = simulate(**DESIGN)[0]
+    common = {"linking": "haebara", "tests": "replication", "replicate_with": replicate_with}
+    both = DFIT(sampling=sampling, **common), DFIT(draws=50_000, **common)
+    (tests, found, *_), (_, normal, *_) = (own(data, np.random.default_rng(0)) for own in both)
+    assert_allclose(found.estimate, normal.estimate, rtol=0.2)
+    assert extra in tests.extras
 
 
 def test_analyze_tests_all_groups_at_once_if_asked():
