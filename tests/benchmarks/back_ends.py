@@ -37,4 +37,5 @@ def measure():
             ):
                 seconds[1, seed, repeat] = _seconds(replicate, seed)
         special, general = map(fmean, seconds.min(axis=2))
-        yield f"the back end {back_end}, as fast as the general likelihood", f"{general / special:.1f} times", "1.5"
+        label = f"the back end {back_end}, as fast as the general likelihood"
+        yield label, f"{general / special:.1f} times", "1.5"

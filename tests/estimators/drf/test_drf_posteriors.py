@@ -68,7 +68,8 @@ def test_joint_histograms_and_covariances_are_the_literal_ones(name):
 @pytest.mark.parametrize("name", ["two", "bifactor"])
 def test_a_respondents_interval_covers_their_posterior_and_the_parameters_error(name):
     data, _, fit, theta, posteriors, _ = example(name)
-    people, rng = DRF(draws=400, **MODEL).respondents(data, np.random.default_rng(0)), np.random.default_rng(1)
+    people = DRF(draws=400, **MODEL).respondents(data, np.random.default_rng(0))
+    rng = np.random.default_rng(1)
     scores = np.transpose([people[f"theta[{trait}]"] for trait in data.structure.names])
     assert_allclose(scores, posteriors @ theta, atol=2e-3)
 
