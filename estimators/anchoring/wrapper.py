@@ -149,7 +149,15 @@ class Anchored(Wrapper):
             return Description()
         every_item = data.with_anchors(()).matched_on(selection.anchors)
         if not self._uses_point and len(selection.anchors) == len(data.item_names):
-            return self.method.describe(every_item)
+            if self._own_targets or not self.tags.engine:
+                return self.method.describe(every_item)
+            # Nothing was tested. Notes on every item would take a fit for each; only curves need those.
+            whole = partial(self.method.describe, every_item)
+            return replace(
+                self.method.describe(self._with_one_to_test(data)),
+                curves=lambda rng: whole().curves(rng),
+                respondents=lambda rng: whole().respondents(rng),
+            )
         told = self.method.describe(self._linked(data, selection))
         if told.people and not self._uses_point:
             return replace(told, people=self.method.describe(every_item).people)
@@ -194,7 +202,7 @@ class Anchored(Wrapper):
             self._check_selection(data)
         except ValueError as error:
             raise Unsuitable(str(error), "anchors") from None
-        check_method(self.method, self._matched(data, tuple(range(1, len(data.item_names)))))
+        check_method(self.method, self._with_one_to_test(data))
         if not self._by_own_tests(data):
             check_model(self._rule, self._fitter_for(data).form, len(data.group_names))
 
@@ -268,6 +276,9 @@ class Anchored(Wrapper):
     def _matched(self, data: ResponseData, anchors: tuple[int, ...]) -> ResponseData:
         return data.with_anchors(()).matched_on(anchors) if self._own_targets else data.with_anchors(anchors)
 
+    def _with_one_to_test(self, data: ResponseData) -> ResponseData:
+        return self._matched(data, tuple(range(1, len(data.item_names))))
+
     def _studied(self, data: ResponseData) -> list[int]:
         """The items that the method would test if there were no anchors."""
         if self._own_targets:
@@ -277,7 +288,7 @@ class Anchored(Wrapper):
     def _trial(self, data: ResponseData, analyse: Analyse) -> list[Finding]:
         """A method names its statistics only in its findings. So with nothing to test, it tests one item."""
         with warnings.catch_warnings(action="ignore"):
-            return analyse(self._matched(data, tuple(range(1, len(data.item_names)))))
+            return analyse(self._with_one_to_test(data))
 
     def _with_anchors(self, data: ResponseData, analyse: Analyse, selection: Selection) -> list[Finding]:
         """The method's findings, and for each of its tests the anchors, as not flagged."""

@@ -16,23 +16,29 @@ from .optimise import STEP_TOLERANCE, Maximum, Start, inverse, maximise
 # A bifactor model takes many steps, so it takes most of them on a grid with a third as many points.
 _COARSE, _NEAR = Grid(16, 4.5), 3e-3
 
+_SAME_HEIGHT = 0.5  # in the log-likelihood
+
 
 def search(model: Model, start: Start, max_iterations: int) -> tuple[Model, Maximum]:
     """The maximum, and the model with the grid on which it was found."""
     if start.covariance is None and len(model.shape.slope_traits) > 1:
         near = climb(replace(model, grid=_COARSE), start, max_iterations, _NEAR)
         start = start if near.failure else Start(near.x, near.covariance)
+    failed_at = -np.inf
     while True:
         if start.covariance is None and (steering := model.steering).first != steering.later:
             start = start._replace(covariance=inverse(model.information(start.x, steering.first)))
         maximum = climb(model, start, max_iterations)
         # A grid that is too coarse can be why a search failed, so a failed one is also tried again.
+        # With several traits that is costly, and it ends once a finer grid has made no difference.
+        is_stuck = model.traits > 1 and maximum.failure and abs(maximum.value - failed_at) < _SAME_HEIGHT
+        failed_at = maximum.value if maximum.failure else -np.inf
         grid = model.adequate_grid(maximum.x)
         if grid.size > most_nodes(model.shape.structure):
             maximum = replace(
                 maximum, failure=maximum.failure or "the posteriors are too narrow for the quadrature grid"
             )
-        elif grid != model.grid:
+        elif grid != model.grid and not is_stuck:
             model, start = replace(model, grid=grid), Start(start.x if maximum.failure else maximum.x)
             continue
         if maximum.failure:

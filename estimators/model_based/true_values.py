@@ -1,7 +1,7 @@
 """What a fitted model's parameters estimate in a simulation, on the scale that the model fixes."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,17 @@ def true_scale(form: Form, truth: ItemTruth, at: Mapping[str, float] | None = No
 
     In a model with covariates it is that of the baseline, whose continuous covariates are `at` these values.
     """
-    traits = len(form.structure.names) if form.structure else 1
-    origin, unit = np.zeros(traits), np.ones(traits)
     if not form.free_variance:
-        return TrueScale(origin, unit)
+        traits = len(form.structure.names) if form.structure else 1
+        return TrueScale(np.zeros(traits), np.ones(traits))
+    return _scale_of_fixed(form, truth, None if at is None else tuple(at.items()))
+
+
+@lru_cache(maxsize=1)  # every true value of a fit asks for it in turn
+def _scale_of_fixed(form: Form, truth: ItemTruth, at: tuple[tuple[str, float], ...] | None) -> TrueScale:
     shape = form.shape(truth.data)
-    parameter = truth.parameter if at is None else partial(truth.baseline_parameter, at=at)
+    origin, unit = np.zeros(shape.traits), np.ones(shape.traits)
+    parameter = truth.parameter if at is None else partial(truth.baseline_parameter, at=dict(at))
     true, known = _true_table(shape, parameter).ravel(), np.where(shape.has, shape.known, np.nan).ravel()
     item, logit, axis = np.nonzero(shape.terms[:, :, :2] != ABSENT)
     slope, intercept, trait = (
@@ -54,7 +59,7 @@ def true_scale(form: Form, truth: ItemTruth, at: Mapping[str, float] | None = No
         unit[t] = (true[own] * np.sign(known[own])).mean() / np.abs(known[own]).mean()
     if (fixed := np.isfinite(known[intercept])).any():
         logits, row = np.unique(intercept[fixed], return_inverse=True)
-        slopes = np.zeros((len(logits), traits))
+        slopes = np.zeros((len(logits), shape.traits))
         slopes[row, trait[fixed]] = true[slope[fixed]] / unit[trait[fixed]]
         gaps = true[logits] - known[logits]
         origin = (

@@ -17,6 +17,7 @@ from simstudy.estimators.covariates.mimic import MIMIC
 from simstudy.estimators.drf import DRF
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.mantel_haenszel import MantelHaenszel
+from simstudy.estimators.model_based import method as model_based
 from simstudy.estimators.wald import Wald
 from simstudy.study.loading import load_study
 
@@ -240,3 +241,17 @@ def test_an_item_that_a_method_with_covariates_cannot_test_is_no_anchor():
     assert "item6" not in findings[-1].extras["anchors"]
     assert {f.failure for f in findings if f.flagged is False} == {""}
     assert any("item6" in f.target and f.failure for f in findings)
+
+
+def test_notes_take_no_further_fits_where_every_item_is_an_anchor(monkeypatch):
+    data, method, fits = (
+        drawn(dif={"items": 0}),
+        Anchoring(select_anchors="all_others").wrap(Wald(), "", 1e-6),
+        [],
+    )
+    assert method(data, None)[-2].extras["anchors"] == ITEMS
+    fit = model_based.fit_together
+    monkeypatch.setattr(model_based, "fit_together", lambda *a, **k: fits.append(a) or fit(*a, **k))
+    description = method.describe(data)
+    assert not fits
+    assert {own.target for own in description.curves(np.random.default_rng(0))} >= set(ITEMS)

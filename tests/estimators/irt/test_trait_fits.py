@@ -12,12 +12,13 @@ from simstudy.contract import Failure
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.traits import Traits
 from simstudy.estimators.drf import DRF
-from simstudy.estimators.irt.fitting import fit_together
+from simstudy.estimators.irt.fitting import fit_together, grouped_model
 from simstudy.estimators.irt.form import Form
 from simstudy.estimators.irt.grid import grid_of
 from simstudy.estimators.irt.identification import refusal
+from simstudy.estimators.irt.model import Model
 from simstudy.estimators.irt.optimise import Start
-from simstudy.estimators.irt.search import climb
+from simstudy.estimators.irt.search import climb, search
 from simstudy.estimators.likelihood_ratio import LikelihoodRatio
 from simstudy.estimators.model_based.method import shared_fit
 from simstudy.estimators.model_based.true_values import true_latent, true_parameter
@@ -213,3 +214,11 @@ def test_traits_that_are_one_and_the_same_are_a_stated_failure(traits):
     structure = Traits(items=traits).of(copies.item_names)
     with pytest.raises(Failure, match=r"the traits 'trait\d' and 'trait\d' correlate too highly"):
         fit_together(copies, range(2 * traits), form=Form(structure=structure))
+
+
+def test_a_failed_search_is_given_up_once_a_finer_grid_makes_no_difference(monkeypatch):
+    data, _ = design(SIMPLE, sample_size=200)
+    model, start = grouped_model(data, [(0,), (1,)], data.anchors, None, Form(structure=data.structure), 61)
+    monkeypatch.setattr(Model, "adequate_grid", lambda self, x: grid_of(self.grid.size + 10))
+    last, maximum = search(model, Start(start), max_iterations=2)
+    assert "iteration limit" in maximum.failure and last.grid.size == model.grid.size + 10
