@@ -179,7 +179,7 @@ class Layout:
 
     def summed(self, gradients: Floats) -> Floats:
         """The gradient by the vector, from the layers' by their own parameters, one after another."""
-        return np.bincount(self.cells.ravel(), gradients, self.size)[: self.size]
+        return np.asarray(np.bincount(self.cells.ravel(), gradients, self.size)[: self.size], float)
 
     def total(self, informations: list[Floats]) -> Floats:
         """The information about the vector, from each layer's about its own parameters."""

@@ -148,7 +148,7 @@ class Likelihood:
         for posterior in self._posteriors(self._standard(parameters), grid):
             z = (posterior.marginals() @ grid.nodes).T
             found.append(posterior.products() - z[:, :, None] * z[:, None])
-        return np.concatenate(found) * sd[..., None] * sd[..., None, :]
+        return np.asarray(np.concatenate(found) * sd[..., None] * sd[..., None, :])
 
     def histogram(self, parameters: Floats, grid: Grid) -> tuple[Floats, Floats]:
         """For one trait: values of θ, and the people's mean posterior density there, times a constant."""
