@@ -112,20 +112,18 @@ def true_parameter(model: Model, group: int, row: int, items: list[int], truth: 
 
 def has_true_value(model: Model, row: int, column: int, truth: ItemTruth) -> bool:
     """Not under another model than the true one. Nor does a logit between two categories if one is merged."""
-    shape, levels, item = model.shape, model.scales.levels[column], model.scales.items[column]
-    fitted, true = (ITEM_MODELS[name] for name in (shape.models[column], truth.item_models[item]))
+    shape, item = model.shape, model.scales.items[column]
+    fitted, true = shape.item_models[column], ITEM_MODELS[truth.item_models[item]]
     if truth.data.categories[item] <= 2:
         return fitted.own_slopes == true.own_slopes
     if fitted is not true:
         return False
-    logits = np.flatnonzero((shape.terms[column] == row * len(shape.models) + column).any(axis=1))
     if fitted.descends or (shape.rows[row] == "slope" and not fitted.own_slopes):
         return True
-    own = levels[logits[0] + 1]
-    return levels[0 if fitted.own_slopes else logits[0]] + own == (
-        0 if fitted.own_slopes else own[0] - 1,
-        own[0],
-    )
+    logit = (shape.terms[column] == row * len(shape.models) + column).any(axis=1).argmax()
+    levels = model.scales.levels[column]
+    base, own = levels[0 if fitted.own_slopes else logit], levels[logit + 1]
+    return base + own == (0 if fitted.own_slopes else own[0] - 1, own[0])
 
 
 def _true_table(
