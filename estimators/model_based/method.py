@@ -247,7 +247,7 @@ class ModelMethod(IRTMethod):
             if targets.names:
                 with suppress(Failure):
                     fit = self._fit(data, anchors, items)
-                    yield fit, _without(fit.left_out, targets) if fit.left_out else targets
+                    yield fit, _without(fit.left_out, targets)
 
     def _models(self, data: ResponseData) -> Iterator[tuple[Targets, tuple[int, ...]]]:
         """The targets of each model to fit, and its items."""
@@ -314,7 +314,7 @@ def _noted(findings: Iterable[Finding], fit: Fit, data: ResponseData) -> list[Fi
 
 def _without(unfit: Mapping[int, str], targets: Targets) -> Targets:
     """The targets that hold none of these items."""
-    return targets.where(unfit.keys().isdisjoint(part) for part in targets.parts)
+    return targets.where(unfit.keys().isdisjoint(part) for part in targets.parts) if unfit else targets
 
 
 @cache

@@ -53,14 +53,15 @@ def _has_unequal_slopes(
 
 def _lacks(fitted: NDArray[np.str_], given: Parameters) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     """Each thing that a model may lack, with the items that have it and are fitted without."""
-    items = MixedParameters.of(given)
-    has_more = np.isfinite(items.intercept).sum(axis=1) > 1
-    for model, able in _DESCRIBED_BY.items():
-        lacking = (items.models == model) & has_more & ~np.isin(fitted, able)
-        yield f"{model} curves (`model: {model}` fits those)", lacking
-    is_bent = np.isnan(items.as_bock.intercept[:, 0])
-    yield "shifted `distractors` whose slopes are unequal", is_bent & (fitted == "nominal")
+    items = given if isinstance(given, ItemParameters) else MixedParameters.of(given)
+    if isinstance(items, MixedParameters):
+        has_more = np.isfinite(items.intercept).sum(axis=1) > 1
+        for model, able in _DESCRIBED_BY.items():
+            if (own := (items.models == model) & has_more).any():
+                yield f"{model} curves (`model: {model}` fits those)", own & ~np.isin(fitted, able)
+        is_bent = np.isnan(items.as_bock.intercept[:, 0])
+        yield "shifted `distractors` whose slopes are unequal", is_bent & (fitted == "nominal")
     yield "guessing (`model: 3PL` fits that)", (fitted != "3PL") & (items.guessing != 0)
     yield "an upper asymptote below 1", items.upper < 1
-    if isinstance(given, ItemParameters) and given.polynomial is not None:
-        yield "polynomial curves", (given.polynomial != 0).any(axis=0)
+    if isinstance(items, ItemParameters) and items.polynomial is not None:
+        yield "polynomial curves", (items.polynomial != 0).any(axis=0)

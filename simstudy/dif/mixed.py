@@ -97,6 +97,10 @@ class MixedParameters:
         return np.asarray(np.isfinite(self.intercept))
 
     @cached_property
+    def _binary_and_nominal(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        return self.models == "binary", self.models == "nominal"
+
+    @cached_property
     def _alike(self) -> list[tuple[str, int, list[int]]]:
         """Each model and number of logits, with the items that have them."""
         kinds: dict[tuple[str, int], list[int]] = {}
@@ -128,7 +132,7 @@ class MixedParameters:
 
     def named(self, name: str, structure: Structure | None) -> Floats:
         """(items,) values of a parameter as fitted models name it, and NaN for the items without it."""
-        is_binary, is_nominal = self.models == "binary", self.models == "nominal"
+        is_binary, is_nominal = self._binary_and_nominal
         if name in ("guessing", "upper"):
             return np.where(is_binary, getattr(self, name), np.nan)
         numbered = _NUMBERED.fullmatch(name)
