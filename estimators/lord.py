@@ -125,7 +125,7 @@ class Lord(LinkedMethod):
     def pools_guessing(self) -> bool:
         return self.guessing == "pooled"
 
-    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterator[Finding]:
+    def test(self, targets: Targets, *estimates: Estimates) -> Iterator[Finding]:
         values = np.array([own.values for own in estimates])  # (groups, items, columns)
         covariances = np.array([own.covariance for own in estimates])
         given, compared = np.array([own.exist for own in estimates]).T, estimates[0].is_free.copy()

@@ -1,6 +1,6 @@
 """Raju's exact areas between two groups' curves, from separate calibrations."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal
@@ -157,7 +157,7 @@ class Raju(LinkedMethod):
     def tags(self) -> Tags:
         return replace(super().tags, signs={"ESA": 1}, caution=_BIASED if "unsigned" in self.measures else "")
 
-    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterator[Finding]:
+    def test(self, targets: Targets, *estimates: Estimates) -> Iterator[Finding]:
         finite = np.equal(*(_asymptotes(own.table) for own in estimates))
         fixed = estimates[0].is_free[:, :-1].sum(axis=1) == 0
         tested = targets.where(finite & ~fixed)

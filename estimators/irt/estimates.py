@@ -143,6 +143,15 @@ class Calibrations:
     failures: dict[int, str]
     fits: tuple[tuple[Fit, ...], ...] = ()
 
+    @property
+    def reference(self) -> Estimates:
+        return self.estimates[0]
+
+    @property
+    def focal(self) -> Estimates:
+        """The first further group's."""
+        return self.estimates[1]
+
     @cached_property
     def traits(self) -> Positions:
         """(items,) the trait of each."""

@@ -1,6 +1,6 @@
 """What the methods that calibrate each group apart, and then link their scales, have in common."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -254,7 +254,7 @@ class LinkedMethod(SeparateMethod):
             super().tags, fewest_anchors=fewest, deterministic=True, sound_options={"linking": BY_CURVES}
         )
 
-    def test(self, targets: Targets, estimates: Sequence[Estimates]) -> Iterable[Finding]:
+    def test(self, targets: Targets, *estimates: Estimates) -> Iterable[Finding]:
         """The findings from each group's estimates of these targets, which are on one scale."""
         raise NotImplementedError
 
@@ -272,7 +272,7 @@ class LinkedMethod(SeparateMethod):
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterable[Finding]:
-        return self.test(targets, [estimates.select(targets.items) for estimates in linked.estimates])
+        return self.test(targets, *(estimates.select(targets.items) for estimates in linked.estimates))
 
 
 def fewest_to_link(linking: str, form: Form) -> int:

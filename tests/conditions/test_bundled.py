@@ -15,6 +15,7 @@ def test_every_config_group_gives_a_named_level(choice):
     assert list(plan.factors.values()) == [[choice.partition("=")[2]]]
 
 
+@pytest.mark.slow
 def test_welch_holds_its_level_where_student_does_not(tmp_path):
     changes = ["design.n2=[10]", "design.sd2=[2]", "design.shift=[0]", "replications=1500"]
     summary = simstudy.run("examples/welch", changes, out=tmp_path / "out", jobs=0)

@@ -72,6 +72,7 @@ def test_the_appendix_compiles_within_its_margins(results):
     assert b"Overfull" not in log.stdout
 
 
+@pytest.mark.slow
 def test_a_part_compares_alone_and_the_variant_runs_the_labelled_sizes(tmp_path):
     simstudy.run("chalmers2016/dbf_contamination", ["replications=3"], out=tmp_path / "part", jobs=0)
     assert simstudy.compare(tmp_path / "part")["ours_n"].tolist() == [3] * 108

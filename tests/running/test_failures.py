@@ -68,6 +68,7 @@ def once(data, rng):
     assert_same_results(out, run(tmp_path, "fresh", **keys))
 
 
+@pytest.mark.slow
 def test_a_longer_time_limit_recomputes_the_time_outs(tmp_path):
     keys = {"design": {"shift": 0}, "replications": 1, "methods": ["coin", {"name": "z_test", "pause": 1.5}]}
     assert rows(run(tmp_path, jobs=1, timeout=0.5, **keys))["converged"].tolist() == [True, False]
@@ -118,6 +119,7 @@ def test_a_tasks_rows_are_freed_without_the_garbage_collector():
         gc.enable()
 
 
+@pytest.mark.slow
 def test_status_groups_by_message_and_its_command_replays_one(tmp_path):
     out = run(tmp_path / "a folder", **troubled("raise"))
     failed = rows(out, converged=False)
@@ -141,6 +143,7 @@ def test_replay_gives_the_stored_rows_of_a_dif_study_and_its_responses(tmp_path)
         simstudy.replay(tmp_path / "out", stored["condition"][0], 0)
 
 
+@pytest.mark.slow
 def test_a_method_that_always_fails_stops_the_run_early(tmp_path):
     study = write_study(tmp_path, replications=100_000, methods=["coin", {"name": "trouble", "above": -99}])
     result = cli("run", study, "--out", tmp_path / "out")

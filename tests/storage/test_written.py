@@ -230,6 +230,7 @@ def test_a_brief_export_leaves_out_only_what_one_command_rebuilds(tmp_path):
     assert all(again[path] == whole[path] for path in lacking if path.suffix != ".docx")
 
 
+@pytest.mark.slow
 def test_a_named_file_replaces_an_earlier_one_of_its_kind_and_keeps_any_other(tmp_path, capsys):
     data = tmp_path / "data.csv"
     data.write_bytes((Path(__file__).parents[1] / "reference/binary_2pl.csv").read_bytes())

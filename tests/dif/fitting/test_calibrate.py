@@ -37,6 +37,7 @@ def test_two_groups_give_rs_estimates_and_a_study_that_runs(tmp_path):
         simstudy.calibrate(table("binary_2pl"), drop="group", out=study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["binary_2pl", "binary_2pl_missing"])
 def test_one_group_matches_a_plain_maximisation(tmp_path, name):
     frame, nodes = table(name).iloc[:600, 1:6].dropna(how="all"), np.linspace(-6, 6, 61)

@@ -87,6 +87,7 @@ def test_responses_follow_the_true_parameters(items, traits):
         assert np.allclose(truth.difference(theta)[j], scores @ (first - second))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("traits", STRUCTURES)
 def test_covariates_act_on_every_kind_of_item_and_the_truth_averages_over_them(traits):
     design = MIXED | {"sample_size": 20_000, "traits": STRUCTURES[traits], "item_bank": {"seed": 1}}

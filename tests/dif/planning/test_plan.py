@@ -23,6 +23,7 @@ def searched(curve, rng, target=0.8, largest=20_000):
             return end.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("df", "effect", "target"), [(1, 0.01, 0.8), (2, 0.1, 0.9), (5, 0.002, 0.5)])
 def test_the_interval_covers_the_exact_size_of_a_chi_square_test(df, effect, target):
     critical = stats.chi2.isf(0.05, df)

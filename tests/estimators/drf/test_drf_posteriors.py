@@ -40,6 +40,7 @@ def example(name):
     return data, truth, fit, theta, posteriors, (chances[0] - chances[1])[..., 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_empirical_weight_is_the_mean_posterior(name):
     data, truth, _, _, posteriors, differences = example(name)
@@ -65,6 +66,7 @@ def test_joint_histograms_and_covariances_are_the_literal_ones(name):
     assert_allclose((at.T * density) @ at / density.sum(), products.mean(axis=0)[:2, :2], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two", "bifactor"])
 def test_a_respondents_interval_covers_their_posterior_and_the_parameters_error(name):
     data, _, fit, theta, posteriors, _ = example(name)

@@ -76,6 +76,7 @@ def test_wald(name):
     assert tests.p_value[tests.target.index("item7")] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TWO_GROUPS)
 def test_drf_under_every_weight(name):
     data, truth, options = example(name)
@@ -98,6 +99,7 @@ def test_drf_has_the_same_errors_by_any_sampling(name, sampling):
     assert found.se == pytest.approx(usual.se, rel=0.35)  # 3.5 SDs of the ratio, with 100 draws each
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "covariate"),
     [

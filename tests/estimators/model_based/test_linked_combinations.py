@@ -44,6 +44,7 @@ def of_items(data, items):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "options"),
     [
@@ -201,6 +202,7 @@ def test_only_free_guessing_is_pooled_in_a_mixed_test():
         Lord(model="3PL", guessing="by_group", fixed={"guessing": 0.2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "statistic"),
     [(Lord(), "Lord"), (Raju(), "EUA"), (DFIT(linking="haebara", tests=frozenset({"chi_square"})), "NCDIF")],

@@ -84,6 +84,7 @@ def test_in_a_browser_every_figure_loads_and_nothing_is_fetched(out, tmp_path):
     assert (seen["fetched"], set(seen["links"]), seen["overflow"]) == ([], {"#", "data:"}, False)
 
 
+@pytest.mark.slow
 def test_an_export_gives_the_same_report_without_rows_or_paths(out, tmp_path):
     export = simstudy.export(out, tmp_path / "export")
     assert not chunks(export)
@@ -110,6 +111,7 @@ def test_any_study_has_a_report(tmp_path, keys, expected):
     assert expected in words(simstudy.report(run(tmp_path, **keys)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [0, 1])
 def test_a_partial_run_says_so(tmp_path, kept):
     out = run(tmp_path, methods="coin")
