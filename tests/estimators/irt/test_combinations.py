@@ -12,7 +12,7 @@ from . import literal
 from .combinations import FINE, drawn
 from .literal import assert_close, slope_along
 
-QUICK, MORE = range(20), range(20, 240)
+QUICK, MORE = range(40), range(40, 240)
 
 
 def check_likelihood(case, rng):
@@ -140,9 +140,9 @@ def test_a_combination(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", MORE[::55])
+@pytest.mark.parametrize("first", MORE[::50])
 def test_more_combinations(first):
-    for seed in range(first, first + 55):
+    for seed in range(first, first + 50):
         try:
             check_all(seed)
         except Exception as error:
