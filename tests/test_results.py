@@ -25,6 +25,7 @@ def folder(request):
     return RESULTS / request.param
 
 
+@pytest.mark.slow
 def test_the_run_has_the_conditions_and_methods_of_todays_config(folder):
     parts = load_study(STUDIES[folder.name]).parts
     for stored, part in zip(read_manifest(folder).plans, parts, strict=True):

@@ -64,6 +64,7 @@ def test_z_for_other_quantities_allows_for_rounding():
     assert other_z(Number(0.224, 0.001, 1000), "0.220", 1000) == pytest.approx(0.0035 / (0.001 * 2**0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [

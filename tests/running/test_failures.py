@@ -22,6 +22,7 @@ def clean(tmp_path_factory):
     return rows(run(tmp_path_factory.mktemp("clean"), **ONE, methods=["first", "coin"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "message", "keys"),
     [

@@ -100,6 +100,7 @@ def test_a_running_study_can_be_read_but_not_run_twice(study, tmp_path, monkeypa
     finish(study, tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [0, 1, 3, 6, 11])
 def test_a_full_disk_stops_the_run_and_it_resumes(tmp_path, monkeypatch, room):
     fsync, writes = os.fsync, iter(range(room))

@@ -23,6 +23,7 @@ def computed(tmp_path, **keys):
     return sum(pq.read_metadata(path).num_rows for path in chunks(out) if path.relative_to(out) not in before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "expected", "said"),
     [

@@ -75,6 +75,7 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
     assert snapshot(out) == before
 
 
+@pytest.mark.slow
 def test_an_export_has_no_rows_or_paths_and_cannot_be_run_into(tmp_path):
     exported = simstudy.export(run(tmp_path), tmp_path / "results")
     pd.testing.assert_frame_equal(simstudy.load(exported), simstudy.load(tmp_path / "out"))

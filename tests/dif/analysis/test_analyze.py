@@ -33,6 +33,7 @@ def of(results, statistic):
     return results[results["statistic"] == statistic].set_index("target")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["binary_2pl", "binary_2pl_missing"])
 def test_the_command_gives_rs_values(tmp_path, name):
     methods = ["--method", "wald", "--method", "likelihood_ratio", "--anchors", ",".join(ANCHORS)]

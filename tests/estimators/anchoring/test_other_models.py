@@ -90,6 +90,7 @@ def test_an_anchor_point_finds_the_focal_mean_of_a_mixed_test(rule, model):
 CANCELLING = {"sample_size": 3000, "dif": {"items": 2, "intercept": [-0.8, 0.8]}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("design", [NOMINAL, EVERY_MODEL], ids=["nominal", "every model"])
 def test_every_rule_takes_any_items(rule, design):

@@ -199,6 +199,7 @@ def test_the_linked_covariance_is_that_of_draws_that_are_linked_anew(linking, da
     assert_allclose(replication.linked_covariance(linked, own, "observed"), literal, rtol=0.02, atol=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("linking", "anchors"), [("concurrent", 5), ("stocking_lord", 2), ("haebara", 0)])
 def test_replication_holds_its_level(linking, anchors):
     method = DFIT(linking=linking, tests="replication", draws=199)

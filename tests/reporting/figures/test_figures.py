@@ -28,6 +28,7 @@ def values(out, metric, method="z_test"):
     return simstudy.load(out, metric=metric, method=method).set_index("design.n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", figures.__all__)
 def test_every_figure_saves_in_each_format_with_its_labels_as_text(out, tmp_path, name):
     figure = getattr(figures, name)(out, *["coverage"] * (name in ("heat_map", "nested_loop")))
