@@ -18,7 +18,7 @@ from ..irt.fit import Fit
 from ..irt.linking import Linking
 from ..irt.sampling.kinds import Sampling
 from ..model_based.linked import SeparateMethod, fewest_to_link
-from ..model_based.method import ALL_FIXED, IRTMethod, ModelMethod
+from ..model_based.method import IRTMethod, ModelMethod
 from ..model_based.specification import SlopePriorOption
 from . import advice
 from .comparison import Replication, Respondents, Scoring, compare_concurrent, compare_linked
@@ -237,24 +237,23 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        if fit.form.fixed and not all(free := [fit.pairs(part).size > 0 for part in targets.parts]):
-            yield from self.without_result(targets.where(not own for own in free), ALL_FIXED)
-            targets = targets.where(free)
-        if targets.names:
-            how = self._replication
-            compared = compare_concurrent(data, fit, targets, self.respondents, self.scoring, how)
-            yield from self._request.findings(data, targets, compared, rng)
+        def findings(own: Targets) -> Iterator[Finding]:
+            compared = compare_concurrent(data, fit, own, self.respondents, self.scoring, self._replication)
+            return self._request.findings(data, own, compared, rng)
+
+        free = [fit.pairs(part).size > 0 for part in targets.parts] if fit.form.fixed else []
+        return self._where_free(targets, free, findings)
 
     def test_linked(
         self, data: ResponseData, targets: Targets, linked: Linked, rng: np.random.Generator
     ) -> Iterator[Finding]:
+        def findings(own: Targets) -> Iterator[Finding]:
+            compared = compare_linked(linked, own, self.respondents, self._replication)
+            return self._request.findings(data, own, compared, rng)
+
         is_free = linked.estimates[0].is_free
-        if self.fixed and not all(free := [bool(is_free[list(part)].any()) for part in targets.parts]):
-            yield from self.without_result(targets.where(not own for own in free), ALL_FIXED)
-            targets = targets.where(free)
-        if targets.names:
-            compared = compare_linked(linked, targets, self.respondents, self._replication)
-            yield from self._request.findings(data, targets, compared, rng)
+        free = [bool(is_free[list(part)].any()) for part in targets.parts] if self.fixed else []
+        return self._where_free(targets, free, findings)
 
     def without_result(self, targets: Targets, reason: str) -> Iterator[Finding]:
         return self._request.failures(targets, reason)

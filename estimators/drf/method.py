@@ -21,7 +21,7 @@ from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.fixed_moments import PointData
 from ..irt.sampling.kinds import Sampling
-from ..model_based.method import ALL_FIXED, IRTMethod, ModelMethod
+from ..model_based.method import IRTMethod, ModelMethod
 from .cost import draw_costs
 from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
@@ -241,11 +241,8 @@ class DRF(Sampling, ModelMethod):
     def test(
         self, data: ResponseData, fit: Fit, targets: Targets, rng: np.random.Generator
     ) -> Iterator[Finding]:
-        if fit.form.fixed and not all(free := [fit.pairs(part).size > 0 for part in targets.parts]):
-            yield from self.without_result(targets.where(not own for own in free), ALL_FIXED)
-            targets = targets.where(free)
-        if targets.names:
-            yield from self._measured(fit, targets, rng)
+        free = [fit.pairs(part).size > 0 for part in targets.parts] if fit.form.fixed else []
+        return self._where_free(targets, free, lambda own: self._measured(fit, own, rng))
 
     def _measured(self, fit: Fit, targets: Targets, rng: np.random.Generator) -> Iterator[Finding]:
         def general() -> Draws:

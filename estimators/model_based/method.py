@@ -1,6 +1,6 @@
 """The options that IRT methods share, and the steps of those that fit all groups in one model."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -215,6 +215,16 @@ class ModelMethod(IRTMethod):
             except Failure as failure:
                 findings += self._failed(data, targets, str(failure))
         return [finding for finding in findings if finding.target]
+
+    def _where_free(
+        self, targets: Targets, free: list[bool], test: Callable[[Targets], Iterable[Finding]]
+    ) -> Iterator[Finding]:
+        """Test the targets that have a `free` parameter; the others fail. An empty list stands for all."""
+        if not all(free):
+            yield from self.without_result(targets.where(not own for own in free), ALL_FIXED)
+            targets = targets.where(free)
+        if targets.names:
+            yield from test(targets)
 
     def _holding(self, data: ResponseData, targets: Targets, reasons: Mapping[int, str]) -> Iterator[Finding]:
         """The failures of the targets that hold one of these items."""
