@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .dfit import DFIT
     from .drf import DRF
     from .generalized_mh import GeneralizedMH
+    from .ignoring import Sampling
     from .lasso import Lasso
     from .likelihood_ratio import LikelihoodRatio
     from .logistic import Logistic
@@ -58,6 +59,7 @@ __all__ = [
     "Nonlinear",
     "Raju",
     "RobustScaling",
+    "Sampling",
     "ScoreTest",
     "Standardization",
     "Wald",

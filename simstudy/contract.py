@@ -245,11 +245,14 @@ class Sound(NamedTuple):
         What is wrong with the default, for a note. Without it, the method's own notes say where it matters.
     overruled
         Statistics that are still reported, but flag only what another statistic flags too.
+    when
+        If the default misleads only on some data, a function of the data that says whether it does.
     """
 
     options: Mapping[str, Any]
     reason: str = ""
     overruled: tuple[str, ...] = ()
+    when: Callable[[Any], bool] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -272,6 +275,8 @@ class Tags:
     blanks
         What it does with blank cells, as a phrase that follows its name. If it does not say, `analyze`
         gives it only the people who have none.
+    sampling
+        Which of ``weights`` and ``clusters`` it allows for, in ``data.weights`` and ``data.cluster``.
     needs_anchors, fewest_anchors, takes_anchor_point
         Whether the data must name anchors; how many it needs; and whether ``data.anchor_point`` can take
         their place.
@@ -313,7 +318,7 @@ class Tags:
         Whether it calibrates the groups apart and then links their scales.
     finds_own_scale
         Whether it finds the items without DIF by itself, and named anchors do not change its flags.
-    selects_anchors, purifies, adjustment
+    selects_anchors, purifies, adjustment, ignored_sampling
         What the wrappers around it do.
     version, estimates_version, correction
         A built-in's rows are stored under its `version`, which rises when a correction changes them.
@@ -339,6 +344,7 @@ class Tags:
     takes_covariates: bool | None = None
     groups: Literal["two", "any", "all"] = "two"
     blanks: str = ""
+    sampling: tuple[str, ...] = added(())
 
     needs_anchors: bool = False
     has_anchors: bool = False
@@ -367,6 +373,7 @@ class Tags:
     selects_anchors: bool = False
     purifies: bool = False
     adjustment: str = "none"
+    ignored_sampling: tuple[str, ...] = added(())
 
     version: Any = 1
     estimates_version: int = 1
@@ -463,7 +470,9 @@ class Unsuitable(ValueError):
     """A method cannot take these data. `cause` lets a command add the remedy that its own flags offer."""
 
     def __init__(
-        self, reason: str, cause: Literal["groups", "item types", "no anchors", "anchors", "traits"]
+        self,
+        reason: str,
+        cause: Literal["groups", "item types", "no anchors", "anchors", "traits", "sampling"],
     ) -> None:
         super().__init__(reason, cause)
         self.cause = cause

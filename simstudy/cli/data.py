@@ -33,6 +33,15 @@ def _reading_options(command: Any) -> Any:
             _list_option("--drop", "COLUMNS", "Columns that are not items, such as an ID."),
             click.option("--key", help="The right answers: A,C,B,... or q1=A,q2=C,... or a file."),
             _list_option("--missing", "CODES", "Codes for no answer, besides blanks, NA and a full stop."),
+            _list_option("--wrong", "CODES", "Codes that get the lowest score, such as 9 for omitted."),
+            _list_option("--levels", "WORDS", "A rating scale, lowest first, as Never,Sometimes,Often."),
+            _list_option("--reverse", "COLUMNS", "Items to score backwards."),
+            click.option("--long", metavar="ID,ITEM,RESPONSE", help="If there is a row for each response."),
+            click.option("--weights", metavar="COLUMN", help="Each person's sampling weight."),
+            click.option("--clusters", metavar="COLUMN", help="Each person's school or other sampled unit."),
+            click.option(
+                "--booklets", metavar="COLUMN", help="Each person's booklet. [default: found from the blanks]"
+            ),
             click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
             click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, such as cp1250."),
         ]

@@ -21,11 +21,9 @@ T = TypeVar("T")
 MISSING = -1
 ON_ALL_ITEMS = "which assumes that DIF cancels over the test"
 SAMPLING_COLUMNS = ("booklet", "cluster")
+WEIGHT_COLUMN = "weight"
 
-_IN_CLUSTERS = (
-    "the people are in clusters, which every built-in method ignores. Standard errors may be too small, "
-    "above all those of the groups' means"
-)
+_IN_CLUSTERS = "cannot allow for the clusters, and takes the people as independent"
 
 
 @lru_cache(maxsize=64)
@@ -148,7 +146,7 @@ class ResponseData:
             else _read_only(np.array(self.matching_score)),
             "weights": None if self.weights is None else _case_weights(self.weights, len(group)),
         }
-        for name, codes in self._sampling.items():
+        for name, codes in self._memberships.items():
             values[name] = _people_codes(codes, name, len(group))
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -177,9 +175,14 @@ class ResponseData:
             raise ValueError(f"{self.item_names[j]} has a response outside 0 to {self.categories[j] - 1}")
 
     @property
-    def _sampling(self) -> dict[str, Any]:
+    def _memberships(self) -> dict[str, Any]:
         """The booklets and the clusters, if there are any."""
         return {name: codes for name in SAMPLING_COLUMNS if (codes := getattr(self, name)) is not None}
+
+    @property
+    def sampling(self) -> tuple[str, ...]:
+        """Which of ``weights`` and ``clusters`` the people have."""
+        return ("weights",) * (self.weights is not None) + ("clusters",) * (self.cluster is not None)
 
     @property
     def tested(self) -> tuple[int, ...]:
@@ -239,7 +242,7 @@ class ResponseData:
             covariates={name: values[keep] for name, values in self.covariates.items()},
             matching_score=None if self.matching_score is None else self.matching_score[keep],
             weights=None if self.weights is None else self.weights[keep],
-            **{name: codes[keep] for name, codes in self._sampling.items()},
+            **{name: codes[keep] for name, codes in self._memberships.items()},
         )
 
     def matched_on(self, anchors: Sequence[int]) -> "ResponseData":
@@ -326,8 +329,9 @@ class ResponseData:
             raise Unsuitable(f"compares groups, but the data have only one. {remedy}", "groups")
         if tags.takes_covariates is False and groups > 2 and tags.groups == "two":
             raise Unsuitable(f"compares two groups, but the data have {groups}", "groups")
-        if self.weights is not None:
-            raise ValueError("cannot use case weights")
+        if self.weights is not None and "weights" not in tags.sampling:
+            remedy = "Choose a method that can, or give it the option `ignore_sampling: true`"
+            raise Unsuitable(f"cannot use case weights. {remedy}", "sampling")
         taken = tags.item_types or self.item_types
         for name, kind, count in zip(self.item_names, self.item_types, self.categories, strict=True):
             if kind not in taken and not ((kind, count) == ("ordered", 2) and "binary" in taken):
@@ -349,7 +353,7 @@ class ResponseData:
             f"leaves out {lost}: it {tags.blanks or 'says so'}": lost,
             "takes all items as one scale, whatever their traits": says_so and self.ignored_traits(tags),
             "ignores the covariates": self.covariates and tags.takes_covariates is False,
-            _IN_CLUSTERS: self.cluster is not None,
+            _IN_CLUSTERS: says_so and self.cluster is not None and "clusters" not in tags.sampling,
             f"links the groups' scales on all items, {ON_ALL_ITEMS}": self.is_linked_on_all(tags),
         }
         return [note for note, holds in notes.items() if holds]
@@ -378,8 +382,10 @@ class ResponseData:
             (people,) arrays by name: the columns of `to_frame`.
         """
         columns: dict[str, Any] = {"group": np.array(self.group_names)[self.group], **self.covariates}
-        for name, codes in self._sampling.items():  # as text, which no reader takes for an item's scores
+        for name, codes in self._memberships.items():  # as text, which no reader takes for an item's scores
             columns[name] = np.char.add(name, (codes + 1).astype(str))
+        if self.weights is not None:
+            columns[WEIGHT_COLUMN] = self.weights
         for name, codes in zip(self.item_names, self.responses.T, strict=True):
             columns[name] = np.where(codes == MISSING, np.nan, codes) if MISSING in codes else codes
         return columns
@@ -391,7 +397,7 @@ class ResponseData:
         -------
         pandas.DataFrame
             ``group`` with the groups' names, any covariates, any ``booklet`` and ``cluster`` with labels such
-            as ``booklet1``, and then the items, whose blanks are NaN.
+            as ``booklet1``, any ``weight``, and then the items, whose blanks are NaN.
 
         Examples
         --------
@@ -403,7 +409,7 @@ class ResponseData:
         """
         import pandas as pd
 
-        about = ["group", *self.covariates, *self._sampling]
+        about = ["group", *self.covariates, *self._memberships, *[WEIGHT_COLUMN] * (self.weights is not None)]
         for name in (name for name in about if [*about, *self.item_names].count(name) > 1):
             raise InputError(f"two columns would be called '{name}'. Rename the item or the covariate")
         return pd.DataFrame(self.to_columns())

@@ -54,6 +54,13 @@ def analyze(
     report: str | Path | None = None,
     respondents: bool | str | Path = False,
     quiet: bool = False,
+    long: Names | None = None,
+    levels: Names | None = None,
+    reverse: Names | None = None,
+    wrong: Names | None = None,
+    weights: str | None = None,
+    clusters: str | None = None,
+    booklets: str | None = None,
 ) -> pd.DataFrame:
     """Test real responses for DIF, and return one row for each method, statistic and target.
 
@@ -94,6 +101,18 @@ def analyze(
         The right answers: one for each item, one for all, a mapping from items, or a file.
     missing
         Codes for no answer, besides blank cells, ``NA`` and ``.``.
+    wrong
+        Codes that get the lowest score, such as that of an omitted answer.
+    levels
+        The words of a rating scale, lowest first.
+    reverse
+        The items that are scored backwards.
+    long
+        For a table with a row for each response: its columns for the person, the item and the response.
+    weights, clusters
+        The columns with each person's sampling weight, and with the school or other unit that was sampled.
+    booklets
+        The column with each person's booklet. By default booklets are found from the pattern of blanks.
     sheet, encoding
         A workbook's sheet, and the encoding of a file that is not Unicode.
     alpha
@@ -174,6 +193,13 @@ def analyze(
     taken = [method.item_types for method in configured]
     reading = Reading(
         *(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding),
+        long=long,
+        levels=levels,
+        reverse=reverse,
+        wrong=wrong,
+        weights=weights,
+        clusters=clusters,
+        booklets=booklets,
         matching_score=matching_score,
         covariates=covariates,
         categorical=categorical,

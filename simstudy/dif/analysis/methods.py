@@ -143,6 +143,8 @@ class Ready:
     def check(self, data: ResponseData, remarks: Mapping[str, str]) -> None:
         """`remarks` go after a refusal with that cause, or under ``""`` after any."""
         try:
+            if set(data.sampling) - set(self.tags.sampling):  # a study may ignore clusters; real data may not
+                raise Unsuitable("cannot allow for the sampling design", "sampling")
             check_method(self.call, data, replace(self.tags, item_types=self.item_types))
         except ValueError as error:
             cause = error.cause if isinstance(error, Unsuitable) else None
@@ -156,6 +158,11 @@ class Ready:
                 f"{self.label} takes {' and '.join(self.item_types)} items, but "
                 f"'{data.item_names[data.item_types.index('ordered')]}' has ordered scores. For those, use "
                 f"{METHODS}; or analyse the other items apart, with --items"
+            )
+        if cause == "sampling" and (parts := [p for p in data.sampling if p not in self.tags.sampling]):
+            return (
+                f"{self.label} cannot use {' or '.join(parts)}. Choose a method that can, such as wald, "
+                f"mantel_haenszel or logistic; or do without them, with {self.label}.ignore_sampling=true"
             )
         if cause == "no anchors":
             return (

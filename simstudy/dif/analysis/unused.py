@@ -41,10 +41,9 @@ def untested_bundles(runs: Sequence[Run], bundles: Collection[str]) -> Iterator[
 def clusters(responses: Responses) -> Iterator[str]:
     """Generated data have their clusters in the column ``cluster``, also after they were saved."""
     used = {*responses.data.item_names, *responses.constant, *responses.covariates, responses.score_name}
-    for column in responses.table.columns:
+    for column in responses.table.columns if responses.data.cluster is None else ():
         if column.name in {"cluster"} - used and not set(responses.data.group_names) <= set(column.values):
             yield (
-                "The people are in clusters (the column 'cluster'), but every built-in method takes them as "
-                "independent. Standard errors and p-values may be too small, above all those of the groups' "
-                "means. A study with the same `clusters` shows by how much."
+                "The people are in clusters (the column 'cluster'), but were taken as independent, so "
+                "standard errors and p-values may be too small. Allow for that with --clusters cluster."
             )

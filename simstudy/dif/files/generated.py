@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.dif.data import MISSING, ResponseData
+from simstudy.dif.data import MISSING, SAMPLING_COLUMNS, ResponseData
 from simstudy.dif.files.formats import from_frame
 from simstudy.dif.files.groups import labels
 from simstudy.dif.files.items import Item, Items
@@ -25,7 +25,7 @@ def as_table(data: ResponseData) -> Table:
 
 def unstated(data: ResponseData, table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a `Reading` that the data give, beside those that the user has `given`."""
-    for name in ("key", "missing", "sheet", "encoding"):
+    for name in ("key", "missing", "sheet", "encoding", "long", "levels", "reverse", "wrong"):
         if given[name] is not None:
             raise InputError(f"`{name}` is for a file or a DataFrame. A ResponseData is coded already")
 
@@ -35,7 +35,8 @@ def unstated(data: ResponseData, table: Table, given: Mapping[str, Any]) -> dict
     for option in ("items", "anchors"):
         for name in (name for name in named(option) if name not in data.item_names):
             raise InputError(f"--{option}: '{name}' is not among the items")
-    taken = {*named("drop"), *named("group"), *named("matching_score"), *named("weights")}
+    roles = ("drop", "group", "matching_score", "weights", "clusters", "booklets")
+    taken = {name for option in roles for name in named(option)}
     anchors = [data.item_names[j] for j in data.anchors]
     own: dict[str, Any] = {"items": list(data.item_names), "anchors": [a for a in anchors if a not in taken]}
     if len(data.group_names) > 1 and named("group") in ([], ["group"]):
@@ -86,8 +87,9 @@ def known_about(
     """What else the data know of these items and the table's people. Only the `nominal` items stay so."""
     people, rows = table.numbers - 1, [data.item_names.index(name) for name in items]
     about: dict[str, Any] = {}
-    if data.weights is not None:
-        about["weights"] = data.weights[people]
+    for name in ("weights", *SAMPLING_COLUMNS):
+        if (values := getattr(data, name)) is not None:
+            about[name] = values[people]
     if data.item_models:
         models = ((data.item_models[j], data.item_names[j] in nominal) for j in rows)
         about["item_models"] = tuple("2PL" if m == "nominal" and not stays else m for m, stays in models)

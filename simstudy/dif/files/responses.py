@@ -22,6 +22,7 @@ from simstudy.dif.files.groups import LEFT_OUT, MOST_LEVELS, assign_groups
 from simstudy.dif.files.items import as_data, read_items
 from simstudy.dif.files.known import with_all_categories
 from simstudy.dif.files.long import refuse_long
+from simstudy.dif.files.sampling import SamplingColumns
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
 from simstudy.dif.files.table import Column, Names, Table, listed
 from simstudy.dif.files.totals import totals
@@ -50,8 +51,6 @@ class Reading:
         Whether every method takes all groups at once.
     could_match
         Whether a method matches people on a score, so that a total among the items may be meant as that.
-    weights
-        The column with case weights.
     known_items
         By name, the number of categories of each item whose parameters are known.
     """
@@ -77,6 +76,12 @@ class Reading:
     at_once: bool = False
     could_match: bool = False
     weights: str | None = None
+    clusters: str | None = None
+    booklets: str | None = None
+    long: Names | None = None
+    levels: Names | None = None
+    reverse: Names | None = None
+    wrong: Names | None = None
     known_items: Mapping[str, int] = field(default_factory=dict)
 
 
@@ -94,6 +99,7 @@ class _Scoring:
     reading: Reading
     in_use: list[Column]
     known: ResponseData | None = None
+    sampling: SamplingColumns = field(default_factory=SamplingColumns)
 
     def responses(
         self, table: Table, group: NDArray[np.int8], group_names: tuple[str, ...], score: Floats | None
@@ -118,7 +124,9 @@ class _Scoring:
             options = {name: found.options[name] for name in names}
             keeps_traits = self.reading.traits is None
             own = known_about(known, table, list(found.scored), options, keeps_traits) if known else {}
-            return as_data(found.scored | options, self.anchors, **about, **own)
+            return self.sampling.added_to(
+                as_data(found.scored | options, self.anchors, **about, **own), table
+            )
 
         data = with_options(())
         unscored = with_options(found.options) if found.options else data
@@ -142,8 +150,6 @@ class Responses:
         Gives the data with the options of only these keyed items.
     covariates
         They may have blanks, so they join the data only in `with_covariates`.
-    weights
-        Each person's case weight, if a column of them was named.
     numbers_read
         The `numbers` of the table before anybody was left out.
     """
@@ -157,7 +163,6 @@ class Responses:
     scoring: _Scoring
     with_options: Callable[[Collection[str]], ResponseData]
     covariates: dict[str, Covariate] = field(default_factory=dict)
-    weights: Floats | None = None
     numbers_read: NDArray[np.int64] | None = None
 
     def of_pair(self, focal: int) -> "Responses":
@@ -233,11 +238,8 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     anchors = table.select("--anchors", reading.anchors)
     score_column = _score_column(table, reading, group_column, anchors)
     covariates = _covariate_columns(table, reading, group_column, anchors)
-    weight_column, numbers = (
-        _weight_column(table, reading, [group_column, *covariates, *anchors]),
-        table.numbers,
-    )
-    others = {group_column, score_column, weight_column, *covariates}
+    sampling, numbers = _sampling_columns(table, reading, group_column, covariates, anchors), table.numbers
+    others = {group_column, score_column, *sampling.positions, *covariates}
     unused = [] if reading.items is not None else _generated_labels(table, others)
     items = _item_columns(table, reading, {*others, *unused}, anchors)
     key, missing = answer_key(reading.key, table, items), {meaning(code) for code in listed(reading.missing)}
@@ -255,20 +257,17 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         )
         table, group, notes = table.rows(group != LEFT_OUT), group[group != LEFT_OUT], notes + said
 
-    weights = None
-    if weight_column is not None:
-        weights, said = case_weights(table, table.columns[weight_column], missing)
+    if sampling.weights is not None:
+        weights, said = case_weights(table, table.columns[sampling.weights], missing)
         table, group, notes = table.rows(weights > 0), group[weights > 0], notes + said
-        weights = weights[weights > 0]
         for name in (name for code, name in enumerate(group_names) if code not in group):
-            raise InputError(f"weights: everyone in the group '{name}' has the weight 0")
+            raise InputError(f"--weights: everyone in the group '{name}' has the weight 0")
 
     score, score_name = None, None
     if score_column is not None:
         score, said = matching_scores(table, table.columns[score_column], missing)
         score_name, known = table.columns[score_column].name, ~np.isnan(score)
         table, group, score, notes = table.rows(known), group[known], score[known], notes + said
-        weights = None if weights is None else weights[known]
         for name in (name for code, name in enumerate(group_names) if code not in group):
             raise InputError(f"--matching-score: nobody in the group '{name}' has a '{score_name}'")
 
@@ -279,11 +278,11 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     if reading.ordered and reading.prefers_binary and not given:
         refuse_strays(table, [table.columns[k] for k in right if right[k] is None], missing, in_use)
     anchor_names = {table.columns[k].name for k in anchors}
-    scoring = _Scoring(right, missing, anchor_names, score_name, reading, in_use, given)
+    scoring = _Scoring(right, missing, anchor_names, score_name, reading, in_use, given, sampling)
     responses = scoring.responses(table, group, group_names, score)
     found, said = read_covariates(table, covariates, missing)
-    notes += said + responses.notes
-    return replace(responses, covariates=found, notes=notes, weights=weights, numbers_read=numbers)
+    notes += said + responses.notes + sampling.notes(responses.data, table)
+    return replace(responses, covariates=found, notes=notes, numbers_read=numbers)
 
 
 def _without_totals(
@@ -346,12 +345,17 @@ def _score_column(table: Table, reading: Reading, group: int | None, anchors: li
     return position
 
 
-def _weight_column(table: Table, reading: Reading, taken: list[int | None]) -> int | None:
-    if reading.weights is None:
-        return None
-    if (position := _one_column(table, "weights", reading.weights)) in taken:
-        raise InputError(f"weights: '{reading.weights}' is the group column, a covariate or an anchor")
-    return position
+def _sampling_columns(
+    table: Table, reading: Reading, group: int | None, covariates: Collection[int], anchors: list[int]
+) -> SamplingColumns:
+    """A booklet or a cluster may be a covariate too, and the groups may have taken different booklets."""
+    named = {"weights": reading.weights, "clusters": reading.clusters, "booklets": reading.booklets}
+    found = {role: _one_column(table, f"--{role}", name) for role, name in named.items() if name is not None}
+    for role in (role for role, position in found.items() if position in anchors):
+        raise InputError(f"--{role}: '{named[role]}' is an anchor")
+    if "weights" in found and found["weights"] in (group, *covariates):
+        raise InputError(f"--weights: '{reading.weights}' is the group column, or a covariate")
+    return SamplingColumns(**found)
 
 
 def _covariate_columns(

@@ -12,8 +12,8 @@ from simstudy.errors import InputError
 from simstudy.wording import people
 
 
-def case_weights(table: Table, column: Column, missing: Collection[str]) -> tuple[Floats, list[str]]:
-    """Each row's weight, which may be 0, and notes."""
+def weights_of(table: Table, column: Column) -> Floats:
+    """Each row's weight, which may be 0."""
     values = []
     for text in column.values:
         value = None if is_blank(text) else number(text)
@@ -29,8 +29,14 @@ def case_weights(table: Table, column: Column, missing: Collection[str]) -> tupl
                 f"it is {'blank' if is_blank(text) else quoted([text])}. {remedy}"
             )
         values.append(value)
-    check_thousands(table, column, dict(zip(column.values, values, strict=True)), "weight")
-    weights, notes = np.array(values)[column.codes], []
+    return np.asarray(np.array(values)[column.codes])
+
+
+def case_weights(table: Table, column: Column, missing: Collection[str]) -> tuple[Floats, list[str]]:
+    """The same, checked as a whole, and notes."""
+    weights, notes = weights_of(table, column), []
+    values = dict(zip(column.values, map(number, column.values), strict=True))
+    check_thousands(table, column, values, "weight")
     if not weights.any():
         raise InputError(f"{table.source}: the weight '{column.name}' is 0 for everyone")
     if not weights.all():

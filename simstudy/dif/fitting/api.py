@@ -37,7 +37,13 @@ def fit(
     covariates: Names | None = None,
     categorical: Names | None = None,
     continuous: Names | None = None,
+    long: Names | None = None,
+    levels: Names | None = None,
+    reverse: Names | None = None,
+    wrong: Names | None = None,
     weights: str | None = None,
+    clusters: str | None = None,
+    booklets: str | None = None,
     key: Key | None = None,
     missing: Names | None = None,
     sheet: str | None = None,
@@ -69,7 +75,7 @@ def fit(
         the reference. Without `group`, everyone is one group.
     anchors
         The items whose parameters the groups share. Without any, they share all.
-    items, drop, key, missing, sheet, encoding
+    items, drop, key, missing, wrong, levels, reverse, long, clusters, booklets, sheet, encoding
         As for `analyze`.
     covariates, categorical, continuous
         As for `analyze`. The model is then that of ``irtc``: the covariates and the group act on the traits,

@@ -49,6 +49,13 @@ def calibrate(
     encoding: str | None = None,
     quiet: bool = False,
     model: str = "2PL",
+    long: Names | None = None,
+    levels: Names | None = None,
+    reverse: Names | None = None,
+    wrong: Names | None = None,
+    weights: str | None = None,
+    clusters: str | None = None,
+    booklets: str | None = None,
 ) -> pd.DataFrame:
     """Fit a model to real responses, write a study of that test with its item bank, and return the bank.
 
@@ -68,6 +75,8 @@ def calibrate(
         count as right or wrong, unless it is ``nominal``.
     data, reference, items, drop, key, missing, sheet, encoding, quiet
         As for `analyze`.
+    long, levels, reverse, wrong, weights, clusters, booklets
+        Likewise.
 
     Returns
     -------
@@ -106,6 +115,13 @@ def calibrate(
     options = checked({"model": model, "traits": "one"})
     reading = Reading(
         *(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding),
+        long=long,
+        levels=levels,
+        reverse=reverse,
+        wrong=wrong,
+        weights=weights,
+        clusters=clusters,
+        booklets=booklets,
         ordered=True,
         nominal="nominal" in model,
         prefers_binary=model in BINARY_MODELS,

@@ -1,7 +1,7 @@
 """The people and items to which a model is fitted, and where they were in the input."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -100,8 +100,6 @@ def _read(source: Data, told: Mapping[str, Any], given: Mapping[str, Any]) -> tu
     data = responses.seen_by(
         lambda item: is_coded or "nominal" in (options.item_models or {}).get(item, usual)
     )
-    if responses.weights is not None:
-        data = replace(data, weights=responses.weights)
 
     names, notes = tuple(responses.covariates), list(responses.notes)
     notes += [f"Left out: {own.lacking}." for own in responses.covariates.values() if own.lacking]
