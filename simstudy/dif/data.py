@@ -222,13 +222,13 @@ class ResponseData:
         keyed = (np.array(self.item_types) == "nominal") & (self.responses != MISSING)
         return self.shared("points", lambda: _read_only(np.where(keyed, self.responses == 0, self.responses)))
 
-    def of_people(self, keep: NDArray[np.bool_]) -> "ResponseData":
+    def of_people(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "ResponseData":
         """Only these people, with all that is known about them.
 
         Parameters
         ----------
         keep
-            (people,) true for those to keep.
+            (people,) true for those to keep; or their positions.
 
         Returns
         -------

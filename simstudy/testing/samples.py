@@ -17,6 +17,7 @@ ITEM_TYPES = ("binary", "ordered", "nominal")
 GROUPS = ("south", "north")  # the reference group is not the first in the alphabet
 FAVOURED = {"q7": "south", "q8": "north"}
 SPOILED = "q7"  # the item that a hard case changes, if it changes one
+COPIES = 4
 
 _ITEMS = tuple(f"q{j + 1}" for j in range(8))
 _ANCHORS = (0, 1, 2, 3, 4)
@@ -80,6 +81,28 @@ def _without_overlap(data: ResponseData) -> ResponseData:
     return data.of_people(keep)
 
 
+def _in_booklets(data: ResponseData) -> ResponseData:
+    """Each of three lacks another anchor, so nobody has them all."""
+    booklet = np.arange(len(data.group)) % 3
+    return replace(_blank(data, booklet[:, None] == np.arange(len(_ITEMS))), booklet=booklet)
+
+
+def _outweighed(data: ResponseData) -> ResponseData:
+    """Everybody comes again in the other group, with next to no weight. Unweighted, no DIF is left."""
+    people = np.arange(len(data.group))
+    twice = data.of_people(np.tile(people, 2))
+    weights = np.concatenate([1 + people % 3 / 2, np.full(len(people), 1e-3)])
+    return replace(twice, group=np.concatenate([data.group, 1 - data.group]), weights=weights)
+
+
+def _copied(data: ResponseData) -> ResponseData:
+    """Each cluster holds copies of one person, and so says no more than that person does."""
+    people = np.arange(len(data.group)).repeat(COPIES)
+    return replace(data.of_people(people), cluster=people)
+
+
+SAMPLED = {"weights": _outweighed, "clusters": _copied}
+
 HARD: dict[str, Callable[[ResponseData], ResponseData]] = {
     "two_items": lambda data: _of_items(data, [0, _SPOILED]),
     "constant_item": lambda data: _with_item(data, _SPOILED, True),
@@ -90,6 +113,7 @@ HARD: dict[str, Callable[[ResponseData], ResponseData]] = {
     "no_overlap": _without_overlap,
     "missing_cells": lambda data: _blank(data, np.random.default_rng(2).random(data.responses.shape) < 0.05),
     "unanswered_by_a_group": lambda data: _blank(data, np.outer(data.group, np.equal(_ITEMS, SPOILED)) > 0),
+    "booklets": _in_booklets,
 }
 
 
@@ -105,10 +129,9 @@ class Sample:
     def data(self) -> ResponseData:
         data, rng = ordinary(self.item_type), np.random.default_rng(3)
         if self.case != "ordinary":
-            data = HARD[self.case](data)
+            data = (HARD | SAMPLED)[self.case](data)
         if self.reordered in ("people", "both"):
-            order = rng.permutation(len(data.group))
-            data = replace(data, responses=data.responses[order], group=data.group[order])
+            data = data.of_people(rng.permutation(len(data.group)))
         if self.reordered in ("items", "both"):
             data = _of_items(data, rng.permutation(len(data.item_names)).tolist())
         return replace(data)  # without the fits that methods have shared
@@ -125,9 +148,10 @@ class Sample:
         data = self.data
         table = pd.DataFrame(data.to_columns())
         anchors = [data.item_names[j] for j in data.anchors]
-        return {"data": table, "group": "group", "anchors": anchors} | (
-            {"key": "0"} if self.item_type == "nominal" else {}
-        )
+        roles = {"weights": "weight", "clusters": "cluster", "booklets": "booklet"}
+        named = {role: column for role, column in roles.items() if column in table}
+        key = {"key": "0"} if self.item_type == "nominal" else {}
+        return {"data": table, "group": "group", "anchors": anchors} | named | key
 
 
 class _Unjudged(Truth):

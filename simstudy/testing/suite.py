@@ -5,6 +5,7 @@ import os
 import signal
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from statistics import median
 from typing import Any, ClassVar
 
 import pytest
@@ -13,7 +14,7 @@ from simstudy.dif.analysis.methods import DEFAULT_RULE
 from simstudy.errors import InputError
 from simstudy.estimators.anchoring.rules import ALL_RULES  # type: ignore[import-not-found]
 from simstudy.testing.judging import Row, assert_sound, differences, forbid
-from simstudy.testing.samples import FAVOURED, GROUPS, HARD, ITEM_TYPES, SPOILED
+from simstudy.testing.samples import COPIES, FAVOURED, GROUPS, HARD, ITEM_TYPES, SAMPLED, SPOILED
 from simstudy.testing.subject import Subject
 
 _WRAPPERS: dict[str, dict[str, Any]] = {
@@ -151,6 +152,22 @@ class MethodContract:
         if rows and differences(*([row for row in found if not row.message] for found in (rows, analysed))):
             _assert_order_is_idle(subject, rows, "both", case=case)
 
+    @pytest.mark.parametrize("part", SAMPLED)
+    def test_weights_and_clusters_are_used_or_refused(self, subject: Subject, part: str) -> None:
+        rows, usual = _unless_refused(lambda: subject.analyze(case=part), subject), self._usual(subject)
+        if part not in subject.tags.sampling:
+            forbid(f"a result that ignores the {part}", rows)
+        if not rows:
+            return
+        assert_sound(rows, usual)
+        forbid("`run` and `analyze` differ", differences(subject.replicate(case=part), rows))
+        found = {row.target for row in usual if row.rejects and row.target in FAVOURED}
+        forbid(
+            f"with the {part}, it no longer finds the DIF in", found - {r.target for r in rows if r.rejects}
+        )
+        if part == "clusters":
+            forbid("copies of a person count as new evidence", _surer(rows, usual))
+
     def test_other_item_types_have_a_result_or_a_reason(self, subject: Subject) -> None:
         taken = subject.choice.configured({}).item_types
         for other in (replace(subject, item_type=kind) for kind in ITEM_TYPES if kind not in taken):
@@ -184,6 +201,16 @@ def _assert_order_is_idle(subject: Subject, rows: list[Row], reordered: str, **s
         runs = [subject.replicate(_RUNS, reordered=order, **sample) for order in ("nothing", reordered)]
         what = "people or items" if reordered == "both" else reordered
         forbid(f"the answer depends on the order of the {what}", differences(*runs))
+
+
+def _surer(copied: list[Row], usual: list[Row]) -> Iterator[str]:
+    """Independent copies would divide each standard error by √COPIES, and multiply each χ² by COPIES."""
+    before = {row.key: row.numbers for row in usual}
+    for name, power in (("se", -2), ("test_statistic", 1)):
+        pairs = [(row.numbers.get(name), before.get(row.key, {}).get(name)) for row in copied]
+        gains = [abs(new / old) ** power for new, old in pairs if new and old]
+        if gains and median(gains) > COPIES**0.4:
+            yield name
 
 
 def _assert_plausible(results: list[Row], usual: list[Row], case: str) -> None:
