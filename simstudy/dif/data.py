@@ -86,6 +86,8 @@ class ResponseData:
     planned_items
         In a design's blueprint, if not everybody is given every item: (groups, booklets, items) true for
         those that are given.
+    planned_values
+        In a design's blueprint, how many distinct values each covariate will have.
 
     Raises
     ------
@@ -124,6 +126,7 @@ class ResponseData:
     booklet: NDArray[np.intp] | None = added(None)
     cluster: NDArray[np.intp] | None = added(None)
     planned_items: NDArray[np.bool_] | None = added(None)
+    planned_values: Mapping[str, int] | None = added(None)
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 

@@ -113,8 +113,8 @@ HARD: dict[str, Callable[[ResponseData], ResponseData]] = {
     "no_overlap": _without_overlap,
     "missing_cells": lambda data: _blank(data, np.random.default_rng(2).random(data.responses.shape) < 0.05),
     "unanswered_by_a_group": lambda data: _blank(data, np.outer(data.group, np.equal(_ITEMS, SPOILED)) > 0),
-    "booklets": _in_booklets,
 }
+_CASES = HARD | SAMPLED | {"booklets": _in_booklets}
 
 
 @options
@@ -129,7 +129,7 @@ class Sample:
     def data(self) -> ResponseData:
         data, rng = ordinary(self.item_type), np.random.default_rng(3)
         if self.case != "ordinary":
-            data = (HARD | SAMPLED)[self.case](data)
+            data = _CASES[self.case](data)
         if self.reordered in ("people", "both"):
             data = data.of_people(rng.permutation(len(data.group)))
         if self.reordered in ("items", "both"):

@@ -6,6 +6,8 @@ from testing.residual_method import residual_test
 from simstudy.conditions.examples.own_method import difficulty_test
 from simstudy.plugins.registry import installed
 from simstudy.testing import MethodContract
+from simstudy.testing.judging import assert_sound, differences
+from simstudy.testing.subject import Subject
 
 TESTS = {name for name in vars(MethodContract) if name.startswith("test_")}
 QUICK = {
@@ -27,6 +29,17 @@ for name in installed("method"):
 # Their default statistics have no sign.
 TestSignedAlignment = contract("alignment", {"test_the_favoured_group_is_named_rightly"}, effect_sizes=True)
 TestSignedKernel = contract("kernel", {"test_the_favoured_group_is_named_rightly"}, weights="fixed")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", installed("method"))
+def test_booklets_without_common_anchors_have_results(name):
+    subject = Subject(name, {})
+    subject = Subject(name, {}, subject.choice.configured({}).item_types[0])
+    rows = subject.replicate(case="booklets")
+    assert_sound(rows, subject.replicate())
+    assert {"q7", "q8"} <= {row.target for row in rows if not row.message}
+    assert not differences(rows, subject.analyze(case="booklets"))
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from testing.residual_method import residual_test
 
-from simstudy import Failure, Finding, InputError
+from simstudy import Failure, Finding, InputError, Tags
 from simstudy.dif import MISSING
 from simstudy.testing import MethodContract
 from simstudy.testing.subject import Subject
@@ -114,6 +114,13 @@ def rounding_error(data, rng):
     return residual_test(data, rng)
 
 
+def boastful(data, rng):
+    return residual_test(data, rng)
+
+
+boastful.tags = Tags(sampling=("weights", "clusters"))
+
+SAMPLED = "test_weights_and_clusters_are_used_or_refused"
 ORDINARY, AGREE = "test_ordinary_data_have_a_result", "test_run_and_analyze_agree"
 ORDER, FAVOURED = "test_order_does_not_matter", "test_the_favoured_group_is_named_rightly"
 WRAPPER, HARD = "test_a_wrapper_works_or_is_refused_by_name", "test_hard_data_have_a_result_or_a_reason"
@@ -138,6 +145,8 @@ FAULTS = [
     (careless, {"se": 5000}, [HARD, "separated_by_group"], "going by its standard error"),
     (careless, {"warning": "did not converge"}, [HARD, "separated_by_group"], "which warned"),
     (careless, {"p_value": 0.99}, [HARD, "separated_by_group"], "misses the largest DIF"),
+    (boastful, {}, [SAMPLED, "weights"], "no longer finds the DIF"),
+    (boastful, {}, [SAMPLED, "clusters"], "count as new evidence"),
     (binary_table, {}, ["test_other_item_types_have_a_result_or_a_reason"], "IndexError"),
     (unchecked_search, {}, ["test_a_search_that_is_cut_short_gives_no_p_value"], "max_iterations: 1"),
 ]
