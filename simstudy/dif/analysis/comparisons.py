@@ -72,6 +72,7 @@ def jobs(
 
 
 def _job(choice: Choice, comparison: str, responses: Responses, bundles: Mapping[str, Sequence[str]]) -> Job:
+    choice = choice.made_sound(responses.data)
     whole, tags = responses, choice.configured({}, responses.score_name is not None).tags
     if not (tags.model or tags.matching in ("external", "theta") or responses.data.anchors):
         responses = responses.answered_by_all_groups()  # or nobody in that group would have a total score

@@ -59,15 +59,20 @@ class Choice:
             return on_theta.configured({}).tags.matching == "theta"
         return False
 
-    def made_sound(self) -> "Choice":
-        """With the method's `sound_options`, but for those that the user named, or that clash with theirs."""
-        choice = self
-        for name, sound in self.configured({}).tags.sound_options.items():
-            if name in self.options:
+    def made_sound(self, data: ResponseData | None = None) -> "Choice":
+        """With the method's `sound_options`, but for those that the user named, or that clash with theirs.
+
+        Without `data`, it takes those that hold for any data; with them, those that depend on the data.
+        """
+        choice, outside = self, data is not None and data.matching_score is not None
+        named = {*self.options, *["matching"] * outside}
+        for name, sound in self.configured({}, outside).tags.sound_options.items():
+            is_due = sound.when is None if data is None else sound.when is not None and sound.when(data)
+            if name in named or not is_due:
                 continue
             added = {key: value for key, value in sound.options.items() if key not in self.options}
             agrees = all(self.options.get(key, value) == value for key, value in sound.options.items())
-            own = Sound(added, sound.reason, sound.overruled if agrees else ())
+            own = sound._replace(options=added, overruled=sound.overruled if agrees else ())
             sounder = replace(choice, options=choice.options | added, chosen={**choice.chosen, name: own})
             with suppress(InputError):
                 sounder.configured({})
