@@ -12,6 +12,8 @@ from simstudy.contract import Finding
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
+from .sampling import SamplingDesign
+
 # The extras of a test whose flags count in purification beside the first's.
 ALSO_PURIFIES = {"purifies": True}
 
@@ -26,14 +28,16 @@ def failures(failed: NDArray[np.bool_], reason: str) -> str | list[str]:
     return [reason * fails for fails in failed.tolist()] if np.count_nonzero(failed) else ""
 
 
-def margin(se: Floats, confidence: float) -> Floats:
-    """Half the width of a normal interval."""
-    return np.asarray(ndtri((1 + confidence) / 2) * se)
+def margin(se: Floats, confidence: float, design: SamplingDesign | None = None) -> Floats:
+    """Half the width of a normal interval; or of Student's, with a design's degrees of freedom."""
+    return np.asarray((design.critical(confidence) if design else ndtri((1 + confidence) / 2)) * se)
 
 
-def interval(estimate: Floats, se: Floats, confidence: float) -> dict[str, Any]:
-    """A finding's fields for an estimate with its normal interval."""
-    half = margin(se, confidence)
+def interval(
+    estimate: Floats, se: Floats, confidence: float, design: SamplingDesign | None = None
+) -> dict[str, Any]:
+    """A finding's fields for an estimate with its interval."""
+    half = margin(se, confidence, design)
     return {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
 
 

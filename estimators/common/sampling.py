@@ -115,16 +115,20 @@ class SamplingDesign:
         """How many standard errors an interval reaches to each side."""
         return float(special.stdtrit(self.df, (1 + level) / 2))
 
+    @cached_property
+    def _clusters_by_group(self) -> list[int]:
+        return [len(np.unique(self.cluster[self.group == g])) for g in range(len(self.group_names))]
+
     def too_few_for(self, df: float) -> str:
         """Why a test with so many degrees of freedom has no result; empty if it has one."""
-        if self.clusters < 2:
-            return "everybody is in one cluster"
+        if 1 in (counts := self._clusters_by_group):
+            return f"the group '{self.group_names[counts.index(1)]}' is all in one cluster"
         return f"the clusters are too few for a test with {df:g} degrees of freedom" * (df > self.df)
 
     def doubts(self) -> Iterator[Doubt]:
         """Where the clusters' spread says too little about a variance."""
         rough = "so standard errors are rough, and items without DIF can be flagged too often"
-        counts = [len(np.unique(self.cluster[self.group == g])) for g in range(len(self.group_names))]
+        counts = self._clusters_by_group
         if self.is_clustered and (fewest := min(counts)) < _FEWEST_CLUSTERS:
             name = self.group_names[counts.index(fewest)]
             yield Doubt(f"the group '{name}' has only {fewest} cluster{'s' * (fewest != 1)}, {rough}")
