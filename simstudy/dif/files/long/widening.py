@@ -1,0 +1,180 @@
+"""From the rows of a long table to a wide one."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.contract import Doubt
+from simstudy.dif.files.cells import quoted
+from simstudy.dif.files.long.gathering import Codes, Conflict, Gathered, Roles, gathered
+from simstudy.dif.files.long.ordering import item_order, person_order
+from simstudy.dif.files.long.parts import LongRows, Numbers
+from simstudy.dif.files.long.repeats import repeated_answers
+from simstudy.dif.files.long.widened import Widened
+from simstudy.dif.files.table import MAX_CELLS, Column, Table
+from simstudy.errors import InputError
+from simstudy.wording import count, people
+
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
+    """`groups` names the column of the groups, if there is one."""
+    head, found = rows.head, gathered(rows, roles)
+    persons, items = np.flatnonzero(found.first), _used_items(found)
+    _check_rows(head, found, roles, len(persons), len(items))
+    refusals = {k: _varies(head, roles, k, conflict) for k, conflict in sorted(found.conflicts.items())}
+    # IDs that restart in each group also repeat answers, but this message has the cause.
+    for k in (k for name in groups for k in head.matching(name) if k in refusals):
+        raise InputError(f"--group: {refusals[k]}")
+    numbers, responses = _cells(rows, found, persons, items)
+    found.records.clear()
+
+    values = [found.items.values[code] for code in items.tolist()]
+    names = _labelled(values, head.columns[roles.item].labels)
+    ids = [found.ids.values[code] for code in persons.tolist()]
+    across, is_own = item_order(numbers, values)
+    down = person_order(numbers.T, ids, found.first[persons])
+    persons, ids = persons[down], [ids[k] for k in down.tolist()]
+    in_order = [names[j] for j in across.tolist()]
+    notes = [*head.notes, *_notes(head, found, len(ids), in_order, is_own)]
+
+    columns, reasons, origins, taken = [], {}, {}, set(names)
+    for k, column in enumerate(head.columns):
+        if k == roles.person or k in found.attributes:
+            _check_name(head, roles, column.name, taken)
+        if k == roles.person:
+            columns.append(_column(column.name, ids, np.arange(len(ids)), column))
+        elif own := found.attributes.get(k):
+            columns.append(_column(column.name, own.texts.values, own.held[persons], column))
+            origins[column.name] = own.numbers[persons]
+        elif column.name not in taken:
+            role = "items" if k == roles.item else "responses"
+            reasons[len(columns)] = refusals.get(k, f"'{column.name}' holds the {role} of the long file")
+            columns.append(Column(column.name, [""], np.zeros(len(ids), np.int32)))
+    for j in across.tolist():
+        numbers[j] = numbers[j, down]
+        origins[names[j]] = numbers[j]
+        columns.append(
+            _column(names[j], found.responses.values, responses[j, down], head.columns[roles.response])
+        )
+    first = found.first[persons].astype(np.int64)
+    return Widened(
+        head.source,
+        columns,
+        first,
+        head.unit,
+        notes,
+        naming=head.naming,
+        items=range(len(columns) - len(names), len(columns)),
+        refusals=reasons,
+        aliases=dict(zip(values, names, strict=True)),
+        people=_index(ids, head.columns[roles.person].name),
+        first_numbers=first,
+        origins=origins,
+    )
+
+
+def _used_items(found: Gathered) -> NDArray[np.intp]:
+    used = np.zeros(len(found.items.values), bool)
+    for part in found.records:
+        used[part.item] = True
+    return np.flatnonzero(used)
+
+
+def _check_rows(head: Table, found: Gathered, roles: Roles, persons: int, items: int) -> None:
+    person, item, _ = (head.columns[k].name for k in roles)
+    if found.orphan:
+        number, lacking = found.orphan
+        raise InputError(
+            f"{head.source}, {head.unit} {number}: there is a response, but the "
+            f"{'ID' if lacking == roles.person else 'item'} in '{head.columns[lacking].name}' is blank. "
+            "Fill it in, or remove the row"
+        )
+    if not items:
+        raise InputError(f"{head.source} has no row with both an ID in '{person}' and an item in '{item}'")
+    if persons * items > MAX_CELLS:
+        filled = sum(len(part.numbers) for part in found.records)
+        raise InputError(
+            f"{head.source} has {people(persons)} in '{person}' and {count(items, 'item')} in '{item}'. That "
+            f"makes {persons * items:,} cells, of which {filled:,} have a row; the limit is {MAX_CELLS:,} "
+            "cells. Save only the rows of the items that you need, or of a sample of the people"
+        )
+
+
+def _check_name(head: Table, roles: Roles, name: str, items: Collection[str]) -> None:
+    if name in items:
+        raise InputError(
+            f"{head.source}: '{name}' is the name of a column, and also of an item in "
+            f"'{head.columns[roles.item].name}'. Rename one of them"
+        )
+
+
+def _varies(head: Table, roles: Roles, position: int, conflict: Conflict) -> str:
+    one, other = (
+        f"{quoted([value])} on {head.unit} {number}"
+        for value, number in zip(conflict.values, conflict.numbers, strict=True)
+    )
+    return (
+        f"in {head.source}, the column '{head.columns[position].name}' should have one value for each "
+        f"'{head.columns[roles.person].name}', but the person '{conflict.person}' has {one} and {other}. "
+        "Correct it or, if the IDs restart in each group, give every person their own ID"
+    )
+
+
+def _cells(
+    rows: LongRows, found: Gathered, persons: NDArray[np.intp], items: NDArray[np.intp]
+) -> tuple[Numbers, Codes]:
+    """(items, people) the number of each cell's row and the code of its response; 0 where there is no row."""
+    column, start = np.zeros(len(found.ids.values), np.intp), np.zeros(len(found.items.values), np.intp)
+    column[persons], start[items] = np.arange(len(persons)), np.arange(len(items)) * len(persons)
+    numbers = np.zeros(len(items) * len(persons), np.int32)
+    responses = found.responses.narrowed(np.zeros(len(numbers), np.uint8))
+    blank, answers = found.responses.blank, 0
+    for wanted in (blank, ~blank):  # a row without a response is no second answer, and yields to the first
+        before = answers
+        for part in found.records:
+            own = part.where(wanted.take(part.response))
+            cells = start.take(own.item) + column.take(own.person)
+            numbers[cells], responses[cells] = own.numbers, own.response
+            answers += len(cells)
+    filled = sum(np.count_nonzero(~blank.take(own)) for own in np.array_split(responses, len(found.records)))
+    if filled < answers - before:
+        raise repeated_answers(rows, found)
+    return numbers.reshape(len(items), -1), responses.reshape(len(items), -1)
+
+
+def _labelled(values: list[str], labels: Mapping[str, str]) -> list[str]:
+    """Items go by their value labels, if these tell them all apart."""
+    names = [labels.get(value) or value for value in values]
+    return names if len(set(names)) == len(names) else values
+
+
+def _column(name: str, texts: list[str], codes: Codes, like: Column) -> Column:
+    """With the labels of the column that it came from."""
+    column = Column.of(name, texts, codes)
+    return replace(like, name=name, values=column.values, codes=column.codes, verbatim=None)
+
+
+def _index(ids: list[str], name: str) -> pd.Index:
+    """Whole numbers, unless that would change how any ID is written, as it would 007."""
+    if all(map(_WHOLE_NUMBER.fullmatch, ids)):
+        return pd.Index(np.fromiter(map(int, ids), np.int64), name=name)
+    return pd.Index(ids, name=name)
+
+
+def _notes(head: Table, found: Gathered, persons: int, items: list[str], is_own: bool) -> Iterator[str]:
+    yield (
+        f"Read as a long file of {people(persons)} and {count(len(items), 'item')}, which are in the order "
+        f"of {'the rows' if is_own else 'their names'}: {quoted(items, 4)}."
+    )
+    if varying := [head.columns[k].name for k in sorted(found.conflicts)]:
+        yield f"Passed over, as not the same on all of a person's rows: {quoted(varying, 12)}."
+    spellings = Counter(name.casefold() for name in items)
+    if alike := [name for name in items if spellings[name.casefold()] > 1]:
+        yield Doubt(f"The items {quoted(alike)} differ only in letter case, but were read as different ones.")
