@@ -8,7 +8,9 @@ from collections.abc import Collection
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?")
-_BLANKS = frozenset({"", ".", "na", "n/a", "nan", "<na>", "null", "#n/a", "#null!"})
+_BLANKS = frozenset({"", ".", "na", "n/a", "nan", "<na>", "null"})
+# A spreadsheet's error values, such as #DIV/0!, #NAME? and #N/A, in the usual languages.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ .]+[!?]|#(n/[abd]|nv|н/д|getting_data)|err:\d{3}")
 
 
 def as_text(value: object) -> str:
@@ -42,7 +44,8 @@ def meaning(text: str) -> str:
 
 
 def is_blank(text: str) -> bool:
-    return text.casefold() in _BLANKS
+    text = text.casefold()
+    return text in _BLANKS or (text.startswith(("#", "err:")) and bool(_ERROR.fullmatch(text)))
 
 
 def quoted(texts: list[str], most: int = 6) -> str:

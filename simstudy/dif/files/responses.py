@@ -22,8 +22,10 @@ from simstudy.dif.files.groups import LEFT_OUT, MOST_LEVELS, assign_groups
 from simstudy.dif.files.items import as_data, read_items
 from simstudy.dif.files.known import with_all_categories
 from simstudy.dif.files.long import refuse_long
+from simstudy.dif.files.qualtrics import without_question_rows
 from simstudy.dif.files.sampling import SamplingColumns
 from simstudy.dif.files.scoring import Key, answer_key, has_answer, refuse_strays
+from simstudy.dif.files.splitting import Named, with_strings_split
 from simstudy.dif.files.table import Column, Names, Table, listed
 from simstudy.dif.files.totals import totals
 from simstudy.dif.files.traits import read_traits
@@ -318,13 +320,19 @@ def _answered(table: Table, key: dict[int, str | None], missing: set[str]) -> tu
 
 def _table(source: Data, reading: Reading) -> Table:
     if isinstance(source, pd.DataFrame):
-        return from_frame(source)
+        return _with_items_in_columns(from_frame(source), reading)
     if isinstance(source, ResponseData):
         return as_table(source)
     if not isinstance(source, str | Path):
         raise InputError(f"the responses should be a file's path or a DataFrame, not {type(source).__name__}")
     expected = [] if reading.group is None else [cell_text(reading.group)]
-    return read_table(Path(source).expanduser(), expected, reading.sheet, reading.encoding)
+    table = read_table(Path(source).expanduser(), expected, reading.sheet, reading.encoding)
+    return _with_items_in_columns(table, reading)
+
+
+def _with_items_in_columns(table: Table, reading: Reading) -> Table:
+    named = Named(vars(reading))
+    return with_strings_split(without_question_rows(table, named.words()), named)
 
 
 def _group_column(table: Table, reading: Reading) -> int | None:

@@ -14,6 +14,7 @@ from simstudy.errors import InputError, unknown
 
 MAX_CELLS = 50_000_000
 TOP_ROWS = 100  # the header is looked for among these
+IF_LONG = "If it has a row for each response, give --long ID,ITEM,RESPONSE"
 
 Names = str | int | Iterable[str | int]
 Row = tuple[int, list[str]]  # with its number in the file
@@ -29,14 +30,23 @@ class Column:
     values, codes
         The distinct texts, and for each row the position of its own.
     labels
-        What the values stand for, where an SPSS or Stata file says so. A DataFrame's categories stand for
-        themselves.
+        What the values stand for, where the file says so. The levels of an R factor and a DataFrame's
+        categories stand for themselves; all are there, in their order.
+    ranked
+        Whether the file declares that order to be a ranking.
+    verbatim
+        The column with its spaces as they were typed, if they were tidied. They may be blanks in a string.
+    part_of
+        The name of the column of strings that it was cut from.
     """
 
     name: str
     values: list[str]
     codes: NDArray[np.int32]
     labels: Mapping[str, str] = field(default_factory=dict)
+    ranked: bool = False
+    verbatim: "Column | None" = None
+    part_of: str | None = None
 
     @classmethod
     def of(cls, name: str, texts: Sequence[str], codes: NDArray[np.integer]) -> "Column":
@@ -44,6 +54,28 @@ class Column:
         occurs = np.bincount(codes) > 0
         renumbered = np.cumsum(occurs, dtype=np.int32) - 1
         return cls(name, [texts[k] for k in np.flatnonzero(occurs).tolist()], renumbered[codes])
+
+    @classmethod
+    def typed(cls, name: str, texts: Sequence[str], codes: NDArray[np.integer]) -> "Column":
+        """As `of`, for texts that have yet to be trimmed."""
+        verbatim = cls.of(name, texts, codes)
+        tidy = list(map(trimmed, verbatim.values))
+        if tidy == verbatim.values and len(set(tidy)) == len(tidy):
+            return verbatim
+        position: dict[str, int] = {}
+        merged = [position.setdefault(text, len(position)) for text in tidy]
+        return cls(name, list(position), np.array(merged, np.int32)[verbatim.codes], verbatim=verbatim)
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        """The levels from the lowest, if they are `ranked`."""
+        return tuple(self.labels) if self.ranked else ()
+
+    def rows(self, keep: NDArray[np.bool_]) -> "Column":
+        kept = Column.of(self.name, self.values, self.codes[keep])
+        return replace(
+            self, values=kept.values, codes=kept.codes, verbatim=self.verbatim and self.verbatim.rows(keep)
+        )
 
     def first_row(self, value: str) -> int:
         return int(np.argmax(np.array([text == value for text in self.values])[self.codes]))
@@ -61,6 +93,8 @@ class Table:
         Each row's number in the file, and whether that counts lines or rows.
     notes
         Whatever was assumed or skipped in reading.
+    naming
+        The notes that give names which are not in the file. A message on an unknown name repeats them.
     """
 
     source: str
@@ -68,6 +102,7 @@ class Table:
     numbers: NDArray[np.int64]
     unit: str
     notes: list[str]
+    naming: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def of(
@@ -94,13 +129,16 @@ class Table:
     def rows(self, keep: NDArray[np.bool_]) -> "Table":
         if keep.all():
             return self
-        columns = [replace(Column.of(c.name, c.values, c.codes[keep]), labels=c.labels) for c in self.columns]
-        return replace(self, columns=columns, numbers=self.numbers[keep])
+        return replace(self, columns=[c.rows(keep) for c in self.columns], numbers=self.numbers[keep])
+
+    def with_naming(self, note: str) -> "Table":
+        return replace(self, notes=[*self.notes, note], naming=(*self.naming, note))
 
     def matching(self, name: str) -> list[int]:
-        """Positions of the columns with this name; failing that, with it in another letter case."""
-        exact = [k for k, column in enumerate(self.columns) if column.name == name]
-        return exact or [k for k, c in enumerate(self.columns) if c.name.casefold() == name.casefold()]
+        """Positions of the columns with this name, or cut from one; failing that, in another letter case."""
+        names = [(column.name, column.part_of or column.name) for column in self.columns]
+        exact = [k for k, own in enumerate(names) if name in own]
+        return exact or [k for k, own in enumerate(names) if name.casefold() in map(str.casefold, own)]
 
     def select(self, option: str, names: Names | None) -> list[int]:
         """Positions of the named columns. ``first:last`` stands for those two and all between."""
@@ -112,7 +150,8 @@ class Table:
                 continue
             ends = [self.matching(end.strip()) for end in name.split(":")]
             if len(ends) != 2 or not all(ends):
-                raise InputError(f"{option}: " + unknown("column", name, (c.name for c in self.columns)))
+                problem = unknown("column", name, (column.name for column in self.columns))
+                raise InputError(" ".join([f"{option}:", problem, *self.naming]))
             positions += range(min(ends[0] + ends[1]), max(ends[0] + ends[1]) + 1)
         return list(dict.fromkeys(positions))
 
@@ -128,11 +167,15 @@ def _counts_rows(column: Column) -> bool:
     return len(column.values) == len(column.codes) > 2 and all(map(str.isdecimal, column.values))
 
 
+class TooLarge(InputError):
+    """A table beyond the limits, which no other way of reading it would mend."""
+
+
 def check_size(source: str, rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
-        raise InputError(
+        raise TooLarge(
             f"{source} has {rows:,} rows of {columns:,} columns; the limit is {MAX_CELLS:,} cells. "
-            "Save only the columns that you need, or a sample of the people"
+            f"Save only the columns that you need, or a sample of the people. {IF_LONG}"
         )
 
 
@@ -151,6 +194,13 @@ def header_among(top: Sequence[Row], expected: Collection[str]) -> Row | None:
     return next(chain((row for row in candidates if names_one_of(row[1], expected)), candidates), None)
 
 
+def with_header(rows: Iterator[Row]) -> Iterator[Row]:
+    """For rows without a header: the names ``column1``, ``column2`` and so on, and then the rows."""
+    top = list(islice(rows, TOP_ROWS))
+    width = max((len(cells) for _, cells in top), default=1)
+    return chain([(0, [f"column{k + 1}" for k in range(width)])], top, rows)
+
+
 def from_rows(source: str, rows: Iterator[Row], unit: str, notes: list[str]) -> Table:
     """The first row is the header. Empty rows are skipped, and so are repeats of the header."""
     header = next(rows)[1]
@@ -163,10 +213,10 @@ def from_rows(source: str, rows: Iterator[Row], unit: str, notes: list[str]) -> 
         blocks.append(np.fromiter(map(position.__getitem__, cells), np.int32).reshape(-1, width))
         numbers += [number for number, _ in block]
         check_size(source, len(numbers), width)
-    texts, codes = list(map(trimmed, position)), np.concatenate(blocks)
+    texts, codes = list(position), np.concatenate(blocks)
     blocks.clear()
-    used = np.array([text != "" for text in texts], bool)[codes].any(axis=1)
-    columns = [Column.of(trimmed(name), texts, codes[:, k][used]) for k, name in enumerate(header)]
+    used = np.array([trimmed(text) != "" for text in texts], bool)[codes].any(axis=1)
+    columns = [Column.typed(trimmed(name), texts, codes[:, k][used]) for k, name in enumerate(header)]
     return Table.of(source, columns, np.array(numbers, np.int64)[used], unit, notes)
 
 
@@ -175,6 +225,8 @@ def _evened(
 ) -> Iterator[Row]:
     """Rows of the header's length. One that is longer or shorter may have its cells under the wrong names."""
     width, repeats = len(header), 0
+    names = list(map(str.strip, header))
+    last = names[-1]
     named = max(k for k, name in enumerate(header, start=1) if trimmed(name))
     for number, cells in rows:
         if len(cells) != width:
@@ -184,7 +236,7 @@ def _evened(
                     "Give every column a name, and every row a cell for each (it may be empty)"
                 )
             cells = (cells + [""] * width)[:width]
-        if cells == header:
+        if cells[-1].strip() == last and list(map(str.strip, cells)) == names:
             repeats += 1
         else:
             yield number, cells

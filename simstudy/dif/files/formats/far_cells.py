@@ -5,7 +5,6 @@ import re
 import zipfile
 from collections import Counter
 from functools import lru_cache
-from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
 
@@ -19,21 +18,18 @@ _ROW_GAP, _COLUMN_GAP = 1000, 20
 _CHUNK = 1 << 22
 
 
-def without_far_cells(path: Path) -> tuple[BinaryIO, dict[str, list[str]]]:
-    """The workbook, to be read and closed; and for each sheet that had some, the cells taken out of it."""
-    if not zipfile.is_zipfile(path):
-        return path.open("rb"), {}
-    with zipfile.ZipFile(path) as archive:
-        trimmed, far = {}, {}
-        for name, member in _sheets(archive).items():
-            if _is_mostly_empty(archive, member):
-                trimmed[member], far[name] = _trimmed(archive.read(member))
-        if not any(far.values()):
-            return path.open("rb"), {}
-        copy = io.BytesIO()
-        with zipfile.ZipFile(copy, "w") as new:
-            for member in archive.namelist():
-                new.writestr(member, trimmed.get(member) or archive.read(member))
+def without_far_cells(archive: zipfile.ZipFile) -> tuple[BinaryIO | None, dict[str, list[str]]]:
+    """If the workbook has such cells, a copy without them; and for each sheet, their names."""
+    trimmed, far = {}, {}
+    for name, member in _sheets(archive).items():
+        if _is_mostly_empty(archive, member):
+            trimmed[member], far[name] = _trimmed(archive.read(member))
+    if not any(far.values()):
+        return None, {}
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as new:
+        for member in archive.namelist():
+            new.writestr(member, trimmed.get(member) or archive.read(member))
     copy.seek(0)
     return copy, far
 

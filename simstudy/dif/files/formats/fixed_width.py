@@ -1,0 +1,75 @@
+"""Text without a header, in which each field keeps its place on the line."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import chain
+
+import numpy as np
+
+from simstudy.dif.files.table import Table, check_size, from_rows, names_one_of, with_header
+from simstudy.wording import joined
+
+_SEPARATED = re.compile(r"[;\t|\"]|,\S|,.*,")  # one comma may be that of "Smith, Ann"
+_STRING = re.compile(r"\S{3}")
+_MOST_MISFITS = 0.2  # of the first line's characters
+_MOST_LISTED = 8
+_AT_A_TIME = 10_000  # lines
+_LONGEST_LINE = 100_000
+
+
+def is_fixed_width(top: Sequence[str], expected: Collection[str]) -> bool:
+    """Whether a file's first lines have no separator but spaces, and the very first is like the others."""
+    lines = [line.rstrip() for line in top if line.strip()]
+    if (
+        len(lines) < 3
+        or max(map(len, lines)) > _LONGEST_LINE
+        or any(_SEPARATED.search(line) for line in lines[:3])
+    ):
+        return False
+    if any(names_one_of(line.split(), expected) for line in lines[:3]):
+        return False
+    if 2 * sum(bool(_STRING.search(line)) for line in lines) < len(lines):
+        return False
+    misfits = []
+    for first, *others in zip(*_cells(lines, _fields(lines)), strict=True):
+        seen = set(chain.from_iterable(others))
+        kinds = {place for other in set(others) for place in enumerate(map(_kind, other))}
+        own = [c not in seen or (k, _kind(c)) not in kinds for k, c in enumerate(first) if c != " "]
+        if len(own) > 1 and all(own):
+            return False
+        misfits += own
+    return sum(misfits) < _MOST_MISFITS * len(misfits)
+
+
+def _kind(character: str) -> tuple[bool, bool]:
+    return character.isdigit(), character.isalpha()
+
+
+def read_fixed_width(source: str, content: bytes, notes: list[str]) -> Table:
+    """Fields are parted by the places that are blank on every line."""
+    check_size(source, content.count(b"\n"), 1)
+    numbered = {k: line.rstrip() for k, line in enumerate(content.decode().split("\n"), 1) if line.strip()}
+    lines = list(numbered.values())
+    check_size(source, len(lines), max(map(len, lines)))
+    fields = _fields(lines)
+    table = from_rows(source, with_header(zip(numbered, _cells(lines, fields), strict=True)), "line", notes)
+    names = [column.name for column in table.columns]
+    places = [f"'{name}' (characters {f.start + 1}-{f.stop})" for name, f in zip(names, fields, strict=False)]
+    if not 0 < len(places) <= _MOST_LISTED:
+        places = [f"'{names[0]}' to '{names[-1]}'"]
+    return table.with_naming(f"The file has no header; here its fields are called {joined(places)}.")
+
+
+def _fields(lines: Sequence[str]) -> list[slice]:
+    """Each field's place. There are none if the lines are not aligned, but have equally many words."""
+    used = np.zeros(max(map(len, lines)) + 2, bool)
+    for start in range(0, len(lines), _AT_A_TIME):
+        characters = np.array(lines[start : start + _AT_A_TIME])[:, None].view(np.uint32)  # (lines, places)
+        used[1 : characters.shape[1] + 1] |= (characters > ord(" ")).any(axis=0)
+    edges = np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist()
+    words = {len(line.split()) for line in lines}
+    return [] if len(words) == 1 and words.pop() > len(edges) else [slice(*edge) for edge in edges]
+
+
+def _cells(lines: Sequence[str], fields: Sequence[slice]) -> list[list[str]]:
+    return [[line[field] for field in fields] or line.split() for line in lines]
