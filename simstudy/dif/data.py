@@ -88,6 +88,8 @@ class ResponseData:
         those that are given.
     planned_values
         In a design's blueprint, how many distinct values each covariate will have.
+    covariate_order
+        For each text covariate whose levels are ordered, those levels, lowest first.
 
     Raises
     ------
@@ -127,6 +129,7 @@ class ResponseData:
     cluster: NDArray[np.intp] | None = added(None)
     planned_items: NDArray[np.bool_] | None = added(None)
     planned_values: Mapping[str, int] | None = added(None)
+    covariate_order: Mapping[str, tuple[str, ...]] | None = added(None)
     _given_anchors: tuple[int, ...] | None = field(default=None, init=False, repr=False)
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
