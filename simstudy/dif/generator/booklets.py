@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Count, PositiveCount, options
+from simstudy.contract import Count, Number, PositiveCount, added, options
 from simstudy.dif.data import item_positions, numbered_items
+from simstudy.dif.generator.shares import by_group, check_shares
 from simstudy.dif.generator.values import or_none
+from simstudy.dif.items import Floats
 
 _Items = tuple[Count | str, ...]
+_Shares = tuple[Annotated[Number, Field(ge=0)], ...]
 
 
 @options
@@ -30,12 +33,16 @@ class Booklets:
         In place of `blocks`: for each booklet, a list of its items, by name or number.
     common
         Items that are in every booklet and in no block: the first so many, or a list.
+    shares
+        How often each booklet is given, as shares or counts: one list, or a list for each group by name.
+        By default, equally often.
     """
 
     blocks: Annotated[Count, Field(ge=2)] | None = None
     per_booklet: PositiveCount = 2
     items: Annotated[tuple[_Items, ...], Field(min_length=2)] | None = None
     common: Count | _Items = 0
+    shares: _Shares | dict[str, _Shares] | None = added(None)
 
     def __post_init__(self) -> None:
         if (self.blocks is None) == (self.items is None) or (self.items and self.per_booklet != 2):
@@ -45,6 +52,8 @@ class Booklets:
                 f"with {self.per_booklet} of {self.blocks} blocks, each booklet holds every item. Give more "
                 "`blocks`, or fewer `per_booklet`"
             )
+        if self.shares is not None:
+            check_shares("shares", self.shares, self.count, "booklets")
 
     @property
     def count(self) -> int:
@@ -52,12 +61,16 @@ class Booklets:
 
     def check(self, sizes: Sequence[int]) -> None:
         """`sizes` are the groups'."""
-        if self.count > min(sizes):
+        if not self.shares and self.count > min(sizes):
             raise ValueError(f"booklets: there are {self.count}, but a group has only {min(sizes)} people")
 
-    def codes(self, sizes: Sequence[int]) -> NDArray[np.intp]:
-        """(people,) booklets, from 0, for groups of these sizes, one below the other."""
-        return np.concatenate([np.arange(size) % self.count for size in sizes])
+    def shares_in(self, groups: Sequence[str]) -> Floats:
+        """(groups, booklets), for the groups with these names."""
+        return by_group("booklets.shares", self.shares or {}, [1] * self.count, groups)
+
+    def codes(self, sizes: Sequence[int], groups: Sequence[str]) -> NDArray[np.intp]:
+        """(people,) booklets, from 0, for groups of these sizes and names, one below the other."""
+        return np.concatenate(list(map(_in_turn, self.shares_in(groups), sizes)))
 
     def absent(self, test_length: int) -> NDArray[np.bool_]:
         """(items, booklets), true where the booklet lacks the item."""
@@ -78,6 +91,14 @@ class Booklets:
         for booklet in np.flatnonzero(absent.all(axis=0)).tolist():
             raise ValueError(f"booklets: booklet {booklet + 1} has no item")
         return absent
+
+
+def _in_turn(shares: Floats, people: int) -> NDArray[np.intp]:
+    """(people,) booklets. Copy k of each is due at (k + ½) / share, which spreads them evenly."""
+    copies = np.ceil(shares * (people + len(shares))).astype(int)
+    booklet = np.repeat(np.arange(len(shares)), copies)
+    due = (np.concatenate([np.arange(count) for count in copies]) + 0.5) / shares[booklet]
+    return booklet[due.argsort(kind="stable")[:people]]
 
 
 def _booklets(value: Any) -> Any:

@@ -12,7 +12,8 @@ from simstudy.dif.data import ResponseData
 from simstudy.dif.generator.bank.drawing import draw_bank
 from simstudy.dif.generator.functioning import Functioning
 from simstudy.dif.generator.keying import keying_of, reverses_items
-from simstudy.dif.generator.missing import draw_blanks
+from simstudy.dif.generator.missing import missing_shares
+from simstudy.dif.generator.population.complex_sample import draw_complex_sample
 from simstudy.dif.generator.population.drawing import Sample, draw_people, nobody, pooled
 from simstudy.dif.generator.population_truth import PopulationTruth
 from simstudy.dif.generator.settings import DesignSettings
@@ -85,6 +86,8 @@ class TwoGroupTest(DesignSettings):
         a list of items for each booklet, or a mapping.
     clusters
         Clusters of people with correlated traits: ``{size: 25, icc: 0.2}``.
+    strata
+        Sampling at unequal rates, which gives weights: ``{sampled: {focal: [0.2, 0.8]}, trait: 0.5}``.
 
     Returns
     -------
@@ -124,15 +127,21 @@ class TwoGroupTest(DesignSettings):
         # A seed's data depend on the order of these draws.
         bank = draw_bank(rng, self.item_bank, self._model, self.test_length)
         items = self._sources.apply(rng, bank)  # places the DIF items, and shifts their parameters
-        groups = draw_people(rng, self._joint if self.traits else self._population, self.clusters)
-        responses = np.hstack([items.respond(rng, g, people) for g, people in enumerate(groups)])
-        sample = pooled(groups)
-        if self.missing:  # MISSING is −1, which has every bit set
-            responses |= -draw_blanks(rng, self.missing, sample.group, self.test_length).view(np.int8)
+        population = self._joint if self.traits else self._population
+        drawn = draw_complex_sample(rng, population, self._formats[0], self.clusters, self.strata)
+        groups = draw_people(rng, population, drawn.theta)
+        responses = np.hstack([items.respond(rng, g, own, drawn.uniform[g]) for g, own in enumerate(groups)])
+        sample, sampling = pooled(groups), dict[str, Any](weights=drawn.weights)
+        further = [group.missing for _, group in sorted((self.further_groups or {}).items())]
+        if self.missing or any(further):  # MISSING is −1, which has every bit set
+            is_blank = rng.random(responses.shape) < missing_shares(self.missing, further)[sample.group]
+            responses |= -is_blank.view(np.int8)
         if self.not_given:
             responses |= -self._absent[:, sample.group].view(np.int8)
-        sampling = {name: part.codes(self._sizes) for name, part in self._sampling.items()}
+        if self.clusters:
+            sampling["cluster"] = self.clusters.codes(self._sizes)
         if self.booklets:
+            sampling["booklet"] = self.booklets.codes(self._sizes, population.group_names)
             responses |= -self._not_in_booklets[:, sampling["booklet"]].view(np.int8)
         data = self._data(responses.T, sample, self._keying(items), **sampling)
         return data, self._truth(data, items, sample.traits)
@@ -140,16 +149,13 @@ class TwoGroupTest(DesignSettings):
     def blueprint(self) -> ResponseData:
         """A data set without people, for methods to check their options against before a run."""
         sampling: dict[str, Any] = dict.fromkeys(self._sampling, np.empty(0, np.intp))
+        sampling["weights"] = np.empty(0) if self.strata else None
         data = self._data(np.empty((0, self.test_length), np.int8), nobody(self._population), **sampling)
-        return replace(data, planned_people=self._population.size, planned_items=self._planned_items)
-
-    @property
-    def _planned_items(self) -> NDArray[np.bool_] | None:
-        """(groups, booklets, items) true where the item is given; ``None`` if all always are."""
-        if not (self.booklets or self.not_given):
-            return None
-        absent = self._absent.T[:, None]
-        return ~(absent | self._not_in_booklets.T if self.booklets else absent)
+        people, covariates = self._population.size, self._population.covariates
+        values = {
+            name: len({*(own.levels or own.values or ())}) or people for name, own in covariates.items()
+        }
+        return replace(data, planned_people=people, planned_items=self._planned_items, planned_values=values)
 
     @cached_property
     def correction(self) -> str:

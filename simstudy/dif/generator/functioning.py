@@ -49,22 +49,28 @@ class Functioning:
     dif_items: list[int]
     without_background: list[Parameters] | None = None
 
-    def respond(self, rng: np.random.Generator, group: int, people: People) -> NDArray[np.int8]:
-        """(items, people) responses, drawn in blocks of people so that the probabilities stay in cache."""
+    def respond(
+        self, rng: np.random.Generator, group: int, people: People, drawn: Floats | None
+    ) -> NDArray[np.int8]:
+        """(items, people) responses, drawn in blocks of people so that the probabilities stay in cache.
+
+        `drawn` are the uniform numbers that decide them, if clusters or strata have given them already.
+        """
         items = self.groups[group]
         responses = np.empty((len(items.slope), len(people.theta)), np.int8)
         for start in range(0, len(people.theta), _BLOCK):
             these = slice(start, start + _BLOCK)
             theta, block, shift = people.theta[these], responses[:, these], self._shift(people, these)
+            uniform = rng.random(block.shape) if drawn is None else drawn[:, these]
             if type(items) is ItemParameters and items.polynomial is None and shift is None:
-                _draw_logistic(rng, items, theta, block)
+                _draw_logistic(uniform, items, theta, block)
             elif isinstance(items, ItemParameters):
                 probability = items.probability(theta, shift)
-                np.less(rng.random(block.shape), probability, out=block.view(bool))
+                np.less(uniform, probability, out=block.view(bool))
             elif isinstance(items, CategoryParameters) and items.model == "graded":
-                _draw_graded(rng, items, theta, shift, block)
+                _draw_graded(uniform, items, theta, shift, block)
             else:
-                steps = rng.random(block.shape)[:, None] < items.at_least(theta, shift)
+                steps = uniform[:, None] < items.at_least(theta, shift)
                 steps.sum(axis=1, dtype=np.int8, out=block)
         return responses
 
@@ -82,11 +88,9 @@ class Functioning:
         return shift + self.loadings.reshape(-1, *[1] * (shift.ndim - 1)) * people.nuisance[these]
 
 
-def _draw_logistic(
-    rng: np.random.Generator, items: ItemParameters, theta: Floats, out: NDArray[np.int8]
-) -> None:
+def _draw_logistic(uniform: Floats, items: ItemParameters, theta: Floats, out: NDArray[np.int8]) -> None:
     """u < P, with P in single precision, which is much faster. People with a close call are decided again."""
-    uniform, table = rng.random(out.shape), items.table().astype(np.float32)
+    table = items.table().astype(np.float32)
     powers = np.full((2, len(theta)), -1, np.float32)
     np.negative(theta, out=powers[0], casting="same_kind")
     gap = table[:2].T @ powers
@@ -105,15 +109,14 @@ def _draw_logistic(
 
 
 def _draw_graded(
-    rng: np.random.Generator,
+    uniform: Floats,
     items: CategoryParameters,
     theta: Floats,
     shift: Floats | None,
     out: NDArray[np.int8],
 ) -> None:
     """u < logistic(slope · θ + intercept) where logit(u) − slope · θ < intercept: one logarithm a cell."""
-    noise = rng.random(out.shape)
-    noise /= 1 - noise
+    noise = uniform / (1 - uniform)
     with np.errstate(divide="ignore"):
         np.log(noise, out=noise)
     noise -= items.slope[:, :1] * theta

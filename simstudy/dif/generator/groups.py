@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from simstudy.contract import PositiveCount, added, options
+from simstudy.dif.generator.missing import Share
 from simstudy.dif.generator.pattern.options import Dif, no_dif
 from simstudy.dif.generator.population.nuisance import NuisanceTrait
 from simstudy.dif.generator.several_traits import GroupTraits
@@ -66,6 +67,10 @@ class FurtherGroup:
         Its nuisance trait, by default distributed as the reference group's.
     traits
         Its several traits, with the keys of ``traits.focal``. What is not stated follows `distribution`.
+    per_focal
+        With this, the group has `size` people for so many of the focal group, and grows with `sample_size`.
+    missing
+        The probability that one of its responses is missing, by default as in the reference group.
     """
 
     size: PositiveCount
@@ -73,6 +78,8 @@ class FurtherGroup:
     dif: Dif = field(default_factory=no_dif)
     nuisance: NuisanceTrait | None = None
     traits: GroupTraits | None = added(None)
+    per_focal: PositiveCount | None = added(None)
+    missing: Share | None = added(None)
 
     def __post_init__(self) -> None:
         for key in ("reference", "cancelling", "loading"):
@@ -81,3 +88,7 @@ class FurtherGroup:
                     f"`dif.{key}` changes the reference group's items too, so it belongs to the design's "
                     "own `dif`"
                 )
+
+    def people(self, focal: int) -> int:
+        """Its size beside a focal group of this size."""
+        return max(round(self.size * focal / self.per_focal), 1) if self.per_focal else self.size

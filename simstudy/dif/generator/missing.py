@@ -9,10 +9,11 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from simstudy.contract import Number, PositiveCount, options
 from simstudy.dif.data import item_positions, numbered_items
+from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 from simstudy.errors import unknown
 
-_Share = Annotated[Number, Field(ge=0, lt=1)]
+Share = Annotated[Number, Field(ge=0, lt=1)]
 
 
 @options
@@ -22,11 +23,11 @@ class MissingByGroup:
     Parameters
     ----------
     reference, focal
-        In that group. Further groups are like the reference group.
+        In that group. Further groups are like the reference group, unless they have their own `missing`.
     """
 
-    reference: _Share = 0.0
-    focal: _Share = 0.0
+    reference: Share = 0.0
+    focal: Share = 0.0
 
 
 def _one_if_equal(missing: float | MissingByGroup) -> float | MissingByGroup:
@@ -35,7 +36,7 @@ def _one_if_equal(missing: float | MissingByGroup) -> float | MissingByGroup:
     return missing
 
 
-Missing = Annotated[_Share | MissingByGroup, AfterValidator(_one_if_equal)]
+Missing = Annotated[Share | MissingByGroup, AfterValidator(_one_if_equal)]
 NotGiven = dict[str, Annotated[tuple[PositiveCount | str, ...], BeforeValidator(as_list)]]
 
 
@@ -56,11 +57,7 @@ def items_not_given(
     return absent
 
 
-def draw_blanks(
-    rng: np.random.Generator, missing: float | MissingByGroup, group: NDArray[np.int8], test_length: int
-) -> NDArray[np.bool_]:
-    """(items, people) cells that are left blank, for people with these `group` codes."""
-    uniform = rng.random((test_length, len(group)))
-    if isinstance(missing, MissingByGroup):
-        return uniform < np.where(group == 1, missing.focal, missing.reference)
-    return uniform < missing
+def missing_shares(missing: float | MissingByGroup, further: Sequence[float | None]) -> Floats:
+    """(groups,) probabilities of a blank. `further` are the further groups' own."""
+    first = [missing.reference, missing.focal] if isinstance(missing, MissingByGroup) else [missing] * 2
+    return np.array([*first, *(first[0] if own is None else own for own in further)])

@@ -16,7 +16,7 @@ from simstudy.dif.generator.bank.options import ItemBank
 from simstudy.dif.generator.booklets import Booklets, BookletsOption
 from simstudy.dif.generator.checks import (
     check_beside_traits,
-    check_dif_is_given,
+    check_items_are_given,
     check_items_in_structure,
     check_mixed_formats,
     check_one_group,
@@ -41,6 +41,7 @@ from simstudy.dif.generator.population.joint import JointPopulation
 from simstudy.dif.generator.population.latent_regression import Group
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.generator.population.nuisance import Nuisance
+from simstudy.dif.generator.population.strata import Strata
 from simstudy.dif.generator.several_traits import DesignTraits, GroupTraits
 from simstudy.dif.generator.validation import validate_items
 from simstudy.dif.generator.values import or_empty, or_none
@@ -104,6 +105,7 @@ class DesignSettings:
     background_dif: Annotated[BackgroundDif | None, BeforeValidator(or_none)] = added(None)
     booklets: BookletsOption = added(None)
     clusters: Annotated[Clusters | None, BeforeValidator(or_none)] = added(None)
+    strata: Annotated[Strata | None, BeforeValidator(or_none)] = added(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -162,16 +164,23 @@ class DesignSettings:
         population = (
             self._joint if self.traits and (self.covariates or self.further_groups) else self._population
         )
-        check_population(population, ("group", MARGINAL, *self._sampling, *numbered_items(self.test_length)))
+        columns = [
+            "group",
+            *self._sampling,
+            *["weight"] * bool(self.strata),
+            *numbered_items(self.test_length),
+        ]
+        check_population(population, (MARGINAL, *columns))
         for part in self._sampling.values():
             part.check(self._sizes)
-        if self.booklets:
-            _ = self._not_in_booklets
+        if self.strata:
+            self.strata.check(population.group_names, self.test_length, self.clusters)
+        given = self._planned_items
         check_patterns(self._sources)
         if self._structure:
             check_patterns_in_structure(self._structure, self._sources)
-        if self.not_given:
-            check_dif_is_given(self._sources, self._absent)
+        if given is not None:
+            check_items_are_given(self._sources, ~given.any(axis=1).T)
         validate_items(self.item_bank, self._sources)
 
     @property
@@ -183,6 +192,14 @@ class DesignSettings:
     @property
     def _sizes(self) -> list[int]:
         return [group.size for group in self._population.groups]
+
+    @property
+    def _planned_items(self) -> NDArray[np.bool_] | None:
+        """(groups, booklets, items) true where the item is given; ``None`` if all always are."""
+        if not self.booklets:
+            return ~self._absent.T[:, None] if self.not_given else None
+        is_used = self.booklets.shares_in(self._population.group_names) > 0
+        return is_used[..., None] & ~self._absent.T[:, None] & ~self._not_in_booklets.T
 
     # What the options imply. A plug-in that holds a design has these names and values in its fingerprint.
 
@@ -247,7 +264,7 @@ class DesignSettings:
                 raise ValueError(f"further_groups.{name}.nuisance needs the design's own `nuisance` too")
             if group.traits and not self.traits:
                 raise ValueError(f"further_groups.{name}.traits needs the design's own `traits` too")
-            groups.append(Group(name, group.size, group.distribution, group.nuisance or usual))
+            groups.append(Group(name, group.people(sizes.focal), group.distribution, group.nuisance or usual))
         return with_medians(Population(groups, self.covariates or {}))
 
     @cached_property

@@ -73,7 +73,7 @@ def test_the_data_carry_booklets_and_clusters():
     frame = data.of_people(data.group == 1).to_frame()
     assert list(frame) == ["group", "booklet", "cluster", "item1", "item2", "item3"]
     assert frame.iloc[1, :3].tolist() == ["focal", "booklet2", "cluster21"]
-    assert any("clusters" in note for note in data.notes_on(Tags(), Description()))
+    assert any("clusters" in note for note in data.notes_on(Tags(takes_covariates=False), Description()))
 
 
 @pytest.mark.slow
@@ -87,8 +87,9 @@ def test_the_data_carry_booklets_and_clusters():
 def test_a_frame_gives_the_analysis_of_its_data(design, reading):
     sampling = {"booklets": {"blocks": 3, "common": 3}, "clusters": {"size": 25, "icc": 0.2}}
     data, _ = simulate({"test_length": 6, "anchors": 3} | sampling | design, seed=1)
-    of_frame = analyze(data.to_frame(), methods=["mimic"], anchors="item1:item3", **reading)
-    of_data = analyze(data, methods=["mimic"])
+    methods = [{"name": "mimic", "ignore_sampling": True}]
+    of_frame = analyze(data.to_frame(), methods=methods, anchors="item1:item3", **reading)
+    of_data = analyze(data, methods=methods)
     assert of_frame["target"].tolist() == of_data["target"].tolist()
     assert np.allclose(of_frame["p_value"], of_data["p_value"], equal_nan=True)
 

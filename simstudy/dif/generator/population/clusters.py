@@ -10,8 +10,7 @@ from pydantic import Field
 from scipy.optimize import brentq
 from scipy.special import factorial, softmax
 
-from simstudy.contract import Count, Number, options
-from simstudy.dif.generator.population.model import Population
+from simstudy.contract import Count, Number, added, options
 from simstudy.dif.items import Floats
 from simstudy.dif.latent import Latent
 
@@ -21,8 +20,8 @@ _POWERS = np.arange(1, 41)
 
 @options
 class Clusters:
-    """People come in clusters, whose members have correlated traits. Each group's trait keeps its
-    distribution, and the items are the same in all clusters.
+    """People come in clusters, whose members have correlated traits and may find the same items easy. Over
+    all clusters, each group's trait keeps its distribution, and each item its curve.
 
     Parameters
     ----------
@@ -33,11 +32,15 @@ class Clusters:
     across_groups
         Whether each cluster holds people of all groups, in about their overall proportions. By default it
         holds people of one group.
+    item_icc
+        The intraclass correlation of the normal residual behind each answer, given the trait, as when a
+        school has taught a topic. With 0.05, the clusters' effects on an item have an SD of about 0.4 logits.
     """
 
     size: Annotated[Count, Field(ge=2)]
     icc: Annotated[Number, Field(ge=0, lt=1)]
     across_groups: bool = False
+    item_icc: Annotated[Number, Field(ge=0, lt=1)] = added(0.0)
 
     def check(self, sizes: Sequence[int]) -> None:
         """`sizes` are the groups'."""
@@ -54,22 +57,16 @@ class Clusters:
         first = np.cumsum([0, *(-(-size // self.size) for size in sizes)])
         return np.concatenate([first[g] + np.arange(size) // self.size for g, size in enumerate(sizes)])
 
-    def draw(self, rng: np.random.Generator, population: Population) -> list[Floats]:
-        """Each group's θ, before any covariate acts on it.
+    def normal_icc(self, latent: object) -> float:
+        """That of the standard normal from which a trait with this distribution follows."""
+        if isinstance(latent, Latent) and not latent.is_normal:
+            return _normal_correlation(latent, self.icc)
+        return self.icc
 
-        It is a function of z = √ρ · u + √(1 − ρ) · e, with u the cluster's and e the person's.
-        """
-        sizes = [group.size for group in population.groups]
-        latents, codes = [population.latent(group) for group in population.groups], self.codes(sizes)
-        shared = rng.standard_normal((codes.max() + 1, *np.shape(latents[0].mean)))[codes]
-        traits = []
-        for latent, u in zip(latents, np.split(shared, np.cumsum(sizes)[:-1]), strict=True):
-            is_normal = not isinstance(latent, Latent) or latent.is_normal
-            rho = self.icc if is_normal else _normal_correlation(latent, self.icc)
-            traits.append(
-                latent.from_standard(rho**0.5 * u + (1 - rho) ** 0.5 * rng.standard_normal(u.shape))
-            )
-        return traits
+
+def mixed(icc: float, shared: Floats, own: Floats) -> Floats:
+    """Standard normals with this intraclass correlation, from the cluster's and the person's."""
+    return np.asarray(icc**0.5 * shared + (1 - icc) ** 0.5 * own)
 
 
 def _normal_correlation(latent: Latent, icc: float) -> float:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.dif.generator.population.clusters import Clusters
 from simstudy.dif.generator.population.latent_regression import Group
 from simstudy.dif.generator.population.model import Population
 from simstudy.dif.items import Floats
@@ -41,22 +40,21 @@ class Sample(NamedTuple):
 
 
 def draw_people(
-    rng: np.random.Generator, population: Population, clusters: Clusters | None = None
+    rng: np.random.Generator, population: Population, drawn: Sequence[Floats | None]
 ) -> list[People]:
-    """One group after the other."""
-    clustered = clusters.draw(rng, population) if clusters else [None] * len(population.groups)
-    groups = zip(population.groups, population.traits, clustered, strict=True)
+    """One group after the other. `drawn` has each group's θ, if clusters or strata have given it already."""
+    groups = zip(population.groups, population.traits, drawn, strict=True)
     return [_draw_group(rng, population, *group) for group in groups]
 
 
 def _draw_group(
-    rng: np.random.Generator, population: Population, group: Group, trait: Latent, clustered: Floats | None
+    rng: np.random.Generator, population: Population, group: Group, trait: Latent, drawn: Floats | None
 ) -> People:
     """The covariates, then θ given those, and then what follows from θ."""
     covariates, columns = {}, np.empty((len(population.terms), group.size))
     for name, covariate in population.covariates.items():
         covariates[name], columns[population.rows[name]] = covariate.draw(rng, group.name, group.size)
-    theta = population.latent(group).draw(rng, group.size) if clustered is None else clustered
+    theta = population.latent(group).draw(rng, group.size) if drawn is None else drawn
     if population.on_trait:
         theta = population.moved(group, columns, theta)
     for name, covariate in population.covariates.items():
