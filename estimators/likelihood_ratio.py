@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-from scipy.special import chdtrc
+import numpy as np
 
 from simstudy.contract import Failure, Finding, Probability, added, options
 from simstudy.dif import ResponseData, Targets
@@ -11,6 +11,7 @@ from simstudy.dif import ResponseData, Targets
 from .common.cost import Cost
 from .irt.cost import refit_costs
 from .irt.fit import Fit
+from .irt.inference import ratio_test
 from .irt.shape import Parameters
 from .model_based.method import ALL_FIXED, NULLS, IRTMethod, ModelMethod
 from .model_based.parameter_test import ParameterTest
@@ -39,6 +40,9 @@ class LikelihoodRatio(ParameterTest):
 
     is χ² on as many degrees of freedom as there are new constraints: two for each 2PL item and further group.
     Priors shape both fits, but are left out of the statistic.
+
+    With sampling weights or clusters, G² is divided by the mean design effect of the compared parameters,
+    and referred to an F distribution that allows for their spread (Rao and Scott's correction).
 
     Parameters
     ----------
@@ -99,7 +103,8 @@ class LikelihoodRatio(ParameterTest):
     def _compare(self, fit: Fit, targets: Targets) -> Iterator[Finding]:
         rows = fit.model.layout.rows(self.parameters)
         for target in targets.each:
-            if not (df := fit.pairs(target.items, self.parameters).shape[1]):
+            pairs = fit.pairs(target.items, self.parameters)
+            if not (df := pairs.shape[1]):
                 yield from self.without_result(target, ALL_FIXED)
                 continue
             try:
@@ -107,10 +112,16 @@ class LikelihoodRatio(ParameterTest):
             except Failure as failure:
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
+            is_at = pairs[:, :, None] == np.arange(len(fit.estimates))
+            try:
+                statistic, p_value = ratio_test(statistic, fit, 1.0 * is_at[0] - is_at[1])
+            except Failure as failure:
+                yield from self.without_result(target, str(failure))
+                continue
             yield target.finding(
                 self._statistic,
                 test_statistic=statistic,
                 df=df,
-                p_value=chdtrc(df, statistic),
+                p_value=p_value,
                 null=NULLS[self.parameters],
             )

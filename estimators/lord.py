@@ -7,14 +7,15 @@ from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from simstudy.contract import Doubt, Failure, Finding, Tags, added, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
+from .common.sampling import SamplingDesign
 from .irt.estimates import Estimates
+from .irt.inference import quadratic_forms, untestable, wald_p_values
 from .model_based.linked import BY_CURVES, OPPOSED, LinkedMethod
 from .model_based.method import ALL_FIXED, ZERO_GUESSING
 
@@ -22,18 +23,26 @@ _NO_DIFFICULTY = f"{OPPOSED} and the difficulties cannot be compared. likelihood
 _CLEAR = 3.29  # standard errors, at the 0.1% level
 
 
-def chi_square(values: Floats, covariances: Floats) -> Floats:
+def chi_square(
+    values: Floats, covariances: Floats, design: SamplingDesign | None = None, errors: Floats | None = None
+) -> Floats:
     """Each item's v′ Σ⁻¹ v, from (groups, items, parameters) estimates and their covariance matrices.
 
     v holds the first group's estimates less those of each other group. So every block of Σ has the first
-    group's covariance, and those on the diagonal have the other group's too.
+    group's covariance, and those on the diagonal have the other group's too. With clusters, the part
+    E·E′ that is due to their (groups, items, parameters, clusters) `errors` is taken of v itself instead.
     """
     others, items, size = values[1:].shape
     difference = (values[0] - values[1:]).swapaxes(0, 1).reshape(items, -1)
+    if errors is not None:
+        covariances = covariances - errors @ errors.mT
     covariance = np.tile(covariances[0], (1, others, others))
     for first, own in zip(range(0, others * size, size), covariances[1:], strict=True):
         covariance[:, first : first + size, first : first + size] += own
-    return np.asarray((difference * np.linalg.solve(covariance, difference[..., None])[..., 0]).sum(axis=1))
+    if errors is not None:
+        of_difference = (errors[0] - errors[1:]).swapaxes(0, 1).reshape(items, others * size, -1)
+        covariance += of_difference @ of_difference.mT
+    return quadratic_forms(difference, covariance, design)
 
 
 @options
@@ -53,6 +62,9 @@ class Lord(LinkedMethod):
 
     With more groups, each is linked to the reference group, and v holds the differences from each that was
     given the item (Kim, Cohen & Park, 1995).
+
+    With sampling weights or clusters, Σ and the p-value are as for `wald`. Clusters that hold people of
+    several groups add the covariance between their calibrations.
 
     Parameters
     ----------
@@ -137,16 +149,24 @@ class Lord(LinkedMethod):
         alike: dict[bytes, list[int]] = {}  # items with the same groups and parameters are tested at once
         for j in np.flatnonzero(testable).tolist():
             alike.setdefault(given[j].tobytes() + compared[j].tobytes(), []).append(j)
-        statistic = np.zeros(len(testable))
+        statistic, design = np.zeros(len(testable)), estimates[0].sampling_design
+        errors = np.array([own.cluster_errors for own in estimates if own.cluster_errors is not None])
         for items in alike.values():
             cells = given[items[0]], items, compared[items[0]]
-            statistic[items] = chi_square(values[np.ix_(*cells)], covariances[np.ix_(*cells, cells[2])])
+            statistic[items] = chi_square(
+                values[np.ix_(*cells)],
+                covariances[np.ix_(*cells, cells[2])],
+                design,
+                errors[np.ix_(*cells)] if len(errors) else None,
+            )
         df = ((given.sum(axis=1) - 1) * compared.sum(axis=1))[testable]
+        reasons = [untestable(w, q, design) for w, q in zip(statistic[testable], df, strict=True)]
         yield targets.where(testable).finding(
             "Lord",
             test_statistic=statistic[testable],
             df=int(df[0]) if len(alike) == 1 else df,
-            p_value=chdtrc(df, statistic[testable]),
+            p_value=wald_p_values(statistic[testable], df, design),
+            failure=reasons if any(reasons) else "",
             null="equal_parameters",
         )
         for failed, reason in ((at_zero, ZERO_GUESSING), (skipped, _NO_DIFFICULTY), (fixed, ALL_FIXED)):

@@ -98,6 +98,7 @@ class Raju(LinkedMethod):
     With equal slopes EUA is |ESA|. Slopes are in the logistic metric, so Raju's constant D is 1.
     z = area / se is referred to the normal distribution (Raju, 1990), with se by the delta method and the
     link taken as known. The unsigned area cannot be negative, so its z test rejects too often.
+    With sampling weights or clusters, se allows for them as in `lord`, and z is referred to Student's t.
 
     The 3PL's guessing is estimated from both groups as one and then fixed, since the area between curves with
     unequal asymptotes is infinite.
@@ -162,7 +163,7 @@ class Raju(LinkedMethod):
         fixed = estimates[0].is_free[:, :-1].sum(axis=1) == 0
         tested = targets.where(finite & ~fixed)
         reference, focal = (own.select(np.flatnonzero(finite & ~fixed)) for own in estimates)
-        span = 1 - reference.values[:, -1]
+        span, design = 1 - reference.values[:, -1], reference.sampling_design
         for measure in self._measures:
             area, se = _areas(measure, reference, focal)
             yield tested.finding(
@@ -170,7 +171,7 @@ class Raju(LinkedMethod):
                 estimate=span * area,
                 se=span * se,
                 test_statistic=area / se,
-                p_value=2 * ndtr(-np.abs(area / se)),
+                p_value=design.p_value((area / se) ** 2, 1) if design else 2 * ndtr(-np.abs(area / se)),
                 null="equal_curves",
                 estimand=partial(self._true_area, measure, tested.items),
             )
@@ -229,11 +230,17 @@ def _areas(measure: Measure, reference: Estimates, focal: Estimates) -> tuple[Fl
     covariance = (
         np.array([reference.covariance, focal.covariance]).take(columns, 2).take(columns, 3)[:, binary]
     )
+    gradients = np.zeros((2, *reference.values.shape))  # by each group's values
     area[binary], gradient = _AREAS[measure](slope, difficulty)
     variance[binary] = np.einsum("gjk,gjkm,gjm->j", gradient, covariance, gradient)
+    gradients[:, np.flatnonzero(binary)[:, None], columns] = gradient
     for j in np.flatnonzero(~binary).tolist():
         both = reference.select([j]), focal.select([j])
         area[j], gradient = integrated_area(measure, both[0].table, both[1].table)
         covariance = np.vstack([own.covariance_with_intercepts() for own in both])
         variance[j] = np.einsum("gk,gkm,gm->", gradient, covariance, gradient)
+        gradients[:, j] = [by @ own.to_intercepts[0] for by, own in zip(gradient, both, strict=True)]
+    if reference.cluster_errors is not None and focal.cluster_errors is not None:
+        errors = np.einsum("gjk,gjkc->gjc", gradients, [reference.cluster_errors, focal.cluster_errors])
+        variance += 2 * errors.prod(axis=0).sum(axis=1)  # the groups' covariance
     return area, np.sqrt(variance)

@@ -6,15 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from simstudy.contract import Finding, Probability, added, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
 from .common.findings import failures
+from .common.sampling import SamplingDesign
 from .irt.covariance import Information
 from .irt.fit import Fit
+from .irt.inference import quadratic_forms, untestable, wald_p_values
 from .irt.layout import Layout
 from .irt.shape import Parameters, Positions
 from .model_based.method import ALL_FIXED, NULLS, ZERO_GUESSING
@@ -30,7 +31,13 @@ def wald_statistic(L: Floats, psi: Floats, sigma: Floats) -> float:
     return float(L @ psi @ np.linalg.solve(L @ sigma @ L.T, L @ psi))
 
 
-def wald_of_pairs(psi: Floats, sigma: Floats, reference: NDArray[np.intp], focal: NDArray[np.intp]) -> Floats:
+def wald_of_pairs(
+    psi: Floats,
+    sigma: Floats,
+    reference: NDArray[np.intp],
+    focal: NDArray[np.intp],
+    design: SamplingDesign | None = None,
+) -> Floats:
     """`wald_statistic` for many tests at once, from the (tests, parameters) positions of L's 1s and −1s.
 
     L only picks and subtracts, so Lψ = ψ_R − ψ_F and LΣL′ = Σ_RR + Σ_FF − Σ_RF − Σ_FR.
@@ -40,7 +47,7 @@ def wald_of_pairs(psi: Floats, sigma: Floats, reference: NDArray[np.intp], focal
     blocks = sigma.take(cells).reshape(-1, 2, size, 2, size)  # (tests, group, parameter, group, parameter)
     difference = psi[reference] - psi[focal]
     variance = blocks[:, 0, :, 0] + blocks[:, 1, :, 1] - blocks[:, 0, :, 1] - blocks[:, 1, :, 0]
-    return np.asarray((difference * np.linalg.solve(variance, difference[..., None])[..., 0]).sum(axis=1))
+    return quadratic_forms(difference, variance, design)
 
 
 @options
@@ -58,6 +65,9 @@ class Wald(ParameterTest):
     This is Lord's (1980) test, but with the covariance between the groups' estimates that a joint fit gives.
     With more than two groups, L has such rows for each further group that was given the item.
 
+    With sampling weights or clusters, Σ is a sandwich that allows for them, and W is referred to an F
+    distribution whose second degrees of freedom follow from the number of clusters.
+
     Parameters
     ----------
     parameters
@@ -66,7 +76,7 @@ class Wald(ParameterTest):
         and ``slope`` for an item's slope on each trait.
     covariance
         The information matrix whose inverse is the covariance of the estimates. ``cross_product`` makes the
-        test conservative in groups of 250.
+        test conservative in groups of 250. With sampling weights or clusters, it is the sandwich's bread.
     estimates
         Also report the tested items' parameters in each group, and the focal mean and variance.
         This needs one model for all targets: `fitted_items: full`, given anchors, and no purification.
@@ -140,22 +150,28 @@ class Wald(ParameterTest):
         rows = fit.model.layout.rows(self.parameters)
         if fit.at_zero.any():
             known = np.append(fit.at_zero, False)[fit.index(targets.items)[:, rows]].any(axis=(0, 1))
-            untestable = targets.members[:, targets.items] @ known > 0
-            yield from self.without_result(targets.where(untestable), ZERO_GUESSING)
-            targets = targets.where(~untestable)
+            at_zero = targets.members[:, targets.items] @ known > 0
+            yield from self.without_result(targets.where(at_zero), ZERO_GUESSING)
+            targets = targets.where(~at_zero)
         yield from self._tests(fit, self._covariance(fit), targets, rows)
 
     def _tests(self, fit: Fit, covariance: Floats, targets: Targets, rows: list[int]) -> Iterator[Finding]:
-        statistic, df = np.zeros((2, len(targets.names)))
+        (statistic, df), design = np.zeros((2, len(targets.names))), fit.sampling_design
         for tests, pairs in _comparisons(fit.model.layout, fit.items, targets.parts, tuple(rows)):
-            statistic[tests], df[tests] = wald_of_pairs(fit.estimates, covariance, *pairs), pairs.shape[2]
+            statistic[tests] = wald_of_pairs(fit.estimates, covariance, pairs[0], pairs[1], design)
+            df[tests] = pairs.shape[2]
+        failure = failures(df == 0, ALL_FIXED)
+        if design:
+            failure = [
+                untestable(w, q, design) if q else ALL_FIXED for w, q in zip(statistic, df, strict=True)
+            ]
         yield targets.finding(
             self._statistic,
             test_statistic=statistic,
             df=df,
-            p_value=chdtrc(df, statistic),
+            p_value=wald_p_values(statistic, df, design),
             null=NULLS[self.parameters],
-            failure=failures(df == 0, ALL_FIXED),
+            failure=failure if any(failure) else "",
         )
 
 

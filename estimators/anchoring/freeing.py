@@ -1,7 +1,8 @@
 """Likelihood-ratio tests of freeing each anchor in turn.
 
 Every fit starts from the last, with its information. A score test, which needs no fit, says roughly what each
-likelihood ratio will be, and only the anchors that might change a decision are fitted.
+likelihood ratio will be, and only the anchors that might change a decision are fitted. With sampling weights
+or clusters, each likelihood ratio has Rao and Scott's correction.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc
 
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
@@ -21,6 +22,7 @@ from ..irt.model import Model
 from ..irt.optimise import STEP_TOLERANCE, Maximum, Start, inverse
 from ..irt.search import climb
 from ..irt.unfit_items import Runaway, failed_search
+from .score_effects import score_effects
 
 # A likelihood ratio is taken to lie within this factor and this margin of its score statistic, as long as
 # the item's differences between the groups have standard errors below the last.
@@ -45,23 +47,21 @@ class Step:
 
     def significant(self, alpha: float) -> list[int]:
         """The anchors that test positive with all the others as anchors."""
-        critical, (lowest, highest) = chdtri(self._df, alpha), self._bounds
-        return [
-            j
-            for j in self.anchors
-            if lowest[j] > critical[j] or (highest[j] > critical[j] and self.statistic(j) > critical[j])
-        ]
+        surely, perhaps = (self._p_values(bound) < alpha for bound in self._bounds)
+        return [j for j in self.anchors if surely[j] or (perhaps[j] and self.p_value(j) < alpha)]
 
     def most_significant(self, alpha: float) -> list[int]:
         """The anchor with the smallest p-value, if that is significant."""
 
         def evidence(item: int, statistic: float) -> tuple[float, float]:
             """The statistic decides between p-values that round to 0."""
-            return -float(chdtrc(self._df[item], max(statistic, 0.0))), statistic
+            return -float(self._p_values(max(statistic, 0.0), item)), statistic
 
         best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
-        hopeful, guesses = (chdtrc(self._df, highest) <= alpha).tolist(), (highest - _MARGIN) / _FACTOR
-        for j in sorted((j for j in self.anchors if hopeful[j]), key=lambda j: -highest[j]):
+        hopeful, guesses = (self._p_values(highest) <= alpha).tolist(), (highest - self._margin) / _FACTOR
+        for j in sorted(
+            (j for j in self.anchors if hopeful[j]), key=lambda j: -highest[j] / self._mean_effects[j]
+        ):
             if not evidence(j, highest[j]) > strongest:
                 continue
             is_doubtful = self._is_regular and not evidence(j, guesses[j]) > strongest
@@ -78,7 +78,28 @@ class Step:
 
     def p_value(self, item: int) -> float:
         """That of the `statistic`; 1 if the item has nothing to free."""
-        return float(chdtrc(self._df[item], max(self.statistic(item), 0.0))) if self._df[item] else 1.0
+        return float(self._p_values(max(self.statistic(item), 0.0), item)) if self._df[item] else 1.0
+
+    def _p_values(self, statistics: Floats | float, items: int | slice = slice(None)) -> Floats:
+        """Those that these items would have with these statistics."""
+        if (design := self.fit.sampling_design) is None:
+            return np.asarray(chdtrc(self._df[items], statistics))
+        return design.rao_scott(statistics, self._effects[items])[1]
+
+    @cached_property
+    def _effects(self) -> Floats:
+        return score_effects(self.fit, self._layout(self.anchors), self.anchors, self._rows)
+
+    @cached_property
+    def _mean_effects(self) -> Floats:
+        """(items,) about how many times larger a statistic is than in a simple sample."""
+        if self.fit.sampling_design is None:
+            return np.ones(len(self._df))
+        return np.asarray(np.nansum(self._effects, axis=1).clip(1e-9) / self._df.clip(1))
+
+    @cached_property
+    def _margin(self) -> Floats:
+        return _MARGIN * self._mean_effects
 
     def of_intercepts(self) -> "Step":
         """The same fit, whose tests free only the intercepts."""
@@ -170,7 +191,8 @@ class Step:
     def _bounds(self) -> tuple[Floats, Floats]:
         """For each item, the least and the most that its statistic can be taken to be."""
         scores = self.scores() if self._is_regular else np.full(len(self.fit.items), np.nan)
-        lowest, highest = np.fmax(scores / _FACTOR - _MARGIN, 0), np.fmin(scores * _FACTOR + _MARGIN, np.inf)
+        lowest = np.fmax(scores / _FACTOR - self._margin, 0)
+        highest = np.fmin(scores * _FACTOR + self._margin, np.inf)
         return lowest, np.where(self._df > 0, highest, 0)
 
     def scores(self) -> Floats:

@@ -11,10 +11,10 @@ In the Rasch model that subtracts the anchors' mean difference. The covariance o
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc
 
 from simstudy.dif.items import Floats
 
+from ..irt.inference import wald_p_values
 from ..model_based.stacked import Stack
 
 _REDUNDANT = 1e-9  # a variance that is this share of the item's own is 0: the anchors fix that difference
@@ -40,6 +40,11 @@ class LinkedTests:
             self._covariance[np.ix_(rows, rows)] += (
                 np.outer(sign[rows], sign[rows]) * own[np.ix_(p[rows], p[rows])]
             )
+        self._design = stack.sampling_design
+        if stack.root is not None:  # each group's own part is there already
+            parts = (local @ stack.root.transpose(1, 2, 0))[:, p] * signs.T[:, :, None]
+            total = parts.sum(axis=0)
+            self._covariance += total @ total.T - np.tensordot(parts, parts, ((0, 2), (0, 2)))
         slope = (values[:, stack.slope_of].sum(axis=0) / stack.given.sum(axis=0).clip(1))[p, None]
         motion, is_slope = signs[:, 1:] * slope, stack.is_slope[p, None]
         self._motion = np.hstack([motion * ~is_slope, motion * (is_slope & (not stack.has_unit))])
@@ -66,7 +71,7 @@ class LinkedTests:
     def p_values(self, anchors: Sequence[int]) -> Floats:
         """NaN for an item that has nothing left to test."""
         z, df = self.z(anchors)
-        return np.where(df > 0, chdtrc(df, (z * z).sum(axis=1)), np.nan)
+        return np.where(df > 0, wald_p_values((z * z).sum(axis=1), df, self._design), np.nan)
 
     def on_single_anchors(self) -> Floats:
         """(anchors, items, components) z / √df, so that items of any kind compare; NaN against itself."""

@@ -60,6 +60,8 @@ class Anchoring:
         two_stage          as all_others, and then test every item again against the anchors that this left.
                            Keep those that are not significant now (as in Halpin's replication files)
 
+    Every rule's fits use the data's sampling weights, and its tests allow for those and for clusters.
+
     Parameters
     ----------
     select_anchors

@@ -178,10 +178,11 @@ def design_of(data: ResponseData, names: Sequence[str]) -> Design:
     people = np.flatnonzero(answering(data))
     if not len(people):
         raise Failure("nobody answered any item")
+    weights = None if data.weights is None else data.weights[people]
     covariates = tuple(
         _groups(data.group[people], data.group_names)
         if name == GROUP
-        else _covariate(name, data.covariates[name][people])
+        else _covariate(name, data.covariates[name][people], weights)
         for name in names
     )
     answers, nominal = data.responses.T.take(people, axis=1), np.equal(data.item_types, "nominal")
@@ -197,7 +198,7 @@ def _groups(codes: NDArray[np.int8], names: tuple[str, ...]) -> Covariate:
     return Covariate(GROUP, codes, names)
 
 
-def _covariate(name: str, values: NDArray[Any]) -> Covariate:
+def _covariate(name: str, values: NDArray[Any], weights: Floats | None) -> Covariate:
     is_continuous = values.dtype.kind in "fiu"
     if is_continuous and not np.isfinite(values).all():
         raise Failure(f"the covariate {name} has missing or infinite values")
@@ -206,7 +207,9 @@ def _covariate(name: str, values: NDArray[Any]) -> Covariate:
     if is_continuous:
         largest = float(np.abs(values).max())  # so that squares neither overflow nor vanish
         scaled = values.astype(float) / largest
-        centre, unit = float(scaled.mean()), float(scaled.std())
+        centre, unit = float(np.average(scaled, weights=weights)), float(scaled.std())
+        if weights is not None:
+            unit = float(np.average((scaled - centre) ** 2, weights=weights) ** 0.5)
         return Covariate(name, (scaled - centre) / unit, (), centre * largest, unit * largest)
     levels, codes = np.unique(values.astype(str), return_inverse=True)
     if len(levels) > MOST_LEVELS:

@@ -11,6 +11,7 @@ from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
 from ..common.findings import interval
+from ..irt.fit import Fit
 from ..irt.model import Model
 from ..irt.moments import Free, trait_labels
 from ..irt.shape import ABSENT
@@ -65,7 +66,9 @@ def item_effects(
                 own, at = (
                     (singles, positions) if len(distinct) == 1 else (singles.where(chosen), positions[chosen])
                 )
-                fields = _interval(-fit.estimates[at], found.errors[at], design.covariates[owner], confidence)
+                fields = _interval(
+                    -fit.estimates[at], found.errors[at], design.covariates[owner], confidence, fit
+                )
                 true = (
                     partial(_true_item_effect, model, row, f"{name}:{term}", centres, own.items)
                     if is_whole
@@ -89,7 +92,7 @@ def latent_effects(found: CovariateFit, confidence: float, is_whole: bool) -> It
         if not free.is_term:
             continue
         covariate = design.covariates[design.owner[design.terms.index(free.whose)]]
-        fields = _interval(fit.estimates[position], found.errors[position], covariate, confidence)
+        fields = _interval(fit.estimates[position], found.errors[position], covariate, confidence, fit)
         is_focal, statistic = covariate.name == GROUP and len(covariate.levels) == 2, free.name
         if is_focal:
             statistic = f"focal_{free.kind.removeprefix('log_')}{free.traits}"
@@ -106,8 +109,10 @@ def _item_statistic(design: Design, kind: str, term: str) -> str:
     return f"{kind}_dif" if _is_two_groups(design) else f"{kind}_dif:{term}"
 
 
-def _interval(estimate: Floats, se: Floats, covariate: Covariate, confidence: float) -> dict[str, Any]:
-    return interval(estimate / covariate.unit, se / covariate.unit, confidence)
+def _interval(
+    estimate: Floats, se: Floats, covariate: Covariate, confidence: float, fit: Fit
+) -> dict[str, Any]:
+    return interval(estimate / covariate.unit, se / covariate.unit, confidence, fit.sampling_design)
 
 
 def _centres(fit: CovariateFit) -> dict[str, float]:

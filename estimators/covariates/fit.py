@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import chdtrc
 
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
@@ -18,6 +17,7 @@ from ..irt.fit import Fit, converged
 from ..irt.fitting import regression_model
 from ..irt.form import Form
 from ..irt.identification import FEWEST_ITEMS, TOO_FEW_ITEMS, refusal
+from ..irt.inference import contrast_effects, quadratic_forms, ratio_test, untestable, wald_p_values
 from ..irt.layout import Layout, Mask
 from ..irt.model import Model
 from ..irt.optimise import Start
@@ -90,8 +90,13 @@ class CovariateFit:
         if not len(index := self.positions(tested)):
             raise Failure(ALL_FIXED)
         estimates, covariance = self.fit.estimates[index], self.fit.covariance()[index[:, None], index]
-        statistic = float(estimates @ lapack.dposv(covariance, estimates)[1])
-        return statistic, len(index), float(chdtrc(len(index), statistic))
+        if (design := self.fit.sampling_design) is None:
+            statistic = float(estimates @ lapack.dposv(covariance, estimates)[1])
+        else:
+            statistic = float(quadratic_forms(estimates[None], covariance[None], design)[0])
+        if reason := untestable(statistic, len(index), design):
+            raise Failure(reason)
+        return statistic, len(index), float(wald_p_values(statistic, len(index), design))
 
     def likelihood_ratio(self, nested: "CovariateFit") -> tuple[float, int, float]:
         """χ², df and p for a model nested in this one. May raise `Failure`."""
@@ -100,7 +105,19 @@ class CovariateFit:
             raise Failure(ALL_FIXED)
         if statistic < -_ROUNDING and nested.fit.maximum.value > self.fit.maximum.value:
             raise Failure("the constrained model fits better, so the larger one stopped at a local maximum")
-        return max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0)))
+        statistic, p_value = ratio_test(max(statistic, 0.0), self.fit, self._contrasts(nested))
+        return statistic, df, p_value
+
+    def gain(self, nested: "CovariateFit") -> float:
+        """Twice the log-likelihood that it gains on a nested model, over the mean design effect, if any."""
+        gain = 2 * (self.fit.log_likelihood - nested.fit.log_likelihood)
+        if self.fit.sampling_design is None:
+            return gain
+        return gain / float(contrast_effects(self.fit, self._contrasts(nested)).mean())
+
+    def _contrasts(self, nested: "CovariateFit") -> Floats:
+        """(effects, estimates) rows that pick the effects that a nested model lacks."""
+        return np.asarray(self.positions(self.free & ~nested.free)[:, None] == np.arange(self.size), float)
 
     def freeing(self, more: Mask) -> "CovariateFit":
         """The model with these effects free too. Like the next two, it may raise `Failure`."""

@@ -55,7 +55,8 @@ class IRTC(CovariateMethod):
     residuals
         What picks the next item: residuals at each level of the trait, or added up over it.
     criterion
-        Also end the search at a step that would raise AIC3 or BIC.
+        Also end the search at a step that would raise AIC3 or BIC. With sampling weights or clusters, the
+        step's gain in deviance is first divided by its mean design effect.
     alpha
         The level of the search's tests.
     lone_slopes

@@ -22,7 +22,7 @@ from ..irt.cost import fit_costs
 from ..irt.form import BINARY_MODELS, Engine, Form, ModelName
 from ..irt.moments import trait_labels
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
-from ..model_based.method import ALL_ANSWERS
+from ..model_based.method import ALL_ANSWERS, WHOLE_DESIGN, sampling_doubts
 from ..model_based.specification import (
     USUAL_PRIOR,
     FixedOption,
@@ -101,6 +101,7 @@ class CovariateMethod(ItemMethod, Specification):
             takes_covariates=True,
             blanks=ALL_ANSWERS,
             deterministic=True,
+            sampling=WHOLE_DESIGN,
             signs={"intercept_dif": 1},
             model=self.model,
             engine=None
@@ -144,7 +145,7 @@ class CovariateMethod(ItemMethod, Specification):
             unfit = self.baseline(data, self.freed(data)).unfit
         except Failure:
             unfit = {}
-        return [*left_out_notes(unfit, data), *self._scale_notes(data)]
+        return [*sampling_doubts(data), *left_out_notes(unfit, data), *self._scale_notes(data)]
 
     def _scale_notes(self, data: ResponseData) -> list[str]:
         try:

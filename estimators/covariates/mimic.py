@@ -27,7 +27,8 @@ class MIMIC(CovariateMethod):
 
     on as many degrees of freedom as the target has direct effects. Slopes are taken to be the same for
     everyone, so DIF in them is found only as far as it shifts the curve. An ordered item has one c for all
-    its logits, and a nominal item one for each.
+    its logits, and a nominal item one for each. With sampling weights or clusters, χ² is corrected as in
+    `likelihood_ratio`.
 
     Parameters
     ----------

@@ -79,9 +79,7 @@ def search(data: ResponseData, first: CovariateFit, items: Collection[int], rule
             state.ended = "failed fit"
             break
         added = fit.size - state.fit.size
-        if not found or (
-            penalty and 2 * (fit.fit.log_likelihood - state.fit.fit.log_likelihood) < penalty * added
-        ):
+        if not found or (penalty and fit.gain(state.fit) < penalty * added):
             state.ended = "criterion" if found else "not significant"
             break
         state.fit = fit

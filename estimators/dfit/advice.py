@@ -35,9 +35,19 @@ def cutoff_doubts(request: Request, data: ResponseData) -> Iterator[Doubt]:
     """A doubt if the groups are too small for the fixed cutoff."""
     sizes = np.bincount(data.group, minlength=2).clip(1)
     by_cutoff = [test for test in ("cutoff", "rule", "deletion") if test in request.tests]
-    if by_cutoff and request.cutoff < _CHANCE_NCDIF * (1 / sizes).sum():
+    if data.weights is not None:  # Kish's effective sizes
+        total, squares = (np.bincount(data.group, data.weights**power, 2) for power in (1, 2))
+        sizes = np.rint(total**2 / squares.clip(1e-300)).astype(np.intp).clip(1)
+    if by_cutoff and data.cluster is not None:
         yield Doubt(
-            f"with groups of {sizes[0]:,} and {sizes[1]:,}, items without DIF often pass the cutoff of "
-            f"{request.cutoff:g} by chance. The cutoffs of `tests: replication` allow for the sample size",
+            f"the cutoff of {request.cutoff:g} does not allow for clusters, so items without DIF may often "
+            "pass it by chance. The cutoffs of `tests: replication` do",
+            request.names(*by_cutoff),
+        )
+    elif by_cutoff and request.cutoff < _CHANCE_NCDIF * (1 / sizes).sum():
+        yield Doubt(
+            f"with groups {'of' if data.weights is None else 'whose effective sizes are'} {sizes[0]:,} and "
+            f"{sizes[1]:,}, items without DIF often pass the cutoff of {request.cutoff:g} by chance. The "
+            "cutoffs of `tests: replication` allow for the sample size",
             request.names(*by_cutoff),
         )

@@ -17,6 +17,7 @@ from ..irt.sampling.kinds import Sampling, worst_extras
 from ..irt.scored import OnTraits, items_of
 from . import fitted, replication
 from .indices import Differences
+from .people import People
 
 Respondents = Literal["focal", "reference", "larger", "smaller"]
 Scoring = Literal["single", "own_curve", "crossed"]
@@ -43,6 +44,7 @@ class Comparison:
 
     items: list[int]
     group: int
+    people: People
     members: Floats
     differences: Differences
     replicated: Callable[[list[int], np.random.Generator], _Replicated]
@@ -57,35 +59,38 @@ def compare_concurrent(
     how: Replication,
 ) -> Comparison:
     """From one fit of both groups. The test includes the anchors: with two scores, their curves differ."""
-    group, members = _group(respondents, [group.size for group in fit.model.groups]), targets.members.copy()
+    both = [People.of(fit, group) for group in (0, 1)]
+    group, members = _group(respondents, both), targets.members.copy()
     if "test" in targets.kinds:
         members[-1, list(targets.anchors or ())] = 1
     differences = data.shared(("dfit", fit, group, scoring), lambda: _differences(fit, group, scoring))
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
-        scores = fit.scores(group)[0]
+        scores, weights = fit.scores(group)[0], both[group].weights
         if how.sampler.sampling != "parametric" or not fit.model.shape.is_binary:
             sample = how.sampler.sample(fit, how.draws, how.covariance, rng)
             items = [fit.items[column] for column in columns]
-            return fitted.replicated(fit, items, sample.sets, scores, how.focal_only), sample.extras
+            return fitted.replicated(fit, items, sample.sets, scores, how.focal_only, weights), sample.extras
         covariance = replication.joint_covariance(fit, how.covariance)[columns]
         if how.focal_only:
             covariance = replication.independent(*[covariance[:, 3:, 3:]] * 2)
         table = ItemTable.of(fit, 1).select(columns)
-        return replication.replicated(table, covariance, scores, how.draws, rng), {}
+        return replication.replicated(table, covariance, scores, how.draws, rng, weights), {}
 
-    return Comparison(list(fit.items), group, members[:, fit.items], differences, replicated)
+    return Comparison(list(fit.items), group, both[group], members[:, fit.items], differences, replicated)
 
 
 def compare_linked(
     linked: Linked, targets: Targets, respondents: Respondents, how: Replication
 ) -> Comparison:
     """From two linked calibrations, with the items that have estimates in both."""
-    group = _group(respondents, [scores.shape[1] for scores in linked.calibrations.scores])
+    both = [People.of(fits[0], 0) for fits in linked.calibrations.fits]
+    group = _group(respondents, both)
+    people = both[group]
     reference, focal = (estimates.select(linked.usable) for estimates in linked.estimates)
     scores, traits = linked.scores(group), linked.calibrations.traits[linked.usable]
     curves = [OnTraits(own.table, traits) for own in (reference, focal)]
-    differences = Differences.between(curves[0], curves[1], scores.T, scores.T)
+    differences = Differences.among(people, curves[0], curves[1], scores.T, scores.T)
 
     def replicated(columns: list[int], rng: np.random.Generator) -> _Replicated:
         null, samples = np.empty((len(columns), how.draws)), []
@@ -98,20 +103,24 @@ def compare_linked(
                 fits = (fits[trait] for fits in linked.calibrations.fits)
                 samples += [how.sampler.sample(fit, how.draws, how.covariance, rng) for fit in fits]
                 errors = replication.linked_errors(linked, link, samples[-2:], how.focal_only)
-                null[own] = replication.between_curves(table, errors[rows], scores[trait])
+                null[own] = replication.between_curves(table, errors[rows], scores[trait], people.weights)
                 continue
             if how.focal_only:
                 covariance = replication.independent(*[focal.covariance_with_intercepts()[chosen]] * 2)
             else:
                 covariance = replication.linked_covariance(linked, link, how.covariance)[rows]
-            null[own] = replication.replicated(table, covariance, scores[trait], how.draws, rng)
+            null[own] = replication.replicated(
+                table, covariance, scores[trait], how.draws, rng, people.weights
+            )
         return null, worst_extras(samples)
 
-    return Comparison(linked.usable, group, targets.members[:, linked.usable], differences, replicated)
+    return Comparison(
+        linked.usable, group, people, targets.members[:, linked.usable], differences, replicated
+    )
 
 
-def _group(respondents: Respondents, sizes: Sequence[int]) -> int:
-    larger = int(sizes[1] >= sizes[0])
+def _group(respondents: Respondents, both: Sequence[People]) -> int:
+    larger = int(both[1].weights.sum() >= both[0].weights.sum())
     return {"reference": 0, "focal": 1, "larger": larger, "smaller": 1 - larger}[respondents]
 
 
@@ -122,4 +131,6 @@ def _differences(fit: Fit, group: int, scoring: Scoring) -> Differences:
         for_reference, for_focal = (fit.scores(group, whose)[0] for whose in (0, 1))
     if scoring == "crossed":
         for_reference, for_focal = for_focal, for_reference
-    return Differences.between(items_of(fit, 0), items_of(fit, 1), for_reference, for_focal)
+    return Differences.among(
+        People.of(fit, group), items_of(fit, 0), items_of(fit, 1), for_reference, for_focal
+    )

@@ -58,7 +58,10 @@ class Request:
         self, data: ResponseData, targets: Targets, compared: Comparison, rng: np.random.Generator
     ) -> Iterator[Finding]:
         """The indices and the tests that were asked for."""
-        found, size = compared.differences.indices(compared.members), compared.differences.size
+        found, size = (
+            compared.differences.indices(compared.members),
+            compared.differences.sizes(compared.members),
+        )
         singles = slice(len(targets.singles.names))  # the single items come first among the targets
         columns = compared.members[singles].argmax(axis=1)
         ranges = np.where(np.equal(data.item_types, "nominal"), 1.0, np.subtract(data.categories, 1))
@@ -94,6 +97,8 @@ class Request:
         if "replication" in self.tests:
             # Every step of a purification gets the same draws, so that it can settle.
             null, extras = compared.replicated(columns.tolist(), deepcopy(rng))
+            if design := compared.people.design:
+                null = replication.with_uncertain_variance(null, design.df)
             ncdif = found.noncompensatory[singles]
             p_value = replication.p_values(ncdif, null)
             fields["replication"] = {"estimate": ncdif, "p_value": p_value, "extras": extras or None}

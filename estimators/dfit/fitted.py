@@ -17,12 +17,19 @@ _MOST_VALUES = 2**21  # of one item's curves at once
 def check_identified(fit: Fit) -> None:
     """Raise `Failure` if both information matrices are singular. The first is the cheaper to try."""
     with suppress(Failure):
-        fit.covariance("cross_product")
+        fit.simple_covariance("cross_product")
         return
-    fit.covariance("observed")
+    fit.simple_covariance("observed")
 
 
-def replicated(fit: Fit, items: Sequence[int], sets: Floats, scores: Floats, focal_only: bool) -> Floats:
+def replicated(
+    fit: Fit,
+    items: Sequence[int],
+    sets: Floats,
+    scores: Floats,
+    focal_only: bool,
+    case_weights: Floats | None = None,
+) -> Floats:
     """(items, draws) NCDIF without DIF: the errors of (estimates, draws) `sets`, around the focal estimates.
 
     One curve has the focal group's errors, and the other the reference group's or, with `focal_only`, those
@@ -37,7 +44,7 @@ def replicated(fit: Fit, items: Sequence[int], sets: Floats, scores: Floats, foc
         others[focal] = sets[reference] + (fit.estimates[focal] - fit.estimates[reference])[:, None]
     ncdif = np.empty((len(items), draws))
     for row, item in zip(ncdif, items, strict=True):
-        theta, weights = _points(scores, fit.loads([item]))
+        theta, weights = _points(scores, fit.loads([item]), case_weights)
         for start in range(0, draws, step := _MOST_VALUES // len(theta)):
             some = slice(start, start + step)
             one, other = (fit.expected_scores(own[:, some], [item], theta)[1, 0] for own in (sets, others))
@@ -45,11 +52,11 @@ def replicated(fit: Fit, items: Sequence[int], sets: Floats, scores: Floats, foc
     return ncdif
 
 
-def _points(scores: Floats, traits: Sequence[int]) -> tuple[Floats, Floats]:
+def _points(scores: Floats, traits: Sequence[int], case_weights: Floats | None) -> tuple[Floats, Floats]:
     """Points and weights that stand for the scores on these traits; any other trait is at 0."""
     if scores.ndim == 1:
-        return binned(scores)
-    points, weights = binned(scores[:, traits])
+        return binned(scores, case_weights)
+    points, weights = binned(scores[:, traits], case_weights)
     theta = np.zeros((len(points), scores.shape[1]))
     theta[:, traits] = points
     return theta, weights

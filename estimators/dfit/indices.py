@@ -12,6 +12,7 @@ from scipy.special import chdtrc, stdtr
 from simstudy.dif.items import Floats
 
 from ..irt.scored import ScoredItems
+from .people import People
 
 _BLOCK = 1024
 
@@ -34,19 +35,21 @@ class Indices:
     noncompensatory: Floats
     compensatory: Floats
 
-    def chi_square(self, size: int) -> tuple[Floats, Floats]:
+    def chi_square(self, size: int | Floats) -> tuple[Floats, Floats]:
         """Σd² / Var(d) for N = `size` people, with divisor N, and its p-value (equations 24 and 27)."""
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = size * self.noncompensatory / (self.noncompensatory - self.mean**2)
         return statistic, chdtrc(size, statistic)
 
-    def t(self, size: int) -> tuple[Floats, Floats]:
+    def t(self, size: int | Floats) -> tuple[Floats, Floats]:
         """The one-sample t of d, and its two-sided p-value (equations 26 and 28)."""
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = self.mean * np.sqrt((size - 1) / (self.noncompensatory - self.mean**2))
         return statistic, 2 * stdtr(size - 1, -np.abs(statistic))
 
-    def meet_rule(self, size: int, cutoff: float | Floats, alpha: float) -> np.typing.NDArray[np.bool_]:
+    def meet_rule(
+        self, size: int | Floats, cutoff: float | Floats, alpha: float
+    ) -> np.typing.NDArray[np.bool_]:
         """Whether each index is above the cutoff and significant too."""
         return (self.noncompensatory > cutoff) & (self.chi_square(size)[1] < alpha)
 
@@ -57,12 +60,14 @@ class Differences:
 
     `mean` is (items,), and `products` is the (items, items) matrix S of the means of d_i · d_j. For a target
     whose items are marked by the 1s of m, the mean of d² is m′Sm and that of d·D is m′S1. So a further
-    target, or the deletion of an item, needs no pass over the people.
+    target, or the deletion of an item, needs no pass over the people. Under a sampling design, `covariance`
+    is that of the `mean`.
     """
 
     mean: Floats
     products: Floats
     size: int
+    covariance: Floats | None = None
 
     @classmethod
     def between(
@@ -78,6 +83,35 @@ class Differences:
             products += difference @ difference.T
         return cls(total / size, products / size, size)
 
+    @classmethod
+    def among(
+        cls,
+        people: People,
+        reference: ScoredItems,
+        focal: ScoredItems,
+        for_reference: Floats,
+        for_focal: Floats,
+    ) -> "Differences":
+        """The same for these people, whatever their sampling design."""
+        if people.design is None:
+            return cls.between(reference, focal, for_reference, for_focal)
+        difference = reference.expected_score(for_reference) - focal.expected_score(for_focal)
+        mean, contributions = (
+            difference @ people.shares,
+            np.zeros((len(people.design.weights), len(difference))),
+        )
+        contributions[people.positions] = (difference.T - mean) * people.shares[:, None]
+        products = (difference * people.shares) @ difference.T
+        return cls(mean, products, len(for_focal), people.design.covariance_of_total(contributions))
+
+    def sizes(self, members: Floats) -> int | Floats:
+        """N for each target: that of a simple sample in which its mean difference would be as precise."""
+        if self.covariance is None:
+            return self.size
+        found, of_mean = self.indices(members), ((members @ self.covariance) * members).sum(axis=1)
+        spread, sizes = found.noncompensatory - found.mean**2, np.full(len(members), self.size - 1.0)
+        return 1 + np.divide(spread, of_mean, out=sizes, where=(of_mean > 0) & (spread > 0))
+
     def indices(self, members: Floats) -> Indices:
         by_item = members @ self.products
         return Indices(members @ self.mean, (by_item * members).sum(axis=1), by_item.sum(axis=1))
@@ -90,7 +124,9 @@ class Differences:
         If the items' `cutoffs` differ, the DTF has the largest among those left.
         """
         kept, deleted = np.ones(len(self.mean)), list[int]()
-        while (test := self.indices(kept[None])).meet_rule(self.size, (kept * cutoffs).max(), alpha)[0]:
+        while (test := self.indices(kept[None])).meet_rule(
+            self.sizes(kept[None]), (kept * cutoffs).max(), alpha
+        )[0]:
             deleted.append(int((kept * (self.products @ kept)).argmax()))
             kept[deleted[-1]] = 0
         return deleted, float(test.noncompensatory[0])

@@ -18,7 +18,7 @@ from ..irt.fit import Fit
 from ..irt.linking import Linking
 from ..irt.sampling.kinds import Sampling
 from ..model_based.linked import SeparateMethod, fewest_to_link
-from ..model_based.method import IRTMethod, ModelMethod
+from ..model_based.method import WHOLE_DESIGN, IRTMethod, ModelMethod
 from ..model_based.specification import SlopePriorOption
 from . import advice
 from .comparison import Replication, Respondents, Scoring, compare_concurrent, compare_linked
@@ -44,6 +44,9 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
 
     The tests of the DTF have D in place of d_i (24, 26). A bundle's DBF is the DTF of its items.
     The module `indices` has these as code.
+
+    With sampling weights, E and Var are weighted. With those or clusters, N is the size of a simple sample
+    that would give E(d_i) as precisely, and replicated parameters have the sandwich covariance.
 
     Parameters
     ----------
@@ -173,6 +176,7 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
             needs_alpha=not self.tests.isdisjoint({"rule", "deletion", "replication"}),
             deterministic="replication" not in self.tests,
             gives_p_values=not self.tests.isdisjoint({"chi_square", "t", "replication"}),
+            sampling=WHOLE_DESIGN,
             caution=advice.caution(request),
             sound_options={"tests": advice.sound_tests(request)} if "items" in self.targets else {},
         )
@@ -194,6 +198,10 @@ class DFIT(ModelMethod, SeparateMethod, Sampling):
         return Replication(
             self.draws, self.covariance, focal_only=self.replicate_with == "focal", sampler=self
         )
+
+    def check(self, data: ResponseData) -> None:
+        ModelMethod.check(self, data)
+        self.check_design(data)
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ModelMethod.notes(self, data)

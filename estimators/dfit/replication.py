@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import chdtri
 
 from simstudy.dif.items import Floats
 
@@ -47,7 +48,16 @@ def linked_covariance(linked: Linked, link: GroupLink, kind: Information) -> Flo
     of_link = np.tensordot(np.tensordot(h, reference + focal), h, ((1, 2), (1, 2)))
     own_reference, own_focal = (np.einsum("jkjm->jkm", own) for own in (reference, focal))
     relinked = own_focal - with_focal - with_focal.mT + m @ of_link @ m.mT
-    return np.block([[own_reference, with_reference.mT], [with_reference, relinked]])
+    covariance = np.block([[own_reference, with_reference.mT], [with_reference, relinked]])
+    by_reference, by_focal = (
+        _cluster_errors(own[link.pair.trait], items.shape, usable, kind) for own in fits
+    )
+    if by_reference is not None and by_focal is not None:  # clusters may hold people of both groups
+        by_focal = moving @ by_focal
+        one = np.hstack([by_reference, m @ np.tensordot(h, by_reference)])
+        other = np.hstack([0 * by_focal, by_focal - m @ np.tensordot(h, by_focal)])
+        covariance += one @ other.mT + other @ one.mT
+    return covariance
 
 
 def linked_errors(linked: Linked, link: GroupLink, samples: Sequence[Sample], focal_only: bool) -> Floats:
@@ -88,8 +98,21 @@ def _full(fit: Fit, shape: Shape, items: list[int], kind: Information) -> Floats
     )
 
 
+def _cluster_errors(fit: Fit, shape: Shape, items: list[int], kind: Information) -> Floats | None:
+    """(items, columns, clusters) those of one group's estimates, if there are clusters."""
+    if (errors := fit.cluster_errors(kind)) is None:
+        return None
+    (_, cells, factors), kept = cells_of(fit, 0, shape), np.isin(fit.items, items)
+    return np.asarray(errors[cells[kept]] * factors[kept, :, None])
+
+
 def replicated(
-    items: ItemTable, covariance: Floats, scores: Floats, draws: int, rng: np.random.Generator
+    items: ItemTable,
+    covariance: Floats,
+    scores: Floats,
+    draws: int,
+    rng: np.random.Generator,
+    case_weights: Floats | None = None,
 ) -> Floats:
     """(items, draws) NCDIF between two curves that are both drawn around an item's parameters.
 
@@ -97,12 +120,16 @@ def replicated(
     """
     values, vectors = np.linalg.eigh(covariance)  # it is singular where a parameter is not estimated
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
-    return between_curves(items, roots @ rng.standard_normal((covariance.shape[1], draws)), scores)
+    return between_curves(
+        items, roots @ rng.standard_normal((covariance.shape[1], draws)), scores, case_weights
+    )
 
 
-def between_curves(items: ItemTable, errors: Floats, scores: Floats) -> Floats:
+def between_curves(
+    items: ItemTable, errors: Floats, scores: Floats, case_weights: Floats | None = None
+) -> Floats:
     """(items, draws) NCDIF between two curves with these (items, 2 · columns, draws) errors."""
-    (points, weights), ncdif = binned(scores), np.empty(errors.shape[::2])
+    (points, weights), ncdif = binned(scores, case_weights), np.empty(errors.shape[::2])
     for j, (centre, own) in enumerate(zip(items.values, errors, strict=True)):
         one, other = own.reshape(2, len(centre), -1) + centre[:, None]
         difference = items.expected_scores(j, one, points)
@@ -111,14 +138,15 @@ def between_curves(items: ItemTable, errors: Floats, scores: Floats) -> Floats:
     return ncdif
 
 
-def binned(scores: Floats) -> tuple[Floats, Floats]:
+def binned(scores: Floats, case_weights: Floats | None = None) -> tuple[Floats, Floats]:
     """Points and weights that stand for the scores: each is shared between the two points around it.
 
     (people, traits) scores are shared between the corners of their cell in a grid, and give (points, traits).
     """
     columns = scores.reshape(len(scores), -1).T
     size = _POINTS if len(columns) == 1 else _POINTS_OF_SEVERAL
-    axes, cells, shares = [], np.zeros((1, len(scores)), int), np.ones((1, len(scores)))
+    people = np.ones(len(scores)) if case_weights is None else case_weights
+    axes, cells, shares = [], np.zeros((1, len(scores)), int), people[None]
     for column in columns:
         axes.append(np.linspace(column.min(), column.max(), size))
         position = np.interp(column, axes[-1], np.arange(size))
@@ -130,9 +158,14 @@ def binned(scores: Floats) -> tuple[Floats, Floats]:
         [np.bincount(c, s, size ** len(axes)) for c, s in zip(cells, shares, strict=True)], axis=0
     )
     if scores.ndim == 1:
-        return axes[0], counts / len(scores)
+        return axes[0], counts / people.sum()
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    return points[counts > 0], counts[counts > 0] / len(scores)
+    return points[counts > 0], counts[counts > 0] / people.sum()
+
+
+def with_uncertain_variance(null: Floats, df: float) -> Floats:
+    """(items, draws) NCDIFs as from Student's t in place of normal draws: each is divided by a χ²/df."""
+    return np.asarray(null * df / chdtri(df, (np.arange(null.shape[1]) + 0.5) / null.shape[1]))
 
 
 def p_values(observed: Floats, null: Floats) -> Floats:

@@ -4,12 +4,13 @@ Each `_..._numbers` method yields the fields of its part of `Request.labels`, in
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from simstudy.contract import EQUIVALENCE, Finding
 from simstudy.dif import ItemTruth, Targets
@@ -17,6 +18,7 @@ from simstudy.dif.items import Floats
 
 from ..common.findings import only
 from ..irt.fit import Fit
+from ..irt.inference import level_of_draws
 from . import conditional
 from .conditional import Fields
 from .draws import Draws, TrueValues
@@ -84,13 +86,17 @@ class Request:
         self, fit: Fit, targets: Targets, draws: Draws, with_densities: Callable[[], Draws]
     ) -> Iterator[Finding]:
         """`with_densities` gives draws of the groups' distributions too."""
-        true = TrueValues(fit, targets)
+        true, design = TrueValues(fit, targets), fit.sampling_design
+        own = replace(self, confidence=level_of_draws(self.confidence, design)) if design else self
         numbers = chain(
-            self._marginal_numbers(targets, draws, true) if self.measures else (),
-            self._conditional_numbers(draws, true) if self.at else (),
-            self._impact_numbers(fit, with_densities().measures(_FOCAL_GROUP), true) if self.impact else (),
+            own._marginal_numbers(targets, draws, true) if self.measures else (),
+            own._conditional_numbers(draws, true) if self.at else (),
+            own._impact_numbers(fit, with_densities().measures(_FOCAL_GROUP), true) if self.impact else (),
         )
         for label, fields in zip(self.labels, numbers, strict=True):
+            if design and "p_value" in fields:
+                sides = 1 if label.test == "equivalence" else 2
+                fields["p_value"] = _by_student(fields["p_value"], sides, design.df)
             yield from self._labelled(targets, label, fields | {"extras": draws.extras})
 
     def failures(self, targets: Targets, reason: str) -> Iterator[Finding]:
@@ -172,6 +178,11 @@ class Request:
             return self._effect(norm.values)
         se, lower, upper = norm.interval(self.confidence)
         return {"estimate": norm.values[:, 0], "se": se, "lower": lower, "upper": upper}
+
+
+def _by_student(p_value: Floats, sides: int, df: float) -> Floats:
+    """The p-value that the same z has as a t, since the draws' covariance rests on few clusters."""
+    return np.asarray(sides * stdtr(df, ndtri(np.maximum(p_value, 1e-300) / sides)))
 
 
 def _chi_square(effect: Fields, df: int) -> Fields:

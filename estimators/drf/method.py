@@ -20,8 +20,9 @@ from ..irt.cost import refit_costs
 from ..irt.covariance import Information
 from ..irt.fit import Fit
 from ..irt.fixed_moments import PointData
+from ..irt.inference import level_of_draws
 from ..irt.sampling.kinds import Sampling
-from ..model_based.method import IRTMethod, ModelMethod
+from ..model_based.method import WHOLE_DESIGN, IRTMethod, ModelMethod
 from .cost import draw_costs
 from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
@@ -31,6 +32,7 @@ from .weights import Weight, Weighting
 
 _WHOLE_RANGE = (-6.0, 6.0)
 _BY_RULE_OF_THUMB = ("dDIF", "dDBF", "dDTF")
+_IN_POINTS = ("sDIF", "sDBF", "sDTF", "uDIF", "uDBF", "uDTF")
 _UNPEOPLED = "a uniform weight on [−6, 6] counts mostly where nobody is, and so can miss plain DIF"
 
 
@@ -51,6 +53,9 @@ class DRF(Sampling, ModelMethod):
     se is the measure's SD over draws of the parameters, which also give its interval. The module `measures`
     has these as code. The 2 df are a rule of thumb that misses its level: 10% for 5% on partial-credit items,
     and up to 32% for a bundle on several traits. `calibrated` adds a test that holds it.
+
+    With sampling weights or clusters, the draws have the sandwich covariance, and the intervals and p-values
+    are those of Student's t in place of the normal distribution.
 
     Parameters
     ----------
@@ -186,7 +191,9 @@ class DRF(Sampling, ModelMethod):
             signs=dict.fromkeys(SIGNED, 1),
             caution=f"{_UNPEOPLED}. Use `weight: focal` with `calibrated: true`" * self._weighs_empty_tails,
             sound_options=self._sound_options,
+            sampling=WHOLE_DESIGN,
             keeps_intervals=True,
+            # in_points=_IN_POINTS * (self.weight in ESTIMATED),
             critical_limits=("sDIF_max", "sDBF_max", "sDTF_max"),
             estimates_version=2 if is_corrected else 1,
             correction="the intervals of unsigned measures now allow for the noise that inflates them",
@@ -222,6 +229,7 @@ class DRF(Sampling, ModelMethod):
 
     def check(self, data: ResponseData) -> None:
         ModelMethod.check(self, data)
+        self.check_design(data)
         if isinstance(self.margin, Margins) and not any(
             getattr(self.margin, kind) for kind in self.select(data).kinds
         ):
@@ -290,7 +298,8 @@ class DRF(Sampling, ModelMethod):
         if not (tested := tuple(j for j in tested if j not in fit.left_out)):
             raise Failure("; ".join(fit.left_out.values()))
         sample = self.sample(fit, self.draws, self.covariance, rng)
+        level = level_of_draws(self.confidence, fit.sampling_design)
         if fit.form.structure:
-            return effects_on_traits(data, fit, tested, sample, self.confidence, rng)
+            return effects_on_traits(data, fit, tested, sample, level, rng)
         whole = Targets(("test",), ("test",), (tested,), anchors, chosen.item_count)
-        return effects(data, fit, ModelDraws(fit, whole, sample), self.confidence, rng)
+        return effects(data, fit, ModelDraws(fit, whole, sample), level, rng)

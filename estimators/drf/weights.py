@@ -77,7 +77,7 @@ class TableWeight:
 
 
 Named = Literal["uniform", "focal", "mixture", "empirical"]
-_ESTIMATED = ("focal", "mixture", "empirical")
+ESTIMATED = ("focal", "mixture", "empirical")
 
 
 def _one_kind(value: Any) -> Any:
@@ -142,7 +142,7 @@ def _cells(weighting: Weighting, traits: int) -> tuple[Floats, Floats]:
         return grid[cells], fixed[cells].prod(axis=1)
     from scipy.stats import qmc  # slow to import, and seldom needed
 
-    chance = np.exp(-0.5 * (grid / _SOBOL_SD) ** 2) if weight in _ESTIMATED else fixed
+    chance = np.exp(-0.5 * (grid / _SOBOL_SD) ** 2) if weight in ESTIMATED else fixed
     uniform = qmc.Sobol(traits, scramble=False).random_base2(_SOBOL_BITS) + 0.5 ** (_SOBOL_BITS + 1)
     cells = np.searchsorted(chance.cumsum() / chance.sum(), uniform)
     return grid[cells], (fixed[cells] / chance[cells]).prod(axis=1)
@@ -155,9 +155,9 @@ class Integral:
         self, weighting: Weighting, fit: Fit, traits: list[int], theta: Floats, base: Floats
     ) -> None:
         self.theta, self._weighting, self._fit, self._traits, self._base = theta, weighting, fit, traits, base
-        sizes = [group.size for group in fit.model.groups]
+        sizes = [float(group.weights.sum()) for group in fit.model.groups]
         self._shares = [0.0, 1.0] if weighting.weight == "focal" else [size / sum(sizes) for size in sizes]
-        self._is_fixed = weighting.weight not in _ESTIMATED
+        self._is_fixed = weighting.weight not in ESTIMATED
         self._shapes = self._departures() if weighting.weight == "empirical" else np.zeros((2, 1, 1))
 
     def weights(self, sets: Floats) -> Floats:

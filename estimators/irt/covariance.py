@@ -3,20 +3,25 @@
 Louis's and Oakes's identities, numerical differences and supplemented EM are four routes to one matrix: minus
 the Hessian of what the fit maximised. The cross-product and the sandwich equal it only in large samples from
 the right model. A prior's precision is part of each.
+
+With sampling weights or clusters, the fit maximises a pseudo-likelihood, and only a sandwich is right
+(Binder, 1983). Any of the estimators then gives its outer matrices.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from .model import Model
 from .optimise import inverse
+from .shape import Positions
 
 Information = Literal["observed", "oakes", "richardson", "supplemented_em", "cross_product", "sandwich"]
 
@@ -30,14 +35,14 @@ _RATE_TOLERANCE, _MOST_REFINEMENTS = 1e-5, 5
 _LARGEST_ASYMMETRY = 1e-3
 
 
-def covariance_of(
+def simple_covariance(
     model: Model,
     x: Floats,
     kind: Information,
     known: NDArray[np.bool_],
     information: Callable[[Information], Floats],
 ) -> Floats:
-    """The covariance of the estimates `x`; 0 for those that count as `known`. May raise `Failure`.
+    """That of estimates `x` from a simple sample; 0 for those that count as `known`. May raise `Failure`.
 
     `information` gives the observed one or the cross-product, which a fit keeps.
     """
@@ -48,8 +53,8 @@ def covariance_of(
     else:
         name = "cross-product" if kind == "cross_product" else "observed"
         found = _inverted(_part(information(kind), free), name)
-    if kind == "sandwich":
-        _inverted(meat := _part(_meat(model, x), free), "cross-product")
+    if kind == "sandwich":  # White's (1982)
+        _inverted(meat := _part(information("cross_product"), free), "cross-product")
         found = _symmetric(found @ meat @ found)
     if len(free) == len(x):
         return found
@@ -58,17 +63,52 @@ def covariance_of(
     return covariance
 
 
-def _meat(model: Model, x: Floats) -> Floats:
-    """White's (1982) sandwich has the cross-product between two inverses of the observed information.
+def sandwich(model: Model, x: Floats, bread: Floats) -> Floats:
+    """The covariance under the model's sampling design. It is singular with fewer clusters than estimates."""
+    return _symmetric(bread @ gradient_covariance(model, x) @ bread)
 
-    A case weight multiplies a person's gradient, and so counts twice here. A prior's precision stays in.
-    Without it, a shrunken estimate would be credited with its small variance and not charged with its bias.
+
+def gradient_covariance(model: Model, x: Floats, within_groups: bool = False) -> Floats:
+    """That of the objective's gradient, from one sample of the design to another. May raise `Failure`.
+
+    A prior's precision stays in, as it does in White's sandwich. Without it, a shrunken estimate would be
+    credited with its small variance and not charged with its bias. Away from a maximum, centring people's
+    gradients `within_groups` keeps DIF from counting as variance.
     """
-    if not model.is_weighted:
-        return model.information(x, "cross_product")
-    weighted = (gradients * weights[:, None] for weights, gradients in model.gradients(x))
-    precision = model.priors.precision(x, exact=False) if model.priors else np.zeros(1)
-    return sum((own.T @ own for own in weighted), precision)
+    design, precision = model.sampling_design, model.priors.precision(x, exact=False) if model.priors else 0
+    assert design
+    if reason := design.too_few_for(1):
+        raise Failure(reason)
+    if design.is_clustered:
+        root = gradient_root(model, x, within_groups)
+        return np.asarray(root.T @ root + precision)
+    # The same with each person as a cluster, but without an array of all people and parameters.
+    products, total, people = np.zeros((len(x), len(x))), np.zeros(len(x)), design.clusters
+    for _, positions, own in _contributions(model, x, within_groups):
+        products[np.ix_(positions, positions)] += own.T @ own
+        total[positions] += own.sum(axis=0)
+    return np.asarray((people * products - np.outer(total, total)) / (people - 1) + precision)
+
+
+def gradient_root(model: Model, x: Floats, within_groups: bool = False) -> Floats:
+    """(clusters, estimates) R, such that R′R is the covariance of the log-likelihood's gradient."""
+    design = model.sampling_design
+    assert design
+    totals = np.zeros((design.clusters, len(x)))
+    for people, positions, own in _contributions(model, x, within_groups):
+        members = np.ones(len(people)), design.cluster[people], np.arange(len(people) + 1)
+        totals[:, positions] += sparse.csc_array(members, (design.clusters, len(people))) @ own
+    return design.root(totals)
+
+
+def _contributions(model: Model, x: Floats, centred: bool) -> Iterator[tuple[Positions, Positions, Floats]]:
+    """`Model.contributions`, after the positions of the group's people."""
+    for group, people, (positions, own) in zip(
+        model.groups, model.people, model.contributions(x), strict=True
+    ):
+        if centred:
+            own -= np.outer(group.weights, own.sum(axis=0) / group.weights.sum())
+        yield people, positions, own
 
 
 def _inverted(information: Floats, name: str) -> Floats:

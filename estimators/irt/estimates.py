@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from .covariance import Information
 from .fit import Fit
 from .form import Form
@@ -32,6 +33,9 @@ class Estimates:
         (items, columns): in a binary test slope, difficulty and guessing. NaN for an item without estimates.
     covariance
         (items, columns, columns) within each item; 0 for what was not estimated.
+    cluster_errors
+        (items, columns, clusters) as a `Fit` has them, if there are clusters. Those that hold people of
+        several groups make the groups' estimates correlate.
     """
 
     shape: Shape
@@ -39,12 +43,15 @@ class Estimates:
     values: Floats
     covariance: Floats
     gains: Floats
+    sampling_design: SamplingDesign | None = None
+    cluster_errors: Floats | None = None
 
     @classmethod
     def of(cls, fits: Sequence[Fit], kind: Information, shape: Shape, gains: Floats) -> "Estimates":
         """By the delta method, from one group's fit of each trait; NaN for items left out or flat."""
         count, size = len(shape.models), width(shape)
         values, covariance = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
+        errors = None
         for fit in fits:
             (own, index, factors), items = cells_of(fit, 0, shape), list(fit.items)
             rows, columns = np.nonzero(_is_difficulty(shape)[items])
@@ -56,13 +63,16 @@ class Estimates:
             jacobian *= factors[:, None]
             blocks = fit.covariance(kind)[index[:, :, None], index[:, None, :]]
             values[items], covariance[items] = own, jacobian @ blocks @ jacobian.mT
-        return cls(shape, np.arange(count), values, covariance, gains)
+            if (by_cluster := fit.cluster_errors(kind)) is not None:
+                errors = np.zeros((count, size, by_cluster.shape[1])) if errors is None else errors
+                errors[items] = jacobian @ by_cluster[index]
+        return cls(shape, np.arange(count), values, covariance, gains, fits[0].sampling_design, errors)
 
     def select(self, rows: Sequence[int] | Positions) -> "Estimates":
         rows = np.asarray(rows, int)
-        return Estimates(
-            self.shape, self.items[rows], self.values[rows], self.covariance[rows], self.gains[rows]
-        )
+        own = self.items[rows], self.values[rows], self.covariance[rows], self.gains[rows]
+        errors = None if self.cluster_errors is None else self.cluster_errors[rows]
+        return Estimates(self.shape, *own, self.sampling_design, errors)
 
     @cached_property
     def exist(self) -> Mask:
@@ -89,19 +99,27 @@ class Estimates:
         factors[:, 0] = 1 / scale
         values = self.values * factors + shift[:, None] * self.is_difficulty
         covariance = self.covariance * factors[:, :, None] * factors[:, None, :]
+        errors = None if self.cluster_errors is None else self.cluster_errors * factors[:, :, None]
         if len(rows := np.flatnonzero(~self.is_difficulty.any(axis=1))):
             nominal, line = self.table.select(rows), (scale[rows], shift[rows])
             values[rows], moving = nominal.moved(*line).values, nominal.moving(*line)
             covariance[rows] = moving @ self.covariance[rows] @ moving.mT
-        return replace(self, values=values, covariance=covariance)
+            if errors is not None and self.cluster_errors is not None:
+                errors[rows] = moving @ self.cluster_errors[rows]
+        return replace(self, values=values, covariance=covariance, cluster_errors=errors)
 
     def covariance_with_intercepts(self) -> Floats:
         """(items, columns, columns) that of the values in the `table`."""
+        return np.asarray(self.to_intercepts @ self.covariance @ self.to_intercepts.mT)
+
+    @cached_property
+    def to_intercepts(self) -> Floats:
+        """(items, columns, columns) the derivatives of the values in the `table` by its own."""
         jacobian = np.tile(np.eye(self.values.shape[1]), (len(self.values), 1, 1))
         rows, columns = np.nonzero(self.is_difficulty)
         jacobian[rows, columns, 0] = -self.values[rows, columns]
         jacobian[rows, columns, columns] = -self.values[rows, 0]
-        return np.asarray(jacobian @ self.covariance @ jacobian.mT)
+        return jacobian
 
 
 def _as_columns(shape: Shape, rows: Mask) -> Mask:

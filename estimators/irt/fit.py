@@ -1,6 +1,6 @@
 """A fitted model, whatever its items, traits, groups and covariates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,16 +13,19 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from ..common.cache import result_of, result_or_failure
+from ..common.sampling import SamplingDesign
 from .coordinates import LEAST_GUESSING
-from .covariance import Information, covariance_of
+from .covariance import Information, gradient_root, sandwich, simple_covariance
 from .form import Form
 from .layout import Layout, summed_rows
-from .model import Model
+from .model import Matrix, Model
 from .optimise import Maximum, Start, inverse, nested_start
 from .regression import Regression
 from .search import climb
 from .shape import Parameters, Positions
 from .unfit_items import failed_search, singular
+
+_RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,11 @@ class Fit:
     @property
     def form(self) -> Form:
         return self.model.form
+
+    @property
+    def sampling_design(self) -> SamplingDesign | None:
+        """``None`` for a simple sample."""
+        return self.model.sampling_design
 
     @property
     def items(self) -> tuple[int, ...]:
@@ -122,21 +130,42 @@ class Fit:
 
     def information(self, kind: Information = "observed") -> Floats:
         """The cross-product; or for any other kind, the observed information."""
-        key = "cross_product" if kind == "cross_product" else "observed"
-        if f"{key} information" not in self._matrices:
-            self._matrices[f"{key} information"] = self.model.information(self.estimates, key)  # type: ignore[arg-type]
-        return result_of(self._matrices[f"{key} information"])
+        matrix: Matrix = "cross_product" if kind == "cross_product" else "observed"
+        return self._kept(f"{matrix} information", lambda: self.model.information(self.estimates, matrix))
 
     def covariance(self, kind: Information = "observed") -> Floats:
-        """Raises `Failure` if the information is singular."""
-        if kind not in self._matrices:
-            self._matrices[kind] = result_or_failure(lambda: self._covariance(kind))
-        return result_of(self._matrices[kind])
+        """Under a sampling design, the sandwich with this kind of information. May raise `Failure`."""
+        if self.sampling_design is None:
+            return self.simple_covariance(kind)
+        bread = self._bread(kind)
+        return self._kept(f"{kind} in the design", lambda: sandwich(self.model, self.estimates, bread))
+
+    def simple_covariance(self, kind: Information = "observed") -> Floats:
+        """As if weights counted people, and there were no clusters. Raises `Failure` if it is singular."""
+        return self._kept(kind, lambda: self._covariance(kind))
+
+    def cluster_errors(self, kind: Information = "observed") -> Floats | None:
+        """(estimates, clusters) E, if there are clusters.
+
+        E₁·E₂′ is the covariance between the estimates of two fits to the same data, such as two groups'.
+        """
+        if not (self.sampling_design and self.sampling_design.is_clustered):
+            return None
+        bread = self._bread(kind)
+        return self._kept(f"{kind} errors", lambda: bread @ gradient_root(self.model, self.estimates).T)
+
+    def _bread(self, kind: Information) -> Floats:
+        return self.simple_covariance("observed" if kind == "sandwich" else kind)
+
+    def _kept(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        if key not in self._matrices:
+            self._matrices[key] = result_or_failure(compute)
+        return result_of(self._matrices[key])
 
     def _covariance(self, kind: Information) -> Floats:
         """A failure is blamed on one item if it can be traced to one."""
         try:
-            return covariance_of(self.model, self.estimates, kind, self.at_zero, self.information)
+            return simple_covariance(self.model, self.estimates, kind, self.at_zero, self.information)
         except Failure as failure:
             free = np.flatnonzero(~self.at_zero)
             if inverse(information := self.information(kind)[np.ix_(free, free)]) is not None:
@@ -145,8 +174,10 @@ class Fit:
             raise singular(str(failure), information, owners) from None
 
     def root(self, index: Positions, kind: Information = "observed") -> Floats:
-        """The Cholesky factor of these estimates' covariance, for drawing them. May raise `Failure`."""
+        """A lower triangular root of these estimates' covariance, for drawing them. May raise `Failure`."""
         covariance, known = self.covariance(kind)[index][:, index], np.flatnonzero(self.at_zero[index])
+        if self.sampling_design:  # few clusters make it singular
+            covariance += np.diag(_RIDGE * covariance.diagonal())
         covariance[known, known] = 1
         try:
             root = np.asarray(np.linalg.cholesky(covariance), float)

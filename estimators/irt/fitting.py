@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.contract import Failure
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from .constant import given_items
 from .fit import Fit, converged
 from .fixed_moments import Point
@@ -29,6 +31,7 @@ from .shape import Positions
 from .start import Answers, first_values
 
 M = TypeVar("M", bound=Model)
+T = TypeVar("T", bound=np.generic)
 
 _TWO_PARAMETERS = Form()
 
@@ -94,11 +97,13 @@ def grouped_model(
     layout = grouped(shape, group_moments(shape, names, form.free_variance, point), given, shared)
     check_identified(layout, names, point)
     answers = [scales.recoded(_joined([data.of_group(g) for g in own])) for own in groups]
+    people = tuple(_joined([np.flatnonzero(data.group == g) for g in own]) for own in groups)
     likelihoods = tuple(
-        likelihood_of(own, _weights(data, parts), shape, by_score=by_score or point is not None)
-        for own, parts in zip(answers, groups, strict=True)
+        likelihood_of(own, _weights(data, whose), shape, by_score=by_score or point is not None)
+        for own, whose in zip(answers, people, strict=True)
     )
-    model = Model(form, scales, likelihoods, layout, first_grid(shape.structure, nodes))
+    grid, design = first_grid(shape.structure, nodes), SamplingDesign.of(data)
+    model = Model(form, scales, likelihoods, layout, grid, people=people, sampling_design=design)
     return _started(model, data, _first_values(layout, answers, data, items))
 
 
@@ -120,12 +125,10 @@ def regression_model(
     scales = Scales.of(data, items, items, form.with_fixed_intercepts(data))
     shape, answers = form.shape(data, scales), scales.recoded(data.responses.T.take(people, axis=1))
     layout = with_effects(shape, terms, form.free_variance, *effects)
-    cells, members, own = cells_of(
-        answers, None if data.weights is None else data.weights[people], shape, columns
-    )
-    grid = first_grid(shape.structure, nodes)
+    cells, members, own = cells_of(answers, _weights(data, people), shape, columns)
+    grid, whose = first_grid(shape.structure, nodes), tuple(people[k] for k in members)
     model = Regression(
-        form, scales, cells, layout, grid, people=tuple(people[k] for k in members), columns=own
+        form, scales, cells, layout, grid, people=whose, sampling_design=SamplingDesign.of(data), columns=own
     )
     layers, variances = (
         np.zeros(layout.cells.shape),
@@ -136,12 +139,12 @@ def regression_model(
     return _started(model, data, layers)
 
 
-def _joined(parts: list[Answers]) -> Answers:
+def _joined(parts: list[NDArray[T]]) -> NDArray[T]:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def _weights(data: ResponseData, groups: Sequence[int]) -> Floats | None:
-    return None if data.weights is None else np.concatenate([data.weights[data.group == g] for g in groups])
+def _weights(data: ResponseData, people: Positions) -> Floats | None:
+    return None if data.weights is None else data.weights[people]
 
 
 def _first_values(

@@ -1,7 +1,7 @@
 """A model: groups' likelihoods, the map from one vector to their parameters, and the priors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from .breakdown import breakdown
 from .expected import expected_scores
 from .form import Form
@@ -41,7 +42,8 @@ class Model:
     """Each group has a layer of the `layout`. The first is the reference group.
 
     Items are given by their `columns` in the model, and `sets` is a (size, n) array of parameter vectors.
-    `directions` is as `Priors` takes it; by default all items rise.
+    `directions` is as `Priors` takes it; by default all items rise. `people` has each group's positions in
+    the data, whose `sampling_design` is ``None`` for a simple sample.
     """
 
     form: Form
@@ -50,6 +52,8 @@ class Model:
     layout: Layout
     grid: Grid
     directions: Floats | None = None
+    people: tuple[Positions, ...] = field(kw_only=True)
+    sampling_design: SamplingDesign | None = field(kw_only=True)
 
     @property
     def shape(self) -> Shape:
@@ -59,10 +63,6 @@ class Model:
     def traits(self) -> int:
         return self.shape.traits
 
-    @property
-    def is_weighted(self) -> bool:
-        return self.groups[0].case_weights is not None
-
     def loads(self, columns: Sequence[int]) -> tuple[int, ...]:
         """The traits that these items depend on."""
         structure = self.shape.structure
@@ -71,8 +71,12 @@ class Model:
         )
 
     def resampled(self, people: Sequence[NDArray[np.intp]]) -> Self:
-        """The same model, with the same parameters, for these positions of people in each group."""
-        return replace(self, groups=tuple(g.resampled(p) for g, p in zip(self.groups, people, strict=True)))
+        """The same model, with the same parameters, for these positions of people in each group.
+
+        They keep their weights, but are no sample of any design.
+        """
+        groups = tuple(g.resampled(p) for g, p in zip(self.groups, people, strict=True))
+        return replace(self, groups=groups, sampling_design=None)
 
     # From the vector to the groups' parameters, and their derivatives back.
 
@@ -93,6 +97,12 @@ class Model:
         for group, cells, own in zip(self.groups, self.layout.cells, self.of_groups(x), strict=True):
             for weights, gradients in group.gradients(own, self.grid):
                 yield weights, gradients @ (cells[:, None] == np.arange(len(x)))
+
+    def contributions(self, x: Floats) -> Iterator[tuple[Positions, Floats]]:
+        """For each group: some positions in the vector, and its people's weighted gradients by those."""
+        for group, cells, own in zip(self.groups, self.layout.cells, self.of_groups(x), strict=True):
+            is_free = cells < len(x)
+            yield cells[is_free], group.casewise(own, self.grid)[1][:, is_free] * group.weights[:, None]
 
     def pooled(self, layers: Floats) -> Floats:
         """The vector for values like ``layout.layers``. Those that groups share are averaged."""

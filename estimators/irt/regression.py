@@ -27,9 +27,8 @@ _MOST_VALUES = 2**19  # in a block's information, or in its tables
 
 @dataclass(frozen=True, eq=False)
 class Regression(Model):
-    """For each of its `groups`: the positions of its `people`, and their (1 or people, layers) `columns`."""
+    """For each of its `groups`: its people's (1 or people, layers) `columns`."""
 
-    people: tuple[Positions, ...] = field(kw_only=True)
     columns: tuple[Floats, ...] = field(kw_only=True)
 
     @cached_property
@@ -70,6 +69,15 @@ class Regression(Model):
                 self._by_log_variance(gradients, own)
                 used = np.flatnonzero(columns.any(axis=0))
                 yield weights, sum(((columns[:, k, None] * gradients) @ places[k] for k in used), np.zeros(1))
+
+    def contributions(self, x: Floats) -> Iterator[tuple[Positions, Floats]]:
+        for group, columns, own in zip(self.groups, self.columns, self.of_groups(x), strict=True):
+            gradients = self._by_log_variance(group.casewise(own, self.grid)[1], own) * group.weights[:, None]
+            layer, cell = np.nonzero((self.layout.cells < len(x)) & columns.any(axis=0)[:, None])
+            # One effect shifts all of an ordered item's intercepts, so their gradients add up.
+            order = (places := self.layout.cells[layer, cell]).argsort()
+            positions, starts = np.unique(places[order], return_index=True)
+            yield positions, np.add.reduceat(columns[:, layer[order]] * gradients[:, cell[order]], starts, 1)
 
     def _information(self, x: Floats, kind: Matrix) -> Floats:
         """Each cell's information about its own parameters, times the products of its columns."""

@@ -66,6 +66,7 @@ class Scales:
             return whole
         counts = category_counts(data)
         used = np.count_nonzero(counts.min(axis=0), axis=1)
+        totals = counts if data.weights is None else _weighted_counts(data)
         levels, gains, notes = list(whole.levels), whole.gains.copy(), {}
         for column, j in enumerate(items):
             if used[j] == data.categories[j] or j in known:
@@ -75,7 +76,7 @@ class Scales:
                 raise Failure(f"{data.item_names[j]} has no two categories to tell apart")
             if data.item_types[j] != "nominal":
                 gains[:, column] = 0
-                gains[:, column, : len(own)] = np.diff([[0, *_worth(own, people)] for people in counts[:, j]])
+                gains[:, column, : len(own)] = np.diff([[0, *_worth(own, people)] for people in totals[:, j]])
             if note := unused_note(data, j, j in shared):
                 notes[j] = note
         steps = tuple(_steps(own, data.categories[j]) for j, own in zip(items, levels, strict=True))
@@ -132,6 +133,18 @@ def category_counts(data: ResponseData) -> Counts:
     return data.shared("category counts", count)
 
 
+def _weighted_counts(data: ResponseData) -> Floats:
+    """The same, with each person counted by their weight."""
+
+    def count() -> Floats:
+        slots, groups = max(data.categories) + 1, len(data.group_names)  # a blank takes the first
+        cells = (slots * data.group.astype(np.intp) + 1 + own for own in data.responses.T)
+        totals = np.array([np.bincount(own, data.weights, groups * slots) for own in cells], float)
+        return totals.reshape(-1, groups, slots).swapaxes(0, 1)[:, :, 1:]
+
+    return data.shared("weighted category counts", count)
+
+
 @kernel
 def tally(answers: NDArray[np.int8], size: int) -> Counts:
     """(items, codes) counts of (items, people) answers."""
@@ -161,7 +174,7 @@ def levels_of(counts: Counts, is_shared: bool) -> Levels:
     return (*levels[:-1], levels[-1] + run) if levels else (run,)
 
 
-def _worth(levels: Sequence[tuple[int, ...]], people: Counts) -> list[float]:
+def _worth(levels: Sequence[tuple[int, ...]], people: Counts | Floats) -> list[float]:
     """In a group that was not given the item, a level's codes count alike."""
     weights = people if people.any() else np.ones(len(people))
     return [own[0] if len(own) == 1 else float(np.average(own, weights=weights[list(own)])) for own in levels]

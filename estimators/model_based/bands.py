@@ -10,6 +10,7 @@ from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
+from ..irt.inference import level_of_draws
 from ..irt.sampling.kinds import Sampling
 from ..irt.shape import ABSENT
 
@@ -127,8 +128,9 @@ def _curves(fit: Fit, name: str, items: list[int], group: int, sets: Floats) -> 
         theta[:, traits] = points
     scores = fit.expected_scores(estimates, items, _points(fit, theta)).sum(axis=(1, 3))
     drawn = differences(fit, np.bincount(items)[None].astype(float), theta, group)(sets)
-    lower, upper = np.quantile(drawn[0], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
-    below, above = Band(drawn, LEVEL).simultaneous
+    level = level_of_draws(LEVEL, fit.sampling_design)
+    lower, upper = np.quantile(drawn[0], [(1 - level) / 2, (1 + level) / 2], axis=1)
+    below, above = Band(drawn, level).simultaneous
     return Curves(
         *(name, "theta", points, scores[0], scores[group], lower, upper),
         highest=_highest(fit, items),

@@ -47,7 +47,9 @@ def effect_sizes(
         se = np.sqrt(((gradient @ covariance) * gradient).sum(axis=1).clip(0))
         true = partial(true_size, fit, group, members)
         yield own.finding(
-            _names(SIGNED, data, group), estimand=partial(true, False), **interval(signed, se, confidence)
+            _names(SIGNED, data, group),
+            estimand=partial(true, False),
+            **interval(signed, se, confidence, fit.sampling_design),
         )
         yield own.finding(
             _names(UNSIGNED, data, group),

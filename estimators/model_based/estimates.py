@@ -63,7 +63,7 @@ def item_difficulties(
                 label(name),
                 estimand=partial(_true_difficulty, model, group, rows, own.items),
                 failure=failures(np.isnan(slope), NO_SLOPE),
-                **interval(b, se, confidence),
+                **interval(b, se, confidence, fit.sampling_design),
             )
 
 
@@ -81,7 +81,7 @@ def without_estimates(
 def _table(fit: Fit, covariance: Floats, confidence: float) -> Floats:
     """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""
     se = np.sqrt(covariance.diagonal())
-    half = margin(se, confidence)
+    half = margin(se, confidence, fit.sampling_design)
     table = np.array([fit.estimates, se, fit.estimates - half, fit.estimates + half])
     if len(guessing := fit.model.layout.guessing):
         table[:, guessing] = expit(table[:, guessing])

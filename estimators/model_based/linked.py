@@ -25,7 +25,7 @@ from ..irt.scales import unused_note
 from ..irt.separate import Calibrator, on_trait, saying
 from ..irt.unfit_items import left_out_notes
 from .influence import dominated, opposed, opposed_notes, thin
-from .method import IRTMethod
+from .method import WHOLE_DESIGN, IRTMethod, sampling_doubts
 from .recovery import link_constants, linked_estimates, recovery
 from .specification import SlopePriorOption
 from .stacked import calibrated
@@ -247,7 +247,11 @@ class LinkedMethod(SeparateMethod):
     def tags(self) -> Tags:
         fewest = fewest_to_link(self.linking, self.form)
         return replace(
-            super().tags, fewest_anchors=fewest, deterministic=True, sound_options={"linking": BY_CURVES}
+            super().tags,
+            fewest_anchors=fewest,
+            deterministic=True,
+            sampling=WHOLE_DESIGN,
+            sound_options={"linking": BY_CURVES},
         )
 
     def test(self, targets: Targets, *estimates: Estimates) -> Iterable[Finding]:
@@ -260,6 +264,7 @@ class LinkedMethod(SeparateMethod):
         return self.separately(data, self.linking, rng, truth)
 
     def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from sampling_doubts(data)
         yield from self.calibration_notes(data)
         if max(data.categories) > 2:
             yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))

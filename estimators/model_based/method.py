@@ -18,6 +18,7 @@ from simstudy.dif.traits import Traits, TraitsOption, structure_for
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
 from ..common.example import example_data
+from ..common.sampling import SamplingDesign
 from ..irt.constant import constant_items, untestable_items
 from ..irt.cost import fit_costs, refit_costs
 from ..irt.fit import Fit
@@ -50,6 +51,7 @@ ALL_ANSWERS = "fits its model to all the answers that each person gave"
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
 ALL_FIXED = "the parameters that would be compared are fixed"
 UNUSED = "unused_categories"
+WHOLE_DESIGN = ("weights", "clusters")
 
 
 @options
@@ -234,6 +236,7 @@ class ModelMethod(IRTMethod):
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         """The items that spoilt a fit; and what is done about categories that one group never uses."""
+        yield from sampling_doubts(data)
         if self.fits_together:
             left_out = {j: reason for fit, _ in self._fits(data) for j, reason in fit.left_out.items()}
             yield from left_out_notes(left_out, data)
@@ -304,6 +307,12 @@ def shared_fit(
         return fit_together(data, link, items, form, nodes=nodes, max_iterations=limit)
 
     return cached(data, ("fit together", form, isinstance(link, Point), link, items, nodes, limit), fit)
+
+
+def sampling_doubts(data: ResponseData) -> list[str]:
+    """Those about the data's weights and clusters, if they have any."""
+    design = SamplingDesign.of(data)
+    return list(design.doubts()) if design else []
 
 
 def check_compared(parameters: Parameters, form: Form) -> None:

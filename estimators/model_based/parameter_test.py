@@ -17,7 +17,7 @@ from ..irt.moments import free_in, group_moments
 from ..irt.shape import Parameters
 from . import effect_sizes as sizes
 from .estimates import item_difficulties, item_estimates, latent_estimates, without_estimates
-from .method import NULLS, ModelMethod, check_compared
+from .method import NULLS, WHOLE_DESIGN, ModelMethod, check_compared
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 
@@ -55,7 +55,7 @@ class ParameterTest(ModelMethod):
 
     @property
     def tags(self) -> Tags:
-        tags = replace(super().tags, item_types=self.fitted_types, deterministic=True)
+        tags = replace(super().tags, item_types=self.fitted_types, deterministic=True, sampling=WHOLE_DESIGN)
         if not self.effect_sizes:
             return replace(tags, sound_options={"effect_sizes": Sound({"effect_sizes": True})})
         signs = dict.fromkeys(sizes.SIGNED, 1)

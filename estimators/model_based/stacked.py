@@ -10,6 +10,7 @@ from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.cache import cached
+from ..common.sampling import SamplingDesign
 from ..irt.covariance import Information
 from ..irt.estimates import Calibrations, Mask
 from ..irt.item_table import cells_of
@@ -46,6 +47,9 @@ class Stack:
         (groups, parameters, parameters)
     has_unit
         Whether fixed slopes, as in the Rasch model, give all groups one unit.
+    root
+        If there are clusters, the (clusters, groups, parameters) R for which R[:, g]′·R[:, h] is the
+        covariance between two groups' values. Without clusters the groups are independent.
     """
 
     items: Positions
@@ -55,6 +59,8 @@ class Stack:
     free: Mask
     covariance: Floats
     has_unit: bool
+    sampling_design: SamplingDesign | None = None
+    root: Floats | None = None
 
     @classmethod
     def of(cls, calibrations: Calibrations, trait: int = 0, kind: Information = "observed") -> "Stack":
@@ -67,6 +73,7 @@ class Stack:
         slope_of = np.concatenate([np.arange(has_slope.sum()), has_slope.cumsum() - 1])
         given = np.array([own.exist[items] for own in calibrations.estimates])
         values, covariance = np.zeros(given.shape), np.zeros((*given.shape, len(items)))
+        root = None
         for g, fit in enumerate(fits):
             has = np.flatnonzero(given[g])
             cells = fit.columns(items[has].tolist()), columns[has]
@@ -79,10 +86,14 @@ class Stack:
             values[g, has] = own
             of_cells = fit.covariance(kind)[np.ix_(index, index)]
             covariance[g, has[:, None], has] = of_cells * np.outer(factors, factors)
+            if (errors := fit.cluster_errors(kind)) is not None:
+                root = np.zeros((errors.shape[1], *given.shape)) if root is None else root
+                root[:, g, has] = errors[index].T * factors
         units = {bool(fit.model.shape.set_by("slope")[0]) for fit in fits}
         if len(units) > 1:
             raise Failure("only some groups have an item with a fixed slope, which sets the unit")
-        return cls(items, slope_of, values, given, reference.is_free[items, columns], covariance, units.pop())
+        free, design = reference.is_free[items, columns], reference.sampling_design
+        return cls(items, slope_of, values, given, free, covariance, units.pop(), design, root)
 
     @cached_property
     def is_slope(self) -> Mask:

@@ -28,7 +28,7 @@ def bootstrap_draws(fit: Fit, draws: int, rng: np.random.Generator) -> tuple[Flo
     A resample fails if it has lost an answer that a parameter rests on, or if its fit does not converge.
     Another takes its place, until too many have: that raises `Failure`.
     """
-    covariance, rare = fit.covariance("observed"), list(_rare_answers(fit.model))
+    covariance, rare = fit.simple_covariance(), list(_rare_answers(fit.model))
     reasons: Counter[str] = Counter()
     found: list[Floats] = []
     while len(found) < draws:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from simstudy.contract import Failure, options
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from ...common.cost import Cost
@@ -47,7 +48,8 @@ class Sampling:
         ``parametric`` draws from the estimates' normal approximation, ``bootstrap`` refits the model to
         people resampled within groups, and ``mcmc`` draws from the posterior under weak priors.
         The last two take seconds where the first takes milliseconds, and do not use `covariance`.
-        They fail if over 5% of the refits do, or if the chains have not mixed.
+        They fail if over 5% of the refits do, or if the chains have not mixed. Only ``parametric``
+        takes clusters, and ``mcmc`` takes no sampling weights.
     chains
         For ``mcmc``: how many chains share the draws.
     """
@@ -61,6 +63,15 @@ class Sampling:
             raise ValueError("`chains` needs `sampling: mcmc`")
         if self.sampling != "parametric" and covariance != "observed":
             raise ValueError(f"`covariance: {covariance}` needs `sampling: parametric`")
+
+    def check_design(self, data: ResponseData) -> None:
+        """Raises `ValueError` if its draws cannot allow for the data's weights or clusters."""
+        unusable = {"parametric": (), "bootstrap": ("clusters",), "mcmc": ("weights", "clusters")}
+        if lacking := [part for part in unusable[self.sampling] if part in data.sampling]:
+            raise ValueError(
+                f"`sampling: {self.sampling}` cannot allow for {' or '.join(lacking)}. "
+                "Use `sampling: parametric`"
+            )
 
     def sampling_costs(self, fits: Iterable[Cost], draws: int) -> Iterator[Cost]:
         """What the draws take, given what a fit does."""

@@ -69,19 +69,21 @@ def fit(
     ----------
     data
         A file or a DataFrame, as for `analyze`. Or a `ResponseData`, such as `simulate` gives: its groups,
-        anchors, covariates, traits and weights then serve unless they are given here.
+        anchors, covariates, traits, weights and clusters then serve unless they are given here.
     group, focal, reference
         The column with the groups, and labels in it. By default all its groups are fitted, and the largest is
         the reference. Without `group`, everyone is one group.
     anchors
         The items whose parameters the groups share. Without any, they share all.
-    items, drop, key, missing, wrong, levels, reverse, long, clusters, booklets, sheet, encoding
+    items, drop, key, missing, wrong, levels, reverse, long, booklets, sheet, encoding
         As for `analyze`.
     covariates, categorical, continuous
         As for `analyze`. The model is then that of ``irtc``: the covariates and the group act on the traits,
         and, if there are anchors, on the other items. ``[]`` ignores the covariates of a `ResponseData`.
     weights
         A column with sampling weights. They are scaled to a mean of 1, and 0 leaves a person out.
+    clusters
+        A column that names each person's cluster, such as a school. It changes only the standard errors.
     model
         ``Rasch``, ``2PL`` or ``3PL`` for binary items; ``graded``, ``partial_credit`` or ``nominal`` for the
         others; one of each, as in ``3PL+partial_credit``; or ``generating``. Also a list with a name for each
@@ -107,7 +109,8 @@ def fit(
         Has no effect, since all groups are in one model. It is taken so that a method's options can be.
     covariance
         ``observed``, ``sandwich``, ``cross_product``, ``oakes``, ``richardson`` or ``supplemented_em``. By
-        default the observed information, or with weights the sandwich.
+        default the observed information, or with weights or clusters the sandwich, which alone allows for
+        them.
     nodes
         Quadrature nodes on [−6, 6]; more are used when long or steep tests need them.
     max_iterations

@@ -46,7 +46,12 @@ def description(estimation: Estimation, answered: NDArray[np.bool_]) -> Iterator
         yield "Anchors", ", ".join(data.item_names[j] for j in data.anchors if j in fit.items)
     if priors := list(_priors(estimation)):
         yield "Priors", "; ".join(priors)
-    yield "Standard errors", _ERRORS[estimation.information]
+    errors = _ERRORS[estimation.information]
+    if design := fit.sampling_design:
+        named = {"weights": "the weights", "clusters": count(design.clusters, "cluster")}
+        how = "allowing for" if estimation.information == "sandwich" else "ignoring"
+        errors += f", {how} {joined(named[part] for part in data.sampling)}"
+    yield "Standard errors", errors
 
 
 def _priors(estimation: Estimation) -> Iterator[str]:
@@ -68,16 +73,27 @@ def notes_on(estimation: Estimation, parameters: pd.DataFrame) -> Iterator[str]:
     yield from _on_the_model(estimation)
     yield from _on_categories(estimation)
     yield from _on_estimates(estimation, parameters)
-    if data.weights is not None:
-        errors = (
-            "The sandwich errors allow for them, but not for clusters or strata."
-            if estimation.information == "sandwich"
-            else "These errors take them as counts of people; `covariance='sandwich'` allows for them."
-        )
-        yield (
-            f"The weights are sampling weights, scaled to a mean of 1. {errors} The log-likelihood is "
-            "weighted, so AIC, BIC and likelihood-ratio tests do not hold as usual."
-        )
+    yield from _on_the_sampling(estimation)
+
+
+def _on_the_sampling(estimation: Estimation) -> Iterator[str]:
+    if (design := estimation.fit.sampling_design) is None:
+        return
+    parts = estimation.sample.data.sampling
+    what = f"the {' and '.join(parts)}"
+    if "weights" in parts:
+        yield "The weights are sampling weights, scaled to a mean of 1."
+    if estimation.information != "sandwich":
+        counts = "take the weights as counts of people, and " * ("weights" in parts)
+        yield f"These errors {counts}may be far too small. `covariance='sandwich'` allows for {what}."
+    else:
+        lacking = "strata" if "clusters" in parts else "clusters or strata"
+        yield f"The sandwich errors allow for {what}, but not for {lacking}."
+        if design.is_clustered:
+            reach = f"{design.critical(0.95):.2f} standard errors to each side"
+            yield f"They have about {design.df:.0f} degrees of freedom, so a 95% interval reaches {reach}."
+        yield from (f"{doubt[0].upper()}{doubt[1:]}." for doubt in design.doubts())
+    yield f"With {' and '.join(parts)}, AIC, BIC and likelihood-ratio tests do not hold as usual."
 
 
 def _on_the_model(estimation: Estimation) -> Iterator[str]:

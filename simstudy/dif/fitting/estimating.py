@@ -9,6 +9,7 @@ from simstudy.contract import Failure
 from simstudy.dif.data import ResponseData
 from simstudy.dif.fitting.options import FitOptions
 from simstudy.dif.fitting.sample import Sample
+from simstudy.dif.items import Floats
 from simstudy.dif.traits import structure_for
 from simstudy.errors import InputError
 from simstudy.estimators.common.cost import check_cost  # type: ignore[import-not-found]
@@ -42,6 +43,16 @@ class Estimation:
     left_out: Mapping[int, str]
     design: Design | None = None
 
+    @property
+    def covariance(self) -> Floats:
+        return _covariance(self.fit, self.information)
+
+
+def _covariance(fit: Fit, information: Information) -> Floats:
+    """Only the sandwich allows for weights and clusters. May raise `Failure`."""
+    found: Floats = (fit.covariance if information == "sandwich" else fit.simple_covariance)(information)
+    return found
+
 
 def estimated(sample: Sample, options: FitOptions, without: Mapping[int, str] | None = None) -> Estimation:
     """Raises `InputError` for a model that does not suit the data, and `Failure` if it has no estimates.
@@ -50,7 +61,7 @@ def estimated(sample: Sample, options: FitOptions, without: Mapping[int, str] | 
     """
     data = sample.data
     _check(sample, options)
-    information = options.covariance or ("observed" if data.weights is None else "sandwich")
+    information = options.covariance or ("sandwich" if data.sampling else "observed")
     if sample.covariates:
         return _with_covariates(sample, options, information)
 
@@ -64,7 +75,7 @@ def estimated(sample: Sample, options: FitOptions, without: Mapping[int, str] | 
 
     def proper(kept: tuple[int, ...]) -> Fit:
         fit = shared_fit(data, link, kept, form, options.nodes, options.max_iterations)
-        fit.covariance(information)
+        _covariance(fit, information)
         return fit
 
     usable = tuple(j for j in every if j not in left_out)
@@ -113,7 +124,7 @@ def _with_covariates(sample: Sample, options: FitOptions, information: Informati
     free = [j for j in range(len(data.item_names)) if data.anchors and j not in data.anchors]
     known = tuple(j for j in _known_items(data, options) if j in method.design(data).unusable)
     found = method.baseline(data, free, known)
-    found.fit.covariance(information)
+    _covariance(found.fit, information)
     reasons = found.design.unusable | dict(found.unfit)
     return Estimation(
         sample, found.fit, information, {j: reasons[j] for j in sorted(found.without)}, found.design

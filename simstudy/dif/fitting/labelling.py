@@ -126,7 +126,7 @@ class Labelled:
     @cached_property
     def _covariance(self) -> Floats:
         """That of x, with a last row and column of zeros for what is fixed."""
-        return np.pad(self._estimation.fit.covariance(self._estimation.information), (0, 1))
+        return np.pad(self._estimation.covariance, (0, 1))
 
     @property
     def estimates(self) -> Floats:

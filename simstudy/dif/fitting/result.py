@@ -102,14 +102,9 @@ class FittedModel:
         """
         model, sample = self._fit.model, self._estimation.sample
         traits = trait_labels(model.shape)[0]
-        members = (
-            model.people
-            if self._estimation.design
-            else [np.flatnonzero(self._data.group == g) for g in range(len(model.groups))]
-        )
         found = np.full((len(self._data.group), 2 * len(traits)), np.nan)
         for people, group, own in zip(
-            members, model.groups, model.of_groups(self._fit.estimates), strict=True
+            model.people, model.groups, model.of_groups(self._fit.estimates), strict=True
         ):
             found[people] = np.column_stack(group.scores(own, model.grid))
         found[~self._answered] = np.nan
@@ -149,10 +144,12 @@ class FittedModel:
     def summary(self) -> Summary:
         """The model, its estimates with their errors, and the notes: to print, or to show in a notebook."""
         size = "1 free parameter" if self.n_parameters == 1 else f"{self.n_parameters:,} free parameters"
+        pseudo = " (weighted)" * ("weights" in self._data.sampling)
+        invalid = f" (not valid with {' and '.join(self._data.sampling)})" * bool(self._data.sampling)
         facts = [
             *description(self._estimation, self._answered),
-            ("Log-likelihood", f"{self.log_likelihood:.3f}, with {size}"),
-            ("AIC, BIC", f"{self.aic:.1f}, {self.bic:.1f}"),
+            ("Log-likelihood", f"{self.log_likelihood:.3f}{pseudo}, with {size}"),
+            ("AIC, BIC", f"{self.aic:.1f}, {self.bic:.1f}{invalid}"),
         ]
         return summarised(facts, self.parameters.assign(fixed=self._labelled.is_fixed), self.notes)
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from simstudy.estimators.common.sampling import SamplingDesign
+from simstudy.estimators.irt.covariance import gradient_covariance
 from simstudy.estimators.irt.likelihood import Likelihood
 
 from . import literal
@@ -62,7 +64,13 @@ def worth(case, group, item):
     levels, codes = case.model.scales.levels[item], case.data.responses[case.data.group == group, item]
     if case.data.item_types[item] == "nominal":
         return np.eye(len(levels))[0]
-    return [np.mean(codes[np.isin(codes, own)] if np.isin(codes, own).any() else own) for own in levels]
+    weights = case.weights[case.data.group == group]
+    return [
+        np.average(codes, weights=weights * np.isin(codes, own))
+        if np.isin(codes, own).any()
+        else np.mean(own)
+        for own in levels
+    ]
 
 
 def check_complete_gradient(case, rng):
@@ -117,6 +125,19 @@ def check_fixed_values(case, rng):
             assert (others == (0 if case.is_regression else baseline)).all()
 
 
+def check_design(case, rng):
+    """The gradient varies as the clusters' totals do. They cross the groups, or are single people."""
+    people, x, direction = len(case.order), case.x, rng.normal(0, 0.3, len(case.x))
+    cluster = rng.permutation(people) % rng.choice([7, people])
+    model = replace(case.model, sampling_design=SamplingDesign.of(replace(case.data, cluster=cluster)))
+    totals = np.bincount(
+        cluster, case.weights * slope_along(lambda y: case.people(y).log_likelihoods, x, direction)
+    )
+    precision = model.priors.precision(x, exact=False) if model.priors else 0
+    variance = direction @ (gradient_covariance(model, x) - precision) @ direction
+    assert_close(variance, len(totals) * totals.var(ddof=1), 1e-6)
+
+
 CHECKS = [
     check_likelihood,
     check_objective,
@@ -125,6 +146,7 @@ CHECKS = [
     check_resampling,
     check_back_ends,
     check_fixed_values,
+    check_design,
 ]
 
 

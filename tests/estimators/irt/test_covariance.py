@@ -117,7 +117,8 @@ def test_the_sandwich_against_a_literal_one(name):
 
     scores = derivative(lambda x: case.weights * case.people(x).log_likelihoods, fit.estimates)
     bread = np.linalg.inv(derivative(lambda x: fit.model.objective(x)[1], fit.estimates))
-    assert_same(fit.covariance("sandwich"), bread @ scores @ scores.T @ bread, 1e-5)
+    meat = scores @ scores.T if name == "blanks" else len(data.group) * np.cov(scores)
+    assert_same(fit.covariance("sandwich"), bread @ meat @ bread, 1e-5)
 
 
 @each(slow=("bifactor",))
