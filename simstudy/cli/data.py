@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,15 @@ def _joined(context: click.Context, option: click.Parameter, values: tuple[str, 
     return ",".join(values) or None
 
 
+def _scales(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Any:
+    """Here a repeated option is another scale."""
+    if not values:
+        return None
+    from simstudy.dif.files.table import listed
+
+    return [listed(scale) for scale in values]
+
+
 def _list_option(name: str, metavar: str, help: str) -> Callable[[Any], Any]:
     return click.option(name, metavar=metavar, multiple=True, callback=_joined, help=help)
 
@@ -29,12 +38,24 @@ def _reading_options(command: Any) -> Any:
                 "--reference", metavar="LABEL", help="The reference group, if there are more than two."
             ),
             _list_option("--anchors", "COLUMNS", "Items taken to be free of DIF, as q1,q2,q7 or q1:q5."),
-            _list_option("--items", "COLUMNS", "The items besides the anchors. [default: all other columns]"),
+            _list_option("--items", "COLUMNS", "The items besides the anchors. [default: all that can be]"),
             _list_option("--drop", "COLUMNS", "Columns that are not items, such as an ID."),
-            click.option("--key", help="The right answers: A,C,B,... or q1=A,q2=C,... or a file."),
+            click.option("--key", help="The right answers: ACB..., A,C,B,..., q1=A,q2=C,... or a file."),
             _list_option("--missing", "CODES", "Codes for no answer, besides blanks, NA and a full stop."),
-            _list_option("--wrong", "CODES", "Codes that get the lowest score, such as 9 for omitted."),
-            _list_option("--levels", "WORDS", "A rating scale, lowest first, as Never,Sometimes,Often."),
+            click.option(
+                "--wrong",
+                metavar="CODES",
+                multiple=True,
+                callback=lambda context, option, codes: ",".join(codes) if codes else None,
+                help="Codes that get the lowest score, such as 9; `blank` for blank cells.",
+            ),
+            click.option(
+                "--levels",
+                metavar="WORDS",
+                multiple=True,
+                callback=_scales,
+                help="A rating scale, lowest first, as Never,Sometimes,Often; repeat it for another.",
+            ),
             _list_option("--reverse", "COLUMNS", "Items to score backwards."),
             click.option("--long", metavar="ID,ITEM,RESPONSE", help="If there is a row for each response."),
             click.option("--weights", metavar="COLUMN", help="Each person's sampling weight."),
@@ -61,7 +82,11 @@ def _reading_options(command: Any) -> Any:
     help="A focal group's label; repeat it for more. [default: all but --reference]",
 )
 @click.option(
-    "--method", "methods", metavar="NAME", multiple=True, help="A method to run; repeat it for more."
+    "--method",
+    "methods",
+    metavar="NAME",
+    multiple=True,
+    help="A method; repeat it for more. [default: those advised for the data]",
 )
 @_reading_options
 @click.option("--bundle", "bundles", metavar="NAME=COLUMNS", multiple=True, help="Items to test together.")
@@ -96,13 +121,18 @@ def analyze(
 ) -> None:
     """Test a file of responses for DIF.
 
-    FILE is CSV, TSV, Excel, Parquet, SPSS or Stata, with a row for each person and a column for each item.
-    METHOD.OPTION=VALUE sets a method's option, as in drf.draws=2000.
+    FILE has a row for each person and a column for each item or, with --long, a row for each response. It can
+    be text (delimited or fixed-width, also compressed), Excel, Parquet, SPSS, Stata, SAS or R data.
+
+    Without --method, the methods that suit the data are chosen. METHOD.OPTION=VALUE sets a method's option,
+    as in wald.adjust=holm.
     """
     from simstudy.dif.analysis import api
+    from simstudy.dif.analysis.advice import Amendments
     from simstudy.dif.analysis.listing import has_results, terminal
 
-    entries = _entries(methods, settings)
+    is_named = methods or any("=" not in setting for setting in settings)
+    entries = _entries(methods, settings) if is_named else Amendments(_amendments(settings))
     if structure and not traits:
         raise InputError("--structure needs --trait, with each trait's items, as in --trait calm=q1:q6")
     if traits:
@@ -111,9 +141,12 @@ def analyze(
     options["focal"] = options["focal"] or None
     with shown_if_unsaved(terminal):
         results = api.analyze(
-            file, methods=entries, bundles=_named_sets("--bundle", bundles), quiet=not quiet, **options
+            file, methods=entries, bundles=_named_sets("--bundle", bundles), quiet=True, **options
         )
-    if not quiet:
+    if quiet:
+        for note in results.attrs["notes"]:
+            click.echo(note, err=True)
+    else:
         click.echo(terminal(results))
         if written := [options[name] for name in ("out", "respondents", "report") if options[name]]:
             click.echo(f"\nWrote {joined(written)}.")
@@ -130,7 +163,20 @@ def _entries(methods: tuple[str, ...], settings: tuple[str, ...]) -> list[dict[s
         else:
             entries += [{"name": name.strip()} for name in text.split(",")]
     by_label = {str(entry.get("label", entry.get("name"))): entry for entry in entries}
-    for setting in (setting for setting in settings if "=" in setting):
+    _apply([setting for setting in settings if "=" in setting], by_label)
+    return entries
+
+
+def _amendments(settings: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+    """Options for the default methods, which are known only once the file is read."""
+    keys = (setting.partition("=")[0] for setting in settings)
+    by_label: dict[str, dict[str, Any]] = {key.partition(".")[0]: {} for key in keys if "." in key}
+    _apply(settings, by_label)
+    return by_label
+
+
+def _apply(settings: Sequence[str], by_label: dict[str, dict[str, Any]]) -> None:
+    for setting in settings:
         key, _, value = setting.partition("=")
         method = max((name for name in by_label if key.startswith(f"{name}.")), key=len, default="")
         method = method or key.rpartition(".")[0]
@@ -145,7 +191,6 @@ def _entries(methods: tuple[str, ...], settings: tuple[str, ...]) -> list[dict[s
             if not isinstance(node := node.setdefault(name, {}), dict):
                 raise InputError(f"{setting}: '{name}' is the single value {node}, which has no keys")
         node[option] = _value(value)
-    return entries
 
 
 def _value(text: str) -> Any:

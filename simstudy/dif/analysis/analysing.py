@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.values import label
+from simstudy.contract import Doubt
 from simstudy.dif.analysis import people
+from simstudy.dif.analysis.answer import answer
 from simstudy.dif.analysis.comparisons import Job, jobs, pairs
 from simstudy.dif.analysis.doubts import disagreements, with_flags
 from simstudy.dif.analysis.methods import Choice, Outcome, Ready
 from simstudy.dif.analysis.notes import described, group_name, run_notes, run_warnings
 from simstudy.dif.analysis.rows import GROUP, credited, is_anchor, is_equivalence
 from simstudy.dif.analysis.scales import stray_items
+from simstudy.dif.analysis.signs import with_favours
 from simstudy.dif.analysis.unused import bundle_notes, clusters, untested_bundles
 from simstudy.dif.analysis.views import views
 from simstudy.dif.files.responses import Responses
@@ -38,7 +41,7 @@ def analysed(
     with_respondents: bool = False,
 ) -> pd.DataFrame:
     """The results. Their `attrs` hold all else that tables, figures and the report need."""
-    data, notes = responses.data, list(responses.notes)
+    data, notes = responses.data, [str(note) for note in responses.notes]
     members = {str(name): responses.named(f"--bundle {name}", items) for name, items in bundles.items()}
     paired = pairs(responses)
     planned = [job for choice in choices for job in jobs(choice, responses, paired, members)]
@@ -47,12 +50,14 @@ def analysed(
     runs = [(job, _run(job, seed, alpha)) for job in planned]
     remarks = [*bundle_notes(runs, members), *run_notes(responses, runs)]
     warnings = [*untested_bundles(runs, members), *clusters(responses), *run_warnings(runs, alpha)]
-    results = pd.concat([_rows(job, outcome) for job, outcome in runs], ignore_index=True)
+    told = [(job, _rows(job, outcome)) for job, outcome in runs]
+    results = pd.concat([rows for _, rows in told], ignore_index=True)
     methods = [job.method for job in planned]
     by_rule = list(_by_rule(results))
     warnings += disagreements(results, data.item_names, bool(data.anchors))
-    (warnings if results["flagged"].any() else remarks).extend(stray_items(data))
+    warnings += stray_items(data, getattr(responses.scoring, "reversed", ()))
     notes += [*remarks, *warnings]
+    warnings = [*(str(note) for note in responses.notes if isinstance(note, Doubt)), *warnings]
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
     if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag
         results["equivalent"] = results["flagged"].where(equivalence)
@@ -61,6 +66,7 @@ def analysed(
     results = results[columns].astype({"n": "Int64", "converged": bool})
     results.attrs = {
         "source": responses.table.source,
+        "answer": answer(responses, runs, told, alpha, seed),
         "data": [
             *described(responses),
             *(f"Bundle '{name}': {', '.join(v)}." for name, v in members.items()),
@@ -121,27 +127,9 @@ def _by_rule(results: pd.DataFrame) -> Iterator[str]:
 
 
 def _rows(job: Job, outcome: Outcome) -> pd.DataFrame:
-    rows = _in_order(_with_constant(_with_favours(outcome), job.responses), job.responses)
+    rows = _in_order(_with_constant(with_favours(outcome), job.responses), job.responses)
     rows.loc[rows["statistic"].isin(job.method.tags.critical_limits), ["lower", "upper"]] = np.nan
     return rows.assign(comparison=job.comparison)
-
-
-def _with_favours(outcome: Outcome) -> pd.DataFrame:
-    rows, data = outcome.rows, outcome.data
-    roles = {name: group_name(data, group) for group, name in enumerate(data.group_names)}
-    sides = {}  # for each statistic, who is favoured by a positive estimate, and who by a negative one
-    if len(roles) == 2:
-        sides = {
-            name: [*roles.values()][:: 1 if sign > 0 else -1]
-            for name, sign in outcome.method.tags.signs.items()
-            if sign
-        }
-    for name, labels in outcome.description.favoured.items():
-        sides.setdefault(name, list(labels))
-    signed = zip(rows["statistic"], rows["estimate"], strict=True)
-    return rows.assign(
-        favours=[sides[name][int(x < 0)] if name in sides and abs(x) > 0 else "" for name, x in signed]
-    )
 
 
 def _with_constant(rows: pd.DataFrame, responses: Responses) -> pd.DataFrame:

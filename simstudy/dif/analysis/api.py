@@ -1,8 +1,9 @@
 """`simstudy.analyze`."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from simstudy.arguments import explained
 from simstudy.config.checking import Checker
 from simstudy.contract import Count, Probability
 from simstudy.dif.analysis import people
+from simstudy.dif.analysis.advice import Amendments, by_default
 from simstudy.dif.analysis.analysing import analysed
+from simstudy.dif.analysis.listing import opening, said_first
 from simstudy.dif.analysis.methods import Choice, Entry, Plugins, choose
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.known import known_sizes
@@ -25,6 +28,9 @@ from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.storage.files import saving
 from simstudy.storage.written import write_named
 
+_FOR_ANY_METHOD: dict[str, Any] = {"at_once": True, "ordered": True, "prefers_binary": True}
+_OF_A_MODEL = ("known_items", "nominal")  # what options of the default methods can add to that
+
 
 @explained
 def analyze(
@@ -32,7 +38,7 @@ def analyze(
     *,
     group: str | None = None,
     focal: str | float | Iterable[str | float] | None = None,
-    methods: Entry | Iterable[Entry],
+    methods: Entry | Iterable[Entry] | None = None,
     anchors: Names | None = None,
     reference: str | float | None = None,
     items: Names | None = None,
@@ -64,12 +70,14 @@ def analyze(
 ) -> pd.DataFrame:
     """Test real responses for DIF, and return one row for each method, statistic and target.
 
-    Whatever was assumed or left out is printed, and kept in ``attrs["notes"]``.
+    Which items differ, by how much, and the effect on the total score are in ``attrs["answer"]``. Whatever
+    was assumed or left out is printed, and kept in ``attrs["notes"]``.
 
     Parameters
     ----------
     data
-        A CSV, TSV, Excel, Parquet, SPSS or Stata file, or a DataFrame, with one row for each person.
+        A DataFrame, or a file: text (delimited or fixed-width, also compressed), Excel, Parquet, SPSS, Stata,
+        SAS or R data. It has one row for each person, or with `long` for each response.
         Or a `ResponseData`, such as `simulate` gives: its groups, anchors, covariates and traits then serve
         unless they are given here. Its groups are the column ``group``, and any score is ``matching_score``.
     group, focal
@@ -77,7 +85,9 @@ def analyze(
         covariates, or have ``groups: all``, get all groups at once. The others compare each with the
         reference.
     methods
-        As in a study: names, functions, or mappings such as ``{"name": "drf", "draws": 1000}``.
+        As in a study: names, functions, or mappings such as ``{"name": "drf", "draws": 1000}``. By default,
+        those that "Choosing a method" advises for such data. They are kept in ``attrs["advice"]``, and the
+        answer is printed.
     anchors
         The items taken to be free of DIF. In any list of columns, ``"first:last"`` is a range.
         Without them, the methods that need anchors select their own.
@@ -183,14 +193,13 @@ def analyze(
         _output("--out", out, [".csv"], data, key),
         _output("--report", report, [".html", ".htm"], data),
     )
-    choices = choose(methods, plugins, alpha)
-    configured = [choice.configured({}) for choice in choices]
+    amendments = Amendments() if methods is None else methods if isinstance(methods, Amendments) else None
+    choices = choose(methods, plugins, alpha) if methods is not None and amendments is None else []
     people_file = _output(
         "--respondents", None if isinstance(respondents, bool) else respondents, [".csv"], data, key
     )
     if people_file and out and people_file.resolve() == out.resolve():
         raise InputError("--respondents and --out name the same file")
-    taken = [method.item_types for method in configured]
     reading = Reading(
         *(group, focal, reference, anchors, items, drop, key, missing, sheet, encoding),
         long=long,
@@ -204,17 +213,21 @@ def analyze(
         covariates=covariates,
         categorical=categorical,
         continuous=continuous,
-        at_once=all(method.joins_groups for method in configured),
-        could_match=any(not method.tags.model for method in configured),
         traits=traits,
-        known_items=_known_scales(choices),
-        prefers_binary=not any(method.expects_ordered for method in configured),
-        ordered=any("ordered" in types and "nominal" not in types for types in taken),
-        nominal=any("nominal" in types for types in taken),
+        **(_needs(choices) if choices else _FOR_ANY_METHOD),
     )
     with threadpool_limits(1):  # as in a study's workers, so that the number of cores changes no digit
-        responses = read_responses(data, reading)
+        responses, advice = read_responses(data, reading), None
+        if amendments is not None:
+            advice = by_default(responses, amendments)
+            choices = choose(advice["methods"], plugins, alpha)
+            needs = {name: own for name, own in _needs(choices).items() if name in _OF_A_MODEL}
+            if any(needs.values()):
+                responses = read_responses(data, replace(reading, **needs))
         results = analysed(responses, choices, bundles or {}, alpha, seed, bool(report), bool(respondents))
+    if advice:
+        results.attrs["advice"] = advice
+        results.attrs["notes"].insert(0, advice["note"])
     with saving(results):
         if out:
             write_named(out, spreadsheet_safe(results))
@@ -224,9 +237,26 @@ def analyze(
             from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 
             write_named(report, page(results))
+    if advice and not quiet:
+        print(opening(results))
     for note in () if quiet else results.attrs["notes"]:
-        print(note, file=sys.stderr)
+        if not (advice and note in said_first(results)):
+            print(note, file=sys.stderr)
     return results
+
+
+def _needs(choices: Sequence[Choice]) -> dict[str, Any]:
+    """The fields of `Reading` that follow from the methods."""
+    configured = [choice.configured({}) for choice in choices]
+    taken = [method.item_types for method in configured]
+    return {
+        "at_once": all(method.joins_groups for method in configured),
+        "could_match": any(not method.tags.model for method in configured),
+        "known_items": _known_scales(choices),
+        "prefers_binary": not any(method.expects_ordered for method in configured),
+        "ordered": any("ordered" in types and "nominal" not in types for types in taken),
+        "nominal": any("nominal" in types for types in taken),
+    }
 
 
 def _known_scales(choices: Iterable[Choice]) -> dict[str, int]:

@@ -1,20 +1,18 @@
 """The lists of what is flagged, with the groups that each target favours."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from simstudy.dif.analysis.opening import shown_items
 from simstudy.dif.analysis.rows import GROUP, LATENT, by_method, comparisons, credited, is_equivalence
+from simstudy.dif.analysis.signs import is_own, is_telling
 from simstudy.wording import joined
 
-ABOUT_TRAIT = "Flagged about the groups' abilities"
 
-_CLEAR = 1.96  # standard errors from zero
-
-
-def flags(results: pd.DataFrame) -> Iterator[str]:
-    """For each target that any test flags: which tests, and whom those methods' signed measures favour."""
-    results = results[results["target"] != LATENT]
+def flags(results: pd.DataFrame, said: Collection[str] = ()) -> Iterator[str]:
+    """For each flagged target that is not `said`: which tests, and whom those methods' measures favour."""
+    results = results[~results["target"].isin([LATENT, *said])]
     for comparison, rows in results.groupby(comparisons(results), sort=False):
         yield from _flags(rows, f" ({comparison})" if comparison else "")
 
@@ -26,9 +24,15 @@ def latent_flags(results: pd.DataFrame) -> Iterator[str]:
         yield credited(", ".join(rows["statistic"].unique()), method) + f", {comparison}" * bool(comparison)
 
 
-def without_flags(results: pd.DataFrame) -> str:
-    """What stands in place of an empty list of `flags`."""
-    return "No item is flagged." if any(latent_flags(results)) else "Nothing is flagged."
+def lists(results: pd.DataFrame) -> dict[str, list[str]]:
+    """By their headings, those that have an entry. They leave out the items that the answer's table has."""
+    shown = shown_items(results.attrs["answer"])
+    found = {
+        "Also flagged" if shown else "Flagged": list(flags(results, shown)),
+        "Flagged about the groups' abilities": list(latent_flags(results)),
+        "Equivalent within the margin": list(equivalents(results)),
+    }
+    return {heading: entries for heading, entries in found.items() if entries}
 
 
 def equivalents(results: pd.DataFrame) -> Iterator[str]:
@@ -59,19 +63,16 @@ def _tests(rows: pd.DataFrame, method: object) -> str:
 
 
 def _direction(rows: pd.DataFrame) -> str:
-    """A flag on several degrees of freedom may be for curves that cross, so there the estimate must speak."""
-    flagged, clear = rows["flagged"].fillna(False), rows["estimate"].abs() > _CLEAR * rows["se"]
-    telling = (flagged & ~(rows["df"] > 1)) | (rows["flagged"].fillna(True) & clear)
     signed = rows["favours"] != ""
-    every, told = _sides(rows[signed]), _sides(rows[signed & telling])
+    every, told = _sides(rows[signed]), _sides(rows[signed & is_telling(rows)])
     if any(len(own) > 1 for own in _verdicts(told).values()):
         return ", in both directions"
-    ahead = {side: covariate for covariate, level, side in told if _is_own(side, level)}
+    ahead = {side: covariate for covariate, level, side in told if is_own(side, level)}
     behind: dict[tuple[str, str], list[str]] = {}  # for a covariate and its baseline, the levels behind it
     for covariate, level, side in told:
-        if not _is_own(side, level):
+        if not is_own(side, level):
             behind.setdefault((covariate, side), []).append(level)
-    baselines = {(covariate, side) for covariate, level, side in every if not _is_own(side, level)}
+    baselines = {(covariate, side) for covariate, level, side in every if not is_own(side, level)}
     if behind and (len(dict(baselines)) < len(baselines) or any(side in ahead for _, side in baselines)):
         # The methods compare a level with different others, so no baseline is named.
         against = joined(dict.fromkeys(level for levels in behind.values() for level in levels))
@@ -91,14 +92,9 @@ def _sides(rows: pd.DataFrame) -> list[tuple[str, str, str]]:
     return list(dict.fromkeys((*term, side) for term, side in zip(terms, rows["favours"], strict=True)))
 
 
-def _is_own(side: str, level: str) -> bool:
-    """Whether the favoured side is the term's own, and not the baseline that it is compared with."""
-    return not level or side == level or side.endswith((f" {level}", f"={level}"))
-
-
 def _verdicts(sides: list[tuple[str, str, str]]) -> dict[tuple[str, str], set[str]]:
     """For each term, the sides that it favours. All baselines count as one."""
     found: dict[tuple[str, str], set[str]] = {}
     for covariate, level, side in sides:
-        found.setdefault((covariate, level), set()).add(side * _is_own(side, level))
+        found.setdefault((covariate, level), set()).add(side * is_own(side, level))
     return found

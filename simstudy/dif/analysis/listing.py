@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simstudy.dif.analysis.flag_lists import ABOUT_TRAIT, equivalents, flags, latent_flags, without_flags
+from simstudy.dif.analysis.flag_lists import lists
 from simstudy.dif.analysis.group_tables import (
     effect_table,
     flag_table,
@@ -16,6 +16,7 @@ from simstudy.dif.analysis.group_tables import (
     is_flag_by_group,
     parameter_tables,
 )
+from simstudy.dif.analysis.opening import Paragraph, blocks
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.rows import (
     GROUP,
@@ -28,6 +29,7 @@ from simstudy.dif.analysis.rows import (
     procedure,
 )
 from simstudy.dif.analysis.text_tables import (
+    WIDTH,
     Listing,
     column_runs,
     decimal,
@@ -35,10 +37,10 @@ from simstudy.dif.analysis.text_tables import (
     p_value,
     unless_blank,
     with_error,
+    wrapped,
 )
 from simstudy.wording import count, joined
 
-_WIDTH = 100
 _FEWEST_SIDE_BY_SIDE = 3
 _FEWEST_OMITTED = 3
 _ADJUSTMENTS = {
@@ -53,23 +55,39 @@ def _findings(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_results(results: pd.DataFrame) -> bool:
-    """Whether every method has one in every comparison. That no anchors are left is a result."""
+    """Whether every method has one in every comparison; or any, if the user named none.
+
+    That no anchors are left is a result.
+    """
     none_left = (
         (results["statistic"] == SELECTION) & (results["target"] == "anchors") & (results["estimate"] == 0)
     )
     told = results.assign(converged=(results["converged"] & ~is_procedure(results)) | none_left)
-    return all(rows["converged"].any() for _, _, rows in by_method(told))
+    enough = any if "advice" in results.attrs else all
+    return enough(rows["converged"].any() for _, _, rows in by_method(told))
 
 
 def listings(results: pd.DataFrame) -> Iterator[Listing]:
     """For each method and comparison: its tests, then the parameters that it estimates."""
     for method, comparison, own in by_method(results):
-        rows = _findings(own.assign(anchor=_taken_as_anchor(own)))
-        if "steps" in procedure(own):  # a selection or search leaves many tests undone; an item keeps one row
-            rows = rows[~(_is_empty(rows) & rows.duplicated("target"))]
-        if not rows["converged"].any():
-            continue
-        yield from _of_method(results, method, f"{method}, {comparison}" if comparison else method, rows)
+        rows, told, name = _findings(own), procedure(own), f"{method}, {comparison}" if comparison else method
+        anchors = 0
+        if "steps" in told:  # a selection or search leaves many tests undone; any other item keeps one row
+            is_anchor = _is_empty(rows) & rows["target"].isin(told.get("anchors", []))
+            anchors = rows.loc[is_anchor, "target"].nunique()
+            rows = rows[~is_anchor & ~(_is_empty(rows) & rows.duplicated("target"))]
+        has_more = rows["converged"].any() or (anchors and len(rows))
+        tables = list(_of_method(results, method, name, rows)) if has_more else []
+        yield from _with_footer(tables, name, _on_anchors(anchors, bool(tables)))
+
+
+def _on_anchors(anchors: int, has_others: bool) -> str:
+    if anchors == 1:
+        return "One item was selected as the anchor, and so is not tested."
+    which = f"{anchors} {'other ' * has_others}items"
+    return f"{'' if has_others else 'All '}{which} were selected as anchors, and so are not tested." * bool(
+        anchors
+    )
 
 
 def _of_method(results: pd.DataFrame, method: str, name: str, rows: pd.DataFrame) -> Iterator[Listing]:
@@ -100,7 +118,8 @@ def _of_method(results: pd.DataFrame, method: str, name: str, rows: pd.DataFrame
     wide = plain & bool(crowded and method not in about["effect_sizes"])  # those need intervals
     tables = [flag_table(name, of_groups, own.get("test_statistic", "Test"))] if len(of_groups) else []
     tables += [_long(name, rows[rest & ~wide], own)] if (rest & ~wide).any() else []
-    yield from _with_omitted(tables, name, len(unselected))
+    which = f"{'The other' if tables else 'All'} {count(len(unselected), 'item')}"
+    yield from _with_footer(tables, name, f"{which} have no flag, and estimates of 0." * bool(unselected))
     if len(sizes):
         yield effect_table(f"{name}: effect sizes", sizes, flagged)
     if effects.any():
@@ -118,7 +137,7 @@ def _of_method(results: pd.DataFrame, method: str, name: str, rows: pd.DataFrame
 
 def _unselected(rows: pd.DataFrame, items: Collection[str]) -> list[str]:
     """The items for which a method that selects has nothing to show: no test, no flag, and estimates of 0."""
-    rows = rows[rows["target"].isin(items) & ~rows["anchor"]]
+    rows = rows[rows["target"].isin(items)]
     is_bare = rows[["se", "lower", "test_statistic", "p_value"]].isna().all(axis=1) & rows["converged"]
     is_void = is_bare & rows["estimate"].fillna(0).eq(0) & ~rows["flagged"].fillna(False)
     is_judged = rows["flagged"].notna() & rows["estimate"].notna()
@@ -126,13 +145,12 @@ def _unselected(rows: pd.DataFrame, items: Collection[str]) -> list[str]:
     return list(found.index[found]) if found.sum() >= _FEWEST_OMITTED else []
 
 
-def _with_omitted(tables: list[Listing], caption: str, omitted: int) -> list[Listing]:
-    """The first table says how many `_unselected` items it leaves out."""
-    if not omitted:
+def _with_footer(tables: list[Listing], caption: str, footer: str) -> list[Listing]:
+    """The first table says which items it leaves out."""
+    if not footer:
         return tables
     first, *rest = tables or [Listing(caption, [], [])]
-    which = f"The other {count(omitted, 'item')} have" if tables else f"All {count(omitted, 'item')} have"
-    return [replace(first, footer=f"{first.footer} {which} no flag, and estimates of 0.".lstrip()), *rest]
+    return [replace(first, footer=f"{first.footer} {footer}".lstrip()), *rest]
 
 
 def _of_equivalence(caption: str, rows: pd.DataFrame) -> Listing:
@@ -153,18 +171,12 @@ def _is_empty(rows: pd.DataFrame) -> "pd.Series[bool]":
     return numbers.isna().all(axis=1) & rows["converged"] & ~rows["flagged"].fillna(False)
 
 
-def _taken_as_anchor(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Among one method's rows, those of the items that its selection or search left untested."""
-    told = procedure(rows)
-    return _is_empty(rows) & rows["target"].isin(told.get("anchors", []) if "steps" in told else [])
-
-
 def _long(caption: str, rows: pd.DataFrame, headings: Mapping[str, str] | None = None) -> Listing:
     """Columns without any entry are left out. `headings` are a method's own."""
     headings = headings or {}
     digits = 0 if "estimate" in headings and rows["estimate"].dropna().mod(1).eq(0).all() else 3
     flagged = rows["flagged"].fillna(False).tolist()
-    marks = pd.Series("", rows.index).mask(rows["flagged"].fillna(False), "*").mask(rows["anchor"], "anchor")
+    marks = pd.Series("", rows.index).mask(rows["flagged"].fillna(False), "*")
     is_estimate = rows["test_statistic"].equals(rows["estimate"])
     columns = {
         "Target": rows["target"].mask(rows["target"] == rows["target"].shift(), "").tolist(),
@@ -205,8 +217,6 @@ def legend(results: pd.DataFrame) -> str:
     rows, sentences = _findings(results), [_flagging(results)]
     if (rows["target"] == "test").any():
         sentences.append("The target 'test' is all tested items together.")
-    if any(_taken_as_anchor(own).any() for _, _, own in by_method(results)):
-        sentences.append("An item marked 'anchor' was selected as one, and so is not tested.")
     if is_equivalence(rows).any():
         sentences.append(
             "In a test of equivalence a small p is no sign of DIF: 'equivalent' says that the effect is "
@@ -239,7 +249,8 @@ def _flagging(results: pd.DataFrame) -> str:
         verb = "flags" if len(names) == 1 else "flag"
         text += f" In {method}, {joined(names)} {verb} only what another of its tests flags too."
     if adjusted:
-        which = "; ".join(f"in {method} by {how}" for method, how in adjusted.items())
+        ways = {how: [method for method in adjusted if adjusted[method] == how] for how in adjusted.values()}
+        which = "; ".join(f"in {joined(methods)} by {how}" for how, methods in ways.items())
         rest = (
             tested - adjusted.keys()
             or results["p_value"].notna()[~results["target"].isin(about["items"])].any()
@@ -250,31 +261,49 @@ def _flagging(results: pd.DataFrame) -> str:
 
 
 def _paragraphs(texts: Iterable[str], indent: str = "") -> str:
-    wrap = textwrap.TextWrapper(_WIDTH, indent, " " * (len(indent) or 2), break_on_hyphens=False)
+    wrap = textwrap.TextWrapper(WIDTH, indent, " " * (len(indent) or 2), break_on_hyphens=False)
     return "\n".join(map(wrap.fill, texts))
 
 
-def framed(frame: pd.DataFrame, parts: Iterable[str], said: Collection[str] = ()) -> str:
-    """These parts, between what a frame's `attrs` say of its data and the notes that are not `said` yet."""
+def _notes(frame: pd.DataFrame, said: Collection[str] = ()) -> list[str]:
+    left = _paragraphs((note for note in frame.attrs["notes"] if note not in said), "- ")
+    return [f"Notes\n{left}"] * bool(left)
+
+
+def framed(frame: pd.DataFrame, parts: Iterable[str]) -> str:
+    """These parts, between what a frame's `attrs` say of its data and its notes."""
     about = frame.attrs
-    left = _paragraphs((note for note in about["notes"] if note not in said), "- ")
-    notes = [f"Notes\n{left}"] * bool(left)
-    return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *notes])
+    return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *_notes(frame)])
+
+
+def opening(results: pd.DataFrame) -> str:
+    """The answer, with the warnings beside it."""
+    about = results.attrs
+    parts = [
+        wrapped(f"{block.lead}: " * bool(block.lead) + block.text)
+        if isinstance(block, Paragraph)
+        else block.text()
+        for block in blocks(about["answer"])
+    ]
+    parts.append(_paragraphs((f"Warning: {warning}" for warning in about["warnings"]), "! "))
+    if advice := about.get("advice"):  # the flags stay on one line, to be copied
+        parts.append(f"{wrapped(advice['reasons'] + ' To repeat or change that:')}\n  {advice['flags']}")
+    return "\n\n".join(filter(None, parts))
 
 
 def terminal(results: pd.DataFrame) -> str:
-    parts, warnings = [], []
+    about = results.attrs
+    parts = [f"{about['source']}\n\n{opening(results)}", f"Data\n{_paragraphs(about['data'], '- ')}"]
     if _findings(results)["converged"].any():
         parts += [listing.text() for listing in listings(results)]
-        parts.append(textwrap.fill(legend(results), _WIDTH))
-        flagged = _paragraphs(flags(results), "- ")
-        warnings = results.attrs["warnings"]
-        beside = [_paragraphs([f"Warning: {warning}"], "! ") for warning in warnings]
-        parts.append("\n".join([f"Flagged\n{flagged}" if flagged else without_flags(results), *beside]))
-        if latent := _paragraphs(latent_flags(results), "- "):
-            parts.append(f"{ABOUT_TRAIT}\n{latent}")
-        if within := _paragraphs(equivalents(results), "- "):
-            parts.append(f"Equivalent within the margin\n{within}")
+        parts.append(textwrap.fill(legend(results), WIDTH))
+        parts += [f"{heading}\n{_paragraphs(entries, '- ')}" for heading, entries in lists(results).items()]
     if tables := [listing.text() for listing in summaries(results)]:
-        parts += [*tables, textwrap.fill(READING, _WIDTH)]
-    return framed(results, parts, warnings)
+        parts += [*tables, textwrap.fill(READING, WIDTH)]
+    return "\n\n".join([*parts, *_notes(results, said_first(results))])
+
+
+def said_first(results: pd.DataFrame) -> list[str]:
+    """The notes that stand beside the answer."""
+    advice = results.attrs.get("advice")
+    return [*results.attrs["warnings"], *([advice["note"]] if advice else [])]

@@ -16,7 +16,7 @@ from simstudy.dif.analysis.model_notes import model_notes
 from simstudy.dif.analysis.rows import PURIFICATION, is_procedure
 from simstudy.dif.analysis.scales import traits, unused_categories
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import quoted
+from simstudy.dif.files.cells import number, quoted
 from simstudy.dif.files.responses import Responses
 from simstudy.wording import count, joined, people
 
@@ -39,7 +39,8 @@ def group_name(data: ResponseData, group: int) -> str:
 def described(responses: Responses) -> Iterator[str]:
     data = responses.data
     sizes, names = np.bincount(data.group), data.item_names
-    groups = joined([f"{size:,} {group_name(data, group)}" for group, size in enumerate(sizes)])
+    between = " in group " if any(number(name) is not None for name in data.group_names) else " "
+    groups = joined([f"{size:,}{between}{group_name(data, group)}" for group, size in enumerate(sizes)])
     yield f"{people(len(data.group))}{f': {groups}' * (len(sizes) > 1)}."
     yield f"{count(len(names), 'item')}: {', '.join(names)}."
     if data.anchors:
@@ -260,5 +261,5 @@ def _losses(lost: "pd.Series[int]", data: ResponseData, is_further: bool) -> str
     single = lost.index.isin(data.item_names)
     ends = dict.fromkeys(f"{end:,}" for end in (lost[single].min(), lost[single].max()))
     parts = [f"{' to '.join(ends)} for an item"] * bool(single.any())
-    parts += [f"{number:,} for '{target}'" for target, number in lost[~single].items()]
+    parts += [f"{size:,} for '{target}'" for target, size in lost[~single].items()]
     return f"Of {everyone}, that left out {', '.join(parts)}."

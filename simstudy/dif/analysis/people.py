@@ -9,6 +9,7 @@ import pandas as pd
 from simstudy.contract import Failure
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.text_tables import Listing, decimal
+from simstudy.dif.files.long import Widened
 from simstudy.errors import InputError
 
 __all__ = ["respondents"]
@@ -45,6 +46,8 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
         data = outcome.data
         about = {"method": job.method.label} | ({"comparison": job.comparison} if several else {})
         people = {"row": job.responses.table.numbers, "group": np.array(data.group_names)[data.group]}
+        if isinstance(table := job.responses.table, Widened):
+            people = {"id": table.ids().tolist()} | people
         tables.append(about | people | dict(columns))
     return json.dumps(tables, default=np.ndarray.tolist), notes
 
@@ -61,8 +64,9 @@ def respondents(results: pd.DataFrame) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row for each person, method and comparison. `row` is the person's line or row in the file, or
-        their position in a DataFrame, from 1. With ``drf``, `theta` and `theta_se` are the posterior mean and
-        SD of their trait. `effect` is the reference group's expected score on the tested items minus the
+        their position in a DataFrame, from 1; in a long table it is their first, and `id` is their ID.
+        With ``drf``, `theta` and `theta_se` are the posterior mean and SD of their trait.
+        `effect` is the reference group's expected score on the tested items minus the
         focal group's at `theta`, with the interval `lower` to `upper`. `affected` says whether the band of
         that difference leaves out 0 over their whole interval for θ. Several traits have `theta[name]` and
         `theta_se[name]` each.

@@ -14,8 +14,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.dif.analysis import figures
-from simstudy.dif.analysis.flag_lists import ABOUT_TRAIT, equivalents, flags, latent_flags, without_flags
-from simstudy.dif.analysis.listing import legend, listings
+from simstudy.dif.analysis.flag_lists import lists
+from simstudy.dif.analysis.listing import legend, listings, said_first
+from simstudy.dif.analysis.opening import Paragraph, blocks
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
 from simstudy.dif.analysis.rows import by_method, credited, is_equivalence
@@ -34,6 +35,8 @@ table { font-size: .93em; }
 td.label { white-space: nowrap; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { width: 100%; max-width: 50rem; }
+.caution { background: #fff3e0; border-left: 4px solid #d55e00; padding: .5rem .8rem; }
+figure p { font-size: .93em; }
 tr.flagged { font-weight: 600; }
 tr.flagged td { font-weight: inherit; }
 """
@@ -45,13 +48,11 @@ def report(results: pd.DataFrame) -> str:
     methods = [f"{name}: {{{settings}}}" for name, settings in about["methods"].items()]
     software = f"simstudy {version('simstudy')}, seed {about['seed']}. Other options have their default."
     of_people = "".join(map(_table, summaries(results)))
-    beside = "".join(paragraph(f"Warning: {warning}", caution=True) for warning in about["warnings"])
     sections = {
+        "Answer": "".join(_opening(about)),
         "Data": _list(about["data"]),
-        "Notes": _list(note for note in about["notes"] if note not in about["warnings"]),
-        "Flagged": (_list(flags(results)) or paragraph(without_flags(results))) + beside,
-        ABOUT_TRAIT: _list(latent_flags(results)),
-        "Equivalent within the margin": _list(equivalents(results)),
+        "Notes": _list(note for note in about["notes"] if note not in said_first(results)),
+        **{name: _list(entries) for name, entries in lists(results).items()},
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),
         "Tables": "".join(map(_table, listings(results))) + paragraph(legend(results)),
@@ -69,6 +70,15 @@ def report(results: pd.DataFrame) -> str:
     return page(title, f"{heading(1, title)}<nav>{links}</nav>\n{body}", STYLE + _STYLE)
 
 
+def _opening(about: dict[Any, Any]) -> Iterator[str]:
+    for block in blocks(about["answer"]):
+        yield paragraph(block.text, block.lead) if isinstance(block, Paragraph) else _table(block)
+    yield from (paragraph(f"Warning: {warning}", caution=True) for warning in about["warnings"])
+    if advice := about.get("advice"):
+        yield paragraph([advice["reasons"], "To repeat or change that:"])
+        yield f"<p><code>{escape(advice['flags'])}</code></p>\n"
+
+
 def _list(texts: Iterable[str]) -> str:
     entries = "".join(f"<li>{escape(text)}</li>\n" for text in texts)
     return f"<ul>\n{entries}</ul>\n" if entries else ""
@@ -79,7 +89,7 @@ def _table(listing: Listing) -> str:
         starts = (f'<{tag} class="label">' if left else f"<{tag}>" for left in listing.is_text)
         return "".join(f"{start}{escape(cell)}</{tag}>" for start, cell in zip(starts, row, strict=True))
 
-    caption = f"<figcaption><b>{escape(listing.caption)}</b></figcaption>"
+    caption = f"<figcaption><b>{escape(listing.caption)}</b></figcaption>" * bool(listing.caption)
     footer = listing.footer and paragraph(listing.footer)
     if not listing.columns:
         return f"<figure>{caption}{footer}</figure>\n"
@@ -281,4 +291,6 @@ def _about_curves(stored: list[dict[str, Any]]) -> str:
         "answered the item and have the score on the horizontal axis, where each group has five people or "
         f"more. A long scale is cut into bins. The band joins {' or '.join(bands)} {LEVEL:.0%} intervals. "
         "Scores are not corrected for unreliability, so a difference in ability also moves the curves apart."
+        + " People are weighted." * ("weights" in stored[0]["sampling"])
+        + " The band ignores the clusters, and so may be too narrow." * ("clusters" in stored[0]["sampling"])
     )

@@ -1,6 +1,7 @@
 """What is said about rating scales and traits."""
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,8 +50,11 @@ def unused_categories(data: ResponseData) -> Iterator[str]:
             yield f"Nobody in the group '{group_name}' answered {', '.join(unused[:_MOST_NAMED])}{more}."
 
 
-def stray_items(data: ResponseData) -> Iterator[str]:
-    """The items that run against the others of their trait, or go with none; or that there are several."""
+def stray_items(data: ResponseData, turned: Collection[str] = ()) -> Iterator[str]:
+    """The items that run against the others of their trait, or go with none; or that there are several.
+
+    `turned` are the items that the user has reversed already.
+    """
     rows = slice(None, None, len(data.group) // _MOST_PEOPLE + 1)
     names, structure = np.array(data.item_names), data.structure
     scales = structure.loads.T if structure and structure.kind == "simple" else np.ones((1, len(names)))
@@ -77,8 +81,8 @@ def stray_items(data: ResponseData) -> Iterator[str]:
             yield (
                 f"The answers to {quoted(list(names[own][reverse]), _MOST_REVERSED)} do not rise with the "
                 f"others, but fall, as if scored in reverse{half}. That can pass for DIF, and spoils sums of "
-                "items. Reverse the scores of a reverse-worded item, correct a wrong key, and --drop a "
-                "column that is no item of this scale."
+                f"items. {_reversing(names[own][reverse].tolist(), turned)} Else correct a wrong key, or "
+                "--drop a column that is no item of this scale."
             )
         if unrelated.any():
             yield (
@@ -86,6 +90,14 @@ def stray_items(data: ResponseData) -> Iterator[str]:
                 "not measure the same trait. Check the key, give --key if the numbers are options, and "
                 "--drop a column that is no item."
             )
+
+
+def _reversing(falling: list[str], turned: Collection[str]) -> str:
+    wanted = [name for name in turned if name not in falling] + [
+        name for name in falling if name not in turned
+    ]
+    flag = f"use --reverse {shlex.quote(','.join(wanted))}" if wanted else "leave out --reverse"
+    return f"If the wording is the cause, {flag}."
 
 
 def _standardised(points: NDArray[np.int8]) -> Floats:

@@ -1,12 +1,18 @@
 """A table of text, and the numbers in it."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-_TEXT_COLUMNS = ("Target", "Item", "Statistic", "Favours", "Against", "Flag", "Class", "Verdict", "Group")
+WIDTH = 100
+
+_TEXT_COLUMNS = (
+    *("Target", "Item", "Statistic", "Favours", "Against", "Flag", "Class", "Verdict", "Group"),
+    *("Along", "Flagged by"),
+)
 _MOST_SIDE_BY_SIDE = 6
 
 
@@ -39,7 +45,11 @@ class Listing:
             for row in self.rows()
         )
         rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-        return "\n".join([self.caption, rule, header, rule, *body, rule, *filter(None, [self.footer])])
+        return "\n".join(filter(None, [self.caption, rule, header, rule, *body, rule, wrapped(self.footer)]))
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
 def decimal(value: float, digits: int = 3) -> str:

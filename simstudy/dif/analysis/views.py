@@ -13,7 +13,7 @@ from simstudy.contract import Failure
 from simstudy.dif.analysis.comparisons import Run
 from simstudy.dif.analysis.methods import Outcome
 from simstudy.dif.analysis.notes import group_name
-from simstudy.dif.curves import Curves, observed_curves
+from simstudy.dif.curves import Curves, by_percentile, observed_curves
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.responses import Responses
 from simstudy.dif.structure import Structure
@@ -97,13 +97,9 @@ def _curves(
             observed_curves(data, j, outside) for j, name in enumerate(data.item_names) if name in tested
         ]
         origin, names, is_standard = "", (), True
-        score = (
-            responses.score_name
-            if outside
-            else f"Score on the {'anchors' if data.anchors else 'other items'}"
-        )
+        score = responses.score_name if outside else _score_name(data)
     about = {"origin": origin, "score": score, "ratings": "ordered" in responses.data.item_types}
-    about["standard"] = is_standard
+    about |= {"standard": is_standard, "sampling": responses.data.sampling}
     return {
         c.target: asdict(c)
         | about
@@ -111,6 +107,13 @@ def _curves(
         for c in curves
         if len(c.points)
     }
+
+
+def _score_name(data: ResponseData) -> str:
+    items = "anchors" if data.anchors else "other items"
+    if not by_percentile(data):
+        return f"Score on the {items}"
+    return f"Percentile on the {items}" + ", in the booklet" * (data.booklet is not None)
 
 
 def _structure(outcome: Outcome) -> Structure | None:
