@@ -1,5 +1,6 @@
 """Going through a long table once, and keeping only the responses and what describes people."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -157,9 +158,10 @@ class Gathered:
                 del self.attributes[k]
 
 
-def gathered(rows: LongRows, roles: Roles) -> Gathered:
-    wanted = set(range(len(rows.head.columns)))
-    found, count = Gathered(attributes={k: Attribute() for k in sorted(wanted - set(roles))}), 0
+def gathered(rows: LongRows, roles: Roles, others: Collection[int]) -> Gathered:
+    """`others` are the positions of the columns that may describe people."""
+    wanted, count = {*roles, *others}, 0
+    found = Gathered(attributes={k: Attribute() for k in others})
     for numbers, cells in rows.parts(wanted, None):
         if (count := count + len(numbers)) > MAX_CELLS:
             raise InputError(

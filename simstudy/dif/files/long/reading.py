@@ -1,5 +1,6 @@
 """Reading a long table from any source: in parts where that is possible, and otherwise as a whole."""
 
+import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -60,6 +61,8 @@ def _streamed(path: Path, expected: list[str], sheet: str | None, encoding: str 
     # An outer layer of compression may be unpacked into memory, so only the innermost has the higher limit.
     is_large = path.is_file() and path.stat().st_size > MAX_BYTES
     source, sheet = unpacked(path, sheet, MAX_STREAMED_BYTES if is_large else MAX_BYTES)
+    if any(re.fullmatch(r"column\d+", name) for name in expected):  # first rows may take it for row numbers
+        raise Irregular
     if sheet is None and is_text(source):
         return text_rows(replace(source, limit=MAX_STREAMED_BYTES), expected[0], expected, encoding)
     if sheet is None and source.start.startswith(b"PAR1") and not source.packed:

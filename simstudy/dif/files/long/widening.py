@@ -20,18 +20,25 @@ from simstudy.dif.files.table import MAX_CELLS, Column, Table
 from simstudy.errors import InputError
 from simstudy.wording import count, people
 
+_NAMELESS = re.compile(r"Column \d+ has no name")  # as the notes of `Table.of` start
+_NAMED_HERE = re.compile(_NAMELESS.pattern + r".*'(.+)'")
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
     """`groups` names the column of the groups, if there is one."""
-    head, found = rows.head, gathered(rows, roles)
+    head = rows.head
+    # What a nameless column is taken for depends on all its rows, so it is read only if it is asked for.
+    nameless = {match[1] for note in head.notes if (match := _NAMED_HERE.match(note))} - set(groups)
+    others = [k for k, column in enumerate(head.columns) if k not in roles and column.name not in nameless]
+    found = gathered(rows, roles, others)
     persons, items = np.flatnonzero(found.first), _used_items(found)
     _check_rows(head, found, roles, len(persons), len(items))
     refusals = {k: _varies(head, roles, k, conflict) for k, conflict in sorted(found.conflicts.items())}
     # IDs that restart in each group also repeat answers, but this message has the cause.
     for k in (k for name in groups for k in head.matching(name) if k in refusals):
-        raise InputError(f"--group: {refusals[k]}")
+        swapped = ". Also check --long, where the order is ID,ITEM,RESPONSE" * (len(items) > len(persons))
+        raise InputError(f"--group: {refusals[k]}{swapped}")
     numbers, responses = _cells(rows, found, persons, items)
     found.records.clear()
 
@@ -42,7 +49,7 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
     down = person_order(numbers.T, ids, found.first[persons])
     persons, ids = persons[down], [ids[k] for k in down.tolist()]
     in_order = [names[j] for j in across.tolist()]
-    notes = [*head.notes, *_notes(head, found, len(ids), in_order, is_own)]
+    notes = list(_notes(head, found, len(ids), in_order, is_own))
 
     columns, reasons, origins, taken = [], {}, {}, set(names)
     for k, column in enumerate(head.columns):
@@ -53,7 +60,7 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
         elif own := found.attributes.get(k):
             columns.append(_column(column.name, own.texts.values, own.held[persons], column))
             origins[column.name] = own.numbers[persons]
-        elif column.name not in taken:
+        elif (k in roles or k in refusals) and column.name not in taken:
             role = "items" if k == roles.item else "responses"
             reasons[len(columns)] = refusals.get(k, f"'{column.name}' holds the {role} of the long file")
             columns.append(Column(column.name, [""], np.zeros(len(ids), np.int32)))
@@ -169,6 +176,7 @@ def _index(ids: list[str], name: str) -> pd.Index:
 
 
 def _notes(head: Table, found: Gathered, persons: int, items: list[str], is_own: bool) -> Iterator[str]:
+    yield from (note for note in head.notes if not _NAMELESS.match(note))
     yield (
         f"Read as a long file of {people(persons)} and {count(len(items), 'item')}, which are in the order "
         f"of {'the rows' if is_own else 'their names'}: {quoted(items, 4)}."
