@@ -27,6 +27,7 @@ _RELEASED = {
     "dif.generator.surface_truth": "dif.surface_truth",
     "dif.generator.values": "dif.values",
     "estimators.corrections.wrapper": "estimators.corrections",
+    "estimators.delta_plot.method": "estimators.delta_plot",
     "estimators.dfit.method": "estimators.dfit",
     "estimators.irt.fixed_moments": "estimators.irt.held",
     "estimators.logistic.method": "estimators.logistic",
