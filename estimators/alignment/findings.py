@@ -122,7 +122,7 @@ def latent_findings(
         elif is_variance:
             estimate, se = estimate**2, 2 * estimate * se
         true = partial(_true_moment, aligned.calibrations.form, trait, g, is_variance)
-        fields = interval(estimate, se, confidence)
+        fields = interval(estimate, se, confidence, solution.stack.sampling_design)
         if is_variance:  # the interval of its logarithm, which cannot reach below 0
             fields |= {end: estimate * np.exp(fields[end] / estimate - 1) for end in ("lower", "upper")}
         yield Finding(name, "latent", estimand=true, **fields)

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from ..irt.estimates import Mask
 
 _CONNECTED = 0.01  # two groups whose difference has a larger p-value are connected
@@ -20,18 +21,26 @@ class Invariance(NamedTuple):
     z: Floats
 
 
-def invariance(aligned: Floats, covariance: Floats, given: Mask, sizes: Floats, level: float) -> Invariance:
+def invariance(
+    aligned: Floats,
+    covariance: Floats,
+    given: Mask,
+    sizes: Floats,
+    level: float,
+    design: SamplingDesign | None = None,
+) -> Invariance:
     """Start from the largest connected set. Then the set is the groups that do not differ from its average.
 
     The average is weighted by the groups' `sizes`. One group alone is no set, so then all are outside.
     `covariance` is (parameters, groups, groups), and `aligned` and `given` are (groups, parameters).
     """
+    near_pair, critical = (design.critical(1 - p) if design else -ndtri(p / 2) for p in (_CONNECTED, level))
     y, given, variances = aligned.T, given.T, covariance.diagonal(axis1=1, axis2=2)
     pairwise = _z(y[:, :, None] - y[:, None], variances[:, :, None] + variances[:, None] - 2 * covariance)
-    members = _largest((pairwise < -ndtri(_CONNECTED / 2)) & given[:, :, None] & given[:, None], sizes)
-    z, critical = np.zeros(y.shape), -ndtri(level / 2)
+    members = _largest((pairwise < near_pair) & given[:, :, None] & given[:, None], sizes)
+    z = np.zeros(y.shape)
     for step in range(_FREE_STEPS + len(sizes)):
-        weights = members * sizes / np.maximum(members @ sizes, 1)[:, None]
+        weights = members * sizes / np.maximum(members @ sizes, sizes.min())[:, None]
         with_average = (covariance @ weights[:, :, None])[:, :, 0]
         variance = variances - 2 * with_average + (weights * with_average).sum(axis=1, keepdims=True)
         has_set = members.any(axis=1, keepdims=True)

@@ -18,6 +18,7 @@ from ..irt.constant import answering
 from ..irt.scales import unused_note
 from ..irt.separate import on_trait, saying
 from ..model_based.linked import SeparateMethod
+from ..model_based.method import WHOLE_DESIGN, sampling_doubts
 from ..model_based.recovery import linked_estimates, recovery
 from ..model_based.stacked import Stack
 from .findings import STATISTIC, Aligned, item_findings, latent_findings, moment_names, without_result
@@ -57,6 +58,9 @@ class Alignment(SeparateMethod):
     p > .01, and the set starts as the largest connected one. It then becomes the groups that do not differ
     from its average at the `level`, until it stays the same. An item is flagged if any group is outside the
     set of any of its parameters. With two groups, that is if a difference is significant at the `level`.
+
+    Under sampling weights, N is a group's total weight. Under weights or clusters, the standard errors use
+    the design's covariance of all groups' estimates, and z is referred to a t distribution.
 
     Parameters
     ----------
@@ -147,6 +151,7 @@ class Alignment(SeparateMethod):
             links_scales=False,  # which would warn that linking on all items spreads DIF over them
             matching="total",  # all items count, whatever the anchors
             finds_own_scale=True,
+            sampling=WHOLE_DESIGN,
             legend=_LEGEND + _SIZES * self.effect_sizes,
             headings=_HEADINGS,
             signs={STATISTIC: 1} if self.effect_sizes else {},
@@ -184,6 +189,7 @@ class Alignment(SeparateMethod):
     def notes(self, data: ResponseData) -> Iterator[str]:
         """The items that spoilt a fit, categories that a group never uses, and doubts about the solution."""
         yield from self.calibration_notes(data)
+        yield from sampling_doubts(data)
         items = self.select(data).items
         if max(data.categories) > 2:
             yield from filter(None, (unused_note(data, j, is_shared=False) for j in items))
@@ -204,12 +210,18 @@ class Alignment(SeparateMethod):
                     for g in unlinked_groups(stack):
                         raise Failure(f"no usable item links the group '{data.group_names[g]}' to the first")
                     solutions.append(own := align(stack, sizes, self.epsilon, self.unit))
-                sets.append(invariance(own.aligned, own.covariance, stack.given, sizes, self.level))
+                sets.append(
+                    invariance(
+                        own.aligned, own.covariance, stack.given, sizes, self.level, stack.sampling_design
+                    )
+                )
             return Aligned(calibrations, solutions, sets)
 
         return cached(data, ("aligned", calibrations, self.epsilon, self.unit, self.level), aligned)
 
 
 def _people(data: ResponseData) -> Floats:
-    """(groups,) how many answered anything."""
-    return np.asarray(np.bincount(data.group, answering(data)), float)
+    """(groups,) how many answered anything, each counted with their weight. The weights' mean is 1."""
+    return np.asarray(
+        np.bincount(data.group, answering(data) * (1 if data.weights is None else data.weights)), float
+    )

@@ -47,7 +47,7 @@ def compared_with(outside: Mask, given: Mask, people: Floats) -> Floats:
         return np.asarray(given * np.array([[1.0], [0.0]]))
     inside = given & ~outside
     weights = np.where(inside.any(axis=0), inside, given) * people[:, None]
-    return np.asarray(weights / np.maximum(weights.sum(axis=0), 1))
+    return np.asarray(weights / np.maximum(weights.sum(axis=0), people.min()))
 
 
 def _true(

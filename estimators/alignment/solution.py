@@ -62,14 +62,19 @@ def align(stack: Stack, sizes: Floats, epsilon: float, unit: Unit) -> Solution:
     # (groups, groups, parameters): the derivatives of every u and κ by each group's estimates.
     by_kappa = of_intercepts.influence(kappa, local[:, ~is_slope], np.eye(count)[stack.slope_of[~is_slope]])
     by_u = 0 * by_kappa if stack.has_unit else of_slopes.influence(u, local[:, is_slope], local[:, is_slope])
-    covariance = np.empty((count, groups, groups))
+    covariance, apart, root = np.empty((count, groups, groups)), stack.covariance, stack.root
+    if root is not None:  # what is then left is the part of a prior
+        apart = apart - root.transpose(1, 2, 0) @ root.swapaxes(0, 1)
     for own, influence, rate in ((is_slope, by_u, aligned), (~is_slope, by_kappa, stack.slopes)):
-        covariance[own] = _covariances(stack.covariance, local[:, own], influence, rate[:, own].T)
+        covariance[own] = _covariances(apart, root, local[:, own], influence, rate[:, own].T)
 
     mean, sd = moments = _moments(u, kappa)
     by_log_sd = by_u - by_u[:, :1]
     by_moments = sd[:, None] * by_kappa + mean[:, None] * by_log_sd, sd[:, None] * by_log_sd
-    se = np.sqrt([((own @ stack.covariance) * own).sum(axis=(0, 2)) for own in by_moments])
+    variances = np.array([((own @ apart) * own).sum(axis=(0, 2)) for own in by_moments])
+    if root is not None:
+        variances += [(_errors(own, root) ** 2).sum(axis=1) for own in by_moments]
+    se = np.sqrt(variances)
     rivals = [(scales.ratio, _moments(scales.rival, kappa))] if scales.rival is not None else []
     rivals += [(shifts.ratio, _moments(u, shifts.rival))] if shifts.rival is not None else []
     return Solution(stack, moments, se, aligned, covariance, rivals)
@@ -80,14 +85,27 @@ def _moments(u: Floats, kappa: Floats) -> Floats:
     return np.array([kappa * sd, sd])
 
 
-def _covariances(covariance: Floats, local: Floats, influence: Floats, rate: Floats) -> Floats:
+def _covariances(
+    covariance: Floats, root: Floats | None, local: Floats, influence: Floats, rate: Floats
+) -> Floats:
     """(parameters, groups, groups), where dy = local·d(the group's own estimates) − rate·dx.
 
-    `rate` is (parameters, groups). The groups' estimates are independent of each other.
+    `rate` is (parameters, groups). The estimates' errors have two parts: one with this `covariance`, which is
+    independent between groups, and the clusters' `root`.
     """
     weighted, each = local @ covariance, np.arange(len(local))
     of_x = (influence @ covariance @ influence.mT).sum(axis=0)
     crossed = (weighted @ influence.mT).swapaxes(0, 1) * rate[:, None]
     total = rate[:, :, None] * rate[:, None] * of_x - crossed - crossed.mT
     total[:, each, each] += (weighted * local).sum(axis=2).T
+    if root is not None:
+        errors = (local @ root.transpose(1, 2, 0)).swapaxes(0, 1) - rate[:, :, None] * _errors(
+            influence, root
+        )
+        total += errors @ errors.mT
     return np.asarray(total)
+
+
+def _errors(derivatives: Floats, root: Floats) -> Floats:
+    """(groups, clusters) each cluster's part in the error of one value for each group."""
+    return np.tensordot(derivatives, root, ([0, 2], [1, 2]))

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr
 
 from simstudy.contract import Finding, Truth
 from simstudy.dif import Targets
 from simstudy.dif.items import Floats
 
 from ..common.findings import failures, interval
+from ..irt.inference import untestable, wald_p_values
 from ..model_based.method import ALL_FIXED
 from .scaling import Constant, Scaling
 from .true_values import TrueScaling
@@ -43,12 +44,16 @@ class Report:
 
         def test(intercepts: bool, slopes: bool) -> dict[str, Any]:
             statistic, df = (own[rows] for own in scaling.chi_squares(intercepts, slopes))
-            p_value = chdtrc(np.maximum(df, 1), statistic)
+            design, failure = scaling.design, failures(df == 0, ALL_FIXED)
+            p_value = wald_p_values(statistic, np.maximum(df, 1), design)
+            if design:
+                each = zip(statistic.tolist(), df.tolist(), strict=True)
+                failure = [untestable(value, q, design) if q else ALL_FIXED for value, q in each]
             return {
                 "test_statistic": statistic,
                 "df": df,
                 "p_value": p_value,
-                "failure": failures(df == 0, ALL_FIXED),
+                "failure": failure,
             }
 
         def effects(constant: Constant, weights: Floats, true: str) -> dict[str, Any]:
@@ -104,19 +109,19 @@ class Report:
         return np.full(count, 1 / count)
 
     def _estimate(self, name: str, estimate: float, se: float, true: str) -> Finding:
-        fields = interval(np.array(estimate), np.array(se), self.confidence)
+        fields = interval(np.array(estimate), np.array(se), self.confidence, self.scaling.design)
         return Finding(name, LATENT, estimand=lambda truth: getattr(self.true(truth), true), **fields)
 
     def _against_naive(self, names: tuple[str, str], estimate: float, weights: Floats) -> Iterator[Finding]:
         """An estimate of impact whose error has these weights, and the test of the naive one against it."""
-        shift = self.scaling.shift
+        shift, design = self.scaling.shift, self.scaling.design
         yield self._estimate(names[0], estimate, shift.error(weights), "impact")
         difference, se = shift.ratios.values.mean() - estimate, shift.error(self._equal - weights)
         z = difference / se if se else 0.0  # if every item is an anchor, the two are one
         yield replace(
             self._estimate(names[1], difference, se, "difference"),
             test_statistic=z,
-            p_value=2 * ndtr(-abs(z)),
+            p_value=design.p_value(z**2, 1) if design else 2 * ndtr(-abs(z)),
             null=self._dif_cancels,
         )
 

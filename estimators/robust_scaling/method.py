@@ -17,7 +17,7 @@ from ..common.cache import cached
 from ..irt.covariance import Information
 from ..irt.scales import unused_note
 from ..model_based.linked import shared_calibrations, unfit_notes
-from ..model_based.method import IRTMethod
+from ..model_based.method import WHOLE_DESIGN, IRTMethod, sampling_doubts
 from .doubts import doubts, estimate_notes
 from .findings import BY_ANCHORS, IMPACTS, INTERCEPT, NAIVE, SD_RATIO, Report, item_failures, latent_failures
 from .ratios import Unit
@@ -54,6 +54,9 @@ class RobustScaling(IRTMethod):
 
     An ordered item has a Y for each intercept. The root takes the sign of the slopes, so items may be keyed
     in reverse. With fixed slopes, as in the Rasch model, δ is in the unit that they set.
+
+    Under sampling weights or clusters, V and all tests use the design's covariance of both groups' estimates,
+    and t and F distributions. Since V sets the weights w, clusters also move δ and σ a little.
 
     Parameters
     ----------
@@ -138,6 +141,7 @@ class RobustScaling(IRTMethod):
             legend=_LEGEND,
             keeps_intervals=True,
             finds_own_scale=True,
+            sampling=WHOLE_DESIGN,
         )
 
     @property
@@ -174,6 +178,7 @@ class RobustScaling(IRTMethod):
         """The items that spoilt a fit, unused categories, and what is doubtful about the scale."""
         if max(data.categories) > 2:
             yield from filter(None, (unused_note(data, j, is_shared=False) for j in self.select(data).items))
+        yield from sampling_doubts(data)
         with suppress(Failure):
             yield from unfit_notes(shared_calibrations(self, data, self.covariance), data)
             scaling = self._scaling(data)

@@ -97,4 +97,8 @@ def estimated(stack: Stack, usable: list[int]) -> tuple[Items, Floats]:
     kept = np.isin(stack.items, usable)
     slopes, intercepts = stack.values[:, kept & stack.is_slope], stack.values[:, kept & ~stack.is_slope]
     owners = np.searchsorted(usable, stack.items[kept & ~stack.is_slope])
-    return Items(slopes, intercepts, owners), block_diag(*stack.covariance[:, kept][:, :, kept])
+    covariance = block_diag(*stack.covariance[:, kept][:, :, kept])
+    if stack.root is not None:  # clusters may hold people of both groups
+        count, between = kept.sum(), stack.root[:, 0, kept].T @ stack.root[:, 1, kept]
+        covariance[:count, count:], covariance[count:, :count] = between, between.T
+    return Items(slopes, intercepts, owners), covariance

@@ -9,9 +9,11 @@ from scipy.special import ndtri
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from ..irt.covariance import Information
 from ..irt.estimates import Calibrations, Pair
 from ..irt.identification import FEWEST_ITEMS
+from ..irt.inference import quadratic_forms
 from ..irt.shape import Positions
 from ..model_based.stacked import Stack
 from .bisquare import Location, Sample, locate
@@ -32,9 +34,9 @@ class Constant:
     is_known: bool
 
     @classmethod
-    def of(cls, ratios: Ratios, covariance: Floats, alpha: float, known: float | None = None) -> "Constant":
-        """May raise `Failure`."""
-        sample = Sample(ratios.values, ratios.variance_coefficients(covariance), -float(ndtri(alpha / 2)))
+    def of(cls, ratios: Ratios, covariance: Floats, k: float, known: float | None = None) -> "Constant":
+        """`k` is the bisquare's tuning constant. May raise `Failure`."""
+        sample = Sample(ratios.values, ratios.variance_coefficients(covariance), k)
         location = locate(sample) if known is None else Location(known, [])
         return cls(ratios, covariance, sample, location, known is not None)
 
@@ -71,6 +73,7 @@ class Scaling:
     usable: list[int]
     shift: Constant
     scale: Constant
+    design: SamplingDesign | None
 
     @classmethod
     def of(cls, calibrations: Calibrations, unit: Unit, alpha: float, kind: Information) -> "Scaling":
@@ -82,11 +85,14 @@ class Scaling:
         stack = Stack.of(calibrations, kind=kind)
         items, covariance = estimated(stack, usable)
         slopes = items.of_slopes(np.flatnonzero(reference.is_free[usable, 0]))
+        design = stack.sampling_design
+        k = design.critical(1 - alpha) if design else -float(ndtri(alpha / 2))
         return cls(
             calibrations,
             usable,
-            Constant.of(items.of_intercepts(unit), covariance, alpha),
-            Constant.of(slopes, covariance, alpha, 1.0 if stack.has_unit else None),
+            Constant.of(items.of_intercepts(unit), covariance, k),
+            Constant.of(slopes, covariance, k, 1.0 if stack.has_unit else None),
+            design,
         )
 
     @cached_property
@@ -110,8 +116,8 @@ class Scaling:
         df, statistic = np.bincount(owners[chosen], minlength=len(self.usable)), np.zeros(len(self.usable))
         for size in set(df.tolist()) - {0}:
             cells = chosen[df[owners[chosen]] == size].reshape(-1, size)
-            solved = np.linalg.solve(covariance[cells[:, :, None], cells[:, None]], residuals[cells, None])
-            statistic[df == size] = (residuals[cells] * solved[..., 0]).sum(axis=1)
+            variance = covariance[cells[:, :, None], cells[:, None]]
+            statistic[df == size] = quadratic_forms(residuals[cells], variance, self.design)
         return statistic, df
 
     def outliers(self, constant: Constant) -> list[int]:

@@ -58,14 +58,19 @@ def about_covariate(found: Contributions, statistic: Statistic) -> str:
 
 def unknown_order(ordering: Ordering, statistic: Statistic) -> Iterator[Doubt]:
     """Names do not say which level is higher. That is harmless for LM, and for two levels."""
-    if statistic == "LM" or len(ordering.labels) == 2 or (np.diff(ordering.numbers) >= 0).all():
+    is_known = ordering.is_ranked or (np.diff(ordering.numbers) >= 0).all()
+    if is_known or statistic == "LM" or len(ordering.labels) == 2:
         return
     is_group = ordering.name == GROUP
+    remedy = (
+        "Number the levels 1, 2, 3, ... in a covariate"
+        if is_group
+        else 'Give their order with --levels "lowest,...,highest", or in a study number them'
+    )
     yield Doubt(
         f"{statistic} takes the levels of {_subject(ordering)} in {'this' if is_group else 'alphabetical'} "
         f"order: {', '.join(ordering.labels)}. If that is not their real order, it can miss DIF. "
-        f"Number the levels 1, 2, 3, ...{' in a covariate' * is_group}, or use `statistic: LM`, which needs "
-        "no order"
+        f"{remedy}; or use `statistic: LM`, which needs no order"
     )
 
 

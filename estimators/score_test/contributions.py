@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from ..irt.constant import constant_items
 from ..irt.fit import Fit, converged
 from ..irt.fitting import grouped_model
@@ -46,6 +47,8 @@ class Contributions:
         (items of the fit, people) categories, or blanks.
     left_out
         By position in the test, why an item is not in the fit.
+    design
+        That of these people, with the impact groups for its groups; ``None`` for a simple sample.
     """
 
     ordering: Ordering
@@ -53,6 +56,12 @@ class Contributions:
     fit: Fit
     answers: NDArray[np.int8]
     left_out: Mapping[int, str]
+    design: SamplingDesign | None = None
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(people,)"""
+        return self.design.weights if self.design else np.ones(self.answers.shape[1])
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -89,12 +98,12 @@ class Contributions:
 
     @cached_property
     def scores(self) -> Floats:
-        """(people, parameters) each person's, in their own group."""
+        """(people, parameters) each person's, in their own group, times their weight."""
         each = self._in_each_group[1]
         scores = np.empty_like(each[0])
         for people, own in zip(self.members, each, strict=True):
             scores[people] = own[people]
-        return scores
+        return scores * self.weights[:, None] if self.design else scores
 
     @cached_property
     def summed_scores(self) -> Floats:
@@ -113,9 +122,11 @@ class Contributions:
         if self.has_blanks:
             packed = np.packbits(self.answers.T == MISSING, axis=1).copy(order="C")
             blanks = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-        sizes = np.array([np.bincount(blanks[own], minlength=blanks.max() + 1) for own in self.members])
+        sizes = np.array(
+            [np.bincount(blanks[own], self.weights[own], blanks.max() + 1) for own in self.members]
+        )
         chances = sizes[:, blanks] * np.exp(log_likelihoods - log_likelihoods.max(axis=0))
-        roots = np.sqrt(chances / chances.sum(axis=0))
+        roots = np.sqrt(chances / chances.sum(axis=0) * self.weights)
         weighted = (own * root[:, None] for own, root in zip(each, roots, strict=True))
         return np.array([own.T @ own for own in weighted])
 
@@ -134,6 +145,8 @@ def contributions_of(
         data.responses.T.take(ordering.people, axis=1).T,
         groups[ordering.codes].astype(np.int8),
         group_names=names,
+        weights=None if data.weights is None else data.weights[ordering.people],
+        cluster=None if data.cluster is None else data.cluster[ordering.people],
         **{name: getattr(data, name) for name in _ABOUT_ITEMS},
     )
     every = range(len(data.item_names))
@@ -141,9 +154,8 @@ def contributions_of(
     fit, unfit = without_unfit_items(
         regrouped, tuple(j for j in every if j not in constant), every, partial(_fitted, regrouped, engine)
     )
-    return Contributions(
-        ordering, groups, fit, fit.model.scales.recoded(regrouped.responses.T), constant | unfit
-    )
+    answers = fit.model.scales.recoded(regrouped.responses.T)
+    return Contributions(ordering, groups, fit, answers, constant | unfit, SamplingDesign.of(regrouped))
 
 
 def _fitted(data: ResponseData, engine: Engine, items: tuple[int, ...]) -> Fit:

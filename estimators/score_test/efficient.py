@@ -10,7 +10,9 @@ decorrelated, and spread evenly over each group's people. The deviations within 
 that. Together they make a standard Brownian bridge in the limit, whatever the impact.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +39,7 @@ def power(matrices: Floats, exponent: float) -> tuple[Floats, Positions]:
 
 
 def _decorrelated(vectors: Floats, factors: Floats, signs: Floats) -> Floats:
-    """(I + F·diag(signs)·F′)^(−1/2) times (..., n, 1) vectors. Raises `Failure` if that is singular.
+    """(I + F·diag(signs)·F′)^(−1/2) times (..., n, sets) vectors. Raises `Failure` if that is singular.
 
     With F = Q·R, the matrix differs from I only within the columns of Q, which may be far fewer than n.
     """
@@ -65,6 +67,8 @@ class EfficientScores:
     through_anchors
         (groups, item parameters, anchors' parameters) G, such that estimating the anchors adds G·G′ to the
         covariances of steps, and takes it from those of scores.
+    of_anchors
+        (anchors' parameters, item parameters) the map from efficient scores to what G multiplies.
     """
 
     contributions: Contributions
@@ -73,6 +77,7 @@ class EfficientScores:
     totals: Floats
     within: Floats
     through_anchors: Floats
+    of_anchors: Floats
 
     def process(self, parameters: Positions, tested: Mask, counts: Floats) -> Process:
         """That of targets with these (targets, k) `parameters`, of which the (k,) `tested` are compared.
@@ -85,7 +90,8 @@ class EfficientScores:
         weights = np.sqrt(np.bincount(found.groups, sizes)[used] / sizes.sum())
         within = self.within[used[:, None, None], parameters[:, None, :, None], parameters[:, None, None]]
         standard, roots, rank = _standardising(within, self.free[parameters[0]], tested)
-        between = self._between(parameters, used, weights, standard, roots, rank)
+        decorrelate = partial(self._between, parameters, used, weights, standard, roots, rank)
+        between = decorrelate(self.totals[used[:, None], parameters[:, None], None])[..., 0]
         increments: Floats = np.zeros((len(parameters) * roots.shape[2], len(sizes)))
         for c, (g, weight) in enumerate(zip(used, weights, strict=True)):
             own, total = found.spans[g], weight * between[:, c].ravel()
@@ -98,7 +104,31 @@ class EfficientScores:
         spread = np.sqrt(np.maximum(covariance.diagonal(axis1=1, axis2=2), _ROUNDING))
         values = np.flatnonzero(sizes)
         increments = (increments if sizes.all() else increments[:, values]).reshape(*spread.shape, -1)
-        return Process(increments, sizes[values] / sizes.sum(), values, rank, spread, found.ordering.has_ties)
+        shares, sampled = sizes[values] / sizes.sum(), self._sampled(parameters, used, decorrelate)
+        return Process(increments, shares, values, rank, spread, found.ordering.has_ties, sampled)
+
+    def _sampled(
+        self, parameters: Positions, used: Positions, decorrelate: Callable[[Floats], Floats]
+    ) -> Floats | None:
+        """Under weights or clusters, the (targets, terms, terms) covariances of the decorrelated totals."""
+        found = self.contributions
+        if found.design is None:
+            return None
+        (targets, k), size = parameters.shape, len(used) * parameters.shape[1]
+        units = np.broadcast_to(np.eye(size).reshape(len(used), k, size), (targets, len(used), k, size))
+        covariances = []
+        for own, by_totals in zip(
+            parameters, decorrelate(units).reshape(targets, -1, len(used), k), strict=True
+        ):
+            # (terms, item parameters): everybody moves the anchors' estimates, and so every group's totals.
+            by_anyone = -np.tensordot(by_totals, self.through_anchors[used[:, None], own]) @ self.of_anchors
+            parts = np.zeros((len(found.design.weights), len(by_totals)))
+            for g, people in enumerate(found.members):
+                by_member = by_anyone.copy()
+                by_member[:, own] += by_totals[:, used == g].sum(axis=1)
+                parts[people] = found.scores[people] @ (by_member @ self.maps[g]).T
+            covariances.append(found.design.covariance_of_total(parts))
+        return np.array(covariances)
 
     def _between(
         self,
@@ -108,16 +138,19 @@ class EfficientScores:
         standard: Floats,
         roots: Floats,
         rank: int,
+        totals: Floats,
     ) -> Floats:
-        """(targets, groups, components) like standard normal draws, less their part along the `weights`.
+        """(targets, groups, components, sets) like standard normal draws, less their part along `weights`.
+
+        `totals` is (targets, groups, k, sets), and the result is linear in it.
 
         K takes orthonormal contrasts of the groups' standardised steps z. A step that all groups share would
         move z within the orthonormal columns of U, so that part is removed: C = K·(I − U·U′). With S for the
         standardised `through_anchors`, C·z has the covariance I − K·U·(K·U)′ ± C·S·(C·S)′.
         """
-        targets, count, k, _ = roots.shape
+        (targets, count, k, _), sets = roots.shape, totals.shape[3]
         if count == 1:
-            return np.zeros((targets, 1, k))
+            return np.zeros((targets, 1, k, sets))
         basis = np.linalg.qr(weights[:, None], "complete")[0][:, 1:]
         common = roots.reshape(targets, count * k, k)
         scale, ranks = power(common.mT @ common, -0.5)
@@ -125,7 +158,7 @@ class EfficientScores:
             raise Failure(UNDETERMINED)
         common = common @ scale
         own, free = (used[:, None], parameters[:, None]), self.free[parameters[0]]
-        columns, signs = [standard @ self.totals[own][..., None]], [-1.0] * k
+        columns, signs = [standard @ totals], [-1.0] * k
         for sign, chosen in ((1.0, free), (-1.0, ~free)):
             if chosen.any():
                 columns.append((standard * chosen) @ self.through_anchors[own])
@@ -133,8 +166,13 @@ class EfficientScores:
         stacked = np.concatenate(columns, axis=3).reshape(targets, count * k, -1)
         stacked = np.concatenate([common, stacked - common @ (common.mT @ stacked)], axis=2)
         contrasts = (basis.T @ stacked.reshape(targets, count, -1)).reshape(targets, (count - 1) * k, -1)
-        independent = _decorrelated(contrasts[..., [k]], np.delete(contrasts, k, axis=2), np.array(signs))
-        return np.asarray(basis @ independent.reshape(targets, count - 1, k))
+        given = np.arange(k, k + sets)
+        independent = _decorrelated(
+            contrasts[..., given], np.delete(contrasts, given, axis=2), np.array(signs)
+        )
+        return np.asarray(basis @ independent.reshape(targets, count - 1, -1)).reshape(
+            targets, count, k, sets
+        )
 
 
 def _standardising(within: Floats, free: Mask, tested: Mask) -> tuple[Floats, Floats, int]:
@@ -177,4 +215,5 @@ def efficient_scores(contributions: Contributions, anchors: tuple[int, ...] | No
     root = power(products[:, held[:, None], held].sum(axis=0), -0.5)[0]
     through_anchors = products[:, :, held] @ root
     totals -= through_anchors @ (root @ totals[:, held].sum(axis=0))
-    return EfficientScores(contributions, free, maps * units, totals, products @ maps.mT, through_anchors)
+    within, of_anchors = products @ maps.mT, root @ np.eye(count)[held]
+    return EfficientScores(contributions, free, maps * units, totals, within, through_anchors, of_anchors)

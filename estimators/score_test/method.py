@@ -20,12 +20,12 @@ from ..covariates.design import GROUP, MOST_LEVELS, CovariatesOption, check_cova
 from ..irt.form import Engine
 from ..irt.shape import Parameters
 from ..irt.unfit_items import left_out_notes
-from ..model_based.method import NULLS, IRTMethod, check_compared
+from ..model_based.method import NULLS, WHOLE_DESIGN, IRTMethod, check_compared
 from . import advice
 from .contributions import Contributions, contributions_of
-from .ordering import Kind, Ordering, ordering_of
+from .ordering import Kind, Ordering, is_continuous, ordering_of, value_count
 from .processes import processes
-from .statistics import TESTS, Statistic, degrees_of_freedom
+from .statistics import Statistic, degrees_of_freedom, tested
 
 _USUAL: dict[Kind, Statistic] = {"continuous": "maxLM", "ordered": "maxLMo", "categorical": "LM"}
 _FOR_LEVELS = ("WDMo", "maxLMo", "LM")
@@ -48,13 +48,17 @@ class ScoreTest(IRTMethod):
 
     B is taken only between distinct values, so ties do not matter. Each covariate is tested on its own.
 
+    Under sampling weights or clusters only LM is offered. It is divided by its mean design effect, and
+    referred to an F distribution (Rao & Scott, 1984).
+
     Parameters
     ----------
     covariates
         The covariates to test along, where the group is called ``group``. By default, all.
     statistic
         With ``auto``: LM for the group, for text and for two values; maxLMo for numbers with up to 10
-        distinct values; and otherwise maxLM. All but LM take text in alphabetical order, and warn of that.
+        distinct values; and otherwise maxLM. Text whose order is given also gets maxLMo. Of other text,
+        all but LM take the alphabetical order, and warn of that. Under weights or clusters, ``auto`` is LM.
     parameters
         Which parameters to test. ``intercept`` stands for all the intercepts of an ordered item.
     impact_groups
@@ -121,6 +125,7 @@ class ScoreTest(IRTMethod):
     @property
     def tags(self) -> Tags:
         is_efficient = self.scores == "efficient"
+        has_levels_apart = is_efficient and self.statistic in ("auto", "LM") and self.impact_groups == "auto"
         return replace(
             super().tags,
             item_types=self.fitted_types,
@@ -131,6 +136,7 @@ class ScoreTest(IRTMethod):
             caution=advice.NO_IMPACT if self.impact_groups == 1 else "" if is_efficient else advice.ORDINARY,
             headings={"estimate": ("Cutoff", advice.LEGEND)},
             mended_failures=(),
+            sampling=WHOLE_DESIGN if has_levels_apart else (),
         )
 
     @property
@@ -140,6 +146,21 @@ class ScoreTest(IRTMethod):
     def check(self, data: ResponseData) -> None:
         check_covariates(data, self.covariates)
         IRTMethod.check(self, data)
+        for name in covariate_names(data, self.covariates):
+            count, others = value_count(data, name), "name others in `covariates`"
+            if self.statistic in _FOR_LEVELS and count > MOST_LEVELS:
+                raise ValueError(
+                    f"{self.statistic} takes at most {MOST_LEVELS} levels, but {name} has more. Along a "
+                    f"continuous covariate use `statistic: auto`, maxLM, DM or CvM; or {others}"
+                )
+            if self._is_sampled(data) and is_continuous(data, name):
+                raise ValueError(
+                    f"cannot allow for {' and '.join(data.sampling)} along the continuous covariate {name}. "
+                    f"Use irtc, cut it into levels, {others}, or set `ignore_sampling: true`"
+                )
+
+    def _is_sampled(self, data: ResponseData) -> bool:
+        return bool(data.sampling and self.tags.sampling)
 
     def costs(self, data: ResponseData) -> Iterator[Cost]:
         yield from IRTMethod.costs(self, data)
@@ -203,9 +224,10 @@ class ScoreTest(IRTMethod):
         for name in covariate_names(data, self.covariates):
             with suppress(Failure):
                 found = self._contributions(data, _ordering(data, name))
-                statistic = self._statistic(found.ordering.kind)
+                statistic = self._statistic(data, found.ordering.kind)
                 notes += [advice.about_covariate(found, statistic), *left_out_notes(found.left_out, data)]
                 notes += advice.unknown_order(found.ordering, statistic)
+                notes += found.design.doubts() if found.design else ()
                 notes += advice.rare_answers(
                     data, found, targets.items, statistic, self._name(data, name, statistic)
                 )
@@ -215,18 +237,15 @@ class ScoreTest(IRTMethod):
             notes.append(Doubt(advice.NO_ANCHORS))
         return list(dict.fromkeys(notes))
 
-    def _statistic(self, kind: Kind) -> Statistic:
-        return _USUAL[kind] if self.statistic == "auto" else self.statistic
+    def _statistic(self, data: ResponseData, kind: Kind) -> Statistic:
+        if self.statistic != "auto":
+            return self.statistic
+        return "LM" if self._is_sampled(data) else _USUAL[kind]
 
     def _name(self, data: ResponseData, covariate: str, statistic: Statistic) -> str:
         return f"{statistic}:{covariate}" if len(covariate_names(data, self.covariates)) > 1 else statistic
 
     def _contributions(self, data: ResponseData, ordering: Ordering) -> Contributions:
-        if self.statistic in _FOR_LEVELS and len(ordering.labels) > MOST_LEVELS:
-            raise Failure(
-                f"{self.statistic} takes at most {MOST_LEVELS} levels, but {ordering.name} has more. Along a "
-                "continuous covariate use `statistic: auto`, maxLM, DM or CvM; or name others in `covariates`"
-            )
         groups = ordering.impact_groups(self.impact_groups)
         if self.scores == "ordinary":  # as in psychotools, since their decorrelation depends on the scale
             reference = np.bincount(groups, ordering.sizes).argmax()
@@ -235,7 +254,8 @@ class ScoreTest(IRTMethod):
         groups = np.where(groups == reference, 0, groups + (groups < reference))
         engine = Engine(self.form_for(data), None, self.nodes, self.max_iterations)
         key = ("score contributions", ordering.name, groups.tobytes(), engine)
-        return cached(data, key, lambda: contributions_of(data, ordering, groups, engine))
+        found = cached(data, key, lambda: contributions_of(data, ordering, groups, engine))
+        return found if found.design is None or self._is_sampled(data) else replace(found, design=None)
 
     def _null(
         self, data: ResponseData, name: str, targets: Targets
@@ -249,15 +269,17 @@ class ScoreTest(IRTMethod):
 
     def _along(self, data: ResponseData, name: str, targets: Targets) -> Finding:
         null, ordering = self._null(data, name, targets), None
-        statistic, reasons = self._statistic("categorical"), np.full(len(targets.names), "", object)
+        statistic, reasons = self._statistic(data, "categorical"), np.full(len(targets.names), "", object)
         values, p_values, df, cutoffs = np.full((4, len(targets.names)), np.nan)
         try:
             ordering = _ordering(data, name)
-            statistic = self._statistic(ordering.kind)
+            statistic = self._statistic(data, ordering.kind)
             found = self._contributions(data, ordering)
             for rows, outcome in processes(found, targets, self.parameters, self.scores == "efficient"):
                 try:
-                    values[rows], p_values[rows] = TESTS[statistic](process := result_of(outcome))
+                    values[rows], p_values[rows] = tested(
+                        statistic, process := result_of(outcome), found.design
+                    )
                 except Failure as failure:
                     reasons[rows] = str(failure)
                     continue

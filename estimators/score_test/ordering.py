@@ -30,12 +30,15 @@ class Ordering:
         (people,) positions in `labels`.
     labels
         The distinct values in order: numbers, or the names of levels.
+    is_ranked
+        Whether the labels are text whose order the data give.
     """
 
     name: str
     people: Positions
     codes: Positions
     labels: NDArray[Any]
+    is_ranked: bool = False
 
     @cached_property
     def sizes(self) -> Positions:
@@ -47,6 +50,8 @@ class Ordering:
 
     @property
     def kind(self) -> Kind:
+        if self.is_ranked and len(self.labels) > 2:
+            return "ordered"
         if self.labels.dtype.kind == "U" or len(self.labels) == 2:
             return "categorical"
         return "ordered" if len(self.labels) <= _MOST_ORDERED else "continuous"
@@ -85,17 +90,35 @@ class Ordering:
 
 
 def ordering_of(data: ResponseData, name: str) -> Ordering:
-    """Levels are in sorted order, by size if all are numbers. Raises `Failure` if it cannot be tested."""
+    """Levels are in the data's order for them; or else sorted, by size if all are numbers.
+
+    Raises `Failure` if it cannot be tested.
+    """
     design = design_of(data, [name])
     (covariate,), people = design.covariates, design.people
+    ranked = (data.covariate_order or {}).get(name, ()) if covariate.levels else ()
     if covariate.levels:
         labels, codes = np.array(covariate.levels), covariate.values.astype(np.intp)
         order = np.arange(len(labels)) if name == GROUP else _numbers(labels).argsort(kind="stable")
+        if ranked:
+            order = np.argsort([ranked.index(level) for level in covariate.levels])
         labels, codes = labels[order], order.argsort()[codes]
     else:
         labels, codes = np.unique(data.covariates[name][people].astype(float), return_inverse=True)
     order = codes.argsort(kind="stable")
-    return Ordering(name, people[order], codes[order], labels)
+    return Ordering(name, people[order], codes[order], labels, bool(ranked))
+
+
+def value_count(data: ResponseData, name: str) -> int:
+    """How many distinct values a covariate has; in a blueprint, how many it will have."""
+    if name == GROUP:
+        return len(data.group_names)
+    return (data.planned_values or {}).get(name) or len(np.unique(data.covariates[name]))
+
+
+def is_continuous(data: ResponseData, name: str) -> bool:
+    is_number = name != GROUP and data.covariates[name].dtype.kind in "fiu"
+    return is_number and value_count(data, name) > _MOST_ORDERED
 
 
 def _numbers(labels: NDArray[Any]) -> Floats:

@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
+from ..common.sampling import SamplingDesign
 from . import limits
 from .limits import TRIM
 
@@ -38,6 +39,8 @@ class Process:
         (targets, components) their SDs, which are below 1 if there are more components than that.
     has_ties
         Whether any people share a value.
+    covariance
+        Under weights or clusters, (targets, terms, terms): that of the terms whose squares add up to LM.
     """
 
     increments: Floats
@@ -46,6 +49,7 @@ class Process:
     rank: int
     spread: Floats
     has_ties: bool
+    covariance: Floats | None = None
 
     @cached_property
     def times(self) -> Floats:
@@ -150,3 +154,18 @@ TESTS: dict[Statistic, Callable[[Process], tuple[Floats, Floats]]] = {
     "maxLMo": _ordinal_max_lm,
     "LM": _lagrange_multiplier,
 }
+
+
+def tested(statistic: Statistic, process: Process, design: SamplingDesign | None) -> tuple[Floats, Floats]:
+    """(targets,) statistics and p-values. Under weights or clusters the statistic must be LM.
+
+    LM is |z|², and z is linear in the people's weighted scores. So the clusters' totals give its covariance,
+    and LM is distributed as Σ λ·χ²₁, with that matrix's eigenvalues λ (Rao & Scott, 1984). Unlike an inverse
+    of the matrix, they need no more clusters than degrees of freedom.
+    """
+    values, p_values = TESTS[statistic](process)
+    if design is None or process.covariance is None:
+        return values, p_values
+    if reason := design.too_few_for(1):
+        raise Failure(reason)
+    return design.rao_scott(values, np.linalg.eigvalsh(process.covariance)[:, -degrees_of_freedom(process) :])

@@ -13,6 +13,7 @@ from scipy.special import expit
 import simstudy
 from simstudy.contract import Doubt
 from simstudy.dif import MISSING
+from simstudy.dif.generator import TwoGroupTest
 from simstudy.estimators import ScoreTest, Wald
 from simstudy.estimators.irt.likelihood import Likelihood, likelihood_of
 from simstudy.estimators.score_test.ordering import ordering_of
@@ -300,15 +301,29 @@ def test_an_order_that_is_only_alphabetical_is_doubted(levels, statistic, order)
     data = simulate(groups=1, test_length=6, anchors=3, covariates={"x": {"levels": levels}})[0]
     doubts = [note for note in ScoreTest(statistic=statistic).notes(data) if isinstance(note, Doubt)]
     assert len(doubts) == bool(order)
-    assert all(f"alphabetical order: {order}." in own and "Number the levels" in own for own in doubts)
+    assert all(f"alphabetical order: {order}." in own and "--levels" in own for own in doubts)
+
+
+def test_text_with_a_given_order_is_tested_as_its_ranks_are():
+    data = simulate(groups=1, test_length=6, anchors=3, covariates={"x": {"values": [0, 1, 2]}})[0]
+    order = ("low", "mid", "high")
+    words = {"x": np.array(order)[data.covariates["x"].astype(int)]}
+    worded = replace(data, covariates=words, covariate_order={"x": ("none", *order)})
+    found, expected = one_test(worded), one_test(data)
+    assert found.statistic == "maxLMo"
+    assert_allclose(found.p_value, expected.p_value)
+    assert not any(isinstance(note, Doubt) for note in ScoreTest().notes(worded))
 
 
 def test_what_cannot_be_tested_says_why():
     data = along_x()[0]
     for statistic in ("LM", "maxLMo", "WDMo"):
-        reason = one_test(data, statistic=statistic).failure[0]
-        assert "at most 50 levels" in reason
-        assert "use `statistic: auto`" in reason
+        for own in (data, TwoGroupTest(covariates={"x": {}}).blueprint()):
+            with pytest.raises(ValueError, match=r"at most 50 levels.*use `statistic: auto`"):
+                ScoreTest(statistic=statistic).check(own)
+        ScoreTest(statistic=statistic).check(
+            TwoGroupTest(covariates={"x": {"values": [1, 2, 3]}}).blueprint()
+        )
     lopsided = replace(data, covariates={"x": data.covariates["x"].clip(2.3)})
     assert "no cutoff has 10%" in one_test(lopsided).failure[0]
     with pytest.raises(ValueError, match="the data have no 'age'"):
