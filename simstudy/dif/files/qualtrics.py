@@ -32,7 +32,11 @@ def without_question_rows(table: Table, named: Collection[str]) -> Table:
     notes = [
         f"Skipped as part of the header, with the questions' texts: {table.unit}{'s' * (extra > 1)} {places}."
     ]
-    own = [k for k, column in enumerate(table.columns) if _is_own(column.name) or _is_own(_cell(column, 0))]
+    own = [
+        k
+        for k, column in enumerate(table.columns)
+        if is_qualtrics_own(column.name) or is_qualtrics_own(_cell(column, 0))
+    ]
     kept = {k for name in named for k in table.matching(name)}
     if len(own) > 2 and (left_out := [k for k in own if k not in kept]):
         notes.append(f"Left out as Qualtrics's own: {quoted([table.columns[k].name for k in left_out], 20)}.")
@@ -48,7 +52,7 @@ def _header_rows(table: Table) -> int:
         ):
             return row + 1
     texts = {column: text for column in table.columns if not is_blank(text := _cell(column, 0))}
-    if sum(map(_is_own, texts.values())) > 2:
+    if sum(map(is_qualtrics_own, texts.values())) > 2:
         return 1
     if any(
         number(text) is not None or (column.codes[1:] == column.codes[0]).any()
@@ -66,5 +70,5 @@ def _cell(column: Column, row: int) -> str:
     return column.values[int(column.codes[row])]
 
 
-def _is_own(name: str) -> bool:
+def is_qualtrics_own(name: str) -> bool:
     return bool(_OWN.fullmatch(re.sub(r"[\W_]", "", name.lower())))

@@ -26,7 +26,7 @@ _AS_OTHERS = (
 )
 _PART = re.compile(r"(.+)_([1-9][0-9]{0,3})(?:-([1-9][0-9]{0,3}))?")
 _NO_ANSWERS = re.compile(
-    r"(^|[\W_])(id|zip|plz|date|phone)($|[\W_])|post_?(al)?_?code|zip_?code", re.IGNORECASE
+    r"(^|[\W_])(id|zip|plz|date|phone)($|[\W_])|post_?(al)?_?code|zip_?code|^item$", re.IGNORECASE
 )
 # Beside other items, a string must be longer than a code; in other digits than 0 and 1, than a date.
 _SHORTEST, _SHORTEST_OF_DIGITS = 5, 9
@@ -61,9 +61,10 @@ class Named:
 
 
 def with_strings_split(table: Table, named: Named) -> Table:
-    missing = {meaning(code) for code in listed(named.reading["missing"])}
+    missing = {meaning(code) for option in ("missing", "wrong") for code in listed(named.reading[option])}
+    single = missing | {meaning(level) for level in listed(named.reading["levels"])}
     asked, items = _asked(table, named), named.items(table)
-    long = [k for k in items if k not in asked and not _holds_scores(table.columns[k], missing)]
+    long = [k for k in items if k not in asked and not _holds_single_answers(table.columns[k], single)]
     keyed = _keyed(table, items, named.reading["key"]) if long else set()
     samples = {k: Strings.of(table.columns[k], sample=True) for k in long if k not in keyed}
     found = [
@@ -79,7 +80,7 @@ def with_strings_split(table: Table, named: Named) -> Table:
         found = [k for k in found if _is_no_code(samples[k], missing, scored)]
     elif not asked and not found and named.reading["matching_score"] is None:
         if named.reading["items"] is not None and len(items) == 1:
-            found = [k for k, strings in samples.items() if strings.width > 1]
+            found = [k for k, strings in samples.items() if _are_no_words(strings)]
         else:
             _refuse_unsplit(table, samples.values(), missing)
     for k in sorted({*found, *asked}, reverse=True):
@@ -99,10 +100,9 @@ def _asked(table: Table, named: Named) -> dict[int, set[Span]]:
     return asked
 
 
-def _holds_scores(column: Column, missing: Collection[str]) -> bool:
-    """Or single letters."""
+def _holds_single_answers(column: Column, declared: Collection[str]) -> bool:
     return all(
-        len(v) < 2 or is_blank(v) or meaning(v) in SCORES or meaning(v) in missing for v in column.values
+        len(v) < 2 or is_blank(v) or meaning(v) in SCORES or meaning(v) in declared for v in column.values
     )
 
 
@@ -120,6 +120,11 @@ def _keyed(table: Table, items: list[int], key: Any) -> set[int]:
         return set()
     whole = {answer.casefold() for answer in answers if len(answer) > 1}
     return {k for k in found if not whole.isdisjoint(map(str.casefold, table.columns[k].values))}
+
+
+def _are_no_words(strings: Strings) -> bool:
+    """A scale has few words."""
+    return len(strings.texts) > HIGHEST / 2 or (strings.width > 1 and all(map(str.isdigit, strings.kinds)))
 
 
 def _is_no_code(strings: Strings, missing: Collection[str], scored: bool) -> bool:

@@ -81,13 +81,17 @@ class Strings:
             return False
         own = self._answers if places is None else [self._answers[k] for k in places]
         kinds = _usual(own) - set(missing)
-        if len(kinds) < 2 or not all(map(str.isalnum, kinds)):
+        if not kinds or not all(map(str.isalnum, kinds)):
             return False
         digits = all(map(str.isdigit, kinds))
         sizes = [len(place.keys() - set(missing)) for place in own if place]
         if len(kinds) > (_MOST_DIGITS if digits else _MOST_LETTERS) or self.has_many_kinds(missing, places):
             return False
-        if digits and len(kinds) > 2 and sizes[0] == 1:  # as in a year, or the postcodes of a region
+        # What all share may be a year, the postcodes' region, or the Q of a code like Q12.
+        varying = [place for place in own if len(place) > 1]
+        if (digits and len(kinds) > 2 and sizes[0] == 1) or 2 * len(varying) <= len(sizes):
+            return False
+        if not kinds <= {character for place in varying for character in place}:
             return False
         fewest = max(3, min(len(self.column.codes) / 3, 2 ** (min(len(own), 5) - 1)))
         return len(set(self.texts)) >= fewest and bool(np.mean(sizes) >= 0.4 * len(kinds))
