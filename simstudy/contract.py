@@ -292,6 +292,9 @@ class Tags:
         If false, there is nothing for the option ``adjust`` to do, and that is refused.
     signs
         For each signed statistic, 1 if a positive estimate favours the reference group, and −1 if the focal.
+    in_points
+        The statistics whose estimate is a difference between the groups' expected scores on the target, in
+        points, averaged over people. Those that are not in `signs` are its absolute size.
     caution
         What to say wherever its results appear, such as that its level is in doubt.
     sound_options
@@ -356,6 +359,7 @@ class Tags:
     deterministic: bool = False
     gives_p_values: bool = True
     signs: Mapping[str, int] = field(default_factory=dict)
+    in_points: tuple[str, ...] = added(())
     caution: str = ""
     sound_options: Mapping[str, Sound] = field(default_factory=dict)
     legend: str = ""
