@@ -1,12 +1,14 @@
-"""Telling a code for no answer from a score. `--missing` holds for every column, so hints must be careful."""
+"""Codes for no answer, and telling one from a score. `--missing` holds for all columns, so hints are wary."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.dif.files.cells import is_blank, meaning, number, quoted
-from simstudy.dif.files.table import Column
+from simstudy.dif.files.cells import in_order, is_blank, meaning, number, quoted
+from simstudy.dif.files.table import Column, Names, listed
+from simstudy.errors import InputError
 
 _RARE, _COMMON = 0.02, 0.2  # shares of a column's answers
 _SHORTEST_SCALE = 3  # categories
@@ -18,6 +20,36 @@ _NO_ANSWER = re.compile(
     r"|(prefer|rather) not|refus|declin|omit|skip|missing|absent|invalid|inapplicable|unknown|unsure"
     r"|(dk|na|n/a)$|weiß nicht|weiss nicht|keine angabe|ne sai[st] pas|no sabe|não sabe|non so|weet niet"
 )
+
+
+BLANK = "blank"  # stands for blank cells in --wrong
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The meanings of the values that the user calls no answer, and of those that get the lowest score."""
+
+    missing: frozenset[str]
+    wrong: frozenset[str]
+
+    @classmethod
+    def of(cls, missing: Names | None, wrong: Names | None) -> "Codes":
+        said = [BLANK] if isinstance(wrong, str) and not wrong.strip() else listed(wrong)
+        codes = cls(frozenset(map(meaning, listed(missing))), frozenset(map(meaning, said)))
+        if both := in_order(codes.missing & codes.wrong):
+            raise InputError(
+                f"--missing and --wrong both have {quoted(both)}. Keep a code in --wrong if it gets the "
+                "lowest score, or in --missing if it says nothing about the person"
+            )
+        return codes
+
+    @property
+    def declared(self) -> frozenset[str]:
+        return self.missing | self.wrong
+
+
+def is_usual_code(answer: str) -> bool:
+    return bool(_USUAL_CODE.fullmatch(answer))
 
 
 def says_no_answer(text: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from simstudy.dif.files.cells import meaning, number, quoted
 from simstudy.dif.files.criterion import if_no_value, measurements, without_value
 from simstudy.dif.files.groups import FEWEST_PEOPLE, MOST_LEVELS, Levels
+from simstudy.dif.files.levels import Scale, check_rating, rating_of
+from simstudy.dif.files.numbered import numbered_order
 from simstudy.dif.files.table import Column, Names, Table
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -34,11 +36,14 @@ class Covariate:
         (people,) floats or text, and which of them are not blank.
     lacking
         Who has no value, in words; empty if nobody.
+    order
+        Its levels, lowest first, if they have a known order.
     """
 
     values: NDArray[Any]
     known: NDArray[np.bool_]
     lacking: str
+    order: tuple[str, ...] = ()
 
     @property
     def is_continuous(self) -> bool:
@@ -51,7 +56,8 @@ class Covariate:
             return f"continuous, from {values.min():g} to {values.max():g} ({spread})"
         levels = zip(*np.unique(values, return_counts=True), strict=True)
         sizes = (f"{name} ({size:,}{', the baseline' * (k == 0)})" for k, (name, size) in enumerate(levels))
-        return f"categorical, with {', '.join(sizes)}"
+        order = f", in the order {' < '.join(self.order)}" * bool(self.order)
+        return f"categorical, with {', '.join(sizes)}{order}"
 
 
 def covariate_columns(
@@ -71,7 +77,7 @@ def covariate_columns(
 
 
 def read_covariates(
-    table: Table, columns: Mapping[int, bool | None], missing: Collection[str]
+    table: Table, columns: Mapping[int, bool | None], missing: Collection[str], scales: Sequence[Scale]
 ) -> tuple[dict[str, Covariate], list[str]]:
     """The covariates by name, and notes."""
     found, notes = {}, []
@@ -82,16 +88,39 @@ def read_covariates(
         if len(given) < 2:
             state = f"everyone has '{levels.names[given[0]]}'" if given else "it is empty"
             raise InputError(f"--covariates: '{column.name}' is constant: {state}. Leave it out")
-        if _is_continuous(table, levels, given) if said is None else said:
+        order = () if said else _order(table, levels, given, missing, scales)
+        if not order and (_is_continuous(table, levels, given) if said is None else said):
             values, remarks = measurements(table, column, missing, "--covariates", "covariate")
             known = ~np.isnan(values)
             remarks += _doubts(column, values[known], unsure=said is None)
         else:
             values, remarks = _categories(levels, given)
             known = values != ""
-        found[column.name] = Covariate(values, known, "" if known.all() else without_value(column, ~known))
+        lacking = "" if known.all() else without_value(column, ~known)
+        found[column.name] = Covariate(values, known, lacking, order)
         notes += remarks
     return found, notes
+
+
+def _order(
+    table: Table, levels: Levels, given: list[str], missing: Collection[str], scales: Sequence[Scale]
+) -> tuple[str, ...]:
+    """The names of its levels, lowest first, by `--levels`, the file's own order or their numbers."""
+    column, names = levels.column, {level: _name(levels, level) for level in given}
+    if all(number(name) is not None for name in names.values()):
+        return ()
+    if not (rating := rating_of(column, scales, missing)):
+        return numbered_order(list(names.values())) if len(given) <= MOST_LEVELS else ()
+    if rating.scale in scales:
+        check_rating(table, column, rating, scales, missing, is_item=False)
+    ranks = {meaning(value): rank for value, rank in rating.scores.items()}
+    return tuple(names[k] for k in sorted(given, key=ranks.__getitem__)) if ranks.keys() >= {*given} else ()
+
+
+def _name(levels: Levels, level: str) -> str:
+    """A column with blanks is often saved with 1.0 for 1."""
+    name = levels.names[level]
+    return name if number(name) is None else meaning(name)
 
 
 def _is_continuous(table: Table, levels: Levels, given: list[str]) -> bool:
@@ -106,7 +135,8 @@ def _is_continuous(table: Table, levels: Levels, given: list[str]) -> bool:
         raise InputError(
             f"{levels.place(table, words[0])}: the covariate '{column.name}' has {quoted([word])} among "
             f"numbers. Write it like -1234.5{if_no_value(word, 'value')}; "
-            f"if all are categories, add --categorical {shlex.quote(column.name)}"
+            f"if all are categories, add --categorical {shlex.quote(column.name)}, or give their order with "
+            "--levels"
         )
     return True
 
@@ -119,10 +149,7 @@ def _categories(levels: Levels, given: list[str]) -> tuple[NDArray[np.str_], lis
             f"{quoted([levels.names[level] for level in given[:3]])}, as an ID or a date would. Merge them "
             f"into at most {MOST_LEVELS} categories, write them as plain numbers, or move it to --drop"
         )
-    # A column with blanks is often saved with 1.0 for 1.
-    names = {
-        k: levels.names[k] if number(levels.names[k]) is None else meaning(levels.names[k]) for k in given
-    }
+    names = {level: _name(levels, level) for level in given}
     notes = levels.merged((level for level in given if number(level) is None), "category")
     if rare := [names[level] for level in given if levels.size(level) < FEWEST_PEOPLE]:
         notes.append(

@@ -1,18 +1,15 @@
 """A table's columns as items: their types and categories, and which of them do not vary."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import in_order, quoted
-from simstudy.dif.files.codes import blanked_scores, label_notes
 from simstudy.dif.files.ordered import scale_notes
-from simstudy.dif.files.scoring import answers_in, chosen, scored
-from simstudy.dif.files.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +17,29 @@ class Item:
     kind: str
     codes: NDArray[np.int8]
     categories: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredColumn:
+    """
+    Attributes
+    ----------
+    points
+        (people,) scores as the file counts them, or `MISSING`.
+    options
+        The same answers as a nominal item, if it has a key and a method wants that.
+    lowest
+        The lowest score of its scale, if a key or the levels say so.
+    """
+
+    name: str
+    points: NDArray[np.int8]
+    options: Item | None = None
+    lowest: int | None = None
+
+    def rows(self, keep: NDArray[np.bool_]) -> "ScoredColumn":
+        options = self.options and replace(self.options, codes=self.options.codes[keep])
+        return replace(self, points=self.points[keep], options=options)
 
 
 @dataclass(frozen=True)
@@ -39,30 +59,18 @@ class Items:
     notes: list[str] = field(default_factory=list)
 
 
-def read_items(
-    table: Table,
-    key: Mapping[int, str | None],
-    missing: Collection[str],
-    ordered: bool,
-    nominal: bool,
-    in_use: Sequence[Column],
-) -> Items:
-    """`key` has the position of every item's column, with its right answer if it needs scoring."""
+def read_items(columns: Iterable[ScoredColumn], ordered: bool, nominal: bool) -> Items:
+    """`ordered` and `nominal` say whether a method is made for such items."""
     items, scales = Items(), {}
-    for k, right in key.items():
-        column = table.columns[k]
-        scores = scored(table, column, missing, right, ordered or nominal, in_use)
-        used = np.flatnonzero(np.bincount(scores + 1)[1:]).tolist()
+    for column in columns:
+        used = np.flatnonzero(np.bincount(column.points + 1)[1:]).tolist()
         if len(used) < 2:
             items.constant[column.name] = f"every answer scores {used[0]}" if used else "nobody answered it"
             continue
-        items.scored[column.name], scales[column.name] = _from_lowest(scores, used[0], used[-1]), used
-        if nominal and right is not None:
-            items.options[column.name] = Item("nominal", *chosen(table, column, missing, right))
-    items.notes.extend(_key_notes(table, key, missing, nominal))
+        items.scored[column.name], scales[column.name] = _from_lowest(column.points, used[0], used[-1]), used
+        if column.options:
+            items.options[column.name] = _without_unchosen(column.options)
     items.notes.extend(scale_notes(scales))
-    items.notes.extend(label_notes((table.columns[k] for k in key if key[k] is None), missing))
-    items.notes.extend(blanked_scores((table.columns[k] for k in key), missing))
     if nominal and not ordered and any(used != [0, 1] for used in scales.values()):
         items.notes.append("If those numbers are options, not scores, give the right ones with --key.")
     items.notes.extend(f"Left out: '{name}' is constant ({why})." for name, why in items.constant.items())
@@ -86,13 +94,8 @@ def _from_lowest(scores: NDArray[np.int8], low: int, high: int) -> Item:
     return Item("binary" if high - low == 1 else "ordered", codes, tuple(map(str, range(low, high + 1))))
 
 
-def _key_notes(
-    table: Table, key: Mapping[int, str | None], missing: Collection[str], nominal: bool
-) -> Iterator[str]:
-    keyed = [answers_in(table.columns[k], missing, right) for k, right in key.items() if right is not None]
-    if keyed:
-        seen = quoted(in_order({answer.upper() for answers in keyed for answer in answers.values()}), 12)
-        yield (
-            f"The key scored {len(keyed)} of the items. Their answers are {seen}; any but an item's key "
-            f"counts as wrong{', and as a distractor' * nominal}. Declare codes for no answer with --missing."
-        )
+def _without_unchosen(options: Item) -> Item:
+    """Among fewer people, a distractor may be gone. The key is not, since the item varies."""
+    is_chosen = np.bincount(options.codes + 1, minlength=len(options.categories) + 1)[1:] > 0
+    codes = np.append(is_chosen.cumsum() - 1, MISSING).astype(np.int8)[options.codes]
+    return Item("nominal", codes, tuple(compress(options.categories, is_chosen)))

@@ -1,15 +1,13 @@
 """Items whose parameters are known. They keep all their categories, whichever of them people used."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.items import Item, Items
-from simstudy.dif.files.scoring import scored
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.data import MISSING
+from simstudy.dif.files.items import Item, Items, ScoredColumn
 from simstudy.errors import InputError
 
 _LOCATION = re.compile(r"(?:intercept|difficulty)(\d{0,2})")
@@ -25,27 +23,14 @@ def known_sizes(fixed: object) -> dict[str, int]:
     return sizes
 
 
-def with_all_categories(
-    items: Items,
-    sizes: Mapping[str, int],
-    table: Table,
-    key: Mapping[int, str | None],
-    missing: Collection[str],
-    in_use: Sequence[Column],
-    given: ResponseData | None,
-) -> Items:
-    """`sizes` has the known items' numbers of categories. `given` is any data set behind the table."""
+def with_all_categories(items: Items, sizes: Mapping[str, int], columns: Iterable[ScoredColumn]) -> Items:
+    """`sizes` has the known items' numbers of categories."""
     found = {}
-    for k, right in key.items():
-        column, name = table.columns[k], table.columns[k].name
-        item = items.scored.get(name)
+    for column in columns:
+        name, scores, item = column.name, column.points, items.scored.get(column.name)
         if name in sizes and name not in items.options and (not item or len(item.categories) < sizes[name]):
-            size, low = sizes[name], 0
-            if given:
-                scores = given.points[table.numbers - 1, given.item_names.index(name)]
-            else:
-                scores = scored(table, column, missing, right, True, in_use)
-                low = 0 if right is not None else _lowest(name, scores[scores != MISSING], size, items)
+            size, low = sizes[name], column.lowest
+            low = _lowest(name, scores[scores != MISSING], size, items) if low is None else low
             if low + size > scores.max() > MISSING:
                 codes = np.where(scores == MISSING, scores, scores - low)
                 item = Item(

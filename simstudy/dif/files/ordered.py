@@ -9,7 +9,7 @@ HIGHEST = 20
 SCORES = {"false": 0, "true": 1} | {str(score): score for score in range(HIGHEST + 1)}  # by a cell's meaning
 METHODS = "wald, likelihood_ratio, drf, dfit, lord, irtc, mimic, sibtest, mantel, cumulative or adjacent"
 
-_LATEST_START = 5  # the top of the usual rating scale; ages start later
+LATEST_START = 5  # the top of the usual rating scale; ages start later
 _WIDEST_STEP = 3
 _CODES_FOR_NO_ANSWER = {8, 9}
 
@@ -20,8 +20,8 @@ def doubt(answers: Collection[str]) -> tuple[str, str] | None:
         if answer not in SCORES:
             return answer, f"ordered scores are whole numbers from 0 to {HIGHEST}"
     scores = sorted({SCORES[answer] for answer in answers})
-    if scores and scores[0] > _LATEST_START:
-        return str(scores[0]), f"ordered scores start at {_LATEST_START} or below"
+    if scores and scores[0] > LATEST_START:
+        return str(scores[0]), f"ordered scores start at {LATEST_START} or below"
     if len(scores) > 2 and scores == list(range(0, scores[-1] + 1, scores[1])):
         return None
     for below, score in pairwise(scores[-3:]):

@@ -1,6 +1,5 @@
 """From the answers in a column to scores, or to the options of a multiple-choice item."""
 
-import os
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -10,65 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING
-from simstudy.dif.files.cells import as_text, in_order, is_blank, meaning, number, quoted, trimmed
+from simstudy.dif.files.cells import in_order, is_blank, meaning, number, quoted
 from simstudy.dif.files.codes import may_be_blanked, says_no_answer
-from simstudy.dif.files.formats import read_table
 from simstudy.dif.files.ordered import HIGHEST, METHODS, SCORES, doubt
-from simstudy.dif.files.table import Column, Table, listed
+from simstudy.dif.files.table import Column, Table
 from simstudy.errors import InputError
 
 Key = str | int | Path | Sequence[str | int] | Mapping[Any, str | int]
 
 _MOST_OPTIONS = 10
 _MOST_STRAYS = 4
-_KEY_COLUMNS = ("key", "answer")
-
-
-def answer_key(key: Key | None, table: Table, items: list[int]) -> dict[int, str]:
-    """The right answer, by the position of its column. A list follows the order of `items`."""
-    if key is None:
-        return {}
-    if isinstance(key, Path) or (isinstance(key, str) and os.path.isfile(key)):  # noqa: PTH113 (never raises)
-        return _by_name(_key_file(Path(key)), table)
-    if hasattr(key, "items"):
-        return _by_name([(as_text(name), as_text(answer)) for name, answer in key.items()], table)
-    answers = listed(key)
-    if answers and all("=" in answer for answer in answers):
-        return _by_name([answer.rpartition("=")[::2] for answer in answers], table)
-    if len(answers) == 1 and not any(_occurs(answers[0], table.columns[k]) for k in items):
-        if len(answers[0]) != len(items):
-            raise InputError(
-                f"--key: '{answers[0]}' is not a file, an answer that anyone gave, or one character for "
-                f"each of the {len(items)} items"
-            )
-        answers = list(answers[0])
-    if len(answers) not in (1, len(items)):
-        raise InputError(
-            f"--key has {len(answers)} answers, but there are {len(items)} items: "
-            f"{quoted([table.columns[k].name for k in items])}. Leave out other columns with --drop"
-        )
-    return dict(zip(items, answers * (len(items) // len(answers)), strict=True))
-
-
-def _occurs(answer: str, column: Column) -> bool:
-    return meaning(answer) in map(meaning, column.values)
-
-
-def _key_file(path: Path) -> list[tuple[str, str]]:
-    table = read_table(path, _KEY_COLUMNS)
-    if len(table.columns) != 2 or table.columns[1].name.casefold() not in _KEY_COLUMNS:
-        raise InputError(f"--key: {path} should have two columns, headed item and key")
-    return list(zip(table.columns[0].texts(), table.columns[1].texts(), strict=True))
-
-
-def _by_name(pairs: Sequence[tuple[str, str]], table: Table) -> dict[int, str]:
-    key: dict[int, str] = {}
-    for name, answer in pairs:
-        for position in table.select("--key", [name]):
-            if position in key or not trimmed(answer):
-                raise InputError(f"--key: give exactly one answer for '{table.columns[position].name}'")
-            key[position] = trimmed(answer)
-    return key
+_IF_A_LEVEL = "if it is on a rating scale, list that with --levels"
 
 
 def has_answer(column: Column, missing: Collection[str], right: str | None) -> NDArray[np.bool_]:
@@ -98,9 +49,9 @@ def scored(
     answers = answers_in(column, missing, right)
     if right is None:
         (_check_ordered if ordered else _check_binary)(table, column, answers, in_use)
-        return _by_row(column, {value: SCORES[answer] for value, answer in answers.items()})
+        return by_row(column, {value: SCORES[answer] for value, answer in answers.items()})
     _check_options(table, column, answers, right, in_use)
-    return _by_row(column, {value: answer == meaning(right) for value, answer in answers.items()})
+    return by_row(column, {value: answer == meaning(right) for value, answer in answers.items()})
 
 
 def chosen(
@@ -116,10 +67,10 @@ def chosen(
         )
     spelt = {answer: value for value, answer in sorted(answers.items(), reverse=True)}
     names = (option if number(option) is not None else spelt[option] for option in options)
-    return _by_row(column, {value: options.index(answer) for value, answer in answers.items()}), tuple(names)
+    return by_row(column, {value: options.index(answer) for value, answer in answers.items()}), tuple(names)
 
 
-def _by_row(column: Column, codes: Mapping[str, int]) -> NDArray[np.int8]:
+def by_row(column: Column, codes: Mapping[str, int]) -> NDArray[np.int8]:
     return np.array([codes.get(value, MISSING) for value in column.values], np.int8)[column.codes]
 
 
@@ -178,9 +129,8 @@ def _check_ordered(
     if len(set(answers.values()) - SCORES.keys()) > _MOST_OPTIONS:
         raise _not_an_item(table, column, answers)
     value = next(value for value, answer in answers.items() if answer == found[0])
-    if number(value) is None:
-        raise _odd_value(table, column, [value], "an item without a key is scored in numbers", in_use)
-    raise _odd_value(table, column, [value], found[1], in_use, "if it is a score, renumber the scores")
+    why = "an item without a key is scored in numbers" if number(value) is None else found[1]
+    raise _odd_value(table, column, [value], why, in_use, _IF_A_LEVEL)
 
 
 def _check_labels(table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]) -> None:
@@ -188,8 +138,9 @@ def _check_labels(table: Table, column: Column, answers: Mapping[str, str], in_u
     values = sorted(answers, key=lambda value: SCORES[answers[value]])
     for value, end in ((values[-1], "highest"), (values[0], "lowest")) if len(values) > 2 else ():
         if says_no_answer(column.labels.get(value, "")):
-            remedy = "if it is a score, give it another label"
-            raise _odd_value(table, column, [value], f"it would count as the {end} score", in_use, remedy)
+            raise _odd_value(
+                table, column, [value], f"it would count as the {end} score", in_use, _IF_A_LEVEL
+            )
 
 
 def _odd_value(
@@ -215,7 +166,9 @@ def _if_no_answer(column: Column, odd: list[str], in_use: Sequence[Column]) -> s
     """The way to make a blank of one of these values; nothing if all look like scores."""
     for value in (value for value in odd if may_be_blanked(value, column, ())):
         if may_be_blanked(value, column, in_use):
-            return f"if '{value}' means no answer, add --missing={shlex.quote(value)}"
+            code = shlex.quote(value)
+            wrong = f"if it should score 0, add --wrong={code}"
+            return f"if '{value}' means no answer, add --missing={code}; {wrong}"
         return f"if '{value}' means no answer here, empty those cells, since other columns use that value"
     return ""
 

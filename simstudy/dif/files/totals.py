@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from simstudy.dif.files.cells import meaning, number, quoted
+from simstudy.dif.files.levels import Rating
 from simstudy.dif.files.ordered import SCORES
 from simstudy.dif.files.scoring import answers_in
 from simstudy.dif.files.table import Column, Table
@@ -16,10 +17,14 @@ _UNEXPLAINED = 0.03  # of a total's variance, since it may be rounded
 _AGREEING = 0.98  # of the people, since a few totals may have been corrected by hand
 
 
-def totals(table: Table, key: Mapping[int, str | None], missing: Collection[str]) -> dict[int, str]:
+def totals(
+    table: Table, key: Mapping[int, str | None], ratings: Mapping[int, Rating], missing: Collection[str]
+) -> dict[int, str]:
     """For the position of each such column among the items, what it is, in words."""
     rows = slice(None, None, len(table.numbers) // _MOST_ROWS + 1)
-    columns = {k: _numbers(table.columns[k], missing, right, rows) for k, right in key.items()}
+    columns = {
+        k: _numbers(table.columns[k], missing, right, ratings.get(k), rows) for k, right in key.items()
+    }
     distinct = {k: len(np.unique(values[~np.isnan(values)])) for k, values in columns.items()}
     order = sorted((k for k in key if distinct[k] > 1), key=distinct.__getitem__)  # a sum follows its terms
     if len(order) < 3 or distinct[order[-1]] < 3:
@@ -38,7 +43,9 @@ def totals(table: Table, key: Mapping[int, str | None], missing: Collection[str]
     return found
 
 
-def _numbers(column: Column, missing: Collection[str], right: str | None, rows: slice) -> Floats:
+def _numbers(
+    column: Column, missing: Collection[str], right: str | None, rating: Rating | None, rows: slice
+) -> Floats:
     """Each row's score, or NaN."""
     scores = {
         value: SCORES.get(answer, number(answer.removesuffix("%")))
@@ -46,7 +53,8 @@ def _numbers(column: Column, missing: Collection[str], right: str | None, rows: 
         else answer == meaning(right)
         for value, answer in answers_in(column, missing, right).items()
     }
-    found = np.array([scores.get(value) for value in column.values], float)[column.codes[rows]]
+    given = rating.scores if rating else scores
+    found = np.array([given.get(value) for value in column.values], float)[column.codes[rows]]
     return np.where(np.abs(found) < 1e15, found, np.nan)
 
 

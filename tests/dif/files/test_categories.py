@@ -75,7 +75,7 @@ def test_a_common_score_that_is_refused_is_not_offered_as_a_blank(scores, odd):
 def test_a_declared_code_is_no_score_and_an_id_no_item():
     assert read(with_scores(1, 2, 3, 9), missing=9).data.responses[:4, 1].tolist() == [0, 1, 2, -1]
     with pytest.raises(InputError, match="'id' does not look like an item"):
-        read(ORDINAL.assign(id=range(100)))
+        read(ORDINAL.assign(id=range(100)), items="item1:id")
     assert read(with_scores(3)).constant == {"item2": "every answer scores 3"}
 
 

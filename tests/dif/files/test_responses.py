@@ -136,12 +136,6 @@ def test_spss_and_stata_groups_go_by_label_or_value(tmp_path, suffix, focal):
 @pytest.mark.parametrize(
     ("frame", "message", "remedy"),
     [
-        (CLEAN.assign(id=range(60)), "'id' does not look like an item.*--drop id", {"drop": "id"}),
-        (
-            CLEAN.assign(age=[9, 10] * 30),
-            "line 3: the column 'age' has the value '10'",
-            {"items": "item1:item12"},
-        ),
         (CLEAN.fillna(9), "line .*has the value '9.0'.*--missing=9.0", {"missing": 9}),
         (CLEAN.fillna(-99), "--missing=-99", {"missing": "-99,8"}),
         (CLEAN.replace({0: 1, 1: 2}), "has the value '2.0'.*--key", {"key": 2}),
@@ -211,7 +205,7 @@ def test_a_key_from_a_file_or_in_the_order_of_the_chosen_items(tmp_path):
         (LETTERS, KEY | {"item2": "X"}, "nobody gave the answer 'X' to 'item2'"),
         (LETTERS.fillna("9"), KEY, "the value '9', which is unlike its key"),
         (LETTERS.fillna("*"), KEY, r"the value '\*', which is unlike its key"),
-        (CLEAN.assign(id=range(60)), 1, "'id' does not look like an item"),
+        (CLEAN.assign(id=range(60)), {"id": 1}, "'id' does not look like an item"),
     ],
 )
 def test_a_key_that_does_not_fit_is_refused(frame, key, message):

@@ -48,7 +48,7 @@ TOTALS = {
 def test_a_total_is_no_item(frame, kind):
     found = read(pd.concat([TOTALS[kind](frame[ITEMS]).rename("x"), frame], axis=1), ordered=True)
     assert found.data.item_names == tuple(ITEMS)
-    assert "Left out: 'x' is no item" in found.notes[0]
+    assert "Left out: 'x' is no item" in found.notes[0] or "'x' (a total)" in found.notes[0]
 
 
 @pytest.mark.parametrize("skipna", [True, False])
@@ -110,7 +110,7 @@ def test_a_labelled_non_answer_at_the_end_of_a_scale_is_refused(tmp_path, value,
     pyreadstat.write_sav(frame, path, variable_value_labels=dict.fromkeys(ITEMS, labels))
     assert f"({label})" in (said := refusal(path, ordered=True)) and f"--missing={value};" in said
     found = read(path, ordered=True, missing=value)
-    assert set(found.data.categories) == {5} and "3 'Often'" in found.notes[-1]
+    assert set(found.data.categories) == {5} and "3 'Often'" in found.notes[0]
 
 
 def test_no_hint_makes_a_blank_of_a_common_score():

@@ -1,0 +1,77 @@
+"""Ratings that carry their own number, as survey tools export them: ``1 - Never``, or ``Agree (4)``."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from difflib import SequenceMatcher
+
+import numpy as np
+
+from simstudy.dif.files.cells import is_blank, meaning, number
+from simstudy.dif.files.codes import says_no_answer
+from simstudy.dif.files.common_scales import is_rating_word
+from simstudy.dif.files.table import Column
+
+_MOST_VALUES = 100
+_MOST_UNNUMBERED = 0.2  # of the answers. So few are slips, and are refused as such
+_NUMBER, _WORDS, _DASH = r"(?P<number>[-+−]?\d{1,3})", r"(?P<label>[^\W\d_].*?)", "[-–—]"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_NUMBER} ?(?:{_DASH}|[.:)]) ?{_WORDS}",  # no digit follows, as one does in 1-3/month
+        rf"{_NUMBER}(?: ?= ?|[.:)] )(?P<label>.+)",
+        rf"[(\[]{_NUMBER}[)\]] ?(?P<label>.+)",
+        rf"{_NUMBER} ?\({_WORDS}\)",
+        rf"(?P<label>.*[^\W\d_].*?) ?[(\[]{_NUMBER}[)\]]",
+        rf"(?P<label>\D+?)(?: ?= ?| {_DASH} ){_NUMBER}",
+    )
+]
+_UNMARKED = re.compile(rf"{_NUMBER} {_WORDS}")  # as is 2 days, so the words must be a rating's
+
+
+def in_numbers(column: Column, codes: Collection[str]) -> Column:
+    """With the numbers as its values and the words as their labels; the same column, if it is not numbered.
+
+    An answer whose words or whole text are among the `codes` becomes that code.
+    """
+    parts = {v: found for v in column.values[:_MOST_VALUES] if (found := _number_and_label(v))}
+    if not parts or len(column.values) > _MOST_VALUES:
+        return column
+    labels: dict[str, str] = {}
+    numbers: dict[str, str] = {}
+    for value, label in parts.values():
+        words, usual = meaning(label), meaning(labels.setdefault(value, label))
+        if numbers.setdefault(words, value) != value or SequenceMatcher(None, words, usual).ratio() < 0.8:
+            return column  # as with 1-day and 2-day
+
+    def plain(value: str) -> str:
+        if meaning(value) in codes:
+            return value
+        if value not in parts:
+            return numbers.get(meaning(value), value)
+        return parts[value][1] if meaning(parts[value][1]) in codes else parts[value][0]
+
+    values = list(map(plain, column.values))
+    sizes = np.bincount(column.codes) * [not (is_blank(v) or meaning(v) in codes) for v in values]
+    unnumbered = [number(value) is None and not says_no_answer(value) for value in values]
+    if sizes[unnumbered].sum() > _MOST_UNNUMBERED * sizes.sum():
+        return column
+    return replace(column, values=values, labels=labels, ranked=False)
+
+
+def numbered_order(texts: Collection[str]) -> tuple[str, ...]:
+    """These texts by their numbers, if each has its own and not all are bare numbers."""
+    column = Column("", list(texts), np.arange(len(texts), dtype=np.int32))
+    numbers = [number(value) for value in in_numbers(column, ()).values]
+    if None in numbers or len(set(numbers)) < len(texts) or all(number(text) is not None for text in texts):
+        return ()
+    return tuple(text for _, text in sorted(zip(numbers, texts, strict=True)))
+
+
+def _number_and_label(text: str) -> tuple[str, str] | None:
+    if number(text) is not None:
+        return None
+    found = next((match for form in _FORMS if (match := form.fullmatch(text))), None)
+    if not found and (match := _UNMARKED.fullmatch(text)):
+        found = match if is_rating_word(match["label"]) or says_no_answer(match["label"]) else None
+    return (meaning(found["number"]), found["label"]) if found else None

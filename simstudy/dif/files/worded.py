@@ -1,0 +1,160 @@
+"""The refusal of ratings in words, with the `--levels` that would read them."""
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from simstudy.dif.files.cells import meaning, number, quoted
+from simstudy.dif.files.codes import says_no_answer
+from simstudy.dif.files.common_scales import usual_order
+from simstudy.dif.files.levels import as_argument
+from simstudy.dif.files.ordered import HIGHEST, SCORES
+from simstudy.dif.files.scoring import answers_in
+from simstudy.dif.files.table import Column, Table
+from simstudy.errors import InputError
+
+_MOST_VALUES = 60
+_FEWEST_WORDS = 0.2  # of a column's answers. Fewer are slips among numbers
+_RARE = 0.02  # of a scale's answers
+_MOST_SCALES = 4  # more are the options of multiple-choice items
+_MOST_ROWS, _MOST_COLUMNS = 3000, 30  # enough to find an order
+
+
+def refuse_words(
+    table: Table, columns: Sequence[Column], items: Sequence[Column], codes: Collection[str]
+) -> None:
+    """`columns` are those of the `items` that have neither a key nor a scale."""
+    worded = [column for column in columns if _is_worded(column, codes)]
+    if not worded:
+        return
+    scales = _by_scale(worded, codes)
+    value = next(value for value, answer in answers_in(worded[0], codes, None).items() if _is_word(answer))
+    start = f"{table.place(worded[0], value)}: the column '{worded[0].name}' has the value {quoted([value])}"
+    if len(scales) > _MOST_SCALES:
+        raise InputError(
+            f"{start}, and {len(worded)} columns have answers in words of their own. If those are options, "
+            "give the right ones with --key; if they are ratings, give each scale with --levels, lowest "
+            "first; if a column is no item, leave it out with --drop"
+        )
+    flags, unsure, blanks = [], [], list[str]()
+    for own in scales:
+        levels, no_answers = _levels(own, codes)
+        blanks += no_answers
+        if not (order := usual_order(levels)):
+            order = _suggested_order(levels, own, items, codes)
+            unsure.append(own[0].name)
+        flags.append(f"--levels {as_argument(*order)}")
+    flags += [f"--missing {as_argument(*dict.fromkeys(blanks))}"] * bool(blanks)
+    check = (
+        f"The order{f' for {quoted(unsure)}' * (len(scales) > 1)} is only what the data suggest, and may be "
+        "upside down: check it. "
+    )
+    few = [column.name for own in scales if len(own) < 3 for column in own] or [worded[0].name]
+    raise InputError(
+        f"{start}, but words do not say which answer is higher. If they are ratings, give their order, "
+        f"lowest first:\n  {' '.join(flags)}\n{check * bool(unsure)}If the answers are not scored yet, give "
+        f"--key; if this is not an item, add --drop {shlex.quote(','.join(few))}"
+    )
+
+
+def _is_word(answer: str) -> bool:
+    return number(answer) is None and answer not in SCORES and not says_no_answer(answer)
+
+
+def _sizes(column: Column, codes: Collection[str]) -> Counter[str]:
+    """How many people gave each answer, by its spelling."""
+    sizes, answers = Counter[str](), answers_in(column, codes, None)
+    for value, size in zip(column.values, np.bincount(column.codes).tolist(), strict=True):
+        sizes[value] += size * (value in answers)
+    return +sizes
+
+
+def _is_worded(column: Column, codes: Collection[str]) -> bool:
+    """Single letters are more likely options, and one word among numbers is more likely a code."""
+    if len(column.values) > _MOST_VALUES:
+        return False
+    sizes = _sizes(column, codes)
+    words = {meaning(value) for value in sizes if _is_word(meaning(value))}
+    if not words or (all(len(word) == 1 for word in words) and not usual_order(words)):
+        return False
+    has_numbers = any(number(value) is not None for value in sizes)
+    share = sum(size for value, size in sizes.items() if meaning(value) in words) / sizes.total()
+    return share >= _FEWEST_WORDS and len(words) > has_numbers
+
+
+def _by_scale(columns: Sequence[Column], codes: Collection[str]) -> list[list[Column]]:
+    """Columns are on one scale if they share most of their answers. Two scales may share a "Neutral"."""
+    answers = {column: set(answers_in(column, codes, None).values()) for column in columns}
+    scales: list[tuple[set[str], list[Column]]] = []
+    for column in sorted(columns, key=lambda column: -len(answers[column])):
+        own = {answer for answer in answers[column] if not says_no_answer(answer)}
+        for words, members in scales:
+            if 2 * len(own & words) > len(own) or usual_order(own | words):
+                words.update(own)
+                members.append(column)
+                break
+        else:
+            scales.append((own, [column]))
+    found = [[column for column in columns if column in members] for _, members in scales]
+    return sorted(found, key=lambda members: columns.index(members[0]))
+
+
+def _levels(columns: Sequence[Column], codes: Collection[str]) -> tuple[list[str], list[str]]:
+    """Each level in its commonest spelling, without typing slips; and the answers that are no levels."""
+    sizes, spelt = Counter[str](), dict[str, str]()
+    for value, size in sum((_sizes(column, codes) for column in columns), Counter[str]()).most_common():
+        sizes[spelt.setdefault(meaning(value).replace(" ", ""), value)] += size
+    common = [meaning(level) for level, size in sizes.items() if size > _RARE * sizes.total()]
+
+    def is_slip(level: str) -> bool:
+        is_near = meaning(level) not in common and get_close_matches(meaning(level), common, cutoff=0.8)
+        return bool(is_near) and not usual_order([level, *common])
+
+    levels = [level for level, _ in sizes.most_common() if not is_slip(level)]
+    if usual_order(levels):
+        return levels, []
+    has_numbers = any(number(answer) is not None for answer in common[1:])
+    blanks = [one for one in levels if says_no_answer(one) or (number(one) is not None and not has_numbers)]
+    return [level for level in levels if level not in blanks][: HIGHEST + 1], blanks
+
+
+def _suggested_order(
+    levels: list[str], columns: Sequence[Column], items: Sequence[Column], codes: Collection[str]
+) -> list[str]:
+    """By the first axis of a correspondence analysis, on which people who answer alike lie together.
+
+    Each item has its own positions for the levels, since some items may be worded in reverse.
+    """
+    others = [column for column in items if column not in columns and len(column.values) <= HIGHEST]
+    rows = slice(None, None, len(columns[0].codes) // _MOST_ROWS + 1)
+    own, blocks = columns[:_MOST_COLUMNS], []
+    for column in (*own, *others[: max(0, _MOST_COLUMNS // 3 - len(own))]):
+        answers = np.array([meaning(value) for value in column.values])[column.codes[rows]]
+        wanted = map(meaning, levels) if column in own else set(answers_in(column, codes, None).values())
+        blocks.append(answers[:, None] == np.array(list(wanted), str))  # (people, levels)
+    centred = np.hstack([b - b.any(axis=1)[:, None] * b.sum(axis=0) / max(b.sum(), 1) for b in blocks])
+    sizes = np.hstack(blocks).sum(axis=0)
+    scaled = centred / np.sqrt(sizes.clip(1))
+    axis = np.linalg.eigh(scaled.T @ scaled)[1][: len(own) * len(levels), -1].reshape(len(own), -1)
+    sizes = sizes[: axis.size].reshape(axis.shape)
+    signs = np.sign(np.linalg.svd(axis, full_matrices=False)[0][:, 0])
+    position = signs @ (axis * np.sqrt(sizes)) / sizes.sum(axis=0).clip(1)
+    order = [levels[k] for k in np.argsort(position, kind="stable")]
+    return order[::-1] if _is_upside_down(order) else order
+
+
+def _is_upside_down(order: list[str]) -> bool:
+    """The data cannot say which end is low, but numbers in the levels may, or a few familiar words."""
+    numbers = [float(found[0]) for level in order if (found := re.search(r"\d+", level))]
+    votes = sum(
+        1 if known == [low, high] else -1
+        for k, low in enumerate(order)
+        for high in order[k + 1 :]
+        if (known := usual_order([low, high]))
+    )
+    is_none = [bool(re.match(r"(never|not?|none)\b", level, re.IGNORECASE)) for level in order]
+    return bool((votes or is_none[0] - is_none[-1] or np.sign(np.diff(numbers)).sum()) < 0)
