@@ -124,9 +124,12 @@ def _layout(source: str, lines: list[str], expected: Collection[str]) -> tuple[s
 
 def _has_row_names(header: Row, top: list[Row]) -> bool:
     """As R writes them: each row has one cell more than the header, and starts with a name of its own."""
-    rows = [cells for number, cells in top if number > header[0] and filled(cells)]
+    start, names = header
+    rows = [cells for number, cells in top if number > start and filled(cells[1:])]
+    longer = [cells for cells in rows if len(cells) == len(names) + 1]
+    named = max(k for k, name in enumerate(names, start=1) if filled([name]) or k == 1)
     return (
-        all(len(cells) == len(header[1]) + 1 for cells in rows)
-        and filled(cells[-1] for cells in rows) > 0
-        and len({cells[0] for cells in rows}) == len(rows) > 1
+        2 * len(longer) > len(rows)  # any other is refused later, by its line
+        and filled(cells[named] for cells in longer) > 0
+        and len({cells[0] for cells in longer}) == len(longer) > 1
     )
