@@ -142,11 +142,11 @@ def test_run_and_analyze_refuse_the_same(tmp_path, design, declared):
 
 
 def test_analyze_knows_no_method_by_name():
-    """It may advise one in a message, but no text that is just a method's name steers it."""
+    """It may advise one in a message or as a default, but elsewhere no method's name steers it."""
     names = re.compile(f'"({"|".join(installed("method"))})"')
     for path in Path(simstudy.__file__).parent.glob("dif/analysis/*.py"):
         code = re.sub(r'""".*?"""', "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
-        assert not names.findall(code), path.name
+        assert path.name == "advice.py" or not names.findall(code), path.name
 
 
 class Remembering:

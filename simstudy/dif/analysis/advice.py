@@ -46,7 +46,7 @@ class Advice:
 
 
 _ADJUSTED = {"adjust": "bh"}
-_PURIFIED = {"purify": True, **_ADJUSTED}
+_PURIFIED = {"purify": "adjusted", **_ADJUSTED}  # to purify by chance flags would raise more of them
 
 # Each role goes to its first row whose case holds, and whose method takes the data and has no role yet.
 ADVICE = (
@@ -107,7 +107,7 @@ def _suited(advice: Advice, data: ResponseData) -> Advice | None:
 def _without_sizes(advice: Advice) -> Advice:
     """If it would report the same sizes in points as the method that is there for them."""
     (choice,) = choose(advice.entry, (), 0.05)
-    is_repeated = "effect_sizes" in choice.chosen and getattr(choice.configured({}).tags, "in_points", ())
+    is_repeated = "effect_sizes" in choice.chosen and choice.configured({}).tags.in_points
     return replace(advice, options={**advice.options, "effect_sizes": False}) if is_repeated else advice
 
 
@@ -143,7 +143,11 @@ def _reasons(advice: Sequence[Advice], data: ResponseData) -> str:
 def _flags(advice: Sequence[Advice]) -> Iterator[str]:
     """As a command line asks for these methods."""
     yield from ("--method", ",".join(own.name for own in advice))
-    yield from (f"{own.name}.{key}={_written(value)}" for own in advice for key, value in own.options.items())
+    yield from (f"{own.name}.{setting}" for own in advice for setting in settings(own.options))
+
+
+def settings(options: Mapping[str, Any]) -> Iterator[str]:
+    return (f"{key}={_written(value)}" for key, value in options.items())
 
 
 def _implied(responses: Responses) -> Iterator[str]:
@@ -151,8 +155,8 @@ def _implied(responses: Responses) -> Iterator[str]:
     reading, groups = responses.scoring.reading, responses.data.group_names
     if len(groups) == 2 and reading.focal is None and reading.reference is None:
         yield from ("--reference", groups[0])
-    if totals := getattr(responses, "totals", ()):
-        yield from ("--drop", ",".join(totals))
+    if responses.totals:
+        yield from ("--drop", ",".join(responses.totals))
 
 
 def _written(value: Any) -> str:

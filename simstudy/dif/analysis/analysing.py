@@ -55,7 +55,7 @@ def analysed(
     methods = [job.method for job in planned]
     by_rule = list(_by_rule(results))
     warnings += disagreements(results, data.item_names, bool(data.anchors))
-    warnings += stray_items(data, getattr(responses.scoring, "reversed", ()))
+    warnings += stray_items(data, responses.scoring.reversed)
     notes += [*remarks, *warnings]
     warnings = [*(str(note) for note in responses.notes if isinstance(note, Doubt)), *warnings]
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]

@@ -42,6 +42,11 @@ def answer(responses: Responses, runs: Sequence[Run], told: Told, alpha: float, 
         "less_certain": [verdict.item for verdict in each if verdict.flagged_by and not verdict.differs],
         "no_result": [verdict.item for verdict in each if not verdict.judged_by],
         "total": [(own := asdict(total)).pop("effect") | own for total in effects or ()],
+        "rests_on": sorted(
+            {label for verdict in each for label in verdict.rests_on}
+            | {size.method for own in sizes.values() for size in own if size.unit == POINTS}
+            | {total.effect.method for total in effects or ()}
+        ),
         "labels": labels,
         "covariates": _covariates(jobs),
         "classes_from": classed_by,
@@ -90,7 +95,8 @@ def _on_items(
         verb, them = ("differs", "it") if found == 1 else ("differ", "them")
         yield f"{found} of {which} {verb} {where}: people of equal ability answer {them} differently."
     else:
-        yield f"None of {which} is found to differ {where}."
+        is_disputed = any(verdict.flagged_by for verdict in each)
+        yield f"None of {which} {'clearly differs' if is_disputed else 'is found to differ'} {where}."
         yield "That is no proof that none does: small differences are easily missed."
     if lacking := [v.item for v in each if not v.judged_by]:
         yield f"There is no result for {_named(lacking)}, which may differ{' too' * bool(found)}."
@@ -158,9 +164,11 @@ def _on_total(
         yield f"The table sets each group against {next(iter(labels.values()))}, at equal ability."
     if data.booklet is not None and data.booklet.any():
         yield "That total is for someone who took all the items, not one booklet."
+    if any(names[0] != "0" for names in data.category_names if len(names) > 2):
+        yield "Each item counts from 0, at its lowest rating."
     if data.structure:
         yield "It sums the items of all traits."
-    yield _basis(effects)
+    yield _basis(effects, len(data.item_names))
 
 
 def _of_two_groups(total: Total, labels: dict[str, str]) -> str:
@@ -174,27 +182,30 @@ def _of_two_groups(total: Total, labels: dict[str, str]) -> str:
     return f"No clear effect on average. At equal ability, {ahead} scores higher by {lead}."
 
 
-def _basis(effects: Sequence[Total]) -> str:
+def _basis(effects: Sequence[Total], items: int) -> str:
     """What the effects rest on."""
     counts = {total.anchors for total in effects}
     anchors = count(effects[0].anchors, "anchor") if len(counts) == 1 else "anchors"
     untested = ", and leaves out the items without a result" * any(total.untested for total in effects)
     if not effects[0].selected:
         return f"This takes your {anchors} to be free of DIF{untested}."
+    few = " They are not most of the items, so take it with care." * (2 * min(counts) <= items)
     return (
-        f"This takes the {anchors} that the responses point to as free of DIF{untested}. "
-        f"The interval does not allow for a wrong choice. {_SHARED}"
+        f"This takes the {anchors}, selected from these responses, to be free of DIF{untested}. "
+        f"The interval does not allow for a wrong selection.{few}"
     )
 
 
 def _on_design(jobs: Sequence[Job], responses: Responses) -> Iterator[str]:
     data = responses.data
+    users: dict[str, list[str]] = {}
     for part in data.sampling:
         ignoring = list(dict.fromkeys(j.method.label for j in jobs if part in j.method.tags.ignored_sampling))
         if len(ignoring) < len({job.method.label for job in jobs}):
-            yield f"The {part} were used{f', but not by {joined(ignoring)}' * bool(ignoring)}."
+            users.setdefault(f", but not by {joined(ignoring)}" * bool(ignoring), []).append(part)
+    yield from (f"The {joined(parts)} were allowed for{but}." for but, parts in users.items())
     if data.booklet is not None and data.booklet.any():
-        yield f"People took {count(len(set(data.booklet.tolist())), 'booklet')}."
+        yield f"People took {count(len(set(data.booklet.tolist())), 'booklet')}, with different items."
 
 
 def points(value: float | None) -> str:

@@ -16,8 +16,9 @@ from simstudy.contract import Count, Probability
 from simstudy.dif.analysis import people
 from simstudy.dif.analysis.advice import Amendments, by_default
 from simstudy.dif.analysis.analysing import analysed
-from simstudy.dif.analysis.listing import opening, said_first
+from simstudy.dif.analysis.listing import opening
 from simstudy.dif.analysis.methods import Choice, Entry, Plugins, choose
+from simstudy.dif.analysis.opening import beside_lists, plain_notes
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.known import known_sizes
 from simstudy.dif.files.responses import Data, Reading, read_responses
@@ -239,9 +240,9 @@ def analyze(
             write_named(report, page(results))
     if advice and not quiet:
         print(opening(results))
-    for note in () if quiet else results.attrs["notes"]:
-        if not (advice and note in said_first(results)):
-            print(note, file=sys.stderr)
+    notes = [*plain_notes(results), *beside_lists(results)] if advice else results.attrs["notes"]
+    for note in () if quiet else notes:
+        print(note, file=sys.stderr)
     return results
 
 

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from simstudy.dif.analysis.group_tables import (
     is_flag_by_group,
     parameter_tables,
 )
-from simstudy.dif.analysis.opening import Paragraph, blocks
+from simstudy.dif.analysis.opening import Paragraph, beside_answer, beside_lists, blocks, plain_notes
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.rows import (
     GROUP,
@@ -265,15 +265,18 @@ def _paragraphs(texts: Iterable[str], indent: str = "") -> str:
     return "\n".join(map(wrap.fill, texts))
 
 
-def _notes(frame: pd.DataFrame, said: Collection[str] = ()) -> list[str]:
-    left = _paragraphs((note for note in frame.attrs["notes"] if note not in said), "- ")
-    return [f"Notes\n{left}"] * bool(left)
+def _notes(notes: Sequence[str]) -> list[str]:
+    return [f"Notes\n{_paragraphs(notes, '- ')}"] * bool(notes)
 
 
 def framed(frame: pd.DataFrame, parts: Iterable[str]) -> str:
     """These parts, between what a frame's `attrs` say of its data and its notes."""
     about = frame.attrs
-    return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *_notes(frame)])
+    return "\n\n".join([f"{about['source']}\n{_paragraphs(about['data'])}", *parts, *_notes(about["notes"])])
+
+
+def _warned(warnings: Iterable[str]) -> str:
+    return _paragraphs((f"Warning: {warning}" for warning in warnings), "! ")
 
 
 def opening(results: pd.DataFrame) -> str:
@@ -285,7 +288,7 @@ def opening(results: pd.DataFrame) -> str:
         else block.text()
         for block in blocks(about["answer"])
     ]
-    parts.append(_paragraphs((f"Warning: {warning}" for warning in about["warnings"]), "! "))
+    parts.append(_warned(beside_answer(results)))
     if advice := about.get("advice"):  # the flags stay on one line, to be copied
         parts.append(f"{wrapped(advice['reasons'] + ' To repeat or change that:')}\n  {advice['flags']}")
     return "\n\n".join(filter(None, parts))
@@ -298,12 +301,7 @@ def terminal(results: pd.DataFrame) -> str:
         parts += [listing.text() for listing in listings(results)]
         parts.append(textwrap.fill(legend(results), WIDTH))
         parts += [f"{heading}\n{_paragraphs(entries, '- ')}" for heading, entries in lists(results).items()]
+    parts.append(_warned(beside_lists(results)))
     if tables := [listing.text() for listing in summaries(results)]:
         parts += [*tables, textwrap.fill(READING, WIDTH)]
-    return "\n\n".join([*parts, *_notes(results, said_first(results))])
-
-
-def said_first(results: pd.DataFrame) -> list[str]:
-    """The notes that stand beside the answer."""
-    advice = results.attrs.get("advice")
-    return [*results.attrs["warnings"], *([advice["note"]] if advice else [])]
+    return "\n\n".join(filter(None, [*parts, *_notes(plain_notes(results))]))

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -42,6 +43,13 @@ class Choice:
     chosen: Mapping[str, Sound] = field(default_factory=dict)
 
     def configured(self, bundles: Mapping[str, Sequence[str]], matching_score: bool = False) -> "Ready":
+        return self._ready(bundles, matching_score) if bundles or matching_score else self._as_it_is
+
+    @cached_property
+    def _as_it_is(self) -> "Ready":
+        return self._ready({}, False)
+
+    def _ready(self, bundles: Mapping[str, Sequence[str]], matching_score: bool) -> "Ready":
         options, own = dict(self.options), self.options.get("bundles", {})
         if bundles and "bundles" in self.plugin.options and isinstance(own, dict):
             options["bundles"] = {**bundles, **own}

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from simstudy.dif.analysis.answer import points, span
 from simstudy.dif.analysis.sizes import POINTS, Size
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.wording import joined
 
-_MOST_ITEMS, _MOST_GROUPS = 12, 3
+_MOST_ITEMS, _LARGEST, _MOST_GROUPS = 15, 10, 3
 _CLASSES = {"A": "negligible", "B": "moderate", "C": "large"}
 _LEADS = {"items": "", "agreement": "Agreement", "total": "Total score", "design": "Design"}
 
@@ -31,6 +33,26 @@ def blocks(answer: Answer) -> Iterator[Paragraph | Listing]:
             yield _total_table(answer)
 
 
+def beside_lists(results: pd.DataFrame) -> list[str]:
+    """The warnings about a default method that the user did not ask for, and that no verdict rests on."""
+    about = results.attrs
+    idle = [label for label in about["methods"] if label not in about["answer"]["rests_on"]]
+    starts = tuple(f"{label}: " for label in idle) * ("advice" in about)
+    return [warning for warning in about["warnings"] if warning.startswith(starts)]
+
+
+def beside_answer(results: pd.DataFrame) -> list[str]:
+    later = beside_lists(results)
+    return [warning for warning in results.attrs["warnings"] if warning not in later]
+
+
+def plain_notes(results: pd.DataFrame) -> list[str]:
+    """Those that are neither warnings nor about the choice of methods."""
+    about = results.attrs
+    said = {*about["warnings"], about.get("advice", {}).get("note")}
+    return [note for note in about["notes"] if note not in said]
+
+
 def shown_items(answer: Answer) -> list[str]:
     """Those that the table has room for, the largest differences first."""
     largest: dict[str, tuple[bool, float]] = {}
@@ -38,7 +60,8 @@ def shown_items(answer: Answer) -> list[str]:
         counts = row["is_clear"] or len(answer["labels"]) == 2
         size = (row["unit"] == POINTS, abs(row["size"] or 0) * counts)
         largest[row["item"]] = max(size, largest.get(row["item"], size))
-    return sorted(largest, key=largest.__getitem__, reverse=True)[:_MOST_ITEMS]
+    items = sorted(largest, key=largest.__getitem__, reverse=True)
+    return items if len(items) <= _MOST_ITEMS else items[:_LARGEST]
 
 
 def _size(row: Mapping[str, Any]) -> Size:
@@ -65,7 +88,7 @@ def _item_table(answer: Answer) -> Listing:
         cells = (f"all {len(own)}" if len(own) == len(every) > 2 else ", ".join(own) for own in flagging)
         columns["Flagged by"] = [cell * first for cell, first in zip(cells, firsts, strict=True)]
     if (left := len({row["item"] for row in answer["items"]}) - len(shown)) > 0:
-        said.insert(0, f"The other {left} follow under 'Also flagged'.")
+        said.insert(0, f"These differ most; the other {left} are under 'Also flagged'.")
     columns = {"Item": [row["item"] * first for row, first in zip(rows, firsts, strict=True)], **columns}
     return _listing(columns, " ".join([*said, *_units(sizes)]))
 

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.flag_lists import lists
-from simstudy.dif.analysis.listing import legend, listings, said_first
-from simstudy.dif.analysis.opening import Paragraph, blocks
+from simstudy.dif.analysis.listing import legend, listings
+from simstudy.dif.analysis.opening import Paragraph, beside_answer, beside_lists, blocks, plain_notes
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
 from simstudy.dif.analysis.rows import by_method, credited, is_equivalence
@@ -49,9 +49,9 @@ def report(results: pd.DataFrame) -> str:
     software = f"simstudy {version('simstudy')}, seed {about['seed']}. Other options have their default."
     of_people = "".join(map(_table, summaries(results)))
     sections = {
-        "Answer": "".join(_opening(about)),
+        "Answer": "".join(_opening(results)),
         "Data": _list(about["data"]),
-        "Notes": _list(note for note in about["notes"] if note not in said_first(results)),
+        "Notes": _list(plain_notes(results)) + _warned(beside_lists(results)),
         **{name: _list(entries) for name, entries in lists(results).items()},
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),
@@ -70,10 +70,15 @@ def report(results: pd.DataFrame) -> str:
     return page(title, f"{heading(1, title)}<nav>{links}</nav>\n{body}", STYLE + _STYLE)
 
 
-def _opening(about: dict[Any, Any]) -> Iterator[str]:
+def _warned(texts: Iterable[str]) -> str:
+    return "".join(paragraph(f"Warning: {warning}", caution=True) for warning in texts)
+
+
+def _opening(results: pd.DataFrame) -> Iterator[str]:
+    about = results.attrs
     for block in blocks(about["answer"]):
         yield paragraph(block.text, block.lead) if isinstance(block, Paragraph) else _table(block)
-    yield from (paragraph(f"Warning: {warning}", caution=True) for warning in about["warnings"])
+    yield _warned(beside_answer(results))
     if advice := about.get("advice"):
         yield paragraph([advice["reasons"], "To repeat or change that:"])
         yield f"<p><code>{escape(advice['flags'])}</code></p>\n"

@@ -80,7 +80,7 @@ def sizes(job: Job, rows: pd.DataFrame) -> Iterator[tuple[str, Size]]:
     rows = rows[rows["converged"] & rows["estimate"].notna() & rows["at"].isna() & ~is_equivalence(rows)]
     labels = {group_name(job.data, code): name for code, name in enumerate(groups)}
     records: list[Any] = list(rows.assign(telling=is_telling(rows)).itertuples())
-    unsigned = {*getattr(tags, "in_points", ())} - {*tags.signs}
+    unsigned = {*tags.in_points} - {*tags.signs}
     gaps = {(row.target, term(job, row.statistic)): row for row in records if _stem(row) in unsigned}
     for row in records:
         is_sized = not pd.isna(row.flagged) and "estimate" not in tags.headings
@@ -97,7 +97,7 @@ def sizes(job: Job, rows: pd.DataFrame) -> Iterator[tuple[str, Size]]:
             method=job.method.label,
             **_numbers(row),
         )
-        if row.favours and size.unit in getattr(tags, "in_points", ()):
+        if row.favours and size.unit in tags.in_points:
             size = _in_points(size, row, gaps.get((row.target, about)))
         yield row.target, size
 

@@ -66,7 +66,7 @@ def totals(runs: Sequence[Run], differing: Collection[str], seed: int) -> list[T
 
 def _takes_test(job: Job) -> bool:
     """Whether it gives points, and can do so for several items together."""
-    if not (getattr(job.method.tags, "in_points", ()) and job.method.call.target_options):
+    if not (job.method.tags.in_points and job.method.call.target_options):
         return False
     return _for_test(job, (0,), job.data.item_names[1:]) is not None
 

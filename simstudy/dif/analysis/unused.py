@@ -41,7 +41,7 @@ def untested_bundles(runs: Sequence[Run], bundles: Collection[str]) -> Iterator[
 def clusters(responses: Responses) -> Iterator[str]:
     """Generated data have their clusters in the column ``cluster``, also after they were saved."""
     used = {*responses.data.item_names, *responses.constant, *responses.covariates, responses.score_name}
-    used.update(getattr(responses, "passed_over", ()))
+    used.update(responses.passed_over)
     for column in responses.table.columns if responses.data.cluster is None else ():
         if column.name in {"cluster"} - used and not set(responses.data.group_names) <= set(column.values):
             yield (

@@ -38,6 +38,11 @@ class Verdict:
             self.sure[0] == self.judged_by[0] or 2 * len(self.sure) > len(self.judged_by)
         )
 
+    @property
+    def rests_on(self) -> list[str]:
+        """The methods without which it could be another."""
+        return self.sure if self.differs and self.sure[0] != self.judged_by[0] else self.judged_by[:1]
+
 
 def term(job: Job, statistic: str) -> str:
     """What follows the colon in ``LM:age`` or ``SIDS:group=B``, if it is about the group or a covariate."""

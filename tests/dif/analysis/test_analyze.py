@@ -165,7 +165,7 @@ def test_a_method_that_needs_the_truth_is_refused():
     [
         (["--method", "wald", "wald.select_anchors=none"], "wald needs anchors"),
         (["--method", "wold"], "Did you mean 'wald'?"),
-        ([], "name at least one method"),
+        (["adjust=bh"], "say whose option this is"),
         (["--method", "drf", "drf.draw=50"], "Did you mean 'draws'?"),
         (["--method", "{name: drf, draws: 1}"], "drf.draws: should be greater than or equal to 20"),
         (["--method", "drf", "draws=50"], "as in drf.draws=50"),

@@ -144,7 +144,7 @@ def test_selected_anchors_are_named_and_give_the_tests_of_those_anchors():
         for r in (results, draft({}, anchors=anchors))
     )
     assert list(selected["test_statistic"]) == pytest.approx(list(given["test_statistic"]), rel=1e-3)
-    assert terminal(results).count(" anchor\n") == len(anchors)
+    assert f"{len(anchors)} other items were selected as anchors" in terminal(results)
 
 
 def test_a_method_that_is_told_how_to_match_selects_nothing():

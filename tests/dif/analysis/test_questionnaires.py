@@ -101,8 +101,9 @@ def test_equivalence_is_never_a_flag():
     assert found["flagged"].isna().all()
     assert found["equivalent"].tolist() == [True, False]
     assert not list(flags(found))
-    said = "Nothing is flagged.\n\nEquivalent within the margin\n- z_equivalence (is_small): item6"
+    said = "\n\nEquivalent within the margin\n- z_equivalence (is_small): item6"
     assert said in terminal(found)
+    assert not found.attrs["answer"]["items"]
 
 
 def test_drfs_options_show_in_the_listing_and_the_report():

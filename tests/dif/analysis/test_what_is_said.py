@@ -131,7 +131,8 @@ def test_flags_by_group_make_one_row_and_one_direction():
 def test_a_flag_on_the_trait_is_not_listed_as_an_item():
     impact = Finding("impact", "latent", estimate=1, p_value=0.001)
     results = analyze(giving(Finding("z", ITEMS, p_value=0.5), impact, signs={"impact": 1}))
-    assert "No item is flagged.\n\nFlagged about the groups' abilities\n- impact (mine)" in terminal(results)
+    assert not results.attrs["answer"]["items"]
+    assert "\n\nFlagged about the groups' abilities\n- impact (mine)" in terminal(results)
     assert [set(dict(table.columns)["Target"]) for table in listings(results)] == [set(ITEMS), {"latent"}]
 
 
