@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-import numpy as np
-
 from simstudy.contract import Failure, Finding, Probability, added, options
 from simstudy.dif import ResponseData, Targets
 
 from .common.cost import Cost
 from .irt.cost import refit_costs
 from .irt.fit import Fit
-from .irt.inference import ratio_test
+from .irt.inference import differences_of, ratio_test
 from .irt.shape import Parameters
 from .model_based.method import ALL_FIXED, NULLS, IRTMethod, ModelMethod
 from .model_based.parameter_test import ParameterTest
@@ -112,9 +110,8 @@ class LikelihoodRatio(ParameterTest):
             except Failure as failure:
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
-            is_at = pairs[:, :, None] == np.arange(len(fit.estimates))
             try:
-                statistic, p_value = ratio_test(statistic, fit, 1.0 * is_at[0] - is_at[1])
+                statistic, p_value = ratio_test(statistic, fit, differences_of(fit, pairs))
             except Failure as failure:
                 yield from self.without_result(target, str(failure))
                 continue

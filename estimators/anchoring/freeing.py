@@ -2,10 +2,11 @@
 
 Every fit starts from the last, with its information. A score test, which needs no fit, says roughly what each
 likelihood ratio will be, and only the anchors that might change a decision are fitted. With sampling weights
-or clusters, each likelihood ratio has Rao and Scott's correction.
+or clusters, each likelihood ratio has Rao and Scott's correction, which the scores also foretell.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.fit import Fit
 from ..irt.identification import check_identified, refusal
+from ..irt.inference import contrast_effects, differences_of
 from ..irt.layout import Layout, summed_rows
 from ..irt.model import Model
 from ..irt.optimise import STEP_TOLERANCE, Maximum, Start, inverse
@@ -29,6 +31,7 @@ from .score_effects import score_effects
 _FACTOR, _MARGIN, _LARGEST_SE = 1.5, 1.0, 0.5
 # A search whose next step is below the first falls short by far less than the second.
 _EARLY, _NEARLY = 3e-3, 0.3
+_CLEARLY = 0.2  # of alpha
 
 
 class Step:
@@ -43,6 +46,7 @@ class Step:
         layout = fit.model.layout
         self._df = layout.shape.free[self._rows].sum(axis=0) * (layout.given.sum(axis=0) - 1)
         self._maxima: dict[tuple[int, ...], tuple[Model, Maximum]] = {}
+        self._corrected: dict[int, float] = {}
         self._next: dict[tuple[int, ...], Step] = {}
 
     def significant(self, alpha: float) -> list[int]:
@@ -51,7 +55,17 @@ class Step:
         return [j for j in self.anchors if surely[j] or (perhaps[j] and self.p_value(j) < alpha)]
 
     def most_significant(self, alpha: float) -> list[int]:
-        """The anchor with the smallest p-value, if that is significant."""
+        """The anchor with the smallest p-value, if that is significant.
+
+        Under a design, the rough design effects of the scores may choose among anchors that clearly are.
+        """
+        if self.fit.sampling_design is None:
+            return self._strongest(alpha, exactly=False)
+        clear = self._strongest(_CLEARLY * alpha, exactly=False)
+        return clear if clear and self.p_value(clear[0]) < alpha else self._strongest(alpha, exactly=True)
+
+    def _strongest(self, alpha: float, exactly: bool) -> list[int]:
+        """`exactly` goes by each anchor's `p_value`, and not by `_p_values`. They differ only in a design."""
 
         def evidence(item: int, statistic: float) -> tuple[float, float]:
             """The statistic decides between p-values that round to 0."""
@@ -59,16 +73,18 @@ class Step:
 
         best, strongest, highest = [], (-alpha, np.inf), self._bounds[1]
         hopeful, guesses = (self._p_values(highest) <= alpha).tolist(), (highest - self._margin) / _FACTOR
+        stops_early = self._is_regular and not exactly
         for j in sorted(
             (j for j in self.anchors if hopeful[j]), key=lambda j: -highest[j] / self._mean_effects[j]
         ):
             if not evidence(j, highest[j]) > strongest:
                 continue
-            is_doubtful = self._is_regular and not evidence(j, guesses[j]) > strongest
+            is_doubtful = stops_early and not evidence(j, guesses[j]) > strongest
             if is_doubtful and not evidence(j, self._nearly(j) + _NEARLY) > strongest:
                 continue
-            if evidence(j, self.statistic(j)) > strongest:
-                best, strongest = [j], evidence(j, self.statistic(j))
+            found = (-self.p_value(j), self.statistic(j)) if exactly else evidence(j, self.statistic(j))
+            if found > strongest:
+                best, strongest = [j], found
         return best
 
     def statistic(self, item: int) -> float:
@@ -78,17 +94,34 @@ class Step:
 
     def p_value(self, item: int) -> float:
         """That of the `statistic`; 1 if the item has nothing to free."""
-        return float(self._p_values(max(self.statistic(item), 0.0), item)) if self._df[item] else 1.0
+        if not self._df[item]:
+            return 1.0
+        if (design := self.fit.sampling_design) is None:
+            return float(self._p_values(max(self.statistic(item), 0.0), item))
+        if item not in self._corrected:
+            self._corrected[item] = float(design.rao_scott(self.statistic(item), self._own_effects(item))[1])
+        return self._corrected[item]
+
+    def _own_effects(self, item: int) -> Floats:
+        """The design effects in the fit that frees an anchor; or its score's, if that fit is improper."""
+        free = Fit(*self._maximum((item,)))
+        if not free.maximum.failure:
+            with suppress(Failure):
+                return contrast_effects(
+                    free, differences_of(free, free.model.layout.pairs([item], self._rows))
+                )
+        return np.asarray(self._effects[item])
 
     def _p_values(self, statistics: Floats | float, items: int | slice = slice(None)) -> Floats:
-        """Those that these items would have with these statistics."""
+        """Those that these items would have with these statistics; under a design, roughly."""
         if (design := self.fit.sampling_design) is None:
             return np.asarray(chdtrc(self._df[items], statistics))
         return design.rao_scott(statistics, self._effects[items])[1]
 
     @cached_property
     def _effects(self) -> Floats:
-        return score_effects(self.fit, self._layout(self.anchors), self.anchors, self._rows)
+        apart = self._layout(self.anchors)
+        return score_effects(self.fit, apart, apart.total(self._informations), self._rows)
 
     @cached_property
     def _mean_effects(self) -> Floats:

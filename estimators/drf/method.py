@@ -28,7 +28,7 @@ from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request
 from .margins import Margins
 from .respondents import effects, effects_on_traits
-from .weights import Weight, Weighting
+from .weights import ESTIMATED, Weight, Weighting
 
 _WHOLE_RANGE = (-6.0, 6.0)
 _BY_RULE_OF_THUMB = ("dDIF", "dDBF", "dDTF")
@@ -193,7 +193,7 @@ class DRF(Sampling, ModelMethod):
             sound_options=self._sound_options,
             sampling=WHOLE_DESIGN,
             keeps_intervals=True,
-            # in_points=_IN_POINTS * (self.weight in ESTIMATED),
+            in_points=_IN_POINTS * (self.weight in ESTIMATED),
             critical_limits=("sDIF_max", "sDBF_max", "sDTF_max"),
             estimates_version=2 if is_corrected else 1,
             correction="the intervals of unsigned measures now allow for the noise that inflates them",

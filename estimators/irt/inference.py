@@ -9,6 +9,7 @@ from simstudy.dif.items import Floats
 
 from ..common.sampling import SamplingDesign
 from .fit import Fit
+from .shape import Positions
 
 _SINGULAR = 1e-9  # an eigenvalue of a correlation matrix
 _HIGHEST_LEVEL = 1 - 1e-9
@@ -55,6 +56,12 @@ def design_effects(variance: Floats, simple: Floats) -> Floats:
     whitening = whitening[:, ~np.isnan(whitening[0])]
     effects = np.linalg.eigvalsh(whitening.T @ variance @ whitening).clip(0)
     return np.append(effects, np.full(len(simple) - len(effects), effects.mean() if len(effects) else 1.0))
+
+
+def differences_of(fit: Fit, pairs: Positions) -> Floats:
+    """The (n, estimates) contrasts of (2, n) pairs of positions."""
+    one, other = pairs[:, :, None] == np.arange(len(fit.estimates))
+    return np.asarray(1.0 * one - other)
 
 
 def contrast_effects(fit: Fit, contrasts: Floats) -> Floats:

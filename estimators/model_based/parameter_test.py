@@ -59,7 +59,13 @@ class ParameterTest(ModelMethod):
         if not self.effect_sizes:
             return replace(tags, sound_options={"effect_sizes": Sound({"effect_sizes": True})})
         signs = dict.fromkeys(sizes.SIGNED, 1)
-        return replace(tags, signs=signs, effect_columns=sizes.COLUMNS, legend=sizes.LEGEND)
+        return replace(
+            tags,
+            signs=signs,
+            effect_columns=sizes.COLUMNS,
+            legend=sizes.LEGEND,
+            in_points=(*sizes.SIGNED, *sizes.UNSIGNED),
+        )
 
     @property
     def _kernel_options(self) -> tuple[tuple[str, object], ...]:

@@ -127,7 +127,7 @@ def fit(
         ``log_likelihood``, ``n_parameters``, ``aic``, ``bic``
             Without any prior.
         ``scores()``
-            EAP scores `theta` and their `se`, for each row of the input.
+            EAP scores `theta` and their `se`, for each row of the input; with `long`, for each person, by ID.
         ``expected_scores(theta)``
             A row for each point, and the columns (group, item).
         ``summary()``, ``notes``, ``left_out``

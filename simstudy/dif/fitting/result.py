@@ -98,7 +98,7 @@ class FittedModel:
         -------
         pandas.DataFrame
             `theta` and `se`; with several traits ``theta[name]`` and ``se[name]``. It has the input's rows,
-            with NaN for people who are not in the model.
+            with NaN for people who are not in the model. Long data give a row for each person, by ID.
         """
         model, sample = self._fit.model, self._estimation.sample
         traits = trait_labels(model.shape)[0]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.known import known_sizes
+from simstudy.dif.files.long import Widened
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.table import Column, Names, Table
 from simstudy.dif.fitting.options import FitOptions, checked
@@ -108,6 +109,8 @@ def _read(source: Data, told: Mapping[str, Any], given: Mapping[str, Any]) -> tu
     )
     read = pd.Index(np.asarray(responses.numbers_read))
     index = source.index if isinstance(source, pd.DataFrame) else pd.RangeIndex(len(read))
+    if isinstance(table, Widened):
+        index = table.people
     rows = read.get_indexer(pd.Index(table.numbers[kept]))
     constant = {name: f"{name} is constant" for name in responses.constant}
     return Sample(responses.with_covariates(data, names), names, notes, index, rows, constant), options

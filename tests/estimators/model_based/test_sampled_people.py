@@ -20,6 +20,7 @@ from simstudy.estimators.covariates.effects import effects
 from simstudy.estimators.dfit.replication import linked_covariance
 from simstudy.estimators.irt.fitting import fit_together
 from simstudy.estimators.irt.form import Form
+from simstudy.estimators.irt.inference import contrast_effects, differences_of
 from simstudy.estimators.model_based.stacked import Stack
 
 slow = pytest.mark.slow
@@ -193,7 +194,10 @@ def test_the_search_for_anchors_has_the_likelihood_ratios_p_values():
     step = Fitter(Form()).all_anchors(data)
     wanted = rows(LikelihoodRatio(anchors="others", targets="items"), data, "p_value")
     p_values = np.array([step.p_value(j) for j in range(6)])
-    assert_allclose(stats.norm.isf(p_values / 2), stats.norm.isf(np.divide([*wanted.values()], 2)), atol=0.1)
+    assert_allclose(p_values, [*wanted.values()], rtol=1e-3)
+    free = [step.without([j]).fit for j in range(6)]
+    exact = [contrast_effects(own, differences_of(own, own.pairs([j]))) for j, own in enumerate(free)]
+    assert_allclose(step._mean_effects, np.mean(exact, axis=1), rtol=0.25)  # well within the search's factor
     for alpha in (0.05, 0.3, 0.7):
         assert step.significant(alpha) == np.flatnonzero(p_values < alpha).tolist()
     assert step.most_significant(0.99) == [p_values.argmin()]
