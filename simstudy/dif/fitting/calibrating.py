@@ -13,7 +13,7 @@ from simstudy.contract import Failure
 from simstudy.dif.analysis.listing import framed
 from simstudy.dif.analysis.notes import described
 from simstudy.dif.analysis.text_tables import Listing, with_error
-from simstudy.dif.data import MISSING, ResponseData
+from simstudy.dif.data import ResponseData
 from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.groups import labels
 from simstudy.dif.files.responses import Data, Reading, Responses, read_responses
@@ -131,10 +131,9 @@ def calibrate(
         bank, test = calibrated(responses, options)
     if files is not None:
         study_file, bank_file = files
-        contents = {
-            bank_file: spreadsheet_safe(bank.round(6)),
-            study_file: study(bank, test, responses.data, bank_file),
-        }
+        text, unlike = study(bank, test, responses.unscored, bank_file)
+        contents = {bank_file: spreadsheet_safe(bank.round(6)), study_file: text}
+        bank.attrs["notes"] += [f"The study is not quite like your test. {' '.join(unlike)}"] * bool(unlike)
         with saving(bank):
             write_all(contents)
         bank.attrs |= {"study": str(study_file), "bank": str(bank_file)}
@@ -222,12 +221,6 @@ def _cautions(bank: pd.DataFrame, data: ResponseData) -> Iterator[str]:
     if (groups := len(data.group_names)) > 1 and not data.anchors:
         every = "both" if groups == 2 else "all"
         yield f"Without --anchors, every item was taken to be the same in {every} groups."
-    if (blank := data.responses == MISSING).any():
-        yield (
-            f"The study has your {blank.mean():.1%} of blank cells, but scattered at random. Booklets, or "
-            "items that people did not reach, can give another power, above all with methods that match on "
-            "a score."
-        )
 
 
 def terminal(bank: pd.DataFrame) -> str:

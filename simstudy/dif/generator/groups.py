@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from simstudy.contract import PositiveCount, added, options
 from simstudy.dif.generator.missing import Share
 from simstudy.dif.generator.pattern.options import Dif, no_dif
+from simstudy.dif.generator.population.clusters import Clusters
 from simstudy.dif.generator.population.nuisance import NuisanceTrait
 from simstudy.dif.generator.several_traits import GroupTraits
 from simstudy.dif.latent import Latent
@@ -89,6 +90,9 @@ class FurtherGroup:
                     "own `dif`"
                 )
 
-    def people(self, focal: int) -> int:
-        """Its size beside a focal group of this size."""
-        return max(round(self.size * focal / self.per_focal), 1) if self.per_focal else self.size
+    def people(self, focal: int, clusters: Clusters | None) -> int:
+        """Its size beside a focal group of this size. If that is made of whole clusters, it grows by them."""
+        if not self.per_focal:
+            return self.size
+        unit = clusters.size if clusters and not clusters.across_groups and not focal % clusters.size else 1
+        return max(round(self.size * focal / self.per_focal / unit), 1) * unit

@@ -264,7 +264,8 @@ class DesignSettings:
                 raise ValueError(f"further_groups.{name}.nuisance needs the design's own `nuisance` too")
             if group.traits and not self.traits:
                 raise ValueError(f"further_groups.{name}.traits needs the design's own `traits` too")
-            groups.append(Group(name, group.people(sizes.focal), group.distribution, group.nuisance or usual))
+            size = group.people(sizes.focal, self.clusters)
+            groups.append(Group(name, size, group.distribution, group.nuisance or usual))
         return with_medians(Population(groups, self.covariates or {}))
 
     @cached_property

@@ -10,8 +10,8 @@ import pandas as pd
 
 from simstudy.arguments import explained
 from simstudy.dif.planning.figure import power_curve
-from simstudy.dif.planning.search import FIRST, SMALLEST, Power, Request, Search, search
-from simstudy.dif.planning.simulator import Series, Simulator
+from simstudy.dif.planning.search import SMALLEST, Power, Request, Search, search
+from simstudy.dif.planning.simulator import Levels, Series, Simulator
 from simstudy.dif.planning.without_dif import type1_errors
 from simstudy.errors import InputError
 from simstudy.reporting.measures import bradley
@@ -54,7 +54,7 @@ def plan(
     ----------
     study, overrides, jobs, plugins, quiet
         As for `simstudy.run`. The study's `sample_size` gives only the ratio of the groups. Any
-        `further_groups` keep their size.
+        `further_groups` keep their size, or with `per_focal` their proportion. Clusters stay whole.
     power
         The power to reach.
     methods, statistics
@@ -73,7 +73,8 @@ def plan(
     pandas.DataFrame
         For each condition, method and statistic: the group sizes `reference` and `focal`; a 95% interval for
         the Monte Carlo error of the latter, `focal_lower` to `focal_upper`; and the `power`, `type1_error`
-        and `convergence` of the confirming run. `note` has any caution, or says why there is no size.
+        and `convergence` of the confirming run. `note` has any caution, or says why there is no size. It also
+        gives the sizes of further groups, and the numbers of clusters.
         With ``groups: 1`` the size and its interval are `people`, `people_lower` and `people_upper`.
 
     Raises
@@ -103,8 +104,20 @@ def plan(
             f"the largest size should be at least {2 * SMALLEST}, and the ratio from 0.04 to 1000"
         )
     simulator = Simulator(study, overrides, list(plugins), ratio, out, jobs, Display(quiet))
-    series = simulator.find_series(_names(methods), _names(statistics), target, min(FIRST, largest))
-    _search_together(simulator, series, power, largest)
+
+    def new_search(levels: Levels) -> Search:
+        sizes = simulator.sizes_of(levels)
+        if largest < 2 * sizes.smallest:
+            raise InputError(
+                f"with these clusters or booklets the smallest size to try is {sizes.smallest:,}, so "
+                f"--largest should be at least {2 * sizes.smallest:,}"
+            )
+        return search(power, largest, sizes.smallest, sizes.whole)
+
+    series = simulator.find_series(
+        _names(methods), _names(statistics), target, lambda levels: next(new_search(levels)).sizes[0]
+    )
+    _search_together(simulator, {one: new_search(one.levels) for one in series})
     result, curve = _confirmed(simulator, series), _curve(series)
     if simulator.has_one_group:
         result, curve = (
@@ -129,9 +142,8 @@ def _names(given: str | Sequence[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 
 
-def _search_together(simulator: Simulator, series: list[Series], power: float, largest: int) -> None:
+def _search_together(simulator: Simulator, searches: dict[Series, Search]) -> None:
     """One run serves every search that is waiting for it. Pilots go first."""
-    searches: dict[Series, Search] = {one: search(power, largest) for one in series}
     waiting: dict[Series, Request] = {one: next(steps) for one, steps in searches.items()}
     while waiting:
         pilot = any(request.pilot for request in waiting.values())
@@ -168,13 +180,11 @@ def _confirmed(simulator: Simulator, series: list[Series]) -> pd.DataFrame:
 
 def _row(simulator: Simulator, series: Series, found: dict[str, Power]) -> dict[str, Any]:
     answer, row = series.answer, dict[str, Any].fromkeys(_COLUMNS[3:])
-    notes = [answer.note]
-    if further := simulator.design_of(series).further_groups:
-        sizes = ", ".join(f"{name}: {group.size}" for name, group in further.items())
-        notes.append(f"further groups keep their size ({sizes})")
+    sizes = simulator.sizes_of(series.levels)
+    notes = [answer.note, *sizes.notes(answer.size)]
     if not answer.size:
         return row | {"note": "; ".join(filter(None, notes))}
-    row |= {"reference": simulator.reference(answer.size), "focal": answer.size}
+    row |= {"reference": sizes.reference(answer.size), "focal": answer.size}
     row |= {"focal_lower": answer.lower, "focal_upper": answer.upper}
     row |= {metric: number.value for metric, number in found.items()}
     row |= {f"{metric}_mcse": found[metric].mcse for metric in ("power", "type1_error")}

@@ -4,7 +4,7 @@ Sizes come from one fixed ladder, so that different searches, and a search that 
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,18 +46,21 @@ class Request:
 Search = Generator[Request, list[Power], Answer]
 
 
-def search(target: float, largest: int) -> Search:
+def search(
+    target: float, largest: int, smallest: int = SMALLEST, whole: Callable[[int], int] = int
+) -> Search:
     """Yields the sizes that it wants simulated, and is sent their powers.
 
     Pilots double or halve the size until they bracket the target. Five full runs around that place then give
-    the curve; their window moves until the answer lies inside it.
+    the curve; their window moves until the answer lies inside it. `whole` rounds a size up to a possible one.
     """
-    top = max(math.ceil(_RUNGS * math.log2(largest / SMALLEST)), 0)
+    largest = next(own for own in map(whole, range(largest, 0, -1)) if own <= largest)
+    top = max(math.ceil(_RUNGS * math.log2(largest / smallest)), 0)
 
     def size(rung: int) -> int:
-        return min(round(SMALLEST * 2 ** (rung / _RUNGS)), largest)
+        return min(whole(round(smallest * 2 ** (rung / _RUNGS))), largest)
 
-    rung, step = min(round(_RUNGS * math.log2(FIRST / SMALLEST)), top), 0
+    rung, step = min(max(round(_RUNGS * math.log2(FIRST / smallest)), 0), top), 0
     while True:
         (pilot,) = yield Request((size(rung),), pilot=True)
         direction = -1 if pilot.value >= target else 1
@@ -81,8 +84,8 @@ def search(target: float, largest: int) -> Search:
         if direction > 0 and sizes[-1] == largest:
             return Answer(note=f"not reached at {largest:,}")
         if not direction or low in visited:
-            best = math.ceil(min(max(found[0], sizes[0]), sizes[-1]))
-            lower, upper = (math.ceil(limit) if 0 < limit < math.inf else None for limit in found[1:])
+            best = whole(math.ceil(min(max(found[0], sizes[0]), sizes[-1])))
+            lower, upper = (whole(math.ceil(end)) if 0 < end < math.inf else None for end in found[1:])
             return Answer(best, lower, upper, "" if lower and upper else "too flat for an interval")
         visited.add(low)
         rung = low + 2 + 2 * direction

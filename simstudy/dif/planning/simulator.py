@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy import commands
 from simstudy.dif.generator import TwoGroupTest
 from simstudy.dif.planning.search import Answer, Power
+from simstudy.dif.planning.sizes import GroupSizes
 from simstudy.errors import InputError, unknown
 from simstudy.running.display import Display
 from simstudy.storage.folder import readable_manifest
@@ -79,26 +80,23 @@ class Simulator:
         if self.folder.is_file() or (any(self.folder.glob("[!.]*")) and not is_plan):
             raise InputError(f"{self.folder} holds something else. Choose an empty or new folder with --out")
 
-    def design_of(self, series: Series) -> TwoGroupTest:
-        """Its condition's design, at one of the study's own sizes."""
+    def design_of(self, levels: Levels) -> TwoGroupTest:
+        """The design of the condition with these levels, at one of the study's own sizes."""
         return next(
             design
-            for levels, design in self._designs
-            if all(series.levels.get(key, level) == level for key, level in levels.items())
+            for own, design in self._designs
+            if all(levels.get(key, level) == level for key, level in own.items())
         )
 
-    def reference(self, focal: int) -> int:
-        return max(round(focal * self.ratio), 1)
-
-    def _label(self, focal: int) -> str:
-        return str(focal) if self.has_one_group else f"{self.reference(focal)}/{focal}"
+    def sizes_of(self, levels: Levels) -> GroupSizes:
+        return GroupSizes(self.design_of(levels), self.ratio)
 
     def run(
         self, name: str, wanted: Iterable[tuple[Levels, int]], changes: Mapping[str, Any]
     ) -> pd.DataFrame:
         """The summary of these conditions and methods at these focal sizes."""
         pairs = sorted(wanted, key=lambda pair: pair[1])
-        only = [levels | {"sample_size": self._label(size)} for levels, size in pairs]
+        only = [levels | {"sample_size": self.sizes_of(levels).label(size)} for levels, size in pairs]
         sizes = list(dict.fromkeys(entry["sample_size"] for entry in only))
         stated = [int(size) for size in sizes] if self.has_one_group else sizes
         own = {**changes, "design.sample_size": stated, "only": only, "tables": {}, "published": None}
@@ -113,15 +111,18 @@ class Simulator:
         return self.run("search", wanted, {"store": "tests", "metrics": [], **count})
 
     def number(self, summary: pd.DataFrame, series: Series, size: int, metric: str) -> Power:
-        for name, level in (series.labels | {"sample_size": self._label(size), "metric": metric}).items():
+        label = self.sizes_of(series.levels).label(size)
+        for name, level in (series.labels | {"sample_size": label, "metric": metric}).items():
             summary = summary[summary[name] == level] if name in summary else summary
         if summary.empty:
             return Power(size, np.nan, np.nan, 0)
         value, mcse, n = summary[["value", "mcse", "n"]].iloc[0]
         return Power(size, value, mcse, int(n))
 
-    def find_series(self, methods: list[str], statistics: list[str], target: str, size: int) -> list[Series]:
-        """The first pilot shows which statistics there are, and where they have power."""
+    def find_series(
+        self, methods: list[str], statistics: list[str], target: str, first: Callable[[Levels], int]
+    ) -> list[Series]:
+        """A pilot at each condition's `first` size shows the statistics, and where they have power."""
         labels = [analysis.label for analysis in self.plan.analyses]
         _check_known("method", methods, labels)
         cells: dict[tuple[tuple[str, str], ...], None] = {}
@@ -130,7 +131,7 @@ class Simulator:
                 levels = condition.levels | analysis.levels | {"method": analysis.label}
                 if analysis.label in (methods or labels):
                     cells[tuple(pair for pair in levels.items() if pair[0] != "sample_size")] = None
-        summary = self.searched([(dict(cell), size) for cell in cells], pilot=True)
+        summary = self.searched([(levels, first(levels)) for levels in map(dict, cells)], pilot=True)
         powers = summary[summary["metric"] == "power"]
         if powers.empty:
             dif = "{items:2,intercept:-0.5}"

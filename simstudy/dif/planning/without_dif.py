@@ -15,7 +15,9 @@ def type1_errors(simulator: Simulator, sizes: Mapping[Series, int]) -> dict[Seri
     changes = {"design.dif": "none"} | {f"design.{key}": 0 for key in of_focal if key != "dif"}
     found = _errors(simulator, sizes, changes, of_focal) if of_focal and sizes else {}
     for one, size in sizes.items():
-        if not (one in found and found[one].n) and (keys := list(_other_dif(simulator.design_of(one)))):
+        if not (one in found and found[one].n) and (
+            keys := list(_other_dif(simulator.design_of(one.levels)))
+        ):
             # Levels that differ only in their DIF would now be duplicates, so these factors keep one.
             design = dict(simulator.settings)
             for key in one.levels.keys() & design.keys():

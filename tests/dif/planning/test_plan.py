@@ -4,7 +4,9 @@ from scipy import optimize, stats
 from support import cli
 
 import simstudy
+from simstudy.dif.generator import TwoGroupTest
 from simstudy.dif.planning.search import Power, crossing, search
+from simstudy.dif.planning.sizes import GroupSizes
 
 
 def simulated(curve, sizes, n, rng):
@@ -142,3 +144,42 @@ def test_further_groups_are_said_to_keep_their_size(tmp_path):
     study = {"design": design, "methods": ["generalized_mh"], "replications": 10}
     (note,) = simstudy.plan(study, out=tmp_path, jobs=0, quiet=True)["note"]
     assert "further groups keep their size (c: 100)" in note
+
+
+@pytest.mark.parametrize("across_groups", [False, True])
+@pytest.mark.parametrize("ratio", [0.3, 1, 9])
+def test_sizes_keep_the_proportions_in_whole_clusters(across_groups, ratio):
+    design = {
+        "test_length": 1,
+        "clusters": {"size": 23, "icc": 0.1, "across_groups": across_groups},
+        "further_groups": {"c": {"size": 150, "per_focal": 100}},
+    }
+    sizes = GroupSizes(TwoGroupTest(**design), ratio)
+    for wanted in (sizes.smallest, 801, 1999):
+        focal = sizes.whole(wanted)
+        assert wanted <= focal < wanted + 23 and sizes.whole(focal) == focal
+        data, _ = simstudy.simulate(design | {"sample_size": sizes.label(focal)}, seed=1)
+        assert set(np.bincount(data.cluster)) == {23} and data.cluster.max() >= 9
+        assert np.bincount(data.group) == pytest.approx(focal * np.array([ratio, 1, 1.5]), abs=12)
+
+
+@pytest.mark.slow
+def test_clusters_and_weights_need_more_people_and_the_answer_counts_the_clusters(tmp_path):
+    design = {
+        "test_length": 6,
+        "anchors": 4,
+        "dif": {"items": 2, "intercept": -0.6},
+        "further_groups": {"c": {"size": 50, "per_focal": 100}},
+        "clusters": {"simple": "none", "schools": {"size": 20, "icc": 0.2, "item_icc": 0.1}},
+        "strata": {"sampled": [0.4, 0.6]},
+    }
+    study = {"design": design, "methods": ["generalized_mh"], "replications": 40}
+    simple, schools = simstudy.plan(study, out=tmp_path, jobs=0, quiet=True).itertuples()
+    assert schools.focal > 1.3 * simple.focal and not schools.focal % 20
+    assert f"further groups in proportion (c: {round(simple.focal / 2)})" in simple.note
+    assert (
+        f"{schools.focal // 20}/{schools.focal // 20}/{round(schools.focal / 40)} clusters of 20"
+        in schools.note
+    )
+    with pytest.raises(simstudy.InputError, match="--largest should be at least 800"):
+        simstudy.plan(study, largest=500, out=tmp_path, jobs=0, quiet=True)
