@@ -43,7 +43,7 @@ class BreslowDay(StratifiedMethod):
         stratum, except that a continuous score of N people gets at most √N / 3 strata.
     trend
         Test for an odds ratio that rises or falls with the score (Penfield, 2003). Where scores are joined
-        into strata, x is the stratum's number.
+        into strata, x is the stratum's number. With booklets, x is standardised within each.
     correction
         Allow for Σ(A − Â) not being 0. For χ², Tarone's (1985) correction subtracts [Σ(A − Â)]² / Σ V. For
         the trend, x is measured from its mean under the weights V, so that its origin does not matter.
@@ -126,8 +126,9 @@ class BreslowDay(StratifiedMethod):
         scores = np.count_nonzero(variance, axis=1)
         weight = np.where(scores > 1, variance.sum(axis=1), np.nan)
         if self.trend:
-            centred = table.levels - (variance @ table.levels / weight)[:, None]
-            x = centred if self.correction else table.levels
+            x = table.scores(standardised=True) if table.booklets > 1 else table.levels
+            centred = x - ((np.vecdot(variance, x) if x.ndim > 1 else variance @ x) / weight)[:, None]
+            x = centred if self.correction else x
             statistic, df = (
                 np.vecdot(residual, x) ** 2 / np.vecdot(variance, centred**2),
                 np.ones(len(scores)),
@@ -172,7 +173,7 @@ def _without_dif(table: ScoreTable) -> ScoreTable:
     (wrong, right), reference = counts.sum(axis=1).swapaxes(0, 1), counts[:, 0].sum(axis=1)
     a = np.random.default_rng(0).hypergeometric(right, wrong, reference)  # the same note for the same data
     dealt = np.array([[reference - a, a], [wrong - reference + a, right - a]], float)
-    return ScoreTable(dealt.transpose(2, 0, 1, 3), table.levels)
+    return ScoreTable(dealt.transpose(2, 0, 1, 3), table.levels, table.booklets)
 
 
 def _has_one_odds_ratio(targets: Targets, truth: Truth) -> ArrayLike | None:

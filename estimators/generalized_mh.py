@@ -13,7 +13,9 @@ from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
 from .common.findings import failures
+from .scores.linearised import association
 from .scores.matching import StratifiedMethod
+from .scores.tables import ScoreTable
 
 _NO_TEST = "no matching score has people of two groups and answers that vary"
 _ROUNDING = 1e-9  # an eigenvalue of a correlation matrix below this is 0
@@ -38,6 +40,8 @@ class GeneralizedMH(StratifiedMethod):
     V⁻ is a generalised inverse, and df is the rank of V. So a category that nobody uses, or a group that did
     not answer the item, lowers df. The categories' order plays no part. For two groups and a binary item this
     is the Mantel-Haenszel χ² without its continuity correction.
+
+    With weights or clusters, N holds sums of weights, and χ² has Rao and Scott's second-order correction.
 
     Returns
     -------
@@ -78,17 +82,22 @@ class GeneralizedMH(StratifiedMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, item_types=("binary", "ordered", "nominal"), groups="all")
+        return replace(
+            super().tags,
+            item_types=("binary", "ordered", "nominal"),
+            groups="all",
+            sampling=("weights", "clusters"),
+        )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)
-        statistic, df, p_value = _tests(table.counts)
+        statistic, df, p_value = _tests(table)
         return targets.finding(
             "GMH",
             test_statistic=statistic,
             df=df,
             p_value=p_value,
-            failure=failures(df == 0, _NO_TEST),
+            failure=failures(np.isnan(p_value), _NO_TEST),
             null="equal_parameters",
         )
 
@@ -96,12 +105,12 @@ class GeneralizedMH(StratifiedMethod):
         """The items in which a cell expects less than one person. It is a doubt if one of them is flagged."""
         yield from StratifiedMethod.notes(self, data)
         targets, table = self.stratify(data)
-        rows, columns = table.people, table.counts.sum(axis=1)
+        rows, columns = table.unweighted.people, table.unweighted.counts.sum(axis=1)
         n = rows.sum(axis=1, keepdims=True)
         expected = (rows * (rows < n) / np.maximum(n, 1)) @ (columns * (columns < n)).mT  # where N can vary
         is_rare = ((expected > 0) & (expected < 1)).any(axis=(1, 2))
         if rare := [targets.names[row] for row in np.flatnonzero(is_rare)]:
-            kind = Doubt if (_tests(table.counts[is_rare])[2] < 0.05).any() else str
+            kind = Doubt if (_tests(table)[2][is_rare] < 0.05).any() else str
             yield kind(
                 f"in {joined(rare) if len(rare) <= _MOST_NAMED else count(len(rare), 'item')}, a group is "
                 "expected to choose some category less than once. The p-value is then rough, and a single "
@@ -109,9 +118,12 @@ class GeneralizedMH(StratifiedMethod):
             )
 
 
-def _tests(counts: Floats) -> tuple[Floats, Floats, Floats]:
+def _tests(table: ScoreTable) -> tuple[Floats, Floats, Floats]:
     """Each item's χ², df and p-value. With many groups the covariances are large, so items go in batches."""
+    counts = table.counts
     items, groups, categories, scores = counts.shape
+    if table.design:
+        return association(table, np.eye(categories)[:, 1:])
     step = max(_CELLS_AT_ONCE // ((groups * categories) ** 2 + (groups**2 + categories**2) * scores), 1)
     statistic, df = np.hstack([_quadratic_forms(counts[j : j + step]) for j in range(0, items, step)])
     return statistic, df, chdtrc(np.where(df > 0, df, np.nan), statistic)

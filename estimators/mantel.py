@@ -14,6 +14,7 @@ from simstudy.dif.items import Floats
 
 from .common.effect_classes import Classes, by_convention, class_notes, classify
 from .common.findings import failures, interval
+from .scores.linearised import association, log_odds_ratio
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable, moments
 from .standardization import standardised_differences
@@ -47,6 +48,9 @@ class Mantel(StratifiedMethod):
         ψ = Σ(AD/n) / Σ(BC/n)
 
     For a binary item, χ² is the Mantel-Haenszel χ² without its continuity correction, and ψ is its α.
+
+    With weights or clusters, the counts are sums of weights. χ² is divided by its design effect and referred
+    to an F distribution, and the standard errors are linearised.
 
     Parameters
     ----------
@@ -114,14 +118,16 @@ class Mantel(StratifiedMethod):
             signs={"Mantel": -1, "SMD_per_SD": -1, "Liu_Agresti": 1},
             effect_columns={"SMD_per_SD": "SMD/SD", "Liu_Agresti": "Liu-Agresti log odds ratio"},
             legend=_LEGEND,
+            sampling=("weights", "clusters"),
+            in_points=("Mantel",),
         )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, table = self.stratify(data)
-        statistic = _chi_square(table)
-        p_value, failed = chdtrc(1, statistic), np.isnan(statistic)
+        (statistic, p_value), design = _test(table), table.design
+        failed = np.isnan(statistic)
         difference, se, per_sd = _mean_differences(table)
-        log_odds, log_odds_se = _liu_agresti(table.counts)
+        log_odds, log_odds_se = log_odds_ratio(table) if design else _liu_agresti(table.counts)
 
         def true_difference(truth: Truth) -> Floats | None:
             if not isinstance(truth, ItemTruth):
@@ -138,22 +144,31 @@ class Mantel(StratifiedMethod):
             failure=failures(failed, _NO_TEST),
             null="equal_curves",
             estimand=true_difference,
-            **interval(difference, se, self.confidence),
+            **interval(difference, se, self.confidence, design),
         )
         no_ratio = np.where(failed, _NO_TEST, np.where(np.isnan(log_odds), _NO_ODDS_RATIO, "")).tolist()
         return [
             test,
             targets.finding("SMD_per_SD", estimate=per_sd, failure=test.failure),
             targets.finding(
-                "Liu_Agresti", failure=no_ratio, **interval(log_odds, log_odds_se, self.confidence)
+                "Liu_Agresti", failure=no_ratio, **interval(log_odds, log_odds_se, self.confidence, design)
             ),
         ]
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from StratifiedMethod.notes(self, data)
         targets, table = self.stratify(data)
-        by_size, p_value = _by_size(_mean_differences(table)[2]), chdtrc(1, _chi_square(table))
+        by_size, p_value = _by_size(_mean_differences(table)[2]), _test(table)[1]
         yield from class_notes(targets.names, by_size, p_value, self.classes)
+
+
+def _test(table: ScoreTable) -> tuple[Floats, Floats]:
+    """Each item's χ² and p-value."""
+    if table.design:
+        found = association(table, np.arange(float(table.counts.shape[2]))[:, None])
+        return found.statistic, found.p_value
+    statistic = _chi_square(table)
+    return statistic, chdtrc(1, statistic)
 
 
 def _chi_square(table: ScoreTable) -> Floats:

@@ -15,7 +15,10 @@ from .common.compiled import kernel
 from .common.effect_classes import classify
 from .common.example import example_data
 from .common.findings import failures, interval
+from .common.sampling import SamplingDesign
+from .scores.linearised import association, log_odds_ratio
 from .scores.matching import StratifiedMethod
+from .scores.tables import ScoreTable
 
 _DELTA = -2.35  # from a log odds ratio to the ETS scale of difficulty
 _MODERATE, _LARGE = 1.0, 1.5
@@ -38,6 +41,9 @@ class MantelHaenszel(StratifiedMethod):
         Δ     = −2.35·ln α
 
     The standard error of ln α is that of Phillips and Holland (1987).
+
+    With weights or clusters, A to D are sums of weights. χ² is divided by its design effect and referred to
+    an F distribution, and the standard error is the linearised one.
 
     Parameters
     ----------
@@ -97,7 +103,7 @@ class MantelHaenszel(StratifiedMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, signs={"MH": -1})
+        return replace(super().tags, signs={"MH": -1}, sampling=("weights", "clusters"))
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -106,7 +112,9 @@ class MantelHaenszel(StratifiedMethod):
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)
         least, ets = -np.inf if self.correction == "past_zero" else 0.0, self.classes == "ets"
-        statistic, p_value, size, delta, se = _tests(table.counts, 0.5 * bool(self.correction), least, ets)
+        rules, design = (0.5 * bool(self.correction), least, ets), table.design
+        found = _under_design(table, design, *rules) if design else _tests(table.counts, *rules)
+        statistic, p_value, size, delta, se = found
         failed = np.isnan(statistic)
         if np.count_nonzero(np.isnan(delta) & ~failed):
             warnings.warn(_NO_ESTIMATE, stacklevel=1)
@@ -118,8 +126,22 @@ class MantelHaenszel(StratifiedMethod):
             effect_class=classify(size, _MODERATE, _LARGE),
             failure=failures(failed, "no matching score has both groups and both answers"),
             null="equal_curves",
-            **interval(delta, se, self.confidence),
+            **interval(delta, se, self.confidence, design),
         )
+
+
+def _under_design(
+    table: ScoreTable, design: SamplingDesign, correction: float, least: float, ets: bool
+) -> Floats:
+    """As `_tests`, for people with weights or clusters."""
+    statistic, _, p_value = association(table, np.c_[[0.0, 1.0]], correction, least)
+    log_odds, log_odds_se = log_odds_ratio(table)
+    delta, se = _DELTA * log_odds, -_DELTA * log_odds_se
+    size = np.where(np.isnan(delta), np.inf, np.abs(delta))
+    if ets:
+        size = np.where(size - design.critical(0.90) * se <= _MODERATE, np.minimum(size, _MODERATE), size)
+        size[~(p_value < 0.05)] = 0
+    return np.array([statistic, p_value, size, delta, se])
 
 
 @kernel

@@ -14,8 +14,9 @@ from simstudy.dif.items import Floats
 
 from .common.effect_classes import classify
 from .common.findings import failures
+from .scores.linearised import difference_error
 from .scores.matching import StratifiedMethod
-from .scores.tables import ScoreTable
+from .scores.tables import ScoreTable, positive
 
 Weights = Literal["focal", "reference", "pooled"]
 
@@ -26,16 +27,19 @@ _MOST_BY_CHANCE = 0.06
 def standardised_differences(table: ScoreTable, weights: Weights) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Each item's Σ w·(Ȳ_F − Ȳ_R), its standard error without DIF, and whether any score has both groups.
 
-    Ȳ is a group's mean points at a score, and so for a binary item its proportion correct.
+    Ȳ is a group's mean points at a score, and so for a binary item its proportion correct. With weights
+    or clusters the standard error is the linearised one.
     """
     points = np.arange(float(table.counts.shape[2]))
     total = points @ table.counts
-    people = np.maximum(table.people, 1)  # (items, groups, scores)
+    people = positive(table.people)  # (items, groups, scores)
     mean = total / people
     groups = {"reference": [0], "focal": [1], "pooled": [0, 1]}[weights]
     weight = people[:, groups].sum(axis=1) * (table.people > 0).all(axis=1)  # (items, scores)
-    weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1)
+    weight /= positive(weight.sum(axis=1, keepdims=True))
     difference = (weight * (mean[:, 1] - mean[:, 0])).sum(axis=1)
+    if table.design:
+        return difference, difference_error(table, weight, difference), weight.any(axis=1)
     n = people.sum(axis=1)
     pooled = total.sum(axis=1) / n
     # Var Y = Ȳ(1 − Ȳ) + E Y(Y − 1), whose second term is 0 for a binary item.
@@ -57,6 +61,8 @@ class Standardization(StratifiedMethod):
     of whom a proportion P is right,
 
         se² = Σ w²·P(1 − P)·(1/n_R + 1/n_F)·n/(n − 1)
+
+    With sampling weights or clusters, the counts are sums of weights, and se is the linearised one.
 
     Parameters
     ----------
@@ -101,7 +107,13 @@ class Standardization(StratifiedMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, signs={"STD": -1}, gives_p_values=False)
+        return replace(
+            super().tags,
+            signs={"STD": -1},
+            gives_p_values=False,
+            sampling=("weights", "clusters"),
+            in_points=("STD",),
+        )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         difference, se, compared = standardised_differences(self.stratify(data)[1], self.weights)

@@ -1,7 +1,7 @@
 """Logistic regression (Swaminathan & Rogers, 1990)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
@@ -16,17 +16,19 @@ from ..common.compiled import kernel
 from ..common.effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
 from ..common.example import example_data
 from ..common.findings import failures, group_suffixes
+from ..polytomous.fits import needs_general_fit
+from ..scores.linearised import Tests
 from ..scores.regression import (
     COMPARED,
     NULLS,
     Effect,
-    Gains,
     Lines,
     RegressionMethod,
     gains,
     term_count,
 )
 from ..scores.tables import ScoreTable
+from .general import coefficients_of, comparison
 from .lines import fit_lines
 
 _MODERATE, _LARGE = 0.035, 0.07  # Jodoin and Gierl (2001)
@@ -39,6 +41,15 @@ class Model(NamedTuple):
     intercept: Floats
     slope: Floats
     log_likelihood: Floats
+
+
+class _Result(NamedTuple):
+    """The tests, each item's ΔR² and failure; and the larger model, unless it took the general fit."""
+
+    tests: Tests
+    gain: Floats
+    failure: str | list[str]
+    model: Model | None
 
 
 @options
@@ -60,12 +71,16 @@ class Logistic(RegressionMethod):
     With more than two groups, each focal group has its own b2 and b3, and one test covers them all (Magis,
     Raîche, Béland & Gérard, 2011, as described in R's difR).
 
+    With booklets, each has its own b0 and b1, and x is standardised within it. With weights or clusters, ℓ is
+    weighted, χ² has Rao and Scott's correction, and the standard errors are the sandwich's.
+
     Parameters
     ----------
     effect
         ``both`` tests b2 and b3; ``uniform`` tests b2 without b3; ``nonuniform`` tests b3 given b2.
     standardise
-        Give the coefficients for the standardised score. The tests do not depend on this.
+        Give the coefficients for the standardised score. The tests do not depend on this. With booklets it
+        is always standardised, and b0 and b1 are the booklets' means.
     estimates
         Also report the larger model's coefficients, and ``log_odds_ratio``, which is −b2 without b3.
     classes
@@ -129,7 +144,10 @@ class Logistic(RegressionMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, signs={"log_odds_ratio": 1}, sound_options=SIGNIFICANT_CLASSES)
+        tags = super().tags
+        return replace(
+            tags, signs={"log_odds_ratio": 1}, sound_options={**tags.sound_options, **SIGNIFICANT_CLASSES}
+        )
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -138,50 +156,68 @@ class Logistic(RegressionMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, table = self.tabulate(data)
-        large, df, found, p_value = self._test(table)
+        (statistic, df, p_value), gain, failure, model = self._test(data, table)
         test = targets.finding(
             "logistic",
-            estimate=found.nagelkerke,
-            test_statistic=found.statistic,
+            estimate=gain,
+            test_statistic=statistic,
             df=df,
             p_value=p_value,
-            effect_class=by_convention(classify(found.nagelkerke, _MODERATE, _LARGE), p_value, self.classes),
-            failure=failures(np.isnan(found.statistic), _NO_FIT),
+            effect_class=by_convention(classify(gain, _MODERATE, _LARGE), p_value, self.classes),
+            failure=failure,
             null=NULLS[self.effect],
         )
-        return [test, *self._estimates(data, targets, table, large)] if self.estimates else [test]
+        return [test, *self._estimates(data, targets, table, model)] if self.estimates else [test]
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from RegressionMethod.notes(self, data)
         targets, table = self.tabulate(data)
-        *_, found, p_value = self._test(table)
-        by_size = classify(found.nagelkerke, _MODERATE, _LARGE)
-        yield from class_notes(targets.names, by_size, p_value, self.classes)
+        if table.booklets > 1:
+            yield from comparison(data, table, self.effect).booklet_notes()
+        found = self._test(data, table)
+        by_size = classify(found.gain, _MODERATE, _LARGE)
+        yield from class_notes(targets.names, by_size, found.tests.p_value, self.classes)
 
-    def _test(self, table: ScoreTable) -> tuple[Model, int, Gains, Floats]:
-        """The larger model, the degrees of freedom, what it gains, and the p-values."""
+    def _test(self, data: ResponseData, table: ScoreTable) -> _Result:
+        if needs_general_fit(table).any():
+            fits = comparison(data, table, self.effect)
+            return _Result(
+                fits.tests, gains(fits.counts, *fits.log_likelihood).nagelkerke, fits.failure, None
+            )
         (fewer, more), groups = COMPARED[self.effect], table.counts.shape[1]
         small, large = _fit(table, fewer), _fit(table, more)
         df = term_count(more, groups) - term_count(fewer, groups)
         found = gains(table.counts, small.log_likelihood, large.log_likelihood)
-        return large, df, found, _upper_tail(found.statistic, df) if df <= 2 else chdtrc(df, found.statistic)
+        p_value = _upper_tail(found.statistic, df) if df <= 2 else chdtrc(df, found.statistic)
+        failure = failures(np.isnan(found.statistic), _NO_FIT)
+        return _Result(Tests(found.statistic, df, p_value), found.nagelkerke, failure, large)
 
     def _estimates(
-        self, data: ResponseData, targets: Targets, table: ScoreTable, model: Model
+        self, data: ResponseData, targets: Targets, table: ScoreTable, model: Model | None
     ) -> Iterator[Finding]:
-        scores, suffixes = table.scores(self.standardise), group_suffixes(data)
-        is_uniform = self.effect == "uniform"
-        uniform = model if is_uniform else _fit(table, "parallel")
-        estimate, se = _coefficients(table, scores, uniform, is_parallel=True)
-        failure = failures(np.isnan(uniform.log_likelihood), _NO_FIT)
+        suffixes, is_uniform = group_suffixes(data), self.effect == "uniform"
+        uniform = model if is_uniform or not model else _fit(table, "parallel")
+        estimate, se, failure = self._coefficients(data, table, "uniform", uniform)
         for k, suffix in enumerate(suffixes, 2):
-            yield targets.finding(f"log_odds_ratio{suffix}", estimate=-estimate[k], se=se[k], failure=failure)
+            yield targets.finding(
+                f"log_odds_ratio{suffix}", estimate=-estimate[k], se=se[k], failure=failure[k]
+            )
         if not is_uniform:
-            estimate, se = _coefficients(table, scores, model, is_parallel=False)
-        failure = failures(np.isnan(model.log_likelihood), _NO_FIT)
+            estimate, se, failure = self._coefficients(data, table, self.effect, model)
         names = ["b0", "b1", *(name + suffix for name in ("b2", "b3") for suffix in suffixes)]
         for k in range(len(estimate)):
-            yield targets.finding(names[k], estimate=estimate[k], se=se[k], failure=failure)
+            yield targets.finding(names[k], estimate=estimate[k], se=se[k], failure=failure[k])
+
+    def _coefficients(
+        self, data: ResponseData, table: ScoreTable, effect: str, model: Model | None
+    ) -> tuple[Floats, Floats, Sequence[str | list[str]]]:
+        """(terms, items) estimates, standard errors and failures, in the larger `model` of this `effect`."""
+        if model:
+            estimate, se = _coefficients(table, table.scores(self.standardise), model, effect == "uniform")
+            return estimate, se, [failures(np.isnan(model.log_likelihood), _NO_FIT)] * len(estimate)
+        fits, terms = comparison(data, table, effect), term_count(COMPARED[effect][1], table.counts.shape[1])
+        estimate, se = coefficients_of(fits, table, terms, self.standardise)
+        return estimate, se, [fits.failures_of(own) for own in estimate]
 
 
 def _fit(table: ScoreTable, lines: Lines) -> Model:

@@ -6,17 +6,16 @@ from itertools import product
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from scipy.special import chdtrc
 
 from simstudy.contract import Count, Finding, Probability, Sound, Tags, added, options
 from simstudy.dif import ResponseData, Targets
 from simstudy.wording import joined
 
 from ..common.findings import ALSO_PURIFIES, fit_measures, group_suffixes, interval
-from ..scores.regression import COMPARED, NULLS, Effect, RegressionMethod, gains
+from ..scores.regression import NULLS, Effect, RegressionMethod, gains
 from ..scores.tables import ScoreTable
 from .coefficients import Parametrisation, coefficients
-from .fits import Comparison, fit_items
+from .fits import Comparison, compared_models
 from .logits import Model
 from .merging import merged, merged_note
 
@@ -42,12 +41,13 @@ class CategoryMethod(RegressionMethod):
         makes all three tests, and purifies by all of them, as R's lordif does.
     standardise
         Give the coefficients for the standardised matching score, not the raw one. No test depends on it.
+        With booklets it is always standardised, and the intercepts and the slope are the booklets' means.
     estimates
         Also report the larger model's coefficients.
     parametrisation
         Whether those hold intercepts or difficulties. The tests do not depend on this.
     fit_measures
-        Also report both models' AIC, BIC and log-likelihood.
+        Also report both models' AIC, BIC and log-likelihood. Not with weights or clusters.
     confidence
         The level of the estimates' intervals.
     effect_sizes
@@ -75,12 +75,21 @@ class CategoryMethod(RegressionMethod):
         signed = [self.model, *[f"{self.model}_uniform"] * (self.effect == "any")]
         tags = replace(super().tags, item_types=("binary", "ordered"), signs=dict.fromkeys(signed, 1))
         if not self.effect_sizes:
-            return replace(tags, sound_options={"effect_sizes": Sound({"effect_sizes": True})})
+            return replace(
+                tags, sound_options={**tags.sound_options, "effect_sizes": Sound({"effect_sizes": True})}
+            )
         return replace(tags, effect_columns=_COLUMNS, legend=_LEGEND + _SLOPE_LEGEND * self._is_ordered)
 
     @property
     def _is_ordered(self) -> bool:
         return self.model != "multinomial"
+
+    def check(self, data: ResponseData) -> None:
+        RegressionMethod.check(self, data)
+        if self.fit_measures and data.sampling:
+            raise ValueError(
+                f"`fit_measures` need a simple sample, but the data have {joined(data.sampling)}"
+            )
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -99,7 +108,7 @@ class CategoryMethod(RegressionMethod):
             findings.append(replace(test, statistic=f"{self.model}_{part}", extras=ALSO_PURIFIES))
         if len(data.group_names) > 2:
             findings += [
-                targets.finding(f"log_odds_ratio{suffix}", failure=found.failure, **own)
+                targets.finding(f"log_odds_ratio{suffix}", failure=found.failures_of(own["estimate"]), **own)
                 for focal, suffix in enumerate(group_suffixes(data), 1)
                 if (own := self._log_odds_ratio(found, effect, focal))
             ]
@@ -107,9 +116,9 @@ class CategoryMethod(RegressionMethod):
             findings += self._effect_sizes(data, targets, table, found)
         if self.estimates:
             rows = sorted(self._coefficients(data, found), key=lambda row: row[0])
-            findings += self._listed(targets, [row for row in rows if not found.failure[row[0]]])
+            findings += self._listed(targets, table, [row for row in rows if not found.failure[row[0]]])
         if self.fit_measures:
-            people = table.people.sum(axis=(1, 2))
+            people = found.counts.sum(axis=(1, 2, 3))
             for model, prefix in ((1, ""), (0, "null_")):
                 height, size = found.log_likelihood[model], found.sizes[model]
                 findings += fit_measures(targets, prefix, height, size, people, found.failure)
@@ -124,14 +133,20 @@ class CategoryMethod(RegressionMethod):
         data = merged(data, self.min_cell)
         yield from RegressionMethod.notes(self, data)
         targets, table = self.tabulate(data)
+        if table.booklets > 1:
+            yield from self._compare(
+                data, table, "both" if self.effect == "any" else self.effect
+            ).booklet_notes()
         used = table.counts.sum(axis=3) > 0
         by_nobody, by_one_group = [], []
         for row, item in enumerate(targets.items):
-            for code in range(data.categories[item] if used[row].sum(axis=1).min() > 1 else 0):
+            present = used[row, used[row].any(axis=1)]
+            is_fitted = len(present) > 1 and present.sum(axis=1).min() > 1
+            for code in range(data.categories[item] if is_fitted else 0):
                 name = f"'{data.category_name(item, code)}' of {targets.names[row]}"
                 if not used[row, :, code].any():
                     by_nobody.append(name)
-                elif not used[row, :, code].all():
+                elif not present[:, code].all():
                     users = [data.group_names[g] for g in np.flatnonzero(used[row, :, code])]
                     by_one_group.append(f"{name} (only {joined(users)})")
         if by_nobody:
@@ -143,18 +158,16 @@ class CategoryMethod(RegressionMethod):
             yield said + limit * (self.model == "multinomial")
 
     def _compare(self, data: ResponseData, table: ScoreTable, effect: str) -> Comparison:
-        key = ("category logits", self.model, table, effect)
-        return data.shared(key, lambda: fit_items(self.model, table, COMPARED[effect]))
+        return compared_models(data, self.model, table, effect)
 
     def _test(self, data: ResponseData, targets: Targets, found: Comparison, effect: str) -> Finding:
         """The only focal group's log odds ratio is its estimate."""
-        height, df = found.log_likelihood, found.sizes[1] - found.sizes[0]
-        statistic = np.maximum(2 * (height[1] - height[0]), 0)
+        statistic, df, p_value = found.tests
         return targets.finding(
             self.model,
             test_statistic=statistic,
             df=df,
-            p_value=chdtrc(df, statistic),
+            p_value=p_value,
             failure=found.failure,
             null=NULLS[effect],
             **(self._log_odds_ratio(found, effect, 1) if len(data.group_names) == 2 else {}),
@@ -168,12 +181,14 @@ class CategoryMethod(RegressionMethod):
         for batch in found.batches:
             k = batch.categories.shape[1] + focal - 1  # after the intercepts and the slope
             estimate[batch.rows], variance[batch.rows] = -batch.estimates[:, k], batch.covariance[:, k, k]
-        return interval(estimate, np.sqrt(np.where(variance > 0, variance, np.nan)), self.confidence)
+            estimate[batch.rows[batch.undetermined[:, k]]] = np.nan
+        se = np.sqrt(np.where((variance > 0) & ~np.isnan(estimate), variance, np.nan))
+        return interval(estimate, se, self.confidence, found.table.design)
 
     def _effect_sizes(
         self, data: ResponseData, targets: Targets, table: ScoreTable, found: Comparison
     ) -> Iterator[Finding]:
-        gain = gains(table.counts, *found.log_likelihood)
+        gain = gains(found.counts, *found.log_likelihood)
         for name, estimate in zip(_COLUMNS, (gain.mcfadden, gain.cox_snell, gain.nagelkerke), strict=False):
             yield targets.finding(name, estimate=estimate, failure=found.failure)
         if self._is_ordered and self.effect != "nonuniform":
@@ -189,12 +204,9 @@ class CategoryMethod(RegressionMethod):
     def _coefficients(self, data: ResponseData, found: Comparison) -> Iterator[tuple[int, str, float, float]]:
         """The table's row, the name, the estimate and the error of each that is finite."""
         (targets, table), suffixes = self.tabulate(data), group_suffixes(data)
+        origins, units = table.standardisation(self.standardise)
         for batch, (focal, whose) in product(found.batches, enumerate(suffixes, 1)):
-            origin, unit = np.zeros(len(batch.rows)), np.ones(len(batch.rows))
-            if not self.standardise:
-                z = table.scores(standardised=True)[batch.rows]
-                unit = np.ptp(z, axis=1) / np.ptp(table.levels)
-                origin = z[:, 0] - unit * table.levels[0]
+            origin, unit = origins[batch.rows], units[batch.rows]
             for name, logit, estimate, se in coefficients(
                 self.model, batch, self.parametrisation, origin, unit, focal, len(data.group_names)
             ):
@@ -204,8 +216,10 @@ class CategoryMethod(RegressionMethod):
                         suffix = "_" + data.category_name(targets.items[row], batch.categories[k, logit + 1])
                     yield row, name + suffix + whose * name.endswith("_dif"), estimate[k], se[k]
 
-    def _listed(self, targets: Targets, rows: list[tuple[int, str, float, float]]) -> Iterator[Finding]:
+    def _listed(
+        self, targets: Targets, table: ScoreTable, rows: list[tuple[int, str, float, float]]
+    ) -> Iterator[Finding]:
         if rows:
             positions, names, estimate, se = zip(*rows, strict=True)
-            numbers = interval(np.array(estimate), np.array(se), self.confidence)
+            numbers = interval(np.array(estimate), np.array(se), self.confidence, table.design)
             yield Finding(names, [targets.names[row] for row in positions], **numbers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.dif.items import Floats
 
-from .fits import Batch
+from .batch import Batch
 from .logits import Model, layout
 
 Parametrisation = Literal["intercept", "difficulty"]

@@ -19,9 +19,9 @@ Model = Literal["cumulative", "adjacent", "multinomial"]
 
 SEPARATED = "the estimates are infinite: the matching score separates the answers, or nearly so"
 
-_TOLERANCE = 1e-6  # of a step; the error after it is about its square
-_MOST_STEPS = 100
-_ROUNDING = 1e-12
+TOLERANCE = 1e-6  # of a step; the error after it is about its square
+MOST_STEPS = 100
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,8 @@ class Cells:
     counts, terms
         (items, categories, cells) people, and (items, terms, cells) values of the terms in use.
     closed
-        (items, categories, cells) where a category has probability 0 whatever the parameters.
+        (items, categories, cells) where a category has probability 0 whatever the parameters. In a
+        cumulative model only the last categories can be closed, and their intercepts must be far below 0.
     """
 
     counts: Floats
@@ -54,6 +55,16 @@ class Cells:
         if keep.all():
             return self
         return Cells(self.counts[keep], self.terms[keep], None if self.closed is None else self.closed[keep])
+
+
+def cells_of(counts: Floats, scores: Floats, terms: int, closed: NDArray[np.bool_] | None) -> Cells:
+    """From (items, categories, groups, levels) counts, and (items, categories, groups) `closed` ones."""
+    group, level = counts.sum(axis=(0, 1)).nonzero()
+    x = scores[:, level]
+    focal = [group == g for g in range(1, counts.shape[2])]
+    columns = np.stack(np.broadcast_arrays(1.0, x, *focal, *(x * own for own in focal))[:terms], axis=1)
+    own = np.ascontiguousarray(counts[:, :, group, level])
+    return Cells(own, columns, None if closed is None else closed[..., group])
 
 
 @cache
@@ -123,6 +134,19 @@ def evaluate(model: Model, cells: Cells, parameters: Floats) -> tuple[Floats, Fl
     return log_p, gradient, matrix.T @ blocks.swapaxes(2, 3).reshape(items, len(matrix), -1) @ matrix
 
 
+def answer_gradients(model: Model, cells: Cells, parameters: Floats) -> Floats:
+    """(items, categories, cells, parameters) derivatives of each answer's log-probability."""
+    items, categories, size = cells.counts.shape
+    matrix = layout(model, categories - 1, cells.terms.shape[1])
+    eta = (parameters @ matrix.T).reshape(items, categories - 1, -1) @ cells.terms
+    gradients = []
+    for answer in np.eye(categories):
+        one = replace(cells, counts=np.broadcast_to(answer[:, None], cells.counts.shape).copy())
+        score = (_cumulative if model == "cumulative" else _against_baseline)(one, eta)[1]
+        gradients.append((score.mT[..., None] * cells.terms.mT[:, :, None]).reshape(items, size, -1) @ matrix)
+    return np.stack(gradients, axis=1)
+
+
 def without_predictors(model: Model, counts: Floats) -> Floats:
     """(items, logits) intercepts that reproduce each category's share."""
     total = counts.sum(axis=2)
@@ -142,16 +166,16 @@ def maximise(model: Model, cells: Cells, start: Floats) -> tuple[Floats, Floats]
     best = np.concatenate([start, np.zeros((len(start), size - start.shape[1]))], axis=1)
     idle, step, height = _idle(model, cells, size), np.zeros_like(best), np.full(len(best), -np.inf)
     maximum, active = np.full(len(best), np.nan), np.arange(len(best))
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         log_p, gradient, information = evaluate(model, cells, best[active] + step[active])
         value = np.einsum("ikc,ikc->i", cells.counts, log_p)
-        rose = value >= height[active] * (1 + _ROUNDING)
+        rose = value >= height[active] * (1 + ROUNDING)
         moved = active[rose]
-        inverse, flat = _inverse(information[rose] + idle[moved])
+        inverse, flat = inverse_of(information[rose] + idle[moved])
         best[moved] += step[moved]
         step[active] /= 2
         height[moved], step[moved] = value[rose], (inverse @ gradient[rose, :, None])[..., 0]
-        arrived = ~flat & (np.abs(step[moved]).max(axis=1) < _TOLERANCE)
+        arrived = ~flat & (np.abs(step[moved]).max(axis=1) < TOLERANCE)
         done = moved[arrived]
         best[done] += step[done]
         maximum[done] = (value[rose] + (gradient[rose] * step[moved]).sum(axis=1) / 2)[arrived]
@@ -165,24 +189,41 @@ def maximise(model: Model, cells: Cells, start: Floats) -> tuple[Floats, Floats]
 
 def covariance(model: Model, cells: Cells, estimates: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """The inverse of the expected information, and which estimates a closed category leaves undetermined."""
-    if model == "cumulative":  # The information is linear in the counts; in the other models it lacks them.
-        cells = replace(cells, counts=cells.people * np.exp(evaluate(model, cells, estimates)[0]))
+    cells = with_expected_counts(model, cells, estimates)
     idle = _idle(model, cells, estimates.shape[1])
-    inverse = _inverse(evaluate(model, cells, estimates)[2] + idle)[0]
+    inverse = inverse_of(evaluate(model, cells, estimates)[2] + idle)[0]
     return inverse - idle, idle.diagonal(axis1=1, axis2=2) > 1e-6
+
+
+def with_expected_counts(model: Model, cells: Cells, estimates: Floats) -> Cells:
+    """Cells whose observed information is the expected one."""
+    if model != "cumulative":  # The information is linear in the counts; in the other models it lacks them.
+        return cells
+    return replace(cells, counts=cells.people * np.exp(evaluate(model, cells, estimates)[0]))
 
 
 def _idle(model: Model, cells: Cells, size: int) -> Floats:
     """(items, size, size) projection on the directions that closed categories leave undetermined."""
     if cells.closed is None:
         return np.zeros((len(cells.counts), size, size))
+    if model == "cumulative":
+        is_closed = cells.closed[:, 1:, 0]
+        return np.asarray(
+            np.pad(is_closed, ((0, 0), (0, size - is_closed.shape[1])))[..., None] * np.eye(size)
+        )
     one_each = replace(cells, counts=np.sign(cells.counts))
-    values, vectors = np.linalg.eigh(evaluate(model, one_each, np.zeros((len(cells.counts), size)))[2])
-    return np.asarray((vectors * (values < _ROUNDING * values[:, -1:])[:, None]) @ vectors.swapaxes(1, 2))
+    information = evaluate(model, one_each, np.zeros((len(cells.counts), size)))[2]
+    return null_space(information, information.trace(axis1=1, axis2=2))
 
 
-def _inverse(information: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def null_space(information: Floats, scale: Floats) -> Floats:
+    """Projections on the directions in which each matrix is 0, but for the rounding error of its `scale`."""
+    values, vectors = np.linalg.eigh(information)
+    return np.asarray((vectors * (values < ROUNDING * scale[:, None])[:, None]) @ vectors.swapaxes(1, 2))
+
+
+def inverse_of(information: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """With whether it is singular for all purposes: a variance above 10⁸, or beyond rounding error."""
     scale = np.maximum(information.trace(axis1=1, axis2=2), 1e4)
     inverse = np.linalg.inv(information + 1e-14 * scale[:, None, None] * np.eye(information.shape[1]))
-    return inverse, ~(np.abs(inverse).max(axis=(1, 2), initial=0) * scale * _ROUNDING < 1)
+    return inverse, ~(np.abs(inverse).max(axis=(1, 2), initial=0) * scale * ROUNDING < 1)

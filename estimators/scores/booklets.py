@@ -1,20 +1,132 @@
-"""Refusing a design in which, by its booklets, nobody has a sum of the matching items."""
+"""Matching within booklets: people are compared on the matching items that their booklet has."""
 
-from simstudy.dif import ResponseData, Targets
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.dif import MISSING, ResponseData, Targets
+from simstudy.dif.booklets import booklet_items
+from simstudy.wording import count, joined
+
+Anchors = tuple[int, ...] | None  # without any, every item is a matching item
+
+_MOST_LOST = 0.4  # of a group's answers, from which on listwise deletion is too dear
+_MOST_NAMED = 4
 
 
-def check_given_together(
-    data: ResponseData, targets: Targets, anchors: tuple[int, ...] | None, theta: str
-) -> None:
-    """Each group needs a booklet with all the matching items and a target. Only a blueprint can fail.
+class Pool(NamedTuple):
+    """The booklets that have the same matching `items`, and the (people,) mask of those who took them."""
 
-    Without `anchors` every item is a matching item. `theta` says how to match on θ instead.
+    items: tuple[int, ...]
+    people: NDArray[np.bool_]
+
+
+def matching_pools(data: ResponseData, anchors: Anchors) -> list[Pool] | None:
+    """Those in which groups can be compared: they have a matching item, and people of two groups.
+
+    ``None`` if booklets play no part, since only people with all the matching items can be compared.
+    """
+    if data.booklet is None or not len(data.booklet):
+        return None
+    booklet, matching = data.booklet, _matching(data, anchors)
+
+    def pools() -> list[Pool] | None:
+        sets, pool = np.unique(booklet_items(data)[:, matching], axis=0, return_inverse=True)
+        found = [
+            Pool(tuple(np.compress(sets[k], matching).tolist()), people)
+            for k in np.flatnonzero(sets.any(axis=1))[::-1]
+            if (people := pool[booklet] == k).any() and np.ptp(data.group[people])
+        ]
+        return None if [own.items for own in found] == [tuple(matching)] else found
+
+    return data.shared(("matching pools", anchors), pools)
+
+
+def has_sum(data: ResponseData, pools: list[Pool]) -> NDArray[np.bool_]:
+    """(people,) true for those who answered all the matching items of their pool."""
+    complete = np.zeros(len(data.group), bool)
+    for items, people in pools:
+        complete[people] = (data.responses[np.ix_(people, items)] > MISSING).all(axis=1)
+    return complete
+
+
+def loses_many(data: ResponseData, targets: Targets, anchors: Anchors, within_booklets: bool) -> bool:
+    """Whether a sum costs some group a large share of the answers that θ could match.
+
+    An item that a whole group lacks does not count: `analyze` leaves it out, or refuses it as an anchor.
+    """
+    answered = data.responses != MISSING
+    if answered.all():
+        return False
+    groups = range(len(data.group_names))
+    by_all = np.all([answered[data.group == g].any(axis=0) for g in groups], axis=0)
+    if not (matching := tuple(j for j in _matching(data, anchors) if by_all[j])):
+        return False
+    pools = matching_pools(data, matching) if within_booklets else None
+    kept = answered[:, matching].all(axis=1) if pools is None else has_sum(data, pools)
+    answers = answered[:, targets.items].sum(axis=1) * answered[:, matching].any(axis=1)
+    return bool(
+        (np.bincount(data.group, answers * ~kept) > _MOST_LOST * np.bincount(data.group, answers)).any()
+    )
+
+
+def booklet_notes(data: ResponseData, targets: Targets, anchors: Anchors) -> Iterator[str]:
+    """That people are matched within booklets, and whom and what that leaves out."""
+    if data.booklet is None:
+        return
+    pools, matching = matching_pools(data, anchors), _matching(data, anchors)
+    if pools:
+        lengths = sorted({len(pool.items) for pool in pools})
+        each = f"{lengths[0]} to " * (len(lengths) > 1) + count(lengths[-1], "matching item")
+        yield f"matches people within booklets, on the {each} that their booklet has"
+    given = booklet_items(data)
+    has_anchor = given[:, matching].any(axis=1)[data.booklet]
+    compared = has_anchor if pools is None else np.any([pool.people for pool in pools], axis=0)
+    reasons = {"has none of the anchors": ~has_anchor, "only their own group took": has_anchor & ~compared}
+    for reason, people in reasons.items():
+        if (people := people & given.any(axis=1)[data.booklet]).any():
+            yield f"leaves out {people.mean():.0%} of the people, whose booklet {reason}"
+    is_tested = given[data.booklet[compared]].any(axis=0) | ~given.any(axis=0)
+    if lost := [data.item_names[j] for j in targets.items if not is_tested[j]]:
+        named = joined(lost) if len(lost) <= _MOST_NAMED else count(len(lost), "item")
+        yield f"cannot test {named}, since only such booklets have {'them' if lost[1:] else 'it'}"
+
+
+def check_booklets(data: ResponseData, targets: Targets, anchors: Anchors, theta: str) -> None:
+    """Each group needs booklets with the same matching items as another group's, and with a target.
+
+    `theta` says how to match on θ instead.
+    """
+    matching, given = _matching(data, anchors), _given_to_groups(data)
+    sets, pool = np.unique(given.any(axis=0)[:, matching], axis=0, return_inverse=True)
+    has_score = (given[:, :, matching] >= sets[pool]).all(axis=2) & sets[pool].any(axis=1)
+    usable = has_score & given[:, :, targets.items].any(axis=2)  # (groups, booklets)
+    takes = usable @ (pool[:, None] == np.arange(len(sets)))  # (groups, pools)
+    for name, own in zip(data.group_names, takes, strict=True):
+        if not own.any():
+            needed = "an anchor and a tested item, and all of its anchors" if anchors else "all of its items"
+            raise ValueError(
+                f"matches on a sum of items within booklets, but nobody in the group '{name}' is given a "
+                f"booklet with {needed}. {theta}, or match on anchors that are common to everybody"
+            )
+        if not (own & (takes.sum(axis=0) > 1)).any():
+            raise ValueError(
+                f"matches on a sum of items within booklets, but no other group took a booklet with the same "
+                f"matching items as the group '{name}'. {theta}, or name anchors that all groups took"
+            )
+
+
+def check_given_together(data: ResponseData, targets: Targets, anchors: Anchors, theta: str) -> None:
+    """For a method with one sum for everybody: each group needs all the matching items and a target.
+
+    Only a blueprint can fail. `theta` says how to match on θ instead.
     """
     if data.planned_items is None:
         return
-    matching = list(anchors or range(len(data.item_names)))
     for name, booklets in zip(data.group_names, data.planned_items, strict=True):
-        complete = booklets[booklets[:, matching].all(axis=1)]
+        complete = booklets[booklets[:, _matching(data, anchors)].all(axis=1)]
         if any(complete[:, list(part)].all(axis=1).any() for part in targets.parts):
             continue
         needed = "all the anchors and a tested item" if anchors else "every item"
@@ -23,3 +135,24 @@ def check_given_together(
             f"matches on a sum of items, but nobody in the group '{name}' is given {needed}. {theta}, or "
             f"match on anchors that are common to everybody{common}"
         )
+
+
+def has_booklets(data: ResponseData, anchors: Anchors) -> bool:
+    """Whether people are matched within booklets; for a blueprint, whether they may be."""
+    if data.planned_items is not None:
+        return data.planned_items.shape[1] > 1
+    return matching_pools(data, anchors) is not None
+
+
+def _matching(data: ResponseData, anchors: Anchors) -> list[int]:
+    return list(anchors or range(len(data.item_names)))
+
+
+def _given_to_groups(data: ResponseData) -> NDArray[np.bool_]:
+    """(groups, booklets, items). In real data, a group has the booklets that one of its people took."""
+    if data.planned_items is not None:
+        return data.planned_items
+    items = booklet_items(data)
+    took = np.zeros((len(data.group_names), len(items)), bool)
+    took[data.group, 0 if data.booklet is None else data.booklet] = True
+    return np.asarray(took[:, :, None] & items)

@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.contract import Doubt
-from simstudy.dif import MISSING, ResponseData
+from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
+
+from .booklets import Pool, has_sum, matching_pools
 
 _CLEAR = 2.5  # standard errors between the groups
 _HARMFUL = 1.0  # of what the matching leaves of them. From here on, tests at 5% begin to flag 8% or more
@@ -37,10 +40,14 @@ class _Gap(NamedTuple):
         )
 
 
-def impact_doubts(data: ResponseData, anchors: Sequence[int] | None) -> Iterator[Doubt]:
+def impact_doubts(
+    data: ResponseData, anchors: Sequence[int] | None, within_booklets: bool = True
+) -> Iterator[Doubt]:
     """For a test that matches on the sum of these items, or of all."""
-    pool = tuple(anchors or range(len(data.item_names)))
-    if text := data.shared(("impact", pool), lambda: _described(data, pool)):
+    items = tuple(anchors or range(len(data.item_names)))
+    pools = matching_pools(data, items) if within_booklets else None
+    own = [Pool(items, np.ones(len(data.group), bool))] if pools is None else pools
+    if text := data.shared(("impact", items, pools is None), lambda: _described(data, own)):
         yield Doubt(text)
 
 
@@ -49,23 +56,23 @@ def theta_doubts(data: ResponseData, scores: Floats, is_absorbed: bool) -> Itera
 
     A difference `is_absorbed` in part if items have each group's own parameters, but the groups one mean.
     """
-    known = ~np.isnan(scores)
-    if gap := _widest([scores[known & (data.group == g)] for g in range(len(data.group_names))]):
+    if gap := _widest(data, scores):
         if is_absorbed:
             yield Doubt(
                 f"the groups differ in ability (impact), {gap.words} on θ. `theta_calibration: lordif` takes "
                 "part of that for DIF, so items without DIF can be flagged far too often. Use `groups`"
             )
-        elif gap.left_by(reliability := float(scores[known].var())) >= _HARMFUL_TO_THETA:
+        elif gap.left_by(reliability := float(np.nanvar(scores))) >= _HARMFUL_TO_THETA:
             yield Doubt(gap.doubt(reliability))
 
 
-def _widest(scores: Sequence[Floats]) -> _Gap | None:
-    """That of the two groups which differ most clearly, if any do."""
-    kept = [g for g, own in enumerate(scores) if len(own) > 1 and np.ptp(own)]
+def _widest(data: ResponseData, scores: Floats) -> _Gap | None:
+    """That of the two groups which differ most clearly, if any do, for (people,) scores or NaN."""
+    groups = [(data.group == g) & ~np.isnan(scores) for g in range(len(data.group_names))]
+    kept = [g for g, people in enumerate(groups) if people.any() and np.ptp(scores[people])]
     if len(kept) < 2:
         return None
-    sizes, means, variances = np.array([(len(scores[g]), scores[g].mean(), scores[g].var()) for g in kept]).T
+    sizes, means, variances = np.array([_moments(data, scores, groups[g]) for g in kept]).T
     in_mean = np.abs(means[:, None] - means) / np.sqrt(np.add.outer(variances / sizes, variances / sizes))
     in_spread = np.abs(np.log(variances[:, None] / variances)) / np.sqrt(np.add.outer(2 / sizes, 2 / sizes))
     a, b = divmod(int(np.hypot(in_mean, in_spread).argmax()), len(kept))
@@ -80,24 +87,37 @@ def _widest(scores: Sequence[Floats]) -> _Gap | None:
     return _Gap((kept[a], kept[b]), in_mean[a, b], in_spread[a, b], words)
 
 
-def _described(data: ResponseData, pool: tuple[int, ...]) -> str:
-    groups = [_complete(data, pool, group) for group in range(len(data.group_names))]
-    if not (gap := _widest([points.sum(axis=1) for points in groups])):
+def _moments(data: ResponseData, scores: Floats, people: NDArray[np.bool_]) -> tuple[float, float, float]:
+    """These people's effective number, and the weighted mean and variance of their scores."""
+    own, weights = scores[people], np.ones(people.sum()) if data.weights is None else data.weights[people]
+    mean = np.average(own, weights=weights)
+    return weights.sum() ** 2 / (weights @ weights), mean, np.average((own - mean) ** 2, weights=weights)
+
+
+def _described(data: ResponseData, pools: list[Pool]) -> str:
+    """Sums are standardised within each pool, and the pools' reliabilities are averaged over the people."""
+    complete, scores = has_sum(data, pools), np.full(len(data.group), np.nan)
+    for items, people in pools:
+        total = data.points[np.ix_(people & complete, items)].sum(axis=1)
+        if len(total) and np.ptp(total):
+            scores[people & complete] = (total - total.mean()) / total.std()
+    if not (gap := _widest(data, scores)):
         return ""
-    within = np.vstack([groups[g] - groups[g].mean(axis=0) for g in gap.pair])
-    total, of_items = within.sum(axis=1), within.var(axis=0)
-    alpha = len(pool) / max(len(pool) - 1, 1) * (1 - of_items.sum() / total.var())
-    if gap.left_by(alpha) < _HARMFUL:
+    alphas, sizes, against = [], [], set()
+    for items, people in pools:
+        groups = [data.points[np.ix_(people & complete & (data.group == g), items)] for g in gap.pair]
+        within = np.vstack([points - points.mean(axis=0) if len(points) else points for points in groups])
+        if (total := within.sum(axis=1)).any():
+            of_items = within.var(axis=0)
+            alphas.append(len(items) / max(len(items) - 1, 1) * (1 - of_items.sum() / total.var()))
+            sizes.append(len(total))
+            with_rest = total @ within / len(total) - of_items
+            against.update(
+                np.compress(with_rest < -_CLEAR * np.sqrt(of_items * total.var() / len(total)), items)
+            )
+    if not alphas or gap.left_by(alpha := float(np.average(alphas, weights=sizes))) < _HARMFUL:
         return ""
-    with_rest = total @ within / len(total) - of_items
-    against = with_rest < -_CLEAR * np.sqrt(of_items * total.var() / len(total))
-    falling = [data.item_names[pool[k]] for k in np.flatnonzero(against)]
+    falling = [data.item_names[j] for j in sorted(against)]
     named = joined(falling) if len(falling) <= _MOST_NAMED else count(len(falling), "item")
     advice = f"; and check the scoring of {named}, which the rest of the score runs against"
     return gap.doubt(alpha) + advice * bool(falling)
-
-
-def _complete(data: ResponseData, pool: tuple[int, ...], group: int) -> Floats:
-    """(people, items) points of a group's people who have a matching score."""
-    points = data.points[data.group == group][:, pool]
-    return np.asarray(points[(points > MISSING).all(axis=1)], float)

@@ -3,36 +3,61 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from math import prod
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simstudy.contract import Doubt, Tags, added, options
+from simstudy.contract import Doubt, Failure, Sound, Tags, added, options
 from simstudy.dif import MISSING, ItemMethod, ResponseData, Targets
 from simstudy.dif.people_used import PeopleUsed
 from simstudy.dif.targets import as_list
 
-from ..common.cost import check_cost
+from ..common.cost import Cost, check_cost
 from ..common.example import example_data
+from ..common.sampling import SamplingDesign
 from ..irt.cost import fit_costs
 from ..irt.form import ModelName
-from .booklets import check_given_together
+from .booklets import (
+    booklet_notes,
+    check_booklets,
+    check_given_together,
+    has_booklets,
+    loses_many,
+    matching_pools,
+)
 from .impact import impact_doubts, theta_doubts
+from .placing import table_of_scores, table_of_sums
 from .tables import Matching, ScoreTable, score_table
-from .theta import FEWEST_ITEMS, NODES, Calibration, Theta, calibrated, compile_theta, form_of, theta_table
+from .theta import (
+    FEWEST_ITEMS,
+    NODES,
+    Calibration,
+    Estimator,
+    Theta,
+    calibrated,
+    compile_theta,
+    form_of,
+    theta_scores,
+    theta_table,
+)
 
 OnlyItems = Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)]
 
 _COMPLETE = "uses, for each item, only the people who answered it and all its matching items"
+_REMEDY = "`matching: theta` with `theta_estimator: ml`"
+_MANY_LOST = "a sum score would leave out many people, who did not answer all its items"
 _ANY_ANSWERS = (
     "estimates θ from the answers that each person gave, and tests an item on those who answered it"
 )
 _PEOPLE_IN_A_STRATUM = 20
 _OF_THE_SMALLER_GROUP = 5
 _PATTERNS_IN_A_STRATUM = 4
+_STRATA_FOR_A_POINT = 2
 _MOST_UNMATCHED = 0.1
+_UNEVEN = 0.93  # of one group's number of answers to another's
+_FEWEST_POINTS = 10  # for strata to bear that
 
 
 @options
@@ -55,20 +80,41 @@ class ScoreMethod(ItemMethod):
         For ``matching: theta``, if some items are no anchors. With ``groups``, the model gives each group its
         own mean and variance. ``lordif`` follows that R package, and flags too often: all groups are one
         population, and named anchors leave the other items in θ, with each group's own parameters.
+    theta_estimator
+        For ``matching: theta``. ``eap`` is the posterior mean. ``ml`` is the maximum likelihood estimate,
+        within ±4, which also suits groups that differ in how many items they answered. `analyze` matches on
+        it if a sum would cost some group 40% of its answers, unless `matching` is named.
     """
+
+    # Whether it can work with a `ScoreTable` of several booklets.
+    within_booklets: ClassVar[bool] = False
 
     matching: Literal[Matching, "theta"] = "anchors"
     targets: OnlyItems = frozenset({"items"})
     theta_model: ModelName = added("2PL")
     theta_calibration: Calibration = added("groups")
+    theta_estimator: Estimator = added("eap")
 
     @property
     def tags(self) -> Tags:
+        if self.is_continuous:
+            blanks = _ANY_ANSWERS if self.matching == "theta" else _COMPLETE
+            return replace(super().tags, matching=self.matching, blanks=blanks)
+        remedy = Sound({"matching": "theta", "theta_estimator": "ml"}, _MANY_LOST, when=self._needs_theta)
+        blanks = f"{_COMPLETE} ({_REMEDY} keeps the others)"
         return replace(
-            super().tags,
-            matching=self.matching,
-            blanks=_ANY_ANSWERS if self.matching == "theta" else _COMPLETE,
+            super().tags, matching=self.matching, blanks=blanks, sound_options={"matching": remedy}
         )
+
+    def _needs_theta(self, data: ResponseData) -> bool:
+        """Whether a sum loses many people, and θ can be had. Bad options are for `check` to refuse."""
+        try:
+            if not loses_many(data, self.select(data), self._anchors(data), self.within_booklets):
+                return False
+            self._check_theta(data)
+        except ValueError:
+            return False
+        return True
 
     @property
     def matches_outside(self) -> bool:
@@ -87,34 +133,66 @@ class ScoreMethod(ItemMethod):
             )
         ItemMethod.check(self, data)
         if self.matching == "theta":
-            if len(data.item_names) < FEWEST_ITEMS:
-                raise ValueError(f"`matching: theta` needs at least {FEWEST_ITEMS} items to estimate θ from")
-            form_of(self.theta_model).check(data)
-            check_cost(fit_costs(data, None, NODES, terms=len(data.group_names)))
-        elif (self.theta_model, self.theta_calibration) != ("2PL", "groups"):
-            raise ValueError("`theta_model` and `theta_calibration` need `matching: theta`")
-        if not self.is_continuous and MISSING in data.responses:
-            _check_answered(data, self._anchors(data))
+            self._check_theta(data)
+        elif (self.theta_model, self.theta_calibration, self.theta_estimator) != ("2PL", "groups", "eap"):
+            raise ValueError(
+                "`theta_model`, `theta_calibration` and `theta_estimator` need `matching: theta`"
+            )
         if not self.is_continuous:
-            theta = "Give the method the option `matching: theta`"
-            check_given_together(data, self.select(data), self._anchors(data), theta)
+            self._check_sums(data)
+
+    def _check_theta(self, data: ResponseData) -> None:
+        if len(data.item_names) < FEWEST_ITEMS:
+            raise ValueError(f"`matching: theta` needs at least {FEWEST_ITEMS} items to estimate θ from")
+        form_of(self.theta_model).check(data)
+        check_cost(fit_costs(data, None, NODES, terms=len(data.group_names)))
+
+    def _check_sums(self, data: ResponseData) -> None:
+        targets, anchors = self.select(data), self._anchors(data)
+        theta = "Give the method the option `matching: theta`"
+        if self.within_booklets and has_booklets(data, anchors):
+            check_booklets(data, targets, anchors, theta)
+            pools = matching_pools(data, anchors) or []
+            sizes = {"items": len(targets.items), "groups": len(data.group_names), "booklets": len(pools)}
+            scores = {"scores": max(data.categories) * max((len(pool.items) for pool in pools), default=0)}
+            check_cost([Cost(sizes | scores, theta, memory=32.0 * max(data.categories))])
+            return
+        if MISSING in data.responses:
+            _check_answered(data, anchors)
+        check_given_together(data, targets, anchors, theta)
 
     def prepare(self) -> None:
         """Compile the kernels of the score and its table, or load them from the cache."""
         ScoreMethod().tabulate(example_data())
         if self.matching == "theta":
-            compile_theta(self.theta_model, self.theta_calibration)
+            compile_theta(self.theta_model, self.theta_calibration, self.theta_estimator)
+
+    def design(self, data: ResponseData) -> SamplingDesign | None:
+        """That of the data, if they have one and the method allows for it."""
+        return SamplingDesign.of(data) if data.sampling and self.tags.sampling else None
 
     def tabulate(self, data: ResponseData) -> tuple[Targets, ScoreTable]:
-        """The tested items and their table, which methods share. Raises `Failure` if θ has no fit."""
-        targets, matching = self.select(data), self.matching
+        """The tested items and their table, which methods share. May raise `Failure`."""
+        targets, matching, design = self.select(data), self.matching, self.design(data)
+        if design and (reason := design.too_few_for(1)):
+            raise Failure(reason)
         if matching == "theta":
-            theta, only = self._theta(data), self._named_anchors(data)
-            of_theta = ("score table", theta, targets.parts, only)
-            return targets, data.shared(of_theta, lambda: theta_table(data, targets.items, theta, only))
+            of_theta = self._theta(data), self._named_anchors(data), self.theta_estimator, design
+            return targets, data.shared(
+                ("score table", targets.parts, *of_theta), lambda: theta_table(data, targets.items, *of_theta)
+            )
         anchors = None if matching in ("total", "external") else targets.anchors
-        key = ("score table", matching, targets.parts, anchors)
-        return targets, data.shared(key, lambda: score_table(data, targets.items, anchors, matching))
+        pools = matching_pools(data, anchors) if self.within_booklets and matching != "external" else None
+
+        def table() -> ScoreTable:
+            if pools is None and design is None:
+                return score_table(data, targets.items, anchors, matching)
+            if matching == "external":
+                return table_of_scores(data, targets.items, np.asarray(data.matching_score, float), design)
+            return table_of_sums(data, targets.items, anchors, matching, pools, design)
+
+        key = ("score table", matching, targets.parts, anchors, pools is None, design)
+        return targets, data.shared(key, table)
 
     def _anchors(self, data: ResponseData) -> tuple[int, ...] | None:
         return None if self.matching == "total" else self.select(data).anchors
@@ -131,14 +209,18 @@ class ScoreMethod(ItemMethod):
     def people(self, data: ResponseData) -> dict[str, int]:
         """For each item, how many people have no blank in it or in its matching score."""
         targets, table = self.tabulate(data)
-        return dict(zip(targets.names, map(PeopleUsed.of, table.people.sum(axis=2)), strict=True))
+        return dict(zip(targets.names, map(PeopleUsed.of, table.unweighted.people.sum(axis=2)), strict=True))
 
     def notes(self, data: ResponseData) -> Iterable[str]:
         """Whether the test's level is in doubt, and which items have no part in θ."""
+        if design := self.design(data):
+            yield from design.doubts()
         if self.matching == "theta":
             yield from self._theta_notes(data)
         elif not self.matches_outside:
-            yield from impact_doubts(data, self._anchors(data))
+            if self.within_booklets:
+                yield from booklet_notes(data, self.select(data), self._anchors(data))
+            yield from impact_doubts(data, self._anchors(data), self.within_booklets)
 
     def _theta_notes(self, data: ResponseData) -> Iterable[str]:
         theta, only, anchors = self._theta(data), self._named_anchors(data), self._anchors(data)
@@ -150,8 +232,27 @@ class ScoreMethod(ItemMethod):
                 yield f"{said} those as known. So the p-values of such items are somewhat too small"
             else:
                 yield Doubt(f"{said} those as known. So items without DIF can be flagged too often")
-        scores = theta.scores_on((*only, self.select(data).items[0])) if only else theta.scores
+        if self.theta_estimator == "eap" and self._answers_unevenly(data):
+            yield Doubt(
+                "the groups differ in how many items they answered, and the posterior mean pulls θ further "
+                "in where there are fewer. So items without DIF can be flagged too often. Use "
+                "`theta_estimator: ml`"
+            )
+        scores = theta_scores(theta, self.select(data).items[:1], only, "eap").ravel()
         yield from theta_doubts(data, scores, is_absorbed=bool(apart) and self.theta_calibration == "lordif")
+
+    def _theta_items(self, data: ResponseData) -> list[int]:
+        return list(self._named_anchors(data) or range(len(data.item_names)))
+
+    def _theta_points(self, data: ResponseData) -> int:
+        """The highest sum of the items that θ comes from."""
+        return sum(data.categories[j] - 1 for j in self._theta_items(data))
+
+    def _answers_unevenly(self, data: ResponseData) -> bool:
+        """Whether θ comes from clearly fewer answers in one group than in another."""
+        answers = (data.responses[:, self._theta_items(data)] != MISSING).sum(axis=1)
+        means = [own.mean() for g in range(len(data.group_names)) if len(own := answers[data.group == g])]
+        return bool(min(means) < _UNEVEN * max(means))
 
     def _most_strata(self, data: ResponseData) -> int:
         """θ tells the patterns of answers apart, and within one an item cannot vary. Strata need several."""
@@ -159,7 +260,8 @@ class ScoreMethod(ItemMethod):
             return len(data.group)
         only = self._named_anchors(data)
         patterns = 2 * prod(data.categories[j] for j in only) if only else prod(data.categories)
-        return max(patterns // _PATTERNS_IN_A_STRATUM, 2)
+        most = max(patterns // _PATTERNS_IN_A_STRATUM, 2)
+        return most if self.theta_estimator == "eap" else _STRATA_FOR_A_POINT * (self._theta_points(data) + 1)
 
 
 @options
@@ -172,8 +274,11 @@ class StratifiedMethod(ScoreMethod):
         Join neighbouring scores into so many strata of about equal size. By default each score is its own
         stratum, except that an external score gets at most one stratum for every 20 people. θ gets at most
         one for every 20 people who answered the item, for every five of them in the smaller group, and for
-        every four possible patterns of answers.
+        every four possible patterns of answers; with ``theta_estimator: ml``, two for each possible sum take
+        the place of the last. Each booklet has strata of its own.
     """
+
+    within_booklets: ClassVar[bool] = True
 
     strata: Annotated[int, Field(ge=2, le=10_000)] | None = None
 
@@ -185,10 +290,10 @@ class StratifiedMethod(ScoreMethod):
         """As `tabulate`, with strata for levels."""
         targets, table = self.tabulate(data)
         if self.matching == "theta" and not self.strata:
-            of_items = self._theta_strata(data, table.people.sum(axis=2).astype(np.intp))
+            of_items = self._theta_strata(data, table.unweighted.people.sum(axis=2).astype(np.intp))
             return targets, table.joined(of_items) if of_items.min() < len(table.levels) else table
         strata = self.strata or (self.is_continuous and max(len(data.group) // _PEOPLE_IN_A_STRATUM, 2))
-        return targets, table.joined(strata) if 0 < strata < len(table.levels) else table
+        return targets, table.joined(strata) if 0 < strata < table.levels_per_booklet else table
 
     def _theta_strata(self, data: ResponseData, people: NDArray[np.intp]) -> NDArray[np.intp]:
         """(items,) numbers of strata, for the (items, groups) people who answered.
@@ -201,7 +306,14 @@ class StratifiedMethod(ScoreMethod):
 
     def notes(self, data: ResponseData) -> Iterable[str]:
         yield from ScoreMethod.notes(self, data)
-        people = self.stratify(data)[1].people
+        is_ml = (self.matching, self.theta_estimator) == ("theta", "ml")
+        if is_ml and self._theta_points(data) < _FEWEST_POINTS and self._answers_unevenly(data):
+            yield Doubt(
+                "the groups differ in how many items they answered, and strata of θ from so few items match "
+                "them only in part. So items without DIF can be flagged too often. Confirm the flags with "
+                "logistic or cumulative"
+            )
+        people = self.stratify(data)[1].unweighted.people
         compared = (people * ((people > 0).sum(axis=1, keepdims=True) > 1)).sum(axis=(1, 2))
         if (lost := 1 - compared.sum() / max(people.sum(), 1)) > _MOST_UNMATCHED and people.any():
             other = "the other" if people.shape[1] == 2 else "another"

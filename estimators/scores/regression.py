@@ -10,11 +10,14 @@ and the gain in each pseudo-R², which for N people, and with ℓ₀ that of the
     McFadden         1 − ℓ/ℓ₀
     Cox and Snell    1 − exp(2(ℓ₀ − ℓ)/N)
     Nagelkerke       Cox and Snell's, divided by its greatest value, 1 − exp(2ℓ₀/N)
+
+With booklets, each has its own terms 1 and x, and x is standardised within it. With weights, ℓ and N are
+weighted sums. With weights or clusters, χ² has Rao and Scott's second-order correction.
 """
 
 import math
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -54,11 +57,18 @@ class RegressionMethod(ScoreMethod):
         study with more than two groups always does.
     """
 
+    within_booklets: ClassVar[bool] = True
+
     groups: GroupsOption = added("auto")
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, groups="all" if self.groups == "all" else "any", deterministic=True)
+        return replace(
+            super().tags,
+            groups="all" if self.groups == "all" else "any",
+            deterministic=True,
+            sampling=("weights", "clusters"),
+        )
 
     def favoured(self, data: ResponseData) -> dict[str, tuple[str, str]]:
         """For each of several focal groups' log odds ratios, whom a positive and a negative one favour."""

@@ -1,6 +1,6 @@
 """Counts by item, group, answer and matching score: all that the observed-score methods need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -11,11 +11,14 @@ from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
+from ..common.sampling import SamplingDesign
+from .sample import Sample
 
 Matching = Literal["anchors", "rest", "total", "external"]
 
 _VECTOR = 32  # rows padded to a multiple of this are added without a slow remainder
 _FULL = 255  # people, whose answers a byte can count
+_ROUNDING = 1e-9  # of a sum of weights, which must not decide a stratum
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,51 +27,108 @@ class ScoreTable:
     Attributes
     ----------
     counts
-        (items, groups, categories, levels) people. They are floats, so that their products cannot overflow.
+        (items, groups, categories, levels) people, or the sums of their weights. They are floats, so that
+        their products cannot overflow.
     levels
-        (levels,) values of the matching score, ascending. Some may have nobody.
+        (levels,) values of the matching score, ascending within a booklet. Some may have nobody.
+    booklets
+        How many sets of matching items there are. Each has equally many levels, one set after the other.
+    sample
+        Where each person is, if they have weights or clusters.
     """
 
     counts: Floats
     levels: Floats
+    booklets: int = 1
+    sample: Sample | None = None
 
     @cached_property
     def people(self) -> Floats:
-        """(items, groups, levels) people, whatever they answered."""
+        """(items, groups, levels) `counts`, whatever people answered."""
         return np.asarray(np.einsum("jgck->jgk", self.counts))
 
+    @property
+    def design(self) -> SamplingDesign | None:
+        return self.sample.design if self.sample else None
+
+    @cached_property
+    def unweighted(self) -> "ScoreTable":
+        """In which everybody counts once, for `n` and for rules about sparse cells."""
+        counts = replace(self.sample, design=None).counts() if self.sample else self.counts
+        return ScoreTable(counts, self.levels, self.booklets)
+
+    @property
+    def levels_per_booklet(self) -> int:
+        return len(self.levels) // self.booklets
+
+    def of_booklets(self) -> list["ScoreTable"]:
+        """Each booklet's own table, without the `sample`."""
+        parts = zip(
+            np.split(self.counts, self.booklets, axis=3), np.split(self.levels, self.booklets), strict=True
+        )
+        return [ScoreTable(counts, levels) for counts, levels in parts]
+
     def joined(self, strata: int | NDArray[np.intp]) -> "ScoreTable":
-        """With each level in the quantile group of its middle person: so many for all items, or for each."""
-        most, strata = int(np.max(strata)), np.reshape(strata, (-1, 1))
-        counts, people = np.zeros((*self.counts.shape[:3], most)), self.people.sum(axis=1)
-        middle = (people.cumsum(axis=1) - people / 2) / np.maximum(people.sum(axis=1, keepdims=True), 1)
-        stratum = np.minimum(middle * strata, strata - 1).astype(np.intp)  # (items, levels), ascending
+        """With each level in the quantile group of its middle person: so many for all items, or for each.
+
+        Each booklet has its own.
+        """
+        most, strata = int(np.max(strata)), np.reshape(strata, (-1, 1, 1))
+        counts, people = np.zeros((*self.counts.shape[:3], self.booklets * most)), self._by_booklet()
+        middle = (people.cumsum(axis=2) - people / 2) / positive(people.sum(axis=2, keepdims=True))
+        own_stratum = np.minimum(middle * strata + _ROUNDING * bool(self.sample), strata - 1).astype(np.intp)
+        stratum = (own_stratum + most * np.arange(self.booklets)[:, None]).reshape(len(counts), -1)
         for joined, own, of_level in zip(counts, self.counts, stratum, strict=True):
             starts = np.flatnonzero(np.diff(of_level, prepend=-1))
             joined[:, :, of_level[starts]] = np.add.reduceat(own, starts, axis=2)
         counts.flags.writeable = False
-        return ScoreTable(counts, np.arange(float(most)))
+        sample = self.sample.joined(stratum, counts.shape[3]) if self.sample else None
+        return ScoreTable(counts, np.tile(np.arange(float(most)), self.booklets), self.booklets, sample)
 
     def scores(self, standardised: bool) -> Floats:
-        """(items, levels) matching scores: raw, or standardised over both groups with divisor N − 1."""
+        """(items, levels) matching scores: raw, or standardised over the groups in each booklet."""
         if not standardised:
             return np.tile(self.levels, (len(self.counts), 1))
-        mean, sd = moments(self.levels, self.people.sum(axis=1))
-        return np.asarray((self.levels - mean[:, None]) / sd[:, None])
+        levels = self.levels[: self.levels_per_booklet]
+        mean, sd = moments(levels, self._by_booklet().reshape(len(self.counts) * self.booklets, -1))
+        return np.reshape((levels - mean[:, None]) / sd[:, None], (len(self.counts), -1))
+
+    def standardisation(self, standardised: bool) -> tuple[Floats, Floats]:
+        """(items,) origins and units that take the score for which coefficients are wanted to the z score.
+
+        Booklets have no raw score in common, so with them it is always the z score itself.
+        """
+        if standardised or self.booklets > 1:
+            return np.zeros(len(self.counts)), np.ones(len(self.counts))
+        z = self.scores(standardised=True)
+        unit = np.ptp(z, axis=1) / (np.ptp(self.levels) or 1)
+        return z[:, 0] - unit * self.levels[0], unit
+
+    def _by_booklet(self) -> Floats:
+        """(items, booklets, their levels) people of all groups."""
+        return np.asarray(self.people.sum(axis=1).reshape(len(self.counts), self.booklets, -1))
+
+
+def positive(totals: Floats) -> Floats:
+    """With 1 in place of 0, to divide by. A sum of weights may lie between the two."""
+    return np.where(totals > 0, totals, 1.0)
 
 
 def moments(scores: Floats, people: Floats) -> tuple[Floats, Floats]:
     """Each item's mean score and SD for (items, levels) people. The divisor is N − 1; no spread gives 1."""
     size = people.sum(axis=1)
-    mean = (people * scores).sum(axis=1) / np.maximum(size, 1)
+    mean = (people * scores).sum(axis=1) / positive(size)
     variance = (people * (scores - mean[:, None]) ** 2).sum(axis=1) / np.maximum(size - 1, 1)
-    return mean, np.sqrt(np.where(variance > 0, variance, 1))
+    return mean, np.sqrt(np.where((people > 0).sum(axis=1) > 1, variance, 1))
 
 
 def score_table(
     data: ResponseData, items: list[int], anchors: tuple[int, ...] | None, matching: Matching
 ) -> ScoreTable:
-    """People without a matching score are left out, and so is a blank from its item's counts."""
+    """Of a simple sample with the same matching items for everybody; `placing` makes the other tables.
+
+    People without a matching score are left out, and so is a blank from its item's counts.
+    """
     given, points, worth, sums = data.shared("answers and points", lambda: _answers(data))
     if matching == "external":
         (levels, level), shift = _external_levels(data), 0 * worth

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from reference.recorded import dataset, table
 
-from simstudy.dif import MISSING
+from simstudy.dif import MISSING, ResponseData
 from simstudy.estimators.corrections import Corrections
 
+RECORDED_ITEMS = (1, 5, 9)
 BINARY = pytest.mark.parametrize("name", ["binary_2pl", "binary_3pl"])
 MATCH = pytest.mark.parametrize("match", ["all", "anchors", "purify"])
 
@@ -65,3 +66,34 @@ def hard_data():
     yield "blanks", np.where(rng.random(plain.shape) < 0.5, MISSING, plain), group
     yield "unanswered", np.column_stack([np.where(group, MISSING, plain[:, 0]), plain[:, 1:]]), group
     yield "all alike", np.ones((200, 6)), group
+
+
+def sampled_scores(binary, booklets=False, sampled=False, groups=2):
+    """The people of sampled_scores.csv, as its R script takes them."""
+    frame = table("sampled_scores").iloc[: 576 if groups == 2 else None]
+    points, booklet = frame.filter(like="item").to_numpy(), frame["booklet"].to_numpy() - 1
+    points = points // 2 if binary else points
+    return ResponseData(
+        np.where(booklets & (booklet[:, None] == np.arange(9) // 3), MISSING, points),
+        frame["group"].factorize()[0],
+        group_names=("reference", "focal", "third")[:groups],
+        item_types=("binary" if binary else "ordered",) * 9,
+        categories=(2 if binary else 4,) * 9,
+        booklet=booklet if booklets else None,
+        **({"weights": frame["weight"], "cluster": frame["cluster"]} if sampled else {}),
+    )
+
+
+def sampled_values(case, method):
+    """Each quantity of one analysis of those people, for the `RECORDED_ITEMS`."""
+    rows = table("sampled_scores_values").query("case == @case and method == @method")
+    assert len(rows)
+    return {quantity: own["value"].to_numpy() for quantity, own in rows.groupby("quantity")}
+
+
+def assert_coefficients(findings, expected, tolerance):
+    """Those of `expected` that are called b0 to b3, with their standard errors."""
+    for name in (name for name in expected if len(name) == 2 and name.startswith("b")):
+        own = findings.get(name) or findings[f"{name}:group=focal"]
+        assert own.estimate == pytest.approx(expected[name], abs=tolerance), name
+        assert own.se == pytest.approx(expected[f"{name}_se"], abs=tolerance), name

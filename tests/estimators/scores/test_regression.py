@@ -99,15 +99,21 @@ def test_cumulative_coefficients_match_polr():
         assert ours[name].to_numpy() == pytest.approx(expected[f"b{k}"].to_numpy(), abs=1e-4)
 
 
-@pytest.mark.parametrize("method", [Logistic, Cumulative])
-def test_an_item_that_one_group_lacks_fails_alone(method):
-    data = binary_items()
-    lacking = np.where(np.outer(data.group == 2, [1, 0, 0, 0]), MISSING, data.responses)
-    whole, test = (
-        method(matching="external")(own, None)[0] for own in (data, replace(data, responses=lacking))
+@pytest.mark.parametrize("method", [Logistic, Cumulative, Multinomial])
+@pytest.mark.parametrize("absent", [0, 2])
+def test_an_item_that_one_group_lacks_is_tested_in_the_others(method, absent):
+    data, method = binary_items(), method(matching="external")
+    lacking = np.where(np.outer(data.group == absent, [1, 0, 0, 0]), MISSING, data.responses)
+    others = data.of_people(data.group != absent)
+    others = replace(others, group=np.unique(others.group, return_inverse=True)[1], group_names=("a", "b"))
+    whole, pair, (test, *rest) = (
+        method(own, None) for own in (data, others, replace(data, responses=lacking))
     )
-    assert list(map(bool, test.failure)) == [True, False, False, False]
-    assert test.test_statistic[1:] == pytest.approx(whole.test_statistic[1:])
+    assert not any(test.failure)
+    assert test.df.tolist() == [2, 4, 4, 4]
+    assert test.test_statistic == pytest.approx([pair[0].test_statistic[0], *whole[0].test_statistic[1:]])
+    ratios = [finding for finding in rest if finding.statistic.startswith("log_odds_ratio")]
+    assert [bool(ratio.failure[0]) for ratio in ratios] in ([absent == 0, True], [])
 
 
 @pytest.mark.slow
