@@ -1,7 +1,7 @@
 """Damages valid files of every form, and reads them with random options.
 
-Each must give a result or an `InputError`: no other exception, no warning, no crash and no hang. A case
-that fails is saved with its options. It needs the extra ``dev``.
+Each must give a result or an `InputError`: no other exception, no numerical warning, no crash and no hang.
+A case that fails is saved with its options. It needs the extra ``dev``.
 
     python tools/fuzz_readers.py --seconds 1800 --seed 1
     python tools/fuzz_readers.py --replay fuzz_failures/1-204
@@ -31,6 +31,7 @@ from dif.files.forms import Sample, forms_of, read, written, zipped
 
 from simstudy import InputError
 
+MOST_MEMORY = 4 << 30  # bytes of address space; no case is larger than a megabyte
 TOKENS = [
     *(text.encode() for text in ',;\t| \n\r"\\.*-_#=:09AaZé²٣İß\ufeff\xa0\u2028\x1c'),
     *(
@@ -200,13 +201,17 @@ def read_case(folder):
 
 def serve(connection, folder):
     """Runs in a process of its own, so that a crash or a hang can be seen."""
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY, MOST_MEMORY))
     connection.send("ready")
     while connection.recv():
         try:
             read_case(folder)
             connection.send(("read", ""))
-        except InputError:
-            connection.send(("refused", ""))
+        except InputError as error:
+            connection.send(("out of memory" if "memory" in str(error) else "refused", str(error)))
         except BaseException as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             name = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"

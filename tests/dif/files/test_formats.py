@@ -171,3 +171,12 @@ def tar():
 def test_archives_that_are_refused(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_table(saved(content))
+
+
+def test_a_damaged_count_is_refused_before_room_is_made_for_it(saved, tmp_path):
+    stata = by_path(partial(pyreadstat.write_dta, SAMPLE.wide), tmp_path)
+    with pytest.raises(InputError, match="its header is damaged"):
+        read_table(saved(stata.replace(b"<K>\7\0\0\0", b"<K>\7\0\0\x5c")))
+    frame = gzip.decompress((SAVED / "frame.rds").read_bytes())
+    with pytest.raises(InputError, match="the factor 'group' has a value that is none of its levels"):
+        read_table(saved(frame.replace(struct.pack(">3i", 2, 2, 2), struct.pack(">3i", 2, 2**30, 2), 1)))

@@ -17,6 +17,7 @@ from simstudy.errors import InputError
 
 _RECORD = 80  # bytes, in a SAS transport file
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
+_STATA_COLUMNS = re.compile(rb"<release>1(?:19|2.)</release><byteorder>(.)SF</byteorder><K>(.{4})", re.DOTALL)
 _END_OF_DICTIONARY = {"<": re.compile(rb"\xe7\x03\0{6}"), ">": re.compile(rb"\0\0\x03\xe7\0{4}")}
 
 
@@ -27,7 +28,12 @@ def read_spss(source: Source, wanted: Wanted) -> Table:
 
 
 def read_stata(source: Source, wanted: Wanted) -> Table:
-    return _read(source.name, source.read(), "read_dta", wanted.encoding)
+    content = source.read()
+    # The reader makes room for as many columns as a damaged header says.
+    stated = _STATA_COLUMNS.search(content, 0, 100)
+    if stated and int.from_bytes(stated[2], "little" if stated[1] == b"L" else "big") > len(content):
+        raise ValueError("its header is damaged")
+    return _read(source.name, content, "read_dta", wanted.encoding)
 
 
 def read_sas(source: Source, wanted: Wanted) -> Table:

@@ -196,16 +196,18 @@ def _vectors(name: str, value: _Value) -> Iterator[tuple[str, _Value]]:
 def _column(name: str, vector: _Value) -> Column:
     series, classes = _series(vector), vector.listed("class")
     if "factor" in classes:
-        levels = vector.listed("levels")
-        column = Column.typed(name, ["", *(str(x or "") for x in levels)], series.fillna(0).to_numpy(np.intp))
+        levels, codes = vector.listed("levels"), series.fillna(0)
+        if not codes.between(0, len(levels)).all():
+            raise ValueError(f"the factor '{name}' has a value that is none of its levels")
+        column = Column.typed(name, ["", *(str(x or "") for x in levels)], codes.to_numpy(np.intp))
         labels = {cell_text(level): cell_text(level) for level in levels if level is not None}
         return replace(column, labels=labels, ranked="ordered" in classes)
     # The package haven keeps value labels and SPSS's missing values as attributes.
     series = series.mask(series.isin(vector.listed("na_values")))
     if limits := vector.listed("na_range"):
         series = series.mask(series.between(*limits))
-    codes = vector.attribute("labels")
-    pairs = zip(codes.values(), codes.listed("names"), strict=False) if codes else ()
+    labelled = vector.attribute("labels")
+    pairs = zip(labelled.values(), labelled.listed("names"), strict=False) if labelled else ()
     labels = {cell_text(code): cell_text(label) for code, label in pairs if cell_text(code)}
     return replace(from_series(name, series), labels=labels)
 
