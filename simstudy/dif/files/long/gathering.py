@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -57,12 +58,19 @@ class Texts:
     def codes(self, cells: Cells) -> NDArray[np.int32]:
         given, positions = cells
         if given:
-            new = [text for text in dict.fromkeys(given) if text not in self._code]
-            self._code.update(zip(new, range(len(self.values), len(self.values) + len(new)), strict=True))
+            code = self._code
+            own = np.array([code.setdefault(text, len(code)) for text in given], np.int32)
+            new = list(islice(code, len(self.values), None))
             self.values += new
             self.blank = np.append(self.blank, np.fromiter(map(is_blank, new), bool))
-            self._of_given = np.append(self._of_given, np.fromiter(map(self._code.get, given), np.int32))
+            self._of_given = np.append(self._of_given, own)
+        if len(self._of_given) == len(self.values) - 1:  # each text was new, so only the empty one is extra
+            return np.add(positions, 1, dtype=np.int32)
         return self._of_given.take(positions)
+
+    def filled(self, codes: Codes) -> NDArray[np.bool_]:
+        """Which of these are not blank."""
+        return ~self.blank.take(codes) if self.blank[1:].any() else np.not_equal(codes, 0)
 
     def narrowed(self, codes: Codes) -> Codes:
         return codes.astype(np.min_scalar_type(len(self.values)))
@@ -137,9 +145,9 @@ class Gathered:
     def add(self, numbers: Numbers, cells: dict[int, Cells], roles: Roles) -> None:
         texts = self.ids, self.items, self.responses
         rows = Records(numbers, *(own.codes(cells[k]) for own, k in zip(texts, roles, strict=True)))
-        has_id, has_item = ~self.ids.blank.take(rows.person), ~self.items.blank.take(rows.item)
+        has_id, has_item = self.ids.filled(rows.person), self.items.filled(rows.item)
         if not (whole := has_id & has_item).all() and self.orphan is None:
-            for row in np.flatnonzero(~whole & ~self.responses.blank[rows.response])[:1]:
+            for row in np.flatnonzero(~whole & self.responses.filled(rows.response))[:1]:
                 self.orphan = int(numbers[row]), roles.item if has_id[row] else roles.person
         kept = rows.where(whole)
         narrowed = (own.narrowed(codes) for own, codes in zip(texts, kept[1:], strict=True))
@@ -148,7 +156,9 @@ class Gathered:
         rows = rows.where(has_id)
         rows = rows._replace(person=rows.person.astype(np.intp))
         self.first = _grown(self.first, len(self.ids.values))
-        debuts = _firsts(np.flatnonzero(self.first.take(rows.person) == 0), rows.person)
+        is_new = self.first.take(rows.person) == 0
+        is_new[1:] &= rows.person[1:] != rows.person[:-1]
+        debuts = _firsts(np.flatnonzero(is_new), rows.person)
         self.first[rows.person[debuts]] = rows.numbers[debuts]
         for k, attribute in list(self.attributes.items()):
             codes = attribute.texts.codes(cells[k])

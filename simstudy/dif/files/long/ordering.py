@@ -50,7 +50,7 @@ def _natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
 
 def _followed(numbers: Numbers, order: Order) -> bool:
     """Whether, with the rows of `numbers` in this order, every column rises."""
-    step = max(_CELLS_AT_A_TIME // numbers.shape[1], 1)
+    step = 1 if numbers.shape[1] > len(numbers) else _CELLS_AT_A_TIME // numbers.shape[1] + 1
     reached = np.zeros(numbers.shape[1], np.int32)
     for start in range(0, len(order), step):
         block = numbers[order[start : start + step]]

@@ -11,8 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from simstudy.dif.files.cells import cell_text
+from simstudy.dif.files.cells import cell_text, trimmed
 from simstudy.dif.files.formats.frames import from_frame, from_series
+from simstudy.dif.files.long.encoding import Encoder
 from simstudy.dif.files.table import Table
 
 ROWS_AT_A_TIME = 1 << 18
@@ -93,8 +94,8 @@ def parquet_rows(path: Path, names: Collection[str]) -> LongRows:
                 yield numbers, {k: pa.chunked_array([batch[fields[k]]]) for k in wanted}
 
     def texts(values: Any) -> list[str]:
-        if pa.types.is_integer(values.type):
-            return list(values.cast(pa.string()).fill_null("").to_pylist())
+        if pa.types.is_integer(values.type) or values.type in (pa.string(), pa.large_string()):
+            return as_texts(values)
         return list(map(cell_text, values.to_pylist()))
 
     return LongRows(head, lambda wanted, only: encoded(chunks(wanted), wanted, only, texts))
@@ -117,20 +118,24 @@ def positions_of(head: Table, header: Sequence[str]) -> list[int]:
     return positions
 
 
+def as_texts(values: Any) -> list[str]:
+    """An array of Arrow's texts, bytes or integers."""
+    return list(map(trimmed, values.cast(pa.string()).fill_null("").to_numpy(zero_copy_only=False)))
+
+
 def encoded(
     chunks: Iterable[Chunk], wanted: Collection[int], only: Numbers | None, texts: Callable[[Any], list[str]]
 ) -> Iterator[Part]:
     """Parts from Arrow's arrays. Only a value that is new to its column passes through Python, in `texts`."""
-    known: dict[int, Any] = {}
+    encoders = {k: Encoder() for k in wanted}
     waiting: list[Chunk] = []
 
     def part() -> Part:
         cells: dict[int, Cells] = {}
         for k in wanted:
-            arrays = [array for _, own in waiting for array in own.pop(k).chunks]
-            before = len(known.get(k, ()))
-            known[k], codes = _encode(arrays, known.get(k))
-            cells[k] = texts(known[k][before:]), codes
+            before = len(encoders[k].known)
+            codes = encoders[k].codes([array for _, own in waiting for array in own.pop(k).chunks])
+            cells[k] = texts(encoders[k].known[before:]), codes
         numbers = np.concatenate([numbers for numbers, _ in waiting])
         waiting.clear()
         return numbers, cells
@@ -144,26 +149,9 @@ def encoded(
         if (rows := rows + len(numbers)) > enough:
             yield part()
             # Each part hashes the known values anew. Parts that grow with them keep the time linear.
-            rows, enough = 0, max(ROWS_AT_A_TIME - 1, *(3 * len(known[k]) for k in wanted))
+            rows, enough = 0, max(ROWS_AT_A_TIME - 1, *(2 * len(encoders[k].known) for k in wanted))
     if waiting:
         yield part()
-
-
-def _encode(arrays: list[Any], known: Any) -> tuple[Any, NDArray[np.int32]]:
-    """The `known` distinct values with the new ones after them, and each row's position among these."""
-    plain, indices = [], []
-    for array in filter(len, arrays):
-        is_coded = pa.types.is_dictionary(array.type)
-        if is_coded and len(array.dictionary) < len(array):
-            values = array.dictionary
-            plain.append(pa.concat_arrays([values, pa.nulls(1, values.type)]))
-            indices.append(array.indices.cast(pa.int32()).fill_null(len(values)).to_numpy())
-        else:
-            plain.append(array.dictionary_decode() if is_coded else array)
-            indices.append(slice(None))
-    coded = pa.chunked_array(plain if known is None else [known, *plain]).dictionary_encode("encode")
-    own = zip(coded.chunks[-len(plain) :], indices, strict=True)
-    return coded.chunks[-1].dictionary, np.concatenate([c.indices.to_numpy()[rows] for c, rows in own])
 
 
 @contextmanager

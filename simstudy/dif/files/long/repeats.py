@@ -21,7 +21,7 @@ _OCCASION = re.compile(
 
 def repeated_answers(rows: LongRows, found: Gathered) -> InputError:
     every = Records._make(map(np.concatenate, zip(*found.records, strict=True)))
-    answers = every.where(~found.responses.blank[every.response])
+    answers = every.where(found.responses.filled(every.response))
     cells = answers.person.astype(np.int64) * len(found.items.values) + answers.item
     order = np.argsort(cells, kind="stable")
     again = np.flatnonzero(np.diff(cells[order]) == 0)

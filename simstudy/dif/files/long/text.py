@@ -26,6 +26,7 @@ from simstudy.dif.files.long.parts import (
     LongRows,
     Numbers,
     Part,
+    as_texts,
     encoded,
     positions_of,
 )
@@ -91,16 +92,12 @@ def text_rows(source: Source, person: str, expected: Collection[str], encoding: 
                 yield np.arange(number, number := number + lines, dtype=np.int32), arrays
 
     def parts(wanted: Collection[int], only: Numbers | None) -> Iterator[Part]:
-        for numbers, cells in encoded(chunks(wanted), wanted, only, _texts):
+        for numbers, cells in encoded(chunks(wanted), wanted, only, as_texts):
             if any(head.columns[k].name in cells[k][0] for k in ids if k in cells):  # the header again
                 raise Irregular
             yield numbers, cells
 
     return LongRows(head, parts)
-
-
-def _texts(values: Any) -> list[str]:
-    return list(map(trimmed, values.cast(pa.string()).to_pylist()))
 
 
 def _layout(head: Table, above: Sequence[bytes], rows: Sequence[bytes]) -> _Layout:
@@ -116,7 +113,7 @@ def _layout(head: Table, above: Sequence[bytes], rows: Sequence[bytes]) -> _Layo
             continue
         used = head.numbers - head.numbers[0]
         if used[-1] < lines and all(
-            _texts(arrays[k].take(used)) == c.texts() for k, c in enumerate(head.columns)
+            as_texts(arrays[k].take(used)) == c.texts() for k, c in enumerate(head.columns)
         ):
             return layout
     raise Irregular

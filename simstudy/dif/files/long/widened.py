@@ -1,5 +1,6 @@
 """The wide table that a long one stands for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from simstudy.dif.files.table import Column, Names, Table
 from simstudy.errors import InputError
 
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _OPTIONS_FOR_ITEMS = ("--items", "--anchors", "--key", "--reverse")
 
 
@@ -27,7 +29,9 @@ class Widened(Table):
         For the position of each column that does not describe people, and so is left blank, why.
     aliases
         The names of the items that go by their value labels, by value.
-    people, first_numbers
+    id_name
+        The name of the column of IDs.
+    all_ids, first_numbers
         (people read,) everyone's ID and number, whoever is left out later.
     origins
         By a column's name, (people read,) the number of the row that each cell came from, or 0.
@@ -36,9 +40,17 @@ class Widened(Table):
     items: range
     refusals: Mapping[int, str]
     aliases: Mapping[str, str]
-    people: pd.Index
+    id_name: str
+    all_ids: list[str]
     first_numbers: NDArray[np.int64]
     origins: Mapping[str, NDArray[np.int32]]
+
+    @property
+    def people(self) -> pd.Index:
+        """Everyone's ID: whole numbers, unless that would change how any is written, as it would 007."""
+        if all(map(_WHOLE_NUMBER.fullmatch, self.all_ids)):
+            return pd.Index(np.fromiter(map(int, self.all_ids), np.int64), name=self.id_name)
+        return pd.Index(self.all_ids, name=self.id_name)
 
     def ids(self) -> pd.Index:
         """The ID of each row."""

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.contract import Doubt
@@ -22,7 +21,6 @@ from simstudy.wording import count, people
 
 _NAMELESS = re.compile(r"Column \d+ has no name")  # as the notes of `Table.of` start
 _NAMED_HERE = re.compile(_NAMELESS.pattern + r".*'(.+)'")
-_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
@@ -81,7 +79,8 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
         items=range(len(columns) - len(names), len(columns)),
         refusals=reasons,
         aliases=dict(zip(values, names, strict=True)),
-        people=_index(ids, head.columns[roles.person].name),
+        id_name=head.columns[roles.person].name,
+        all_ids=ids,
         first_numbers=first,
         origins=origins,
     )
@@ -142,16 +141,14 @@ def _cells(
     column[persons], start[items] = np.arange(len(persons)), np.arange(len(items)) * len(persons)
     numbers = np.zeros(len(items) * len(persons), np.int32)
     responses = found.responses.narrowed(np.zeros(len(numbers), np.uint8))
-    blank, answers = found.responses.blank, 0
-    for wanted in (blank, ~blank):  # a row without a response is no second answer, and yields to the first
-        before = answers
+    filled = found.responses.filled
+    for is_answer in (False, True):  # a row without a response is no second answer, and yields to the first
         for part in found.records:
-            own = part.where(wanted.take(part.response))
+            own = part.where(filled(part.response) == is_answer)
             cells = start.take(own.item) + column.take(own.person)
             numbers[cells], responses[cells] = own.numbers, own.response
-            answers += len(cells)
-    filled = sum(np.count_nonzero(~blank.take(own)) for own in np.array_split(responses, len(found.records)))
-    if filled < answers - before:
+    given = sum(np.count_nonzero(filled(part.response)) for part in found.records)
+    if sum(np.count_nonzero(filled(own)) for own in np.array_split(responses, len(found.records))) < given:
         raise repeated_answers(rows, found)
     return numbers.reshape(len(items), -1), responses.reshape(len(items), -1)
 
@@ -166,13 +163,6 @@ def _column(name: str, texts: list[str], codes: Codes, like: Column) -> Column:
     """With the labels of the column that it came from."""
     column = Column.of(name, texts, codes)
     return replace(like, name=name, values=column.values, codes=column.codes, verbatim=None)
-
-
-def _index(ids: list[str], name: str) -> pd.Index:
-    """Whole numbers, unless that would change how any ID is written, as it would 007."""
-    if all(map(_WHOLE_NUMBER.fullmatch, ids)):
-        return pd.Index(np.fromiter(map(int, ids), np.int64), name=name)
-    return pd.Index(ids, name=name)
 
 
 def _notes(head: Table, found: Gathered, persons: int, items: list[str], is_own: bool) -> Iterator[str]:
