@@ -210,6 +210,7 @@ FORMS = {
     "strings, DataFrame": lambda s, _: strings(s, blank="-"),
     "strings with a code": lambda s, _: (as_csv(strings(s, blank="9")), {"missing": 9}),
     "fixed width": lambda s, _: (fixed_width(s, "{:<6} {:4} {}"), {"group": "column2", "drop": "column1"}),
+    "fixed width, with a header": lambda s, _: "id   sex  q\n" + fixed_width(s, "{} {:4} {}"),
     "fixed width, touching": lambda s, _: (
         fixed_width(s, "{}{:4}{}", "."),
         {"group": "column1_5-8", "items": f"column1_9:column1_{8 + len(s.items)}"},

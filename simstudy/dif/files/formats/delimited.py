@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from simstudy.dif.files.formats.encodings import as_utf8
-from simstudy.dif.files.formats.fixed_width import is_fixed_width, read_fixed_width
+from simstudy.dif.files.formats.fixed_width import fixed_width
 from simstudy.dif.files.table import (
     TOP_ROWS,
     Row,
@@ -33,8 +33,8 @@ def read_delimited(
     """`source` is what messages call the file."""
     notes: list[str] = []
     content = as_utf8(source, content, encoding, notes)
-    if headed and is_fixed_width(list(islice(_lines(content), TOP_ROWS)), expected):
-        return read_fixed_width(source, content, notes)
+    if headed and (table := fixed_width(source, content, _top(content), expected, notes)):
+        return table
     try:
         return _table(source, content, expected, headed, [*notes])
     except TooLarge:
@@ -56,8 +56,7 @@ def _as_r_meant(content: bytes) -> Iterator[bytes]:
 
 
 def _table(source: str, content: bytes, expected: Collection[str], headed: bool, notes: list[str]) -> Table:
-    top = list(islice(_lines(content), 10 * TOP_ROWS))
-    separator, (start, header), has_row_names = _layout(source, top, expected)
+    separator, (start, header), has_row_names = _layout(source, _top(content), expected)
     size = min(content.count(b"\n"), content.count(separator.encode()) // max(len(header) - 1, 1))
     check_size(source, size - start, len(header))
     if above := filled(islice(_lines(content), start - 1)):
@@ -73,6 +72,10 @@ def _table(source: str, content: bytes, expected: Collection[str], headed: bool,
         notes.append("The header is one name short, so the first column is taken for the rows' names.")
         rows = chain([(start, ["", *header])], islice(rows, 1, None))
     return from_rows(source, rows if headed else with_header(rows), "line", notes)
+
+
+def _top(content: bytes) -> list[str]:
+    return list(islice(_lines(content), 10 * TOP_ROWS))
 
 
 def _lines(content: bytes) -> Iterator[str]:

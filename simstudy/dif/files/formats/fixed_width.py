@@ -1,4 +1,4 @@
-"""Text without a header, in which each field keeps its place on the line."""
+"""Text in which each field keeps its place on the line."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -6,26 +6,36 @@ from itertools import chain
 
 import numpy as np
 
-from simstudy.dif.files.table import Table, check_size, from_rows, names_one_of, with_header
+from simstudy.dif.files.table import TOP_ROWS, Table, check_size, from_rows, names_one_of, with_header
 from simstudy.wording import joined
 
 _SEPARATED = re.compile(r"[;\t|\"]|,\S|,.*,")  # one comma may be that of "Smith, Ann"
 _STRING = re.compile(r"\S{3}")
 _MOST_MISFITS = 0.2  # of the first line's characters
 _MOST_LISTED = 8
-_AT_A_TIME = 10_000  # lines
+_AT_A_TIME = 100  # lines
 _LONGEST_LINE = 100_000
 
 
-def is_fixed_width(top: Sequence[str], expected: Collection[str]) -> bool:
-    """Whether a file's first lines have no separator but spaces, and the very first is like the others."""
+def fixed_width(
+    source: str, content: bytes, top: Sequence[str], expected: Collection[str], notes: list[str]
+) -> Table | None:
+    """The table, if the file's first lines, `top`, show it to be of this kind."""
     lines = [line.rstrip() for line in top if line.strip()]
-    if (
-        len(lines) < 3
-        or max(map(len, lines)) > _LONGEST_LINE
-        or any(_SEPARATED.search(line) for line in lines[:3])
-    ):
-        return False
+    if len(lines) < 3 or max(map(len, lines)) > _LONGEST_LINE or any(map(_SEPARATED.search, lines[:3])):
+        return None
+    if _lacks_header(lines[:TOP_ROWS], expected):
+        return _read(source, content, notes, headed=False)
+    # Under a header, spaces part the cells well enough, unless some are blanks.
+    names, fields = lines[0].split(), _fields(lines)
+    has_blanks = any(len(line.split()) != len(names) for line in lines)
+    if has_blanks and len(names) > 1 and [lines[0][field].strip() for field in fields] == names:
+        return _read(source, content, notes, headed=True)
+    return None
+
+
+def _lacks_header(lines: Sequence[str], expected: Collection[str]) -> bool:
+    """Whether the first line is like the others."""
     if any(names_one_of(line.split(), expected) for line in lines[:3]):
         return False
     if 2 * sum(bool(_STRING.search(line)) for line in lines) < len(lines):
@@ -45,14 +55,17 @@ def _kind(character: str) -> tuple[bool, bool]:
     return character.isdigit(), character.isalpha()
 
 
-def read_fixed_width(source: str, content: bytes, notes: list[str]) -> Table:
+def _read(source: str, content: bytes, notes: list[str], headed: bool) -> Table:
     """Fields are parted by the places that are blank on every line."""
     check_size(source, content.count(b"\n"), 1)
     numbered = {k: line.rstrip() for k, line in enumerate(content.decode().split("\n"), 1) if line.strip()}
     lines = list(numbered.values())
     check_size(source, len(lines), max(map(len, lines)))
     fields = _fields(lines)
-    table = from_rows(source, with_header(zip(numbered, _cells(lines, fields), strict=True)), "line", notes)
+    rows = zip(numbered, _cells(lines, fields), strict=True)
+    if headed:
+        return from_rows(source, rows, "line", notes)
+    table = from_rows(source, with_header(rows), "line", notes)
     names = [column.name for column in table.columns]
     places = [f"'{name}' (characters {f.start + 1}-{f.stop})" for name, f in zip(names, fields, strict=False)]
     if not 0 < len(places) <= _MOST_LISTED:
