@@ -151,6 +151,7 @@ class Alignment(SeparateMethod):
             links_scales=False,  # which would warn that linking on all items spreads DIF over them
             matching="total",  # all items count, whatever the anchors
             finds_own_scale=True,
+            in_points=(STATISTIC,) * self.effect_sizes,
             sampling=WHOLE_DESIGN,
             legend=_LEGEND + _SIZES * self.effect_sizes,
             headings=_HEADINGS,

@@ -138,6 +138,7 @@ class Lasso(IRTMethod):
             deterministic=True,
             gives_p_values=False,
             signs={findings.STATISTIC: 1},
+            in_points=(findings.STATISTIC,),
             legend=_LEGEND,
             effect_columns={name: name for name in ("slope_dif", "intercept_dif")},
             mended_failures=(),

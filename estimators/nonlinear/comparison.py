@@ -10,6 +10,8 @@ from scipy.special import chdtrc, fdtrc
 
 from simstudy.dif.items import Floats
 
+from ..scores.linearised import corrected, design_effects
+from ..scores.tables import ScoreTable
 from .fit import Covariance, RegressionFit, Search, inverse_within
 from .model import Models
 from .newton import CONVERGED, NO_OPTIMUM, TOO_SLOW, Integers
@@ -31,13 +33,17 @@ _REASONS = {
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The fits of the larger `models` and of the `null_models`, each made when first needed."""
+    """The fits of the larger `models` and of the `null_models`, each made when first needed.
+
+    `table` is the one that the `starts` are made from.
+    """
 
     starts: Starts
     models: Models
     null_models: Models
     search: Search
     covariance_kind: Covariance
+    table: ScoreTable
 
     def _from_start(self, models: Models) -> RegressionFit:
         return self.search.fit(self.starts.scores, self.starts.counts, models, self.starts.of(models))
@@ -57,6 +63,8 @@ class Comparison:
 
     @cached_property
     def covariance(self) -> Floats:
+        if self.table.sample:
+            return self.larger.sampled_covariance(self.table.sample)
         return self.larger.covariance(self.covariance_kind)
 
     @cached_property
@@ -71,7 +79,7 @@ class Comparison:
 
     @cached_property
     def _unfit(self) -> NDArray[np.str_]:
-        answers = self.starts.counts.sum(axis=3)
+        answers = (self.table.unweighted if self.table.sample else self.table).counts.sum(axis=3)
         causes = {
             "a group has nobody with an answer and a score": (answers.sum(axis=2) == 0).any(axis=1),
             "everybody gave the same answer": (answers.sum(axis=1) == 0).any(axis=1),
@@ -81,6 +89,32 @@ class Comparison:
 
     def test(self, name: Test) -> tuple[Floats, Floats, NDArray[np.str_]]:
         """Each item's statistic, p-value and failure."""
+        statistic, p_value, failure = self._simple_test(name)
+        if (design := self.table.design) is None:
+            return statistic, p_value, failure
+        df = self.df.astype(np.float64)
+        if name == "Wald":
+            p_value = design.p_value(statistic, df)
+        else:  # Rao and Scott's correction, which is for a statistic on the scale of χ²
+            scale = df if name == "F" else 1
+            statistic, _, p_value = corrected(design, statistic * scale, df, self._design_effects)
+            statistic = statistic / scale
+        failure = np.where(failure != "", failure, [design.too_few_for(own) for own in df.tolist()])
+        return statistic, p_value, _first(failure, np.isnan(p_value), _NO_COVARIANCE)
+
+    @cached_property
+    def _design_effects(self) -> list[Floats]:
+        """Those of each item's tested differences."""
+        contrasts = (DIFFERENCE[own] for own in self._tested)
+        each = zip(contrasts, self.covariance, self.larger.assumed_covariance, strict=True)
+        return [design_effects(c @ sampled @ c.T, c @ assumed @ c.T) for c, sampled, assumed in each]
+
+    @property
+    def _tested(self) -> NDArray[np.bool_]:
+        """(items, 4)"""
+        return (self.models.free & ~self.null_models.free)[:, 4:]
+
+    def _simple_test(self, name: Test) -> tuple[Floats, Floats, NDArray[np.str_]]:
         failure, df = self.failures(), self.df.astype(np.float64)
         if name == "Wald":
             statistic = self._wald()
@@ -99,9 +133,8 @@ class Comparison:
 
     def _wald(self) -> Floats:
         """Equation 1.28."""
-        tested = (self.models.free & ~self.null_models.free)[:, 4:]
         difference = self.larger.values @ DIFFERENCE.T
-        precision = inverse_within(DIFFERENCE @ self.covariance @ DIFFERENCE.T, tested)
+        precision = inverse_within(DIFFERENCE @ self.covariance @ DIFFERENCE.T, self._tested)
         return np.asarray(np.einsum("ji,jik,jk->j", difference, precision, difference))
 
 

@@ -30,7 +30,7 @@ def parameters(
     se = np.full_like(estimates, np.nan)
     if found.search.estimator != "none":
         se = np.sqrt(((gradients @ found.covariance) * gradients).sum(axis=2))
-    table, failure = interval(estimates, se, confidence), found.failures()
+    table, failure = interval(estimates, se, confidence, found.table.design), found.failures()
     names, estimated = parameter_names(by_difficulty), found.models.free.copy()
     # In the other parametrisation the location varies with the slope too.
     estimated[:, ::4] |= estimated[:, 1::4] & (found.models.by_difficulty != by_difficulty)[:, None]
@@ -84,7 +84,7 @@ def fitted_curves(found: Comparison, targets: Targets, levels: Floats) -> list[C
     probability, gradient = fit.predict(points)
     gradient = np.concatenate([gradient[:, 0], -gradient[:, 1]], axis=2) @ fit.converted(False)[1]
     variance = ((gradient @ found.covariance) * gradient).sum(axis=2)
-    half = margin(np.sqrt(np.maximum(variance, 0)), LEVEL)
+    half = margin(np.sqrt(np.maximum(variance, 0)), LEVEL, found.table.design)
     gap = probability[:, 0] - probability[:, 1]
     lower, upper = np.clip([gap - half, gap + half], -1, 1)
     return [

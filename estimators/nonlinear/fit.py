@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from simstudy.dif.items import Floats
 
+from ..scores.sample import Sample
 from . import cycles, newton
 from .model import Models
 from .newton import CONVERGED, FIXED, Integers
@@ -18,6 +19,7 @@ Estimator = Literal["maximum_likelihood", "least_squares", "em", "parametric_lin
 Covariance = Literal["sandwich", "classical"]
 
 _SINGULAR = 1e-12  # the least eigenvalue of a matrix scaled to a unit diagonal
+_NEAREST = 1e-15  # that a probability comes to 0 or 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +63,48 @@ class RegressionFit:
         return np.asarray(self.models.free & (self.values == np.tile([np.nan, np.nan, 0, 1], 2)))
 
     def covariance(self, kind: Covariance) -> Floats:
-        """(items, 8, 8) covariance of the values, or NaN where the information is singular.
+        """(items, 8, 8) covariance of the values in a simple sample; NaN if the information is singular."""
+        if not self.squares:
+            return self._of_values(2 * self._bread)
+        if kind == "classical":
+            return self._of_values(
+                2 * self._error_variance * self._inverse(self._matrices(newton.SQUARES)[0])
+            )
+        # Equations 1.15 and 1.20.
+        return self._of_values(self._bread @ self._matrices(newton.SQUARED_RESIDUALS)[0] @ self._bread)
 
-        On a bound the Hessian need not be positive definite, and then its expectation stands in.
-        """
+    def sampled_covariance(self, sample: Sample) -> Floats:
+        """That under weights or clusters: the sandwich around the covariance of the loss's gradient."""
+        p, gradient = self.predict(self.scores)
+        chain = self.converted(False)[1] @ self.models.copies
+        meat = np.empty_like(chain)
+        for j, own in enumerate(p.clip(_NEAREST, 1 - _NEAREST)[:, :, None]):
+            by_p = 2 * (own - np.c_[[0.0, 1.0]]) / (1 if self.squares else own * (1 - own))
+            by_free = gradient[j] @ chain[j].reshape(2, 4, 8)  # (groups, levels, 8)
+            meat[j] = sample.covariance(j, by_p[..., None] * by_free[:, None])
+        return self._of_values(self._bread @ meat @ self._bread)
+
+    @property
+    def assumed_covariance(self) -> Floats:
+        """That under which the F and LR tests have their usual distributions."""
+        return self._of_values(2 * self._bread * (self._error_variance if self.squares else 1))
+
+    @property
+    def _error_variance(self) -> Floats:
+        return np.asarray(self.loss / (self.people - self.models.size))[:, None, None]
+
+    @cached_property
+    def _bread(self) -> Floats:
+        """The inverse Hessian. On a bound, its expectation stands in unless it is positive definite."""
         outer, hessian = self._matrices(newton.SQUARES if self.squares else newton.DEVIANCE)
-        if self.squares and kind == "classical":
-            variance = self.loss / (self.people - self.models.size)
-            found = 2 * variance[:, None, None] * self._inverse(outer)
-        else:
-            bread = self._inverse(hessian)
-            if np.isnan(bread).any():
-                expected = outer if self.squares else self._matrices(newton.EXPECTED)[0]
-                bread = np.where(np.isnan(bread), self._inverse(expected), bread)
-            # Equations 1.15 and 1.20.
-            found = bread @ self._matrices(newton.SQUARED_RESIDUALS)[0] @ bread if self.squares else 2 * bread
-        return np.asarray(self.models.copies @ found @ self.models.copies.mT)
+        bread = self._inverse(hessian)
+        if np.isnan(bread).any():
+            expected = outer if self.squares else self._matrices(newton.EXPECTED)[0]
+            bread = np.where(np.isnan(bread), self._inverse(expected), bread)
+        return bread
+
+    def _of_values(self, of_free: Floats) -> Floats:
+        return np.asarray(self.models.copies @ of_free @ self.models.copies.mT)
 
     def _matrices(self, kind: int) -> tuple[Floats, Floats]:
         source, by_difficulty = self.models.source, self.models.by_difficulty

@@ -3,19 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import field, fields, replace
 from functools import cache, cached_property, lru_cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from simstudy.contract import Finding, Positive, PositiveCount, Probability, Tags, options
 from simstudy.dif import ResponseData, Targets
+from simstudy.dif.booklets import booklet_items
 from simstudy.dif.curves import Curves
 from simstudy.dif.data import item_positions
 from simstudy.dif.targets import as_list
 
 from ..common.example import example_data
+from ..model_based.method import WHOLE_DESIGN
+from ..scores.booklets import matching_pools
 from ..scores.matching import ScoreMethod
+from ..scores.tables import ScoreTable
 from .comparison import Comparison, Test
 from .estimates import bounds_reached, fitted_curves, measures_of_fit, parameters
 from .fit import Covariance, Estimator, Search
@@ -25,6 +29,9 @@ from .starts import Start, Starts
 OwnModel = Annotated[ItemModel, BeforeValidator(lambda v: {"model": v} if isinstance(v, str) else v)]
 
 _SIGNS = {"intercept_dif": -1, "difficulty_dif": 1, "guessing_dif": -1, "upper_dif": -1}
+_ON_THETA = (
+    "matches on the maximum likelihood estimate of θ, since the booklets have different matching items"
+)
 
 
 @options
@@ -42,6 +49,10 @@ class Nonlinear(ScoreMethod):
         F    = ((RSS₀ − RSS₁) / (k₁ − k₀)) / (RSS₁ / (n − k₁))      F on k₁ − k₀ and n − k₁ df   (1.26)
         LR   = 2·(ℓ₁ − ℓ₀)                                          χ² on k₁ − k₀ df             (1.27)
         Wald = v′ Cov(v)⁻¹ v                                        χ² on k₁ − k₀ df             (1.28)
+
+    Booklets with different matching items have no sum in common. The default score is then the maximum
+    likelihood estimate of θ. Under sampling weights or clusters the loss is weighted, Cov is a sandwich that
+    allows for both, and F and LR have Rao and Scott's (1984) correction.
 
     Parameters
     ----------
@@ -163,7 +174,9 @@ class Nonlinear(ScoreMethod):
             raise ValueError("the F test compares sums of squares, so it needs `estimator: least_squares`")
 
     def check(self, data: ResponseData) -> None:
-        ScoreMethod.check(self, data)
+        ScoreMethod.check(self._matched(data), data)
+        if self.fit_measures and data.weights is not None:
+            raise ValueError("`fit_measures` need a likelihood, but with case weights there is none")
         item_positions("by_item", list(self.by_item), data.item_names)
         tested = self._tests and any(item.tested for item in self._hypotheses(self.select(data)))
         if not (tested or self.estimates or self.fit_measures):
@@ -174,7 +187,30 @@ class Nonlinear(ScoreMethod):
         """A difference says who is favoured only if it is the sole one, since otherwise curves can cross."""
         models = [self._general, *(own.over(self._general) for own in self.by_item.values())]
         is_sole = all(hypothesis(model).roles.count("by_group") <= 1 for model in models)
-        return replace(super().tags, deterministic=True, signs=_SIGNS if is_sole else {})
+        is_classical = (self.estimator, self.covariance) == ("least_squares", "classical")
+        sampling = () if is_classical else WHOLE_DESIGN
+        return replace(super().tags, deterministic=True, signs=_SIGNS if is_sole else {}, sampling=sampling)
+
+    def _needs_theta(self, data: ResponseData) -> bool:
+        try:
+            return self._matched(data) is not self or ScoreMethod._needs_theta(self, data)
+        except ValueError:  # which is for `check` to raise
+            return False
+
+    def _matched(self, data: ResponseData) -> Self:
+        """Itself; or on θ, if the default score would mean something else in each booklet."""
+        if self.matching != "anchors" or data.booklet is None:
+            return self
+        anchors = self.select(data).anchors
+        if data.planned_items is None:
+            differ = matching_pools(data, anchors) is not None
+        else:
+            given = booklet_items(data)[:, list(anchors or range(len(data.item_names)))]
+            differ = bool((given.any(axis=1) & ~given.all(axis=1)).any())
+        return replace(self, matching="theta", theta_estimator="ml") if differ else self
+
+    def tabulate(self, data: ResponseData) -> tuple[Targets, ScoreTable]:
+        return ScoreMethod.tabulate(self._matched(data), data)
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -203,7 +239,7 @@ class Nonlinear(ScoreMethod):
         )
         models = _models(self._hypotheses(targets), bool(self._tests))
         search = Search(self.estimator, self.max_iterations, self.tolerance, self.polish)
-        parts = (starts, *models, search, self.covariance)
+        parts = (starts, *models, search, self.covariance, table)
         return targets, data.shared(("nonlinear", parts), lambda: Comparison(*parts))
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
@@ -221,7 +257,8 @@ class Nonlinear(ScoreMethod):
             reached = "; ".join(bounds_reached(found.larger, targets, found.failures() == ""))
         caution = "Such a fit is valid, but its standard errors and Wald test are rough"
         on_bounds = [f"in one group or both, {reached}. {caution}"] if reached else []
-        return [*on_bounds, *ScoreMethod.notes(self, data)]
+        matched = self._matched(data)
+        return [*on_bounds, *[_ON_THETA] * (matched is not self), *ScoreMethod.notes(matched, data)]
 
     @cached_property
     def _general(self) -> ItemModel:

@@ -8,7 +8,6 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import ndtr
 
 from simstudy.contract import Finding, Tags, options
 from simstudy.dif import ItemTruth, ResponseData
@@ -19,7 +18,8 @@ from ..common.cost import Cost, check_cost
 from ..common.example import example_data
 from ..common.findings import margin
 from ..scores.matching import ScoreMethod
-from .resampling import Scheme, resampled
+from .pooling import Sums, shares_of
+from .resampling import resampled
 from .smoothing import MOST_SCORES, Sample, Smoother, Window, samples
 from .weighting import estimated_weights, optimal_weights, squared_difference, squared_error
 
@@ -45,6 +45,9 @@ class KernelTest(ScoreMethod):
 
     This W is the most powerful weight function. In it σ² = m(1 − m), λ = n_R/(n_R + n_F), f is the density
     of a group's scores, and e that of the midpoints.
+
+    With booklets, each has its own curves and resampling. T is the mean of theirs, weighted by
+    n_R·n_F/(n_R + n_F).
 
     Parameters
     ----------
@@ -102,6 +105,7 @@ class KernelTest(ScoreMethod):
     """
 
     version: ClassVar[int] = 1
+    within_booklets: ClassVar[bool] = True
 
     weights: Literal["estimated", "fixed", "optimal"] = "estimated"
     resampling: Literal["permutation", "bernoulli", "mammen", "none"] = "permutation"
@@ -125,6 +129,10 @@ class KernelTest(ScoreMethod):
     def _is_optimal(self) -> bool:
         return self.weights == "optimal"
 
+    @property
+    def _draws(self) -> int:
+        return 0 if self.resampling == "none" else self.draws
+
     def check(self, data: ResponseData) -> None:
         ScoreMethod.check(self, data)
         if self._is_optimal and data.structure:
@@ -132,8 +140,10 @@ class KernelTest(ScoreMethod):
         if self.resampling != "none":
             people = data.planned_people or len(data.group)
             scores = min(people if self.is_continuous else len(data.item_names), MOST_SCORES)
-            sizes = {"draws": self.draws, "items": len(self.select(data).items), "scores": scores}
-            check_cost([Cost(sizes, "Lower `draws`", seconds=1e-8)])
+            sizes, remedy = {"draws": self.draws, "items": len(self.select(data).items)}, "Lower `draws`"
+            check_cost(
+                [Cost(sizes | {"scores": scores}, remedy, seconds=1e-8), Cost(sizes, remedy, memory=8)]
+            )
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -146,15 +156,17 @@ class KernelTest(ScoreMethod):
         """Optimal weights are given the `truth`, and also report how far the estimated ones are from them."""
         targets = self.select(data)
         seed = 0 if self.resampling == "none" else int(rng.integers(2**63))
-        estimate, se, p_value, error = np.full((4, len(targets.names)), np.nan)
-        failure = np.empty(len(targets.names), object)
-        for smoother in self.smoothers(data):
-            rows = smoother.sample.items
-            failure[rows] = _failures(smoother.sample)
+        booklets, sums = self._samples(data), Sums.empty(len(targets.names), self._draws)
+        shares, failure = shares_of(booklets, len(targets.names))
+        for booklet, smoother in zip(_booklet_of_each(booklets), self.smoothers(data), strict=True):
             if not smoother.sample.failure:
+                rows = smoother.sample.items
                 weights = self._weights(smoother, truth, [targets.items[row] for row in rows])
-                estimate[rows], se[rows], p_value[rows] = self._test(smoother, weights, seed)
-                error[rows] = squared_error(smoother, weights) if self._is_optimal else np.nan
+                self._add(sums, smoother, weights, shares[booklet, rows], seed + booklet)
+        estimate, se, error = np.where(
+            failure == "", [sums.estimate, np.sqrt(sums.variance), sums.error], np.nan
+        )
+        p_value = np.where(failure == "", sums.p_values(), np.nan)
         z = np.divide(estimate, se, out=np.zeros_like(se), where=se > 0)
         test = targets.finding(
             f"T_{self.weights}",
@@ -171,25 +183,39 @@ class KernelTest(ScoreMethod):
         return [test, targets.finding("weight_mse", estimate=error, failure=reasons)]
 
     def smoothers(self, data: ResponseData) -> Iterator[Smoother]:
-        """Variants of the test share the samples. Smoothers can be large, so they come one at a time."""
+        """Those of all booklets. They can be large, so they come one at a time."""
+        each = (sample for booklet in self._samples(data) for sample in booklet)
+        return (Smoother(sample, self.kernel, self.bandwidth_exponent) for sample in each)
+
+    def _samples(self, data: ResponseData) -> list[list[Sample]]:
+        """Those of each booklet, which variants of the test share."""
         table = self.tabulate(data)[1]
         class_size = 1
         if self.is_continuous and self.resampling == "permutation":
             class_size = max(_TO_SHUFFLE, len(data.group) // self._most_strata(data))
-        found = data.shared(("kernel samples", table, class_size), lambda: samples(table, class_size))
-        return (Smoother(sample, self.kernel, self.bandwidth_exponent) for sample in found)
+        key = ("kernel samples", table, class_size)
+        return data.shared(key, lambda: [samples(own, class_size) for own in table.of_booklets()])
+
+    def notes(self, data: ResponseData) -> Iterator[str]:
+        yield from ScoreMethod.notes(self, data)
+        if len(self._samples(data)) > 1:
+            yield "an item's curves are those of the booklet that weighs most in its test"
 
     def curves(self, data: ResponseData, rng: np.random.Generator) -> list[Curves]:
         """The smoothed curves at the scores that both groups span, with a band that ignores their bias."""
-        names, found = self.select(data).names, []
-        for smoother in (s for s in self.smoothers(data) if not s.sample.failure):
-            sample, below = smoother.sample, smoother.sample.people.cumsum(axis=1)
+        names, booklets, found = self.select(data).names, self._samples(data), []
+        largest = shares_of(booklets, len(names))[0].argmax(axis=0)
+        for booklet, smoother in zip(_booklet_of_each(booklets), self.smoothers(data), strict=True):
+            if (sample := smoother.sample).failure:
+                continue
+            below = sample.people.cumsum(axis=1)
             kept = ((below > 0) & (below - sample.people < sample.sizes[:, None])).all(axis=0)
             variance = np.einsum("gjk,igk->ij", smoother.influence**2, self._variances(smoother))
             margins = margin(np.sqrt(variance[:, kept]), LEVEL)
             for row, pair, half in zip(sample.items, smoother.curves[..., kept], margins, strict=True):
                 band = pair[0] - pair[1] - half, pair[0] - pair[1] + half
-                found.append(Curves(names[row], "matching", sample.scores[kept], pair[0], pair[1], *band))
+                if largest[row] == booklet:
+                    found.append(Curves(names[row], "matching", sample.scores[kept], pair[0], pair[1], *band))
         return found
 
     def _weights(self, smoother: Smoother, truth: ItemTruth | None, items: list[int]) -> Floats:
@@ -201,18 +227,29 @@ class KernelTest(ScoreMethod):
             raise ValueError("optimal weights need the truth, which only a simulation has")
         return optimal_weights(smoother.sample, truth, items)
 
-    def _test(self, smoother: Smoother, weights: Floats, seed: int) -> tuple[Floats, Floats, Floats]:
-        """T (equation 3.2), its standard error (3.4 or 3.5) and the p-value, for (items, points) weights."""
-        support, curves = smoother.sample.support, smoother.curves
+    def _add(self, sums: Sums, smoother: Smoother, weights: Floats, share: Floats, seed: int) -> None:
+        """Add that `share` of T (equation 3.2), its variance (3.4 or 3.5) and its draws without DIF.
+
+        `weights` is (items, points).
+        """
+        sample, support, curves = smoother.sample, smoother.sample.support, smoother.curves
         by_score = (weights * support.mass) @ (support.step[:, None] == np.arange(curves.shape[2]))
-        estimate = (by_score * (curves[:, 0] - curves[:, 1])).sum(axis=1)
         leverage = by_score @ smoother.influence  # (groups, items, scores): what one answer adds to T
-        se = np.sqrt(np.einsum("gik,igk->i", leverage**2, self._variances(smoother)))
-        if self.resampling != "none":
-            return estimate, se, self._resampled_p(smoother, by_score, estimate, self.resampling, seed)
-        scale = np.abs(by_score).sum(axis=1)  # optimal weights are zero without DIF, and then never reject
-        z = np.divide(estimate, se, out=np.where(scale > 0, np.nan, 0), where=se > 1e-7 * scale)
-        return estimate, se, 2 * ndtr(-np.abs(z))
+        rows = sample.items
+        sums.estimate[rows] += share * (by_score * (curves[:, 0] - curves[:, 1])).sum(axis=1)
+        sums.variance[rows] += share**2 * np.einsum("gik,igk->i", leverage**2, self._variances(smoother))
+        sums.scale[rows] += share * np.abs(by_score).sum(axis=1)
+        if self._is_optimal:
+            sums.error[rows] += np.where(share > 0, share * squared_error(smoother, weights), 0)
+        if self.resampling == "none":
+            return
+        for item, block, answers in resampled(smoother, self.resampling, self.draws, seed):
+            drawn = smoother.influence @ answers
+            if self.weights == "estimated":
+                statistic = squared_difference(drawn, support.step, support.mass, sample.sparsity)
+            else:
+                statistic = by_score[item] @ (drawn[0] - drawn[1])
+            sums.drawn[rows[item], block] += share[item] * statistic
 
     def _variances(self, smoother: Smoother) -> Floats:
         """(items, groups, scores) variances of the answers, summed over the people there."""
@@ -221,25 +258,9 @@ class KernelTest(ScoreMethod):
             return people * curves * (1 - curves)
         return right * (1 - curves) ** 2 + (people - right) * curves**2
 
-    def _resampled_p(
-        self, smoother: Smoother, by_score: Floats, estimate: Floats, scheme: Scheme, seed: int
-    ) -> Floats:
-        """How often |T| is reached without DIF. The data count as one draw."""
-        sample, reached = smoother.sample, np.ones(len(estimate))
-        observed = np.abs(estimate) * (1 - 1e-9) - 1e-12  # a tie counts, however it is rounded
-        for item, sums in resampled(smoother, scheme, self.draws, seed):
-            curves = smoother.influence @ sums
-            if self.weights == "estimated":
-                drawn = squared_difference(curves, sample.support.step, sample.support.mass, sample.sparsity)
-            else:
-                drawn = np.abs(by_score[item] @ (curves[0] - curves[1]))
-            reached[item] += np.count_nonzero(drawn >= observed[item])
-        return reached / (self.draws + 1)
 
-
-def _failures(sample: Sample) -> list[str]:
-    constant = sample.right.sum(axis=(1, 2)) % max(sample.sizes.sum(), 1) == 0
-    return [sample.failure or ("the item is constant" if flat else "") for flat in constant.tolist()]
+def _booklet_of_each(booklets: list[list[Sample]]) -> list[int]:
+    return [booklet for booklet, found in enumerate(booklets) for _ in found]
 
 
 def _explained(failure: NDArray[np.object_], values: Floats, reason: str) -> list[str]:

@@ -23,18 +23,21 @@ _NUMBERS = {"permutation": 1, "bernoulli": 2, "mammen": 4}  # counts drawn at ea
 _LOWER, _CHANCE = (1 - 5**0.5) / 2, (5**0.5 - 1) / (2 * 5**0.5)
 
 
-def resampled(smoother: Smoother, scheme: Scheme, draws: int, seed: int) -> Iterator[tuple[int, Floats]]:
-    """An item and its (groups, scores, draws) sums of answers, for a block of draws at a time."""
+def resampled(
+    smoother: Smoother, scheme: Scheme, draws: int, seed: int
+) -> Iterator[tuple[int, slice, Floats]]:
+    """An item, a block of the draws, and their (groups, scores, draws) sums of answers."""
     rng, people = np.random.default_rng(seed), smoother.sample.people
     for start in range(0, draws, _BLOCK):
         uniform = rng.random((_NUMBERS[scheme], people.shape[1], min(_BLOCK, draws - start)))
+        block = slice(start, start + _BLOCK)
         for item, right in enumerate(smoother.sample.right):
             if scheme == "permutation":
-                yield item, permuted(people, right.sum(axis=0), uniform[0])
+                yield item, block, permuted(people, right.sum(axis=0), uniform[0])
             elif scheme == "bernoulli":
-                yield item, binomial(people, smoother.common_curves[item], uniform)
+                yield item, block, binomial(people, smoother.common_curves[item], uniform)
             else:
-                yield item, _mammen(people, right, smoother.common_curves[item], uniform)
+                yield item, block, _mammen(people, right, smoother.common_curves[item], uniform)
 
 
 def _mammen(people: Floats, right: Floats, fitted: Floats, uniform: Floats) -> Floats:

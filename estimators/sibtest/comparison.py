@@ -27,16 +27,31 @@ _ROUNDING = 1e-9  # so that 3 × ⅓ is a whole score
 
 @dataclass(frozen=True)
 class Comparison:
-    """The p, d and variance of `formulas.py`. Each is (targets, scores), and 0 at the scores not used."""
+    """The p, d and variance of `formulas.py`. Each is (targets, scores), and 0 at the scores not used.
+
+    With booklets, the scores of each follow those of the last. `booklets` has each one's (targets, groups,
+    scores) people.
+    """
 
     weight: Floats
     difference: Floats
     variance: Floats
     failure: str | list[str]
+    booklets: list[Floats]
+
+    @property
+    def count(self) -> Floats:
+        """(targets, groups, scores) people, at the scores not used too."""
+        return self.booklets[0] if len(self.booklets) == 1 else np.concatenate(self.booklets, axis=2)
 
     @property
     def kept(self) -> NDArray[np.bool_]:
         return self.weight > 0
+
+    @property
+    def used(self) -> Floats:
+        """(targets, groups) people at the scores that are kept."""
+        return np.asarray((self.count * self.kept[:, None]).sum(axis=2))
 
     def test(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each target's β, its standard error, χ² and p-value."""
@@ -47,17 +62,40 @@ class Comparison:
 
 
 def compare(
-    strata: Strata, *, more_than: int, focal_weights: bool, correction: bool, by_range: bool, skip_empty: bool
+    booklets: list[Strata],
+    *,
+    more_than: int,
+    focal_weights: bool,
+    correction: bool,
+    by_range: bool,
+    skip_empty: bool,
 ) -> Comparison:
-    """The options are those of `SIBTEST`."""
-    terms, reasons = _observed(
-        strata.count, strata.total, strata.squares, strata.chance, more_than, focal_weights
-    )
-    if correction:
-        length = strata.effective_length if by_range else strata.matching_length
-        _correct(terms, reasons, strata.count, strata.total, strata.item_variance, length, skip_empty)
+    """The options are those of `SIBTEST`. Each booklet has its own correction."""
+
+    def within(strata: Strata) -> tuple[Floats, NDArray[np.int64]]:
+        terms, reasons = _observed(
+            strata.count, strata.total, strata.squares, strata.chance, more_than, focal_weights
+        )
+        if correction:
+            length = strata.effective_length if by_range else strata.matching_length
+            _correct(terms, reasons, strata.count, strata.total, strata.item_variance, length, skip_empty)
+        return terms, reasons
+
+    each, counts = [within(strata) for strata in booklets], [strata.count for strata in booklets]
+    terms, reasons = each[0] if len(each) == 1 else _pooled(each, counts, focal_weights)
     failure = [_REASONS[k] for k in reasons.tolist()] if np.count_nonzero(reasons) else ""
-    return Comparison(terms[0], terms[1], terms[2], failure)
+    return Comparison(terms[0], terms[1], terms[2], failure, counts)
+
+
+def _pooled(
+    each: list[tuple[Floats, NDArray[np.int64]]], counts: list[Floats], focal_weights: bool
+) -> tuple[Floats, NDArray[np.int64]]:
+    """p becomes a score's share of the people in all booklets. One that fails for a target is left out."""
+    terms = np.concatenate([np.where(reasons[:, None] == 0, own, 0) for own, reasons in each], axis=2)
+    count = np.concatenate(counts, axis=2)
+    people = (terms[0] > 0) * (count[:, 1] if focal_weights else count.sum(axis=1))
+    terms[0] = people / np.maximum(people.sum(axis=1, keepdims=True), 1)
+    return terms, np.max([reasons for _, reasons in each], axis=0) * ~people.any(axis=1)
 
 
 @kernel
@@ -82,7 +120,7 @@ def _observed(
             if min(n_r, n_f) <= more_than:
                 continue
             error_r, error_f = _error(n_r, y_r, squares[t, 0, k]), _error(n_f, y_f, squares[t, 1, k])
-            if error_r == 0 or error_f == 0:
+            if not (error_r > 0 and error_f > 0):
                 continue
             weight = n_f if focal_weights else n_r + n_f
             terms[0, t, k], terms[1, t, k], terms[2, t, k] = weight, y_r / n_r - y_f / n_f, error_r + error_f

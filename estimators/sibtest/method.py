@@ -9,22 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from simstudy.contract import Doubt, Finding, Number, PositiveCount, Probability, Tags, added, options
+from simstudy.contract import Doubt, Finding, Number, PositiveCount, Probability, Sound, Tags, added, options
 from simstudy.dif import ItemMethod, ItemTruth, ResponseData, Targets
+from simstudy.dif.booklets import booklet_items
 from simstudy.dif.items import Floats
 from simstudy.dif.people_used import PeopleUsed
+from simstudy.wording import joined
 
 from ..common.cost import Cost, check_cost
 from ..common.effect_classes import SIGNIFICANT_CLASSES, Classes, by_convention, class_notes, classify
 from ..common.example import example_data
 from ..common.findings import interval
-from ..scores.booklets import check_given_together
+from ..scores.booklets import booklet_notes, check_booklets, check_given_together, has_booklets, loses_many
 from ..scores.impact import impact_doubts
 from . import crossing
 from .comparison import Comparison, compare
-from .strata import Strata, stratify
+from .incomplete import booklet_strata, spread_targets
+from .strata import Strata
 
 _MODERATE, _LARGE = 0.059, 0.088  # Roussos and Stout (1996)
+_AT_SCORES = "at the scores that have enough people"
+_COMPLETE = (
+    f"uses, for each target, only the people who answered it and all its matching items, {_AT_SCORES} "
+    "(`prorate: true` keeps the others)"
+)
+_PRORATED = f"uses, for each target, the people who answered it and half its matching items, {_AT_SCORES}"
+_MANY_LOST = "a plain sum would leave out many people, who did not answer all its items"
 
 
 @options
@@ -46,6 +56,9 @@ class SIBTEST(ItemMethod):
 
     k_c is the score at which a line through the d_c crosses 0. The module `formulas` has these as code.
     Ordered items count with their points (Chang, Mazzeo & Roussos, 1996).
+
+    With booklets, X is the sum of the matching items in a person's booklet. Each booklet has its own scores
+    and correction, and the sums run over the scores of all.
 
     Parameters
     ----------
@@ -75,6 +88,10 @@ class SIBTEST(ItemMethod):
         The chance g of guessing a binary item right, such as 0.2 with five options. With n binary matching
         items, scores up to g·n are not used. In the reliability, each such item's proportion correct P
         becomes max(0, (P − g) / (1 − g)).
+    prorate
+        Keep the people who answered at least half of their matching items. Their X is scaled up from those
+        answers, and the reliability allows for the added error. A bundle keeps all who answered any of its
+        items. `analyze` turns this on if a plain sum would cost some group 40% of its answers.
 
     Returns
     -------
@@ -143,6 +160,7 @@ class SIBTEST(ItemMethod):
     reliability: Literal["by_range", "alpha"] = "by_range"
     classes: Classes = added("size")
     guessing: Annotated[Number, Field(ge=0, lt=1)] = added(0.0)
+    prorate: bool = added(False)
 
     @property
     def tags(self) -> Tags:
@@ -150,21 +168,36 @@ class SIBTEST(ItemMethod):
             super().tags,
             item_types=("binary", "ordered"),
             usually_binary=True,
-            blanks="uses, for each target, only the people who answered it and all its matching items, "
-            "at the scores that have enough people",
+            blanks=_PRORATED if self.prorate else _COMPLETE,
             fewest_anchors=2,
             deterministic=self.crossing != "randomisation",
             signs={"SIBTEST": 1, "SIBTEST_UC": 1},
-            sound_options=SIGNIFICANT_CLASSES,
+            in_points=("SIBTEST",),
+            sound_options={
+                **SIGNIFICANT_CLASSES,
+                "prorate": Sound({"prorate": True}, _MANY_LOST, when=self._loses_many),
+            },
         )
+
+    def _loses_many(self, data: ResponseData) -> bool:
+        """Bad options are for `check` to refuse."""
+        try:
+            targets = self.select(data)
+        except ValueError:
+            return False
+        return loses_many(data, targets, targets.anchors, True)
 
     def check(self, data: ResponseData) -> None:
         ItemMethod.check(self, data)
         targets = self.select(data)
-        check_given_together(data, targets, targets.anchors, "Use a method that takes `matching: theta`")
+        theta = "Use a method that takes `matching: theta`"
+        if has_booklets(data, targets.anchors):
+            check_booklets(data, targets, targets.anchors, theta)
+        elif not self.prorate:
+            check_given_together(data, targets, targets.anchors, theta)
         if self.crossing == "randomisation":
-            steps = np.array(data.categories) - 1
-            scores = 1 + int(steps[list(targets.anchors)].sum() if targets.anchors else steps.sum())
+            steps = booklet_items(data) * (np.array(data.categories) - 1)
+            scores = len(steps) + int(steps[:, list(targets.anchors or range(targets.item_count))].sum())
             sizes, remedy = {"permutations": self.permutations, "scores": scores}, "Lower `permutations`"
             signs = Cost(sizes, remedy, seconds=1e-9, memory=16)
             check_cost([signs, signs.repeated(len(targets.names), "targets", remedy)])
@@ -175,24 +208,25 @@ class SIBTEST(ItemMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets = self.select(data)
-        strata = stratify(data, targets, self.guessing)
         with np.errstate(divide="ignore", invalid="ignore"):
-            comparison = self.compare(strata)
-            findings = [self._uniform(targets, strata, comparison, data.categories)]
+            comparison = self._compared(data, targets)
+            findings = [self._uniform(targets, comparison, data.categories)]
             if self.crossing != "none":
-                findings.append(self._crossing(targets, strata, comparison, max(data.categories) > 2, rng))
+                findings.append(self._crossing(targets, comparison, max(data.categories) > 2, rng))
         return findings
 
     def people(self, data: ResponseData) -> dict[str, int]:
         """For each target, how many people are at the matching scores that it uses."""
         targets = self.select(data)
-        used = self._used(stratify(data, targets, self.guessing))
-        return dict(zip(targets.names, map(PeopleUsed.of, used), strict=True))
+        return dict(zip(targets.names, map(PeopleUsed.of, self._compared(data, targets).used), strict=True))
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         targets = self.select(data)
-        strata = stratify(data, targets, self.guessing)
-        used, matched = self._used(strata).sum(axis=1), strata.count.sum(axis=(1, 2))
+        comparison = self._compared(data, targets)
+        used, matched = comparison.used.sum(axis=1), comparison.count.sum(axis=(1, 2))
+        yield from booklet_notes(data, targets, targets.anchors)
+        if spread := targets.where(spread_targets(data, targets)).names:
+            yield f"no booklet holds all the items of {joined(spread)}, so β is put together from its parts"
         if (thin := (used > 0) & (used < matched / 2)).any():
             fewest = int(np.where(thin, used, np.inf).argmin())
             yield Doubt(
@@ -204,16 +238,15 @@ class SIBTEST(ItemMethod):
             )
         yield from impact_doubts(data, targets.anchors)
         with np.errstate(divide="ignore", invalid="ignore"):
-            beta, _, _, p_value = self.compare(strata).test()
+            beta, _, _, p_value = comparison.test()
         yield from class_notes(targets.names, _by_size(beta, targets, data.categories), p_value, self.classes)
 
-    def _used(self, strata: Strata) -> Floats:
-        """(targets, groups) people."""
-        return np.asarray((strata.count * self.compare(strata).kept[:, None]).sum(axis=2))
+    def _compared(self, data: ResponseData, targets: Targets) -> Comparison:
+        return self.compare(*booklet_strata(data, targets, self.guessing, self.prorate))
 
-    def compare(self, strata: Strata) -> Comparison:
+    def compare(self, strata: Strata, *of_further_booklets: Strata) -> Comparison:
         return compare(
-            strata,
+            [strata, *of_further_booklets],
             more_than=self.more_than,
             focal_weights=self.weights == "focal",
             correction=self.correction,
@@ -221,14 +254,12 @@ class SIBTEST(ItemMethod):
             skip_empty=self.empty_neighbour == "skip",
         )
 
-    def _uniform(
-        self, targets: Targets, strata: Strata, comparison: Comparison, categories: tuple[int, ...]
-    ) -> Finding:
+    def _uniform(self, targets: Targets, comparison: Comparison, categories: tuple[int, ...]) -> Finding:
         beta, se, statistic, p_value = comparison.test()
         classes = by_convention(_by_size(beta, targets, categories), p_value, self.classes)
 
         def true_beta(truth: ItemTruth) -> Floats:
-            people = strata.count.sum(axis=2)
+            people = comparison.count.sum(axis=2)
             share = people[:, 1] / people.sum(axis=1) if self.weights == "pooled" else 1.0
             reference, focal = (
                 targets.members @ (truth.difference(theta) @ weights)
@@ -249,18 +280,12 @@ class SIBTEST(ItemMethod):
         )
 
     def _crossing(
-        self,
-        targets: Targets,
-        strata: Strata,
-        comparison: Comparison,
-        long_scale: bool,
-        rng: np.random.Generator,
+        self, targets: Targets, comparison: Comparison, long_scale: bool, rng: np.random.Generator
     ) -> Finding:
-        terms = (strata.count, comparison.kept, comparison.weight, comparison.difference, comparison.variance)
         if self.crossing == "chi_square":
-            test = crossing.chi_square(*terms, self.crossing_point == "one_digit", long_scale)
+            test = crossing.chi_square(comparison, self.crossing_point == "one_digit", long_scale)
         else:
-            test = crossing.randomisation(*terms, self.permutations, rng, long_scale)
+            test = crossing.randomisation(comparison, self.permutations, rng, long_scale)
         return targets.finding(
             "CSIBTEST" if self.correction else "CSIBTEST_UC",
             failure=comparison.failure,

@@ -20,7 +20,8 @@ class Strata:
     Attributes
     ----------
     count, total, squares
-        People, and the sum of their scores on the target and of the squares of those.
+        People, and the sum of their scores on the target and of the squares of those. The last is NaN at
+        a score that cannot be used.
     item_variance, matching_length
         (targets, groups) sum of the matching items' variances (divisor n), less any guessing, and
         (targets,) their number.

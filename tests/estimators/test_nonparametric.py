@@ -135,7 +135,7 @@ def test_drawing_by_score_has_the_distribution_of_drawing_by_person(scheme):
     literal, y, draws = Literal(data.responses.sum(axis=1), data.group), data.responses[:, 3], 3000
     answers = list(literal.resampled(y, scheme, draws, np.random.default_rng(2)))
     (smoother,) = KernelTest(items=(4,)).smoothers(data)
-    sums = np.concatenate([block for _, block in resampling.resampled(smoother, scheme, draws, 3)], axis=2)
+    sums = np.concatenate([block for _, _, block in resampling.resampled(smoother, scheme, draws, 3)], axis=2)
     curves = (smoother.influence @ sums).clip(0, 1)
     support = smoother.sample.support
     by_score = support.mass @ (curves[0] - curves[1])[support.step]

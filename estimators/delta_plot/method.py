@@ -8,24 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from simstudy.contract import Doubt, Finding, Positive, Probability, Tags, options
+from simstudy.contract import Doubt, Finding, Positive, Probability, Sound, Tags, added, options
 from simstudy.dif import MISSING, ItemMethod, ResponseData
 from simstudy.dif.items import Floats
 from simstudy.wording import joined
 
-from .common.effect_classes import classify
-from .scores.matching import OnlyItems
+from ..common.effect_classes import classify
+from ..scores.matching import OnlyItems
+from .equating import MOST_EXTREME, booklets_differ, equated_proportions
 
 _MODERATE, _LARGE = 1.0, 1.5
-_MOST_EXTREME = 0.001
 _ENOUGH_ANCHORS = 12
 _CLEAR = 2.5  # standard errors
 _FEWEST_ITEMS = 3  # a line through two leaves no distances to judge by
+_UNLIKE = "the booklets went to people of unequal ability, which distorts the items' proportions correct"
 
 
 def delta_scale(p: Floats) -> Floats:
     """Δ = 13 − 4·Φ⁻¹(p), for proportions correct."""
-    return np.asarray(13 - 4 * ndtri(p.clip(_MOST_EXTREME, 1 - _MOST_EXTREME)))
+    return np.asarray(13 - 4 * ndtri(p.clip(MOST_EXTREME, 1 - MOST_EXTREME)))
 
 
 def axis_distances(delta: Floats, through: NDArray[np.bool_]) -> Floats:
@@ -68,6 +69,10 @@ class DeltaPlot(ItemMethod):
         The level for ``normal``. By default the study's.
     targets
         Only single items.
+    booklets
+        ``pooled`` takes p among all who answered the item, which is right if booklets are handed out at
+        random. ``equated`` first removes, in each group, the differences in ability between the people of
+        different booklets, as the items that they share show them. `analyze` does so if those are clear.
 
     Returns
     -------
@@ -110,6 +115,7 @@ class DeltaPlot(ItemMethod):
     spread: Literal["all", "line", "anchors"] = "all"
     alpha: Probability = 0.05
     targets: OnlyItems = frozenset({"items"})
+    booklets: Literal["pooled", "equated"] = added("pooled")
 
     @property
     def tags(self) -> Tags:
@@ -120,10 +126,11 @@ class DeltaPlot(ItemMethod):
             deterministic=True,
             gives_p_values=False,
             signs={"distance": -1},
+            sound_options={"booklets": Sound({"booklets": "equated"}, _UNLIKE, when=booklets_differ)},
         )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
-        targets, (delta, reasons) = self.select(data), _deltas(data)
+        targets, (delta, reasons) = self.select(data), _deltas(data, self.booklets == "equated")
         known = reasons == ""
         anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
         distance = axis_distances(delta, anchors)
@@ -147,11 +154,13 @@ class DeltaPlot(ItemMethod):
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         """The threshold knows neither the error of the line nor that of an extreme proportion."""
-        targets, (delta, reasons) = self.select(data), _deltas(data)
+        targets, (delta, reasons) = self.select(data), _deltas(data, self.booklets == "equated")
         known = reasons == ""
         anchors = known & np.isin(np.arange(len(known)), targets.anchors or range(len(known)))
         if np.isnan(distance := axis_distances(delta, anchors)).all():
             return
+        if self.booklets == "pooled" and booklets_differ(data):
+            yield Doubt(f"{_UNLIKE}. Set `booklets: equated`")
         if anchors.sum() < _ENOUGH_ANCHORS and not anchors[targets.items][known[targets.items]].all():
             yield Doubt(
                 f"the line goes through only {anchors.sum()} anchors, and the threshold ignores its error, "
@@ -184,12 +193,14 @@ class DeltaPlot(ItemMethod):
         return float(ndtri(1 - self.alpha / 2) * sd)
 
 
-def _deltas(data: ResponseData) -> tuple[Floats, NDArray[np.str_]]:
+def _deltas(data: ResponseData, equated: bool) -> tuple[Floats, NDArray[np.str_]]:
     """(groups, items) difficulties, and for each item why it has NaN in their place, or nothing."""
     right, wrong = (np.array([(data.of_group(g) == code).sum(axis=1) for g in (0, 1)]) for code in (1, 0))
     unanswered, constant = (right + wrong == 0).any(axis=0), ~(right.any(axis=0) & wrong.any(axis=0))
     reasons = np.select([unanswered, constant], ["one group has no answers", "the item is constant"], "")
     p = right / np.where(reasons == "", right + wrong, np.nan)
+    if equated:
+        p = np.where(reasons == "", equated_proportions(data), np.nan)
     return delta_scale(p), reasons
 
 

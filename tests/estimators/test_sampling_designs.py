@@ -1,4 +1,4 @@
-"""Weights and clusters in the methods that need no anchors: score_test, robust_scaling and alignment."""
+"""Weights and clusters in score_test, robust_scaling, alignment and nonlinear."""
 
 from dataclasses import replace
 
@@ -7,13 +7,17 @@ import pytest
 from dif.shortcuts import results, simulate
 from numpy.testing import assert_allclose
 
+from simstudy.contract import Failure
 from simstudy.dif.generator import TwoGroupTest
-from simstudy.estimators import Alignment, Lasso, RobustScaling, ScoreTest
+from simstudy.estimators import Alignment, Lasso, Nonlinear, RobustScaling, ScoreTest
+from simstudy.estimators.common.cache import result_or_failure
 from simstudy.estimators.score_test.ordering import ordering_of
 from simstudy.estimators.score_test.processes import processes
 
 METHODS = pytest.mark.parametrize(
-    "method", [ScoreTest(), RobustScaling(), Alignment()], ids=lambda m: type(m).__name__
+    "method",
+    [ScoreTest(), RobustScaling(), Alignment(), Nonlinear(model="2PL", standardise=False)],
+    ids=lambda m: type(m).__name__,
 )
 NUMBERS = ["estimate", "se", "test_statistic", "p_value"]
 
@@ -39,6 +43,7 @@ def test_the_scale_of_weights_and_the_names_of_clusters_change_nothing(method):
     assert_allclose(results(method, other)[NUMBERS], found[NUMBERS], rtol=1e-5)
 
 
+@pytest.mark.slow
 @METHODS
 def test_repeating_each_person_as_a_cluster_adds_nothing(method):
     data = replace(sample(600), cluster=None)
@@ -50,8 +55,11 @@ def test_repeating_each_person_as_a_cluster_adds_nothing(method):
 @METHODS
 def test_a_group_in_one_cluster_has_no_result(method):
     data = sample(600)
-    found = results(method, replace(data, cluster=data.cluster * (data.group == 0)))
-    assert found["failure"].str.contains("'focal' is all in one cluster").all()
+    found = result_or_failure(
+        lambda: results(method, replace(data, cluster=data.cluster * (data.group == 0)))
+    )
+    reasons = [str(found)] if isinstance(found, Failure) else found["failure"]
+    assert all("'focal' is all in one cluster" in reason for reason in reasons)
 
 
 @pytest.mark.parametrize(("method", "name"), [(Alignment(), "focal_mean"), (RobustScaling(), "naive_impact")])
@@ -106,12 +114,51 @@ def test_the_design_effects_of_lm_are_near_the_jackknife(anchors):
     assert_allclose(np.sqrt(found.trace(axis1=1, axis2=2)), np.sqrt(expected.sum(axis=1)), rtol=0.1)
 
 
+@pytest.mark.parametrize("options", [{}, {"estimator": "least_squares"}, {"difficulty": "by_group"}])
+def test_nonlinear_errors_are_the_infinitesimal_jackknifes(options):
+    """The score is given, as the regression takes it to be, and is θ's, so that guessing is off its bound."""
+    data = sample(
+        9000, across_groups=False, model="3PL", item_bank={"slope": 2, "difficulty": 0.3}, observed_trait=True
+    )
+    data = replace(data, matching_score=data.matching_score.round(1))
+    method = Nonlinear(matching="external", standardise=False, items=1, tests=[], **options)
+
+    def of_fit(data, field="estimate"):
+        return [getattr(own, field)[0] for own in method(data, None) if own.statistic != "on_bound"]
+
+    # Leaving out a hundredth of each cluster's weight has no terms of second order, as all of it would.
+    lighter = [
+        of_fit(replace(data, weights=data.weights * (1 - 0.01 * (data.cluster == own))))
+        for own in np.unique(data.cluster)
+    ]
+    assert_allclose(
+        of_fit(data, "se"), 100 * np.std(lighter, axis=0, ddof=1) * len(lighter) ** 0.5, rtol=0.003
+    )
+
+
+@pytest.mark.parametrize(("estimator", "test"), [("maximum_likelihood", "LR"), ("least_squares", "F")])
+def test_with_one_degree_of_freedom_the_corrected_tests_are_near_walds(estimator, test):
+    method = Nonlinear(model="2PL", effect="uniform", estimator=estimator, tests=[test, "Wald"])
+    found = results(method, sample(across_groups=False))["p_value"]
+    assert_allclose(found[test], found["Wald"], atol=0.01)
+
+
+def test_whole_weights_fit_the_curves_as_repeated_rows_do():
+    data, method = simulate(test_length=6, model="3PL")[0], Nonlinear(standardise=False)
+    times = 1 + np.arange(len(data.group)) % 3
+    weighted, repeated = replace(data, weights=times), data.of_people(np.repeat(np.arange(len(times)), times))
+    assert_allclose(*(results(method, own)["estimate"] for own in (weighted, repeated)), atol=1e-5)
+    with pytest.raises(ValueError, match="`fit_measures` need a likelihood"):
+        Nonlinear(fit_measures=True).check(weighted)
+
+
 def test_equal_weights_leave_lm_about_as_it_is():
     data = simulate(sample_size=2000, test_length=6, anchors=3, covariates={"x": {"values": [1, 2, 3]}})[0]
     found = results(ScoreTest(), replace(data, weights=np.ones(len(data.group))))["test_statistic"]
     assert_allclose(found, results(ScoreTest(statistic="LM"), data)["test_statistic"], rtol=0.08)
 
 
+@pytest.mark.slow
 def test_what_has_no_sound_form_is_refused_or_keeps_its_rows():
     data = replace(sample(600, covariates={"x": {}}), weights=None)
     for own in (data, TwoGroupTest(covariates={"x": {}}, clusters={"size": 20, "icc": 0.1}).blueprint()):

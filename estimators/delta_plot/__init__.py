@@ -1,0 +1,5 @@
+"""Angoff's delta plot."""
+
+from .method import DeltaPlot
+
+__all__ = ["DeltaPlot"]
