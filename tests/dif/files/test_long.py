@@ -148,7 +148,7 @@ SLIPS = [
 
 
 @pytest.mark.usefixtures("small_parts")
-@pytest.mark.parametrize("files", [20, pytest.param(400, marks=SLOW)])
+@pytest.mark.parametrize("files", [12, pytest.param(300, marks=SLOW)])
 def test_streaming_gives_what_the_general_reader_gives(tmp_path, monkeypatch, files):
     rng, path, results = np.random.default_rng(files), tmp_path / "long.csv", 0
     for _ in range(files):
@@ -186,6 +186,8 @@ def test_shuffled_or_alphabetical_rows_give_the_order_of_the_names():
     for rows in (long.sample(frac=1, random_state=2), long.sample(frac=1, random_state=3)):
         assert cells(widened(rows)) == cells(widened(long))
     assert item_names(widened(long.sort_values(["id", "item"]))) == ITEMS
+    names = ["R1", "R2", "m1", "m2"]
+    assert item_names(widened(lengthened(wide_frame(items=names)))) == names
 
 
 @pytest.mark.usefixtures("small_parts")

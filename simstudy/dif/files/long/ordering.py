@@ -20,14 +20,15 @@ _CELLS_AT_A_TIME = 1 << 18
 
 def item_order(numbers: Numbers, names: Sequence[str]) -> tuple[Order, bool]:
     """From (items, people) `numbers`: the order, and whether it is the table's own rather than by name."""
-    by_name = np.array(sorted(range(len(names)), key=lambda k: _natural(names[k])), np.intp)
+    by_name = _by_name([name.casefold() for name in names], names)
     own = None if _followed(numbers, by_name) else _merged(numbers)
     if own is None:
         return by_name, False
     # Nobody chose the order q1, q10, q2: a program sorted the names as text.
     listed = [names[k] for k in own.tolist()]
-    is_sorted = listed in (sorted(names), sorted(names, key=str.casefold))
-    return (by_name, False) if is_sorted else (own, True)
+    if listed == sorted(names, key=str.casefold):
+        return by_name, False
+    return (_by_name(names, names), False) if listed == sorted(names) else (own, True)
 
 
 def person_order(numbers: Numbers, ids: Sequence[str], first: Numbers) -> Order:
@@ -42,10 +43,14 @@ def person_order(numbers: Numbers, ids: Sequence[str], first: Numbers) -> Order:
     return by_id if own is None else own
 
 
-def _natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
-    """Runs of digits count by their size, so that q2 comes before q10."""
-    pieces = re.split(r"([0-9]+)", name.casefold())
-    return [(len(own := p.lstrip("0")), own) if k % 2 else p for k, p in enumerate(pieces)], name
+def _by_name(spellings: Sequence[str], names: Sequence[str]) -> Order:
+    """By their `spellings`, in which runs of digits count by their size, so that q2 comes before q10."""
+
+    def key(k: int) -> tuple[list[str | tuple[int, str]], str]:
+        pieces = enumerate(re.split(r"([0-9]+)", spellings[k]))
+        return [(len(p.lstrip("0")), p.lstrip("0")) if j % 2 else p for j, p in pieces], names[k]
+
+    return np.array(sorted(range(len(names)), key=key), np.intp)
 
 
 def _followed(numbers: Numbers, order: Order) -> bool:

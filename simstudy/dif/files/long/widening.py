@@ -49,7 +49,10 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
     in_order = [names[j] for j in across.tolist()]
     notes = list(_notes(head, found, len(ids), in_order, is_own))
 
-    columns, reasons, origins, taken = [], {}, {}, set(names)
+    columns: list[Column] = []
+    reasons: dict[int, str] = {}
+    origins: dict[str, Numbers] = {}
+    taken = set(names)
     for k, column in enumerate(head.columns):
         if k == roles.person or k in found.attributes:
             _check_name(head, roles, column.name, taken)
