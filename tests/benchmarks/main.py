@@ -80,6 +80,13 @@ def real_data(folder):
         show(*line)
 
 
+def long_against_wide(folder):
+    import long_files
+
+    for line in long_files.measure(folder):
+        show(*line)
+
+
 def observed_scores(folder):
     import nonlinear
     import score_methods
@@ -114,6 +121,7 @@ if __name__ == "__main__":
         "back_ends": against_the_general_likelihood,
         "framework": the_framework,
         "analyze": real_data,
+        "long": long_against_wide,
         "scores": observed_scores,
         "anchors": selection,
         "costs": against_wald,
