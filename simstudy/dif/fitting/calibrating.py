@@ -75,8 +75,11 @@ def calibrate(
         count as right or wrong, unless it is ``nominal``.
     data, reference, items, drop, key, missing, sheet, encoding, quiet
         As for `analyze`.
-    long, levels, reverse, wrong, weights, clusters, booklets
+    long, levels, reverse, wrong
         Likewise.
+    weights, clusters, booklets
+        Columns, as for `analyze`. The fit is weighted, and the study has weights that lose as much precision,
+        clusters with the same intraclass correlations, and the same booklets, also if they were only found.
 
     Returns
     -------

@@ -47,7 +47,8 @@ _METHODS = (
     "The tests that `analyze` would choose for such data; `simstudy list` shows all. Here each item is "
     "tested at alpha. To allow for the number of items, as `analyze` does, give a method `adjust: bh`."
 )
-_NEEDLESS = ("adjust", "purify", "effect_sizes")  # for the power of one item's test, with known anchors
+_NEEDLESS = ("adjust", "effect_sizes")  # for the power of one item's test
+_TYPICAL = 1.5  # an item's information may be so many times the median, or that much smaller
 
 
 @dataclass(frozen=True)
@@ -169,15 +170,25 @@ def _anchors_and_dif(given: Administration) -> Iterator[Setting]:
     else:
         yield Setting("anchors", names, "An example: items from all parts of the test.")
     free = [j for j in range(length) if j not in anchors]
-    chosen = [j for j in free if given.given[:2, j].all()][:2]
+    chosen = sorted(_most_typical_first(given.data, [j for j in free if given.given[:2, j].all()])[:2])
     dif: dict[str, Any] = {"items": len(chosen), "intercept": -0.5}
     if chosen != free[: len(chosen)]:
         dif["position"] = [j + 1 for j in chosen]
     comment = (
         "DIF to detect, added to the focal group's parameters. It is an example, not an estimate. It goes to "
-        "the first items that are not anchors; `position` takes a list of other item numbers."
+        "the first items that are not anchors, or to those under `position`. These are typical of your test; "
+        "a very hard or easy item needs more people."
     )
     yield Setting("dif", {"none": {"items": 0}, "uniform": dif} if chosen else "none", comment)
+
+
+def _most_typical_first(data: ResponseData, items: Sequence[int]) -> list[int]:
+    """By their information on a shift of the intercept: about answers × variance, in each of two groups."""
+    scores = np.ma.masked_equal(data.points[:, items], MISSING)
+    groups = [scores[data.group == g] for g in range(min(len(data.group_names), 2))]
+    errors = np.log(sum(1 / (own.count(axis=0) * own.var(axis=0).filled(0) + 1) for own in groups))
+    distance = np.maximum(np.abs(errors - np.median(errors)), np.log(_TYPICAL)) if items else np.empty(0)
+    return [items[k] for k in distance.argsort(kind="stable")]
 
 
 def _groups(
@@ -203,7 +214,10 @@ def _methods(settings: Sequence[Setting], model: str) -> Iterator[str | dict[str
     """The advised tests that take this design's data, with their sound options. They fit its model."""
     design = {own.key: own.value for own in settings if own.value is not None}
     del design["item_bank"], design["dif"]  # the advice does not depend on the items' values
-    data, _ = simulate(design | {"sample_size": design["sample_size"][0]}, seed=0)
+    try:
+        data, _ = simulate(design | {"sample_size": design["sample_size"][0]}, seed=0)
+    except InputError as error:
+        raise InputError(f"no study can simulate this test: {error}") from None
     scored = data
     if "nominal" in model:  # the advice is for scores
         scored = replace(data, responses=data.points, item_types=(), categories=(), item_models=())
@@ -212,6 +226,7 @@ def _methods(settings: Sequence[Setting], model: str) -> Iterator[str | dict[str
         options = {
             key: value for key, value in choice.made_sound(data).options.items() if key not in _NEEDLESS
         }
+        options |= {"purify": True} if options.get("purify") else {}  # by the unadjusted p-values
         key = "theta_model" if options.get("matching") == "theta" else "model"
         if model not in ("2PL", "graded", "2PL+graded") and (
             key != "model" or choice.configured({}).tags.engine

@@ -132,6 +132,12 @@ def test_booklets_are_found_and_dif_goes_where_both_groups_answer():
     assert not {2, 3, 5} & {*found["dif"]["uniform"]["position"]}
 
 
+def test_the_example_of_dif_avoids_an_item_that_hardly_anyone_solves():
+    bank = {"slope": 1, "intercept": [0, 0, 0, 0, -3.5, 0, 0, 0]}
+    data, _ = simstudy.simulate({"test_length": 8, "anchors": 4, "item_bank": bank}, seed=1)
+    assert written(data)[0]["dif"]["uniform"]["position"] == [6, 7]
+
+
 @pytest.mark.parametrize(
     ("cluster", "said"),
     [
