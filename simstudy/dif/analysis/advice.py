@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 
 from simstudy.dif.analysis.methods import choose
-from simstudy.dif.data import ResponseData
+from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.responses import Responses
 from simstudy.errors import InputError
 from simstudy.wording import joined
 
 TEST, SECOND, SIZE = "test", "second opinion", "size"
-SMALL_GROUP, SHORT_TEST, MANY_GROUPS = 200, 8, 8
+SMALL_GROUP, SHORT_TEST, MANY_GROUPS, MANY_BLANKS = 200, 8, 8, 0.05
 
 CASES: dict[str, Callable[[ResponseData], bool]] = {
     "a matching score": lambda data: data.matching_score is not None,
     "covariates": lambda data: bool(data.covariates),
     "a small group": lambda data: bool(np.bincount(data.group).min() < SMALL_GROUP),
     "several traits": lambda data: data.structure is not None,
-    "a short test": lambda data: len(data.item_names) < SHORT_TEST,
+    "a short test": lambda data: 2 < len(data.item_names) < SHORT_TEST,
     "many groups": lambda data: len(data.group_names) >= MANY_GROUPS,
     "several groups": lambda data: len(data.group_names) > 2,
     "binary items": lambda data: max(data.categories) == 2,
     "ordered items": lambda data: max(data.categories) > 2,
+    "ordered items with many blanks": lambda data: (
+        max(data.categories) > 2 and bool(np.mean(data.responses == MISSING) > MANY_BLANKS)
+    ),
     "": lambda data: True,
 }
 
@@ -47,6 +50,7 @@ class Advice:
 
 _ADJUSTED = {"adjust": "bh"}
 _PURIFIED = {"purify": "adjusted", **_ADJUSTED}  # to purify by chance flags would raise more of them
+_ON_THETA = {"matching": "theta", **_PURIFIED}
 
 # Each role goes to its first row whose case holds, and whose method takes the data and has no role yet.
 ADVICE = (
@@ -55,19 +59,23 @@ ADVICE = (
     Advice(TEST, "a matching score", "cumulative", _ADJUSTED),
     Advice(TEST, "a small group", "likelihood_ratio", _ADJUSTED),
     Advice(TEST, "", "wald", _ADJUSTED),
-    Advice(TEST, "a short test", "generalized_mh", _ADJUSTED),
-    Advice(SECOND, "covariates", "irtc", {"criterion": "bic"}),
-    Advice(SECOND, "covariates", "irtc", _ADJUSTED),
+    Advice(TEST, "several traits", "lord", _PURIFIED),
+    Advice(TEST, "", "mantel", _ADJUSTED),
+    Advice(TEST, "", "generalized_mh", _ADJUSTED),
+    Advice(SECOND, "covariates", "irtc", {"stepwise": True, "alpha": 0.01}),  # a search cannot be adjusted
     Advice(SECOND, "a matching score", "mantel", _ADJUSTED),
     Advice(SECOND, "a matching score", "generalized_mh", _ADJUSTED),
     Advice(SECOND, "several traits", "score_test", _PURIFIED),
+    Advice(SECOND, "several traits", "alignment"),
     Advice(SECOND, "many groups", "alignment"),
     Advice(SECOND, "a short test", "score_test", _PURIFIED),
     Advice(SECOND, "binary items", "mantel_haenszel", _PURIFIED),
-    Advice(SECOND, "ordered items", "cumulative", {"matching": "theta", **_PURIFIED}),
+    Advice(SECOND, "ordered items with many blanks", "cumulative", {**_ON_THETA, "theta_estimator": "ml"}),
+    Advice(SECOND, "ordered items", "cumulative", _ON_THETA),
     Advice(SECOND, "several groups", "generalized_mh", _PURIFIED),
     Advice(SECOND, "several groups", "logistic", _PURIFIED),
     Advice(SIZE, "", "drf", {"weight": "focal", "measures": ["signed", "unsigned"], **_ADJUSTED}),
+    Advice(SIZE, "covariates", "mimic", _ADJUSTED),
 )
 
 _PURPOSES = {TEST: "as the main test", SECOND: "as a second opinion", SIZE: "for the sizes"}
@@ -90,7 +98,7 @@ def advised(data: ResponseData) -> list[Advice]:
 
 
 def _suited(advice: Advice, data: ResponseData) -> Advice | None:
-    """With one test of all groups; or None, if the method refuses the data or would ignore their traits."""
+    """With one test of all groups; or None, if it refuses the data or ignores their traits."""
     (choice,) = choose(advice.entry, (), 0.05)
     if len(data.group_names) > 2 and choice.configured({}).can_join_groups:
         advice = replace(advice, options={"groups": "all", **advice.options})
@@ -134,10 +142,11 @@ def _amended(advice: Sequence[Advice], amendments: Amendments) -> list[Advice]:
 
 def _reasons(advice: Sequence[Advice], data: ResponseData) -> str:
     """What was chosen, and why."""
-    cases = dict.fromkeys(["ordered items" if max(data.categories) > 2 else "binary items"])
-    cases |= dict.fromkeys([*filter(None, (own.because for own in advice)), *data.sampling])
+    kind = "ordered items" if max(data.categories) > 2 else "binary items"
+    cases = list(dict.fromkeys(own.because for own in advice if own.because))
+    cases = [kind] * (not any(case.startswith(kind) for case in cases)) + cases + list(data.sampling)
     each = joined(f"{own.name} {_PURPOSES[own.role]}" for own in advice)
-    return f"No --method was given. For data with {joined(cases)}, analyze chose {each}."
+    return f"No --method was given. For {joined(cases)}, analyze chose {each}."
 
 
 def _flags(advice: Sequence[Advice]) -> Iterator[str]:

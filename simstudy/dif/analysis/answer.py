@@ -1,11 +1,14 @@
 """The answer that an analysis opens with: which items differ, how far the methods agree, and the total."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 from simstudy.dif.analysis.comparisons import Job, Run
+from simstudy.dif.analysis.rows import LATENT, is_equivalence
 from simstudy.dif.analysis.sizes import POINTS, Size, classes, item_sizes
+from simstudy.dif.analysis.text_tables import decimal
 from simstudy.dif.analysis.total_score import Total, totals
 from simstudy.dif.analysis.verdicts import Told, Verdict, verdicts
 from simstudy.dif.files.cells import number
@@ -24,7 +27,7 @@ def answer(responses: Responses, runs: Sequence[Run], told: Told, alpha: float, 
     effects = totals(runs, [verdict.item for verdict in differing], seed)
     jobs, labels = [job for job, _ in runs], _labels(responses)
     sentences = {
-        "items": _on_items(each, jobs, responses, labels),
+        "items": chain(_on_items(each, jobs, responses, labels), _on_sets(told, items, bool(differing))),
         "agreement": _on_agreement(each, jobs, alpha),
         "total": _on_total(effects, each, responses, labels),
         "design": _on_design(jobs, responses),
@@ -47,6 +50,7 @@ def answer(responses: Responses, runs: Sequence[Run], told: Told, alpha: float, 
             | {size.method for own in sizes.values() for size in own if size.unit == POINTS}
             | {total.effect.method for total in effects or ()}
         ),
+        "column": responses.scoring.reading.group,
         "labels": labels,
         "covariates": _covariates(jobs),
         "classes_from": classed_by,
@@ -87,19 +91,33 @@ def _on_items(
         return
     reference, *focal = labels.values()
     between = f"the {len(labels)} groups" if focal[1:] else joined([*focal, reference])
-    along = [f"along {name}" for name in _covariates(jobs)]
-    where = " or ".join([f"between {between}"] * bool(focal) + along)
+    along = " or ".join(_covariates(jobs))
+    where = ", or ".join([f"between {between}"] * bool(focal) + [f"along {along}"] * bool(along))
     total = len(responses.data.item_names) + len(responses.constant)
     which = count(judged, "item" if judged == total else "tested item")
     if found:
         verb, them = ("differs", "it") if found == 1 else ("differ", "them")
         yield f"{found} of {which} {verb} {where}: people of equal ability answer {them} differently."
+        if len(responses.data.item_names) == 2 and responses.score_name is None:
+            yield "With only two items, nothing tells which of them is the cause."
     else:
         is_disputed = any(verdict.flagged_by for verdict in each)
         yield f"None of {which} {'clearly differs' if is_disputed else 'is found to differ'} {where}."
         yield "That is no proof that none does: small differences are easily missed."
     if lacking := [v.item for v in each if not v.judged_by]:
         yield f"There is no result for {_named(lacking)}, which may differ{' too' * bool(found)}."
+
+
+def _on_sets(told: Told, items: Collection[str], differs: bool) -> Iterator[str]:
+    """The flagged bundles; and all tested items together, where no single one explains that."""
+    flagging: dict[str, dict[str, None]] = {}
+    for job, rows in told:
+        for target in rows["target"][rows["flagged"].fillna(False) & ~is_equivalence(rows)]:
+            if target not in (*items, LATENT, *["test"] * differs):
+                flagging.setdefault(target, {})[job.method.label] = None
+    for target, labels in flagging.items():
+        what = "The tested items are" if target == "test" else f"The bundle '{target}' is"
+        yield f"{what} flagged as a whole, by {joined(labels)}."
 
 
 def _on_agreement(each: Sequence[Verdict], jobs: Sequence[Job], alpha: float) -> Iterator[str]:
@@ -152,8 +170,8 @@ def _on_total(
         if not differs:
             yield "No effect on it is shown, since no item is found to differ."
         elif effects is None:
-            yield "These methods give no estimate of the effect on it."
-            yield from ["For two groups with anchors, named or selected, drf does."] * (len(labels) > 1)
+            yield "The methods that ran give no estimate of the effect on it."
+            yield from ["With anchor items, named or selected, drf does."] * (len(labels) > 1)
         else:
             yield "No effect on it is shown, since no method that estimates it confirms these items."
         yield from [_SHARED] * (not data.anchors and data.matching_score is None)
@@ -173,9 +191,8 @@ def _on_total(
 
 def _of_two_groups(total: Total, labels: dict[str, str]) -> str:
     effect = total.effect
-    assert effect.unit == POINTS
     limits = "" if effect.lower is None else f"{100 * total.confidence:g}% interval {span(effect)}; "
-    lead = f"{points(effect.size)} points out of {total.maximum} ({limits}{effect.method})"
+    lead = f"{written(effect, effect.size)} points out of {total.maximum} ({limits}{effect.method})"
     ahead, behind = (labels[name] for name in sorted(labels, key=lambda name: name != effect.favours))
     if effect.is_clear:
         return f"At equal ability, {ahead} scores higher than {behind} by {lead}."
@@ -189,10 +206,10 @@ def _basis(effects: Sequence[Total], items: int) -> str:
     untested = ", and leaves out the items without a result" * any(total.untested for total in effects)
     if not effects[0].selected:
         return f"This takes your {anchors} to be free of DIF{untested}."
-    few = " They are not most of the items, so take it with care." * (2 * min(counts) <= items)
+    few = " That is in doubt, since they are not most of the items." * (2 * min(counts) <= items)
     return (
-        f"This takes the {anchors}, selected from these responses, to be free of DIF{untested}. "
-        f"The interval does not allow for a wrong selection.{few}"
+        f"This takes the {anchors}, selected from these responses, to be free of DIF{untested}.{few} "
+        "The interval does not allow for a wrong selection."
     )
 
 
@@ -208,9 +225,11 @@ def _on_design(jobs: Sequence[Job], responses: Responses) -> Iterator[str]:
         yield f"People took {count(len(set(data.booklet.tolist())), 'booklet')}, with different items."
 
 
-def points(value: float | None) -> str:
-    return "" if value is None else f"{round(value, 2) + 0:.2f}"
+def written(size: Size, value: float | None) -> str:
+    """A number of this size's. An effect per year of age, say, needs a digit more."""
+    digits = 3 if size.unit != POINTS and abs(size.size or 0) < 0.1 else 2
+    return "" if value is None else decimal(value, digits)
 
 
 def span(size: Size) -> str:
-    return "" if size.lower is None else f"{points(size.lower)} to {points(size.upper)}"
+    return "" if size.lower is None else f"{written(size, size.lower)} to {written(size, size.upper)}"

@@ -99,7 +99,9 @@ def _on_few_people(job: Job, outcome: Outcome) -> Iterator[str]:
         used = f"only {share:.0%}" if share else "none"
         said = [f"it uses {used} of the answers to an item, and so can miss DIF"]
         if job.choice.can_match_on_theta and job.method.tags.matching not in ("theta", "external"):
-            said.append("Set its option `matching=theta`, to match on the answers that each person gave")
+            said.append(
+                "Set `matching=theta` and `theta_estimator=ml`, to match on the answers that were given"
+            )
         if len(data.group_names) > 1:
             said.append("wald and likelihood_ratio use all the answers, whatever else a person left blank")
         yield ". ".join(said)
@@ -166,8 +168,11 @@ def _method_notes(job: Job, outcome: Outcome) -> Iterator[str]:
     own = rows[~is_procedure(rows)]
     if (data.responses == MISSING).any() and len(own):
         how = method.tags.blanks or "does not say how it treats blanks, so it got only people without any"
-        losses = len(data.group) - own.drop_duplicates("target").set_index("target")["n"]
-        yield f"{method.label} {how}. {_losses(losses, data, bool(lost))}"
+        used = own.drop_duplicates("target").set_index("target")["n"]
+        if data.booklet is None or used.min() == len(data.group):
+            yield f"{method.label} {how}. {_losses(len(data.group) - used, data, bool(lost))}"
+        else:
+            yield f"{method.label} {how}. {_losses_in_booklets(used, data)}".rstrip()
     if outcome.ended:
         yield _purification(outcome)
     if not (outcome.procedure.get("ended") == "no anchors" and "rule" in outcome.procedure):  # said already
@@ -246,6 +251,16 @@ def _purification(outcome: Outcome) -> str:
     return (
         f"{outcome.method.label}: purification {_ENDINGS[outcome.ended].format(steps=count(steps, 'step'))}, "
         f"with {left_out or 'no item'} {fate}."
+    )
+
+
+def _losses_in_booklets(used: "pd.Series[int]", data: ResponseData) -> str:
+    """People who were never given an item are no loss to it."""
+    answered = pd.Series((data.responses != MISSING).sum(axis=0), data.item_names)
+    lost = (answered - used).dropna().clip(lower=0).astype(int)
+    ends = " to ".join(dict.fromkeys(f"{end:,}" for end in (lost.min(), lost.max())))
+    return f"Of those who answered an item, that left out {ends if lost.any() else 'nobody'}." * bool(
+        len(lost)
     )
 
 

@@ -1,12 +1,13 @@
 """The answer as paragraphs and tables, for the terminal and the report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.dif.analysis.answer import points, span
+from simstudy.dif.analysis.answer import span, written
+from simstudy.dif.analysis.rows import credited
 from simstudy.dif.analysis.sizes import POINTS, Size
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.wording import joined
@@ -77,7 +78,7 @@ def _item_table(answer: Answer) -> Listing:
         columns, said = _of_groups(by_item, labels)
         rows = [next(row for row in rows if row["item"] == item) for item in shown]
     else:
-        columns, said = _of_sizes(sizes, labels, bool(answer["covariates"]))
+        columns, said = _of_sizes(sizes, answer)
     if answer["classes_from"] and any(row["effect_class"] for row in rows):
         columns["Class"] = [_CLASSES.get(row["effect_class"], "") for row in rows]
         said.append(f"Class: by the convention of {answer['classes_from']}.")
@@ -100,26 +101,31 @@ def _listing(columns: Columns, footer: str) -> Listing:
 
 def _units(sizes: Sequence[Size]) -> Iterator[str]:
     if methods := dict.fromkeys(size.method for size in sizes if size.unit == POINTS):
-        yield f"Points: the mean gap in the item's score at equal ability, from {joined(methods)}."
-    own = dict.fromkeys(f"{size.unit} of {size.method}" for size in sizes if size.unit not in ("", POINTS))
+        yield f"Points are the mean gap in the item's score at equal ability, from {joined(methods)}."
+    own = dict.fromkeys(credited(size.unit, size.method) for size in sizes if size.unit not in ("", POINTS))
     if own:
-        yield f"{'Other sizes' if methods else 'Sizes'} are not in points: see {joined(own)} below."
+        yield f"{'Other sizes' if methods else 'Sizes'} are not in points, but those of {joined(own)} below."
     elif not methods:
-        yield "These methods do not say by how much, or in whose favour."
+        yield "The methods that ran do not say by how much, or in whose favour."
 
 
-def _of_sizes(sizes: Sequence[Size], labels: Mapping[str, str], is_along: bool) -> tuple[Columns, list[str]]:
+def _of_sizes(sizes: Sequence[Size], answer: Answer) -> tuple[Columns, list[str]]:
     """A row for each size."""
-    units = {size.unit for size in sizes} - {""}
-    heading = "Size" if len(units) != 1 else "Points" if POINTS in units else units.pop()
+    labels, units = answer["labels"], {size.unit for size in sizes} - {""}
+    along = [size.covariate or (labels.get(size.group, "") if len(labels) > 2 else "group") for size in sizes]
     columns = {
-        "Along": [size.covariate or labels.get(size.group, "") for size in sizes] * is_along,
+        "Along": [answer["column"] if name == "group" else name for name in along if answer["covariates"]],
         "Favours": [_favours(size, labels) for size in sizes],
-        heading: [f"{points(size.size)} {size.unit * (heading == 'Size')}".strip() for size in sizes],
+        "Points" if units == {POINTS} else "Size": [_with_unit(size, size.size, units) for size in sizes],
         "Interval": list(map(span, sizes)),
     }
     said = ["Where curves cross, each group is favoured at some abilities."] * any(s.crosses for s in sizes)
     return columns, said
+
+
+def _with_unit(size: Size, value: float | None, units: Collection[str]) -> str:
+    """It is named where the table has several."""
+    return f"{written(size, value)} {size.unit * (len(units) > 1)}".strip()
 
 
 def _favours(size: Size, labels: Mapping[str, str]) -> str:
@@ -131,11 +137,13 @@ def _favours(size: Size, labels: Mapping[str, str]) -> str:
 
 def _of_groups(by_item: Sequence[Sequence[Size]], labels: Mapping[str, str]) -> tuple[Columns, list[str]]:
     """A row for each item, with the groups that are clearly ahead and behind."""
+    units = {size.unit for own in by_item for size in own if size.is_clear}
 
     def cell(sizes: Sequence[Size], is_for: bool) -> str:
         own = [size for size in sizes if size.is_clear and size.group and size.is_for_group == is_for]
         own.sort(key=lambda size: -abs(size.size or 0))
-        each = [f"{labels[size.group]} ({points(abs(size.size or 0))})" for size in own[:_MOST_GROUPS]]
+        each = [f"{labels[size.group]} ({_with_unit(size, abs(size.size or 0), units)})" for size in own]
+        each = each[:_MOST_GROUPS]
         return ", ".join(each + [f"{len(own) - _MOST_GROUPS} more"] * (len(own) > _MOST_GROUPS))
 
     columns = {
@@ -149,7 +157,7 @@ def _of_groups(by_item: Sequence[Sequence[Size]], labels: Mapping[str, str]) -> 
         columns["Favours"][k] = cells[0] if any(cells) else "unclear"
     reference = next(iter(labels))
     baseline = "the other groups" if any(size.group == reference for size in sized) else labels[reference]
-    return columns, [f"A group is named where it clearly differs from {baseline}."]
+    return columns, [f"A group is named where it clearly differs from {baseline}, with the size in brackets."]
 
 
 def _total_table(answer: Answer) -> Listing:

@@ -51,8 +51,8 @@ def report(results: pd.DataFrame) -> str:
     sections = {
         "Answer": "".join(_opening(results)),
         "Data": _list(about["data"]),
-        "Notes": _list(plain_notes(results)) + _warned(beside_lists(results)),
         **{name: _list(entries) for name, entries in lists(results).items()},
+        "Notes": _warned(beside_lists(results)) + _list(plain_notes(results)),
         "Logit graphs": "".join(_logits(results)),
         "Effect sizes": "".join(_effects(results)),
         "Tables": "".join(map(_table, listings(results))) + paragraph(legend(results)),

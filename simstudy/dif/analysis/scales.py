@@ -66,8 +66,8 @@ def stray_items(data: ResponseData, turned: Collection[str] = ()) -> Iterator[st
             yield (
                 "The items seem to measure several traits: their correlations have a second strong "
                 "component. A difference between the groups on one trait then passes for DIF in its items. "
-                "Analyse each trait apart with --items, or name them with --trait. Only then are items "
-                "that are scored in reverse looked for."
+                "Analyse each trait apart with --items, or name them with --trait. Only then is each "
+                "item's direction checked."
             )
             continue
         signs = _directions(scores)

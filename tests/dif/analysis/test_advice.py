@@ -34,9 +34,10 @@ def test_the_page_has_the_same_table():
         (row.role, row.because or "any data", row.name, list(advice.settings(row.options)))
         for row in advice.ADVICE
     ]
-    for limit in (f"under {advice.SMALL_GROUP} people", f"under {advice.SHORT_TEST} items"):
+    for limit in (f"under {advice.SMALL_GROUP} people", f"to {advice.SHORT_TEST - 1} items"):
         assert limit in section
     assert f"{advice.MANY_GROUPS} or more" in section
+    assert f"over {advice.MANY_BLANKS:.0%}" in section
 
 
 @pytest.mark.parametrize(
@@ -47,11 +48,13 @@ def test_the_page_has_the_same_table():
         ({"model": "graded"}, "wald cumulative drf"),
         ({"sample_size": "500/100"}, "likelihood_ratio mantel_haenszel drf"),
         ({"test_length": 5}, "wald score_test drf"),
-        ({"test_length": 12, "traits": {"items": 6}}, "wald score_test drf"),
+        ({"test_length": 12, "traits": {"items": 2}}, "wald score_test drf"),
+        ({"test_length": 24, "traits": {"items": 6}}, "lord alignment"),
+        ({"test_length": 2}, "mantel mantel_haenszel"),
         (groups(3), "wald generalized_mh"),
         (groups(8), "wald alignment"),
         (AGE, "score_test irtc drf"),
-        (AGE | {"groups": 1}, "score_test irtc"),
+        (AGE | {"groups": 1}, "score_test irtc mimic"),
         ({"clusters": {"size": 10, "icc": 0.1}}, "wald mantel_haenszel drf"),
     ],
 )

@@ -70,7 +70,7 @@ def test_effect_sizes_and_bundles_match_r_and_say_who_is_favoured(tmp_path):
     beta = values("binary_2pl", "mirt", "SIBTEST", "match=anchors;correction=1;pk_focal=0")["beta"]
     assert of(found, "SIBTEST").estimate["bundle6_7"] == pytest.approx(beta["bundle6_7"], abs=1e-6)
     assert set(found.dropna(subset="favours")["statistic"]) == {"sDIF", "sDBF", "sDTF", "SIBTEST"}
-    assert "item6, favours reference" in result.stdout
+    assert "\nitem6  reference " in result.stdout.partition("\nData\n")[0]
 
 
 def test_the_favoured_group_is_the_same_whichever_is_focal():
@@ -118,7 +118,7 @@ def test_a_constant_item_is_reported_and_the_rest_analysed():
 
 
 def test_a_score_based_method_says_how_many_people_it_left_out(capsys):
-    found = of(analyze(BLANKS, methods="sibtest", quiet=False), "SIBTEST")
+    found = of(analyze(BLANKS, methods={"name": "sibtest", "prorate": False}, quiet=False), "SIBTEST")
     complete = BLANKS.dropna(subset=[*ANCHORS, "item6"])
     score = complete[ANCHORS].sum(axis=1)
     assert found.n["item6"] == score.between(1, len(ANCHORS) - 1).sum()  # it uses neither extreme score

@@ -49,7 +49,7 @@ def test_the_command_reads_ordered_items(tmp_path, method):
     assert list(pd.read_csv(tmp_path / "r.csv").test_statistic.dropna()) == pytest.approx(
         list(expected), abs=1e-5
     )
-    assert f"item6, favours reference: {method}" in result.stdout
+    assert "\nitem6  reference " in result.stdout.partition("\nData\n")[0]
 
 
 def plain_function(data, rng):
@@ -165,7 +165,7 @@ def test_purification_that_runs_out_of_anchors_says_so_once():
 
 def test_the_people_counted_are_those_of_purifications_last_step():
     frame = table("binary_2pl_missing")
-    found = of(analyze(frame, {"name": "mantel_haenszel", "purify": True}), "MH")
+    found = of(analyze(frame, {"name": "mantel_haenszel", "purify": True, "matching": "anchors"}), "MH")
     assert found.flagged.any()
     assert found.n["item1"] == len(frame.drop(columns=found.query("flagged").index).dropna())
 

@@ -159,7 +159,8 @@ def test_a_test_of_several_traits_is_not_taken_for_one_with_reversed_items():
 
 
 def test_blanks_that_cost_most_answers_are_warned_of():
-    found = analyze(simulated(sample_size=500, test_length=30, missing=0.05), ["logistic", "lord"])
+    on_a_sum = {"name": "logistic", "matching": "anchors"}
+    found = analyze(simulated(sample_size=500, test_length=30, missing=0.05), [on_a_sum, "lord"])
     assert [text.partition(":")[0] for text in found.attrs["warnings"] if "uses only" in text] == ["logistic"]
 
 

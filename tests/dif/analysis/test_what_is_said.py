@@ -89,9 +89,11 @@ def test_flagged_by_most_counts_the_methods_without_a_result():
     assert "--anchors" not in warning
 
 
-def test_booklets_suggest_theta_only_to_a_method_that_can_match_on_it():
+def test_blanks_suggest_theta_only_to_a_method_that_can_match_on_it():
+    scattered = simstudy.simulate({"sample_size": 150, "test_length": 12, "missing": 0.1}, seed=1)[0]
+    assert "`matching=theta`" in said(analyze({"name": "mantel", "matching": "anchors"}, scattered))
     data = simstudy.simulate({"sample_size": 150, "test_length": 12, "booklets": 3}, seed=1)[0]
-    assert "`matching=theta`" in said(analyze("mantel", data))
+    assert "Of those who answered an item, that left out nobody." in said(analyze("mantel", data))
     other = said(analyze(giving(Finding("z", ITEMS, p_value=0.5)), data))
     assert "none of the answers" in other
     assert "theta" not in other
@@ -146,8 +148,11 @@ def test_a_column_has_its_own_heading_and_is_explained_only_if_shown(cutoff):
 
 def test_clusters_are_warned_of_also_in_a_table():
     data, method = replace(DATA, cluster=np.arange(300) // 10), giving(Finding("z", ITEMS, p_value=0.5))
-    for results in (analyze(method, data), analyze(method, data.to_frame(), group="group", focal="focal")):
-        assert "takes them as independent" in results.attrs["warnings"][0]
+    with pytest.raises(simstudy.InputError, match="mine cannot use clusters"):
+        analyze(method, data)
+    for items in (None, ITEMS):
+        results = analyze(method, data.to_frame(), group="group", focal="focal", items=items)
+        assert sum("--clusters cluster" in warning for warning in results.attrs["warnings"]) == 1
     assert "cluster" not in said(analyze(method))
 
 
