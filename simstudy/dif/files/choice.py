@@ -206,22 +206,22 @@ def _flags(columns: Columns, positions: Collection[int], reading: Reading) -> di
 
 
 def _doubtful(columns: Columns, positions: Mapping[str, int], data: ResponseData) -> dict[int, str]:
-    """The items that may be attributes, and by what. One that is named like the others is not."""
+    """The items that may be attributes, and by what. One that is named like the others needs more."""
     items = [positions[name] for name in data.item_names]
     ranges = [(int(names[0]), int(names[-1])) for names in data.category_names]
     in_series = np.array([k in columns.series for k in items])
-    if in_series.all():
+    if in_series.all() and len(set(ranges)) == 1:
         return {}
     kinds = [columns.named_as(k) for k in items]
     usual = in_series if 2 * in_series.sum() > len(items) else np.array([not kind for kind in kinds])
     related, found = _relations(data, usual), {}
-    for j in np.flatnonzero(~in_series).tolist():
+    for j in range(len(items)):
         others = {own for i, own in enumerate(ranges) if usual[i] and i != j}
         (low, high), signs = ranges[j], ["name"] * (kinds[j] not in (None, "remarks"))
         if usual.sum() > _FEWEST_ITEMS:
             is_within = min(others)[0] <= low and high <= max(top for _, top in others)
-            is_apart = not is_within or (high == low + 1 and ranges[j] not in others)
-            signs += ["range"] * bool(is_apart and related[j] < _RELATED)
+            is_apart = not is_within or (high == low + 1 and ranges[j] not in others and not in_series[j])
+            signs += ["range"] * bool(is_apart and related[j] < (_UNRELATED if in_series[j] else _RELATED))
             signs += ["lack of relation to the items"] * bool(not usual[j] and related[j] < _UNRELATED)
         if signs:
             found[items[j]] = f"by {joined(signs)}"

@@ -78,14 +78,15 @@ def _like_a_code(answer: str, column: Column) -> bool:
         marks = not any(map(str.isalnum, answer)) and any(other.isalnum() for other in given)
         lone = sum(number(other) is None for other in given) == 1 and len(answer) == 1
         return marks or (bool(scores) and (lone or given[answer] <= _RARE))
+    numbers = {x: share for other, share in given.items() if (x := number(other)) is not None}
     run = {value}  # the values that it follows on, or that follow on it
     for step in (-1, 1):
         reached = value
-        while meaning(f"{(reached := reached + step):.15g}") in given:
+        while (reached := reached + step) in numbers and reached not in run:  # 1e20 + 1 is 1e20
             run.add(reached)
     if run.isdisjoint(scores):
         could_be_scale = min(run) >= -_WIDEST_SCALE and max(run) < 0  # as in −2, −1, 1, 2
-        is_common = sum(given[meaning(f"{own:.15g}")] for own in run) >= _COMMON
+        is_common = sum(numbers[own] for own in run) >= _COMMON
         return bool(_USUAL_CODE.fullmatch(answer)) and not (could_be_scale and is_common)
     if value == -1 == min(run):  # as usual a code as a score
         return given[answer] < _COMMON

@@ -104,7 +104,7 @@ class Columns:
     def __init__(self, columns: Mapping[int, Column], codes: Collection[str]) -> None:
         self.profiles = {k: Profile.of(column, codes) for k, column in columns.items()}
         self._codes = codes
-        stems = {k: _stem(column.name) for k, column in columns.items()}
+        stems = {k: _stem(column) for k, column in columns.items()}
         few = Counter(stems[k] for k, own in self.profiles.items() if own.distinct <= 2 * HIGHEST)
         # Items are named alike, as are q1, q2 and q3, or solved.quad, solved.deriv, ...
         self.series = {
@@ -137,7 +137,7 @@ class Columns:
         if kind in ("--clusters", "--booklets"):
             return kind if 1 < own.distinct < own.answered else None
         values = np.array([number(answer) for answer in own.sizes], float)
-        if own.distinct < 2 or not (values >= 0).all():
+        if own.distinct < 2 or not ((values >= 0) & (values < 1e15)).all():
             return None
         if not (values % 1).any() and values.min() == 0:
             return None
@@ -195,6 +195,9 @@ class Columns:
         return bool(is_numbered or is_rating or (len(own.usual) > 2 and max(map(len, own.usual)) == 1))
 
 
-def _stem(name: str) -> str | None:
-    found = _STEM.match(name.casefold())
+def _stem(column: Column) -> str | None:
+    """What its name shares with the others of a series. It has a # if a number follows."""
+    if column.part_of:
+        return f"{column.part_of}_#"
+    found = _STEM.match(column.name.casefold())
     return found[1] + ("#" if found[2] else ".") if found else None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.dif.files.cells import as_text, cell_text, meaning, number, trimmed
+from simstudy.dif.files.cells import as_text, meaning, number, trimmed
 from simstudy.dif.files.formats import from_frame, read_table
 from simstudy.dif.files.numbered import in_numbers
 from simstudy.dif.files.scoring import Key
@@ -73,12 +73,20 @@ def _in_table(key: Table, table: Table) -> dict[int, str] | list[str]:
             f"--key: {key.source} should have a column of the right answers, headed key, and may have the "
             "items' names beside it"
         )
+    if not any(is_headed) and _naming(cells[-1], table) > _naming(cells[0], table):
+        cells.reverse()
     answers = cells.pop(len(cells) - 1 - is_headed[::-1].index(True) if any(is_headed) else -1)
     if not cells:
         return [answer for answer in answers[any(is_headed) or _is_heading(answers, table) :] if answer]
-    names = max(cells, key=lambda texts: sum(bool(table.matching(text)) for text in texts[1:]))
-    has_header = any(is_headed) or not (table.matching(names[0]) or names[0].isdecimal())
+    names = max(cells, key=lambda texts: _naming(texts, table))
+    has_header = any(is_headed) or not (table.matching(names[0]) or number(names[0]) is not None)
     return _paired(list(zip(names, answers, strict=True))[has_header:], table)
+
+
+def _naming(cells: list[str], table: Table) -> tuple[int, int]:
+    """How much a key's column looks like the items' names or numbers: by the table's, then by variety."""
+    distinct = set(cells)
+    return sum(bool(table.matching(text)) for text in distinct), len(distinct)
 
 
 def _is_heading(cells: list[str], table: Table) -> bool:
@@ -94,13 +102,15 @@ def _is_heading(cells: list[str], table: Table) -> bool:
 
 def _paired(pairs: Sequence[tuple[str, str]], table: Table) -> dict[int, str] | list[str]:
     """Row numbers in place of names give the answers in the items' order."""
-    names = [cell_text(name) for name, _ in pairs]
+    names = [meaning(trimmed(name)) for name, _ in pairs]
     counts = (list(map(str, range(first, first + len(pairs)))) for first in (0, 1))
     is_numbered = len(pairs) > 1 and sorted(names, key=lambda name: (len(name), name)) in counts
-    if is_numbered and not all(map(table.matching, names)):
+    if is_numbered and not all(table.matching(trimmed(name)) for name, _ in pairs):
         for name in (name for name, answer in pairs if not trimmed(answer)):
             raise InputError(f"--key: give exactly one answer for item {name}")
-        return [trimmed(answer) for _, answer in sorted(pairs, key=lambda pair: int(cell_text(pair[0])))]
+        return [
+            trimmed(answer) for _, answer in sorted(pairs, key=lambda pair: number(trimmed(pair[0])) or 0)
+        ]
     key: dict[int, str] = {}
     for name, answer in pairs:
         for position in table.select("--key", [name]):

@@ -3,8 +3,9 @@
 import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,13 @@ def given_scales(levels: Scales | None, codes: Collection[str]) -> list[Scale]:
     """One scale, or several as lists in a list. `codes` are those of `--missing` and `--wrong`."""
     if levels is None:
         return []
-    parts = [levels] if isinstance(levels, str) or not isinstance(levels, Iterable) else list(levels)
-    is_nested = any(isinstance(part, Iterable) and not isinstance(part, str) for part in parts)
+    parts: list[Any] = [levels] if isinstance(levels, str) or not isinstance(levels, Iterable) else [*levels]
     scales = [tuple(listed(part)) for part in parts]
-    if not (is_nested or isinstance(levels, str)):
-        words = listed([part for part in parts if isinstance(part, str | int | float | np.generic)])
-        scales = scales if scales and all(len(scale) > 1 for scale in scales) else [tuple(words)]
+    is_nested = any(isinstance(part, Iterable) and not isinstance(part, str) for part in parts)
+    # A list of texts is one scale, also ["No, never", "Yes, often"]; but not ["No,Yes", "Never,Often"].
+    are_lists = all(len(own) > 1 and ", " not in str(part) for own, part in zip(scales, parts, strict=True))
+    if not is_nested and len(parts) != 1 and not (parts and are_lists):
+        scales = [tuple(listed(parts))]
     elif all(len(scale) == 1 for scale in scales):  # the option was repeated for each level
         scales = [tuple(level for (level,) in scales)]
     for scale in scales:
@@ -64,6 +66,32 @@ def _check_scale(scale: Scale, codes: Collection[str]) -> None:
 
 def _spelling(text: str) -> str:
     return "".join(meaning(text).split()).replace("’", "'")
+
+
+def with_numbers(
+    table: Table, key: Mapping[int, str | None], scales: Sequence[Scale], codes: Collection[str]
+) -> Table:
+    """The items' numbered ratings become their numbers, unless the key or the levels spell them out."""
+    columns = list(table.columns)
+    for k, right in key.items():
+        typed, plain = columns[k], in_numbers(columns[k], codes)
+        if plain is typed or (right is not None and number(right) is None):
+            continue
+        if rating_of(plain, scales, codes) or not rating_of(typed, scales, codes):
+            columns[k] = plain
+    return replace(table, columns=columns)
+
+
+def item_ratings(
+    table: Table, key: Mapping[int, str | None], scales: Sequence[Scale], codes: Collection[str]
+) -> dict[int, Rating]:
+    """The items without a key whose levels have a given order."""
+    ratings = {}
+    for k, right in key.items():
+        if right is None and (rating := rating_of(table.columns[k], scales, codes)):
+            check_rating(table, table.columns[k], rating, scales, codes)
+            ratings[k] = rating
+    return ratings
 
 
 def rating_of(column: Column, scales: Sequence[Scale], codes: Collection[str]) -> Rating | None:

@@ -13,6 +13,7 @@ from simstudy.dif.files.common_scales import is_rating_word
 from simstudy.dif.files.table import Column
 
 _MOST_VALUES = 100
+_ALIKE = 0.8  # two spellings of one label
 _MOST_UNNUMBERED = 0.2  # of the answers. So few are slips, and are refused as such
 _NUMBER, _WORDS, _DASH = r"(?P<number>[-+−]?\d{1,3})", r"(?P<label>[^\W\d_].*?)", "[-–—]"
 _FORMS = [
@@ -34,15 +35,18 @@ def in_numbers(column: Column, codes: Collection[str]) -> Column:
 
     An answer whose words or whole text are among the `codes` becomes that code.
     """
-    parts = {v: found for v in column.values[:_MOST_VALUES] if (found := _number_and_label(v))}
-    if not parts or len(column.values) > _MOST_VALUES:
+    if len(column.values) > _MOST_VALUES or not any(map(_number_and_label, column.values)):
         return column
+    sizes, parts = np.bincount(column.codes), {}
     labels: dict[str, str] = {}
     numbers: dict[str, str] = {}
-    for value, label in parts.values():
-        words, usual = meaning(label), meaning(labels.setdefault(value, label))
-        if numbers.setdefault(words, value) != value or SequenceMatcher(None, words, usual).ratio() < 0.8:
-            return column  # as with 1-day and 2-day
+    for text in (column.values[k] for k in np.argsort(-sizes, kind="stable").tolist()):
+        if found := _number_and_label(text):
+            value, words = found[0], meaning(found[1])
+            is_alike = SequenceMatcher(None, words, meaning(labels.get(value, words))).ratio() >= _ALIKE
+            if is_alike and numbers.setdefault(words, value) == value:  # 2-day is no rating beside 1-day
+                parts[text] = found
+                labels.setdefault(*found)
 
     def plain(value: str) -> str:
         if meaning(value) in codes:
@@ -52,7 +56,7 @@ def in_numbers(column: Column, codes: Collection[str]) -> Column:
         return parts[value][1] if meaning(parts[value][1]) in codes else parts[value][0]
 
     values = list(map(plain, column.values))
-    sizes = np.bincount(column.codes) * [not (is_blank(v) or meaning(v) in codes) for v in values]
+    sizes = sizes * [not (is_blank(v) or meaning(v) in codes) for v in values]
     unnumbered = [number(value) is None and not says_no_answer(value) for value in values]
     if sizes[unnumbered].sum() > _MOST_UNNUMBERED * sizes.sum():
         return column

@@ -1,7 +1,7 @@
 """From a user's table to response data. Whatever is assumed or left out on the way becomes a note."""
 
 import shlex
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
-from simstudy.dif.files.cells import cell_text, number, quoted
+from simstudy.dif.files.cells import cell_text, quoted
 from simstudy.dif.files.choice import choice_notes, choose_items
 from simstudy.dif.files.codes import Codes
 from simstudy.dif.files.covariates import Covariate, check_distinct, read_covariates
@@ -20,9 +20,8 @@ from simstudy.dif.files.generated import as_table, known_about, known_items, uns
 from simstudy.dif.files.groups import MOST_LEVELS
 from simstudy.dif.files.items import ScoredColumn, as_data, read_items
 from simstudy.dif.files.known import with_all_categories
-from simstudy.dif.files.levels import Rating, Scale, check_rating, given_scales, rating_of, unused_scales
+from simstudy.dif.files.levels import given_scales, item_ratings, unused_scales, with_numbers
 from simstudy.dif.files.long import read_long
-from simstudy.dif.files.numbered import in_numbers
 from simstudy.dif.files.people import People
 from simstudy.dif.files.points import Rules, score_items
 from simstudy.dif.files.qualtrics import without_question_rows
@@ -207,17 +206,15 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     roles, codes = Roles.of(table, reading), Codes.of(reading.missing, reading.wrong)
     scales, numbers = given_scales(reading.levels, codes.declared), table.numbers
     choice = choose_items(table, reading, roles, scales, codes.declared)
-    table = _with_numbers(table, choice.key, scales, codes)
+    table = with_numbers(table, choice.key, scales, codes.declared)
     people = People.of(table, choice.key, roles, reading, codes.missing)
     table, summed, notes = people.table, dict[int, str](), [*table.notes, *people.notes]
     if given:
-        points = given.points[table.numbers - 1]
+        points = dict(zip(given.item_names, given.points[table.numbers - 1].T, strict=True))
         names = {k: table.columns[k].name for k in choice.key}
-        columns = {
-            k: ScoredColumn(n, points[:, given.item_names.index(n)], lowest=0) for k, n in names.items()
-        }
+        columns = {k: ScoredColumn(name, points[name], lowest=0) for k, name in names.items()}
     else:
-        ratings = _ratings(table, choice.key, scales, codes)
+        ratings = item_ratings(table, choice.key, scales, codes.declared)
         summed = totals(table, choice.key, ratings, codes.declared)
         choice = choice.with_totals(table, ratings, codes.declared)
         notes += _total_notes(table, summed, roles, reading)
@@ -240,35 +237,6 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         passed_over=tuple(table.columns[k].name for k in sorted(choice.passed_over)),
         totals=tuple(table.columns[k].name for k in summed),
     )
-
-
-def _with_numbers(
-    table: Table, key: Mapping[int, str | None], scales: Sequence[Scale], codes: Codes
-) -> Table:
-    """Numbered ratings become their numbers, unless the key or the levels spell them out."""
-    columns = list(table.columns)
-    for k, right in key.items():
-        if (plain := in_numbers(columns[k], codes.declared)) is not columns[k]:
-            if right is None:
-                is_spelt = rating_of(columns[k], scales, codes.declared) and not rating_of(
-                    plain, scales, codes.declared
-                )
-            else:
-                is_spelt = number(right) is None
-            columns[k] = columns[k] if is_spelt else plain
-    return replace(table, columns=columns)
-
-
-def _ratings(
-    table: Table, key: Mapping[int, str | None], scales: Sequence[Scale], codes: Codes
-) -> dict[int, Rating]:
-    """The items without a key whose levels have a given order."""
-    ratings = {}
-    for k, right in key.items():
-        if right is None and (rating := rating_of(table.columns[k], scales, codes.declared)):
-            check_rating(table, table.columns[k], rating, scales, codes.declared)
-            ratings[k] = rating
-    return ratings
 
 
 def _total_notes(table: Table, found: Mapping[int, str], roles: Roles, reading: Reading) -> list[str]:

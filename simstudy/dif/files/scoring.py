@@ -66,7 +66,7 @@ def chosen(
             f"{HIGHEST} options can be told apart. Merge the rare ones, or --drop {shlex.quote(column.name)}"
         )
     spelt = {answer: value for value, answer in sorted(answers.items(), reverse=True)}
-    names = (option if number(option) is not None else spelt[option] for option in options)
+    names = (option if number(option) is not None else spelt.get(option, right) for option in options)
     return by_row(column, {value: options.index(answer) for value, answer in answers.items()}), tuple(names)
 
 

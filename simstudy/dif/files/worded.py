@@ -29,12 +29,16 @@ def refuse_words(
 ) -> None:
     """`columns` are those of the `items` that have neither a key nor a scale."""
     worded = [column for column in columns if _is_worded(column, codes)]
-    if not worded:
+    scales = [own for own in _by_scale(worded, codes) if len(_levels(own, codes)[0]) > 1]
+    if not scales:
         return
-    scales = _by_scale(worded, codes)
+    worded = [column for column in worded if any(column in own for own in scales)]
     value = next(value for value, answer in answers_in(worded[0], codes, None).items() if _is_word(answer))
     start = f"{table.place(worded[0], value)}: the column '{worded[0].name}' has the value {quoted([value])}"
-    if len(scales) > _MOST_SCALES:
+    few = [column.name for own in scales if len(own) < 3 for column in own] or [worded[0].name]
+    if len(scales) > _MOST_SCALES:  # a survey also has single questions about the person
+        scales = [own for own in scales if len(own) > 2]
+    if not scales:
         raise InputError(
             f"{start}, and {len(worded)} columns have answers in words of their own. If those are options, "
             "give the right ones with --key; if they are ratings, give each scale with --levels, lowest "
@@ -53,7 +57,6 @@ def refuse_words(
         f"The order{f' for {quoted(unsure)}' * (len(scales) > 1)} is only what the data suggest, and may be "
         "upside down: check it. "
     )
-    few = [column.name for own in scales if len(own) < 3 for column in own] or [worded[0].name]
     raise InputError(
         f"{start}, but words do not say which answer is higher. If they are ratings, give their order, "
         f"lowest first:\n  {' '.join(flags)}\n{check * bool(unsure)}If the answers are not scored yet, give "

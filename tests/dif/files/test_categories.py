@@ -36,7 +36,7 @@ def test_a_skipped_score_keeps_its_place_and_is_said():
     responses = read(with_scores(1, 2, 4, None).assign(item3=[0, 1] * 50))
     assert responses.data.responses[:4, 1].tolist() == [0, 1, 3, -1]
     assert responses.data.item_types[1:3] == ("ordered", "binary")
-    assert "Nobody scored 3 in 'item2'" in responses.notes[1]
+    assert "Nobody scored 3 in 'item2'" in responses.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def test_qualtrics_columns_without_its_header_rows():
     "fault",
     [
         lambda item: item.mask(item.index == 5, "l"),
+        lambda item: item.mask(item.index == 5, "1e20"),
         lambda item: item.mask(item.index % 4 > 0, 99),
         lambda item: item.mask(item.index % 3 == 0, 0.5),
         lambda item: item.mask(item.index == 5, "01/02/2024"),
@@ -105,6 +106,7 @@ def test_an_item_with_other_answers_keeps_its_refusal(frame, name, values):
         (CLEAN, "major", CLEAN["item1"].mask(CLEAN.index % 3 == 0, 1), "name"),
         (CLEAN, "x", cycled(0, 1), "lack of relation"),
         (NAMED.drop(columns="weight"), "x", cycled(1, 2, 3, 4), "range"),
+        (CLEAN, "item9", cycled(1, 2, 3, 4), "range"),
         (CLEAN, "IDBOOK", cycled(1, 2, 3), "--booklets IDBOOK"),
     ],
 )
@@ -143,6 +145,7 @@ KEY_FILES = {
     "another language": COLUMN.rename("Lösung").to_csv(index=False),
     "numbered": COLUMN.to_csv(header=False),
     "numbered and shuffled": COLUMN[::-1].to_csv(index_label="item"),
+    "numbers on the right": "\n".join(f"{answer},{k}.0" for k, answer in COLUMN.items()),
     "one line": ",".join(KEY),
     "one string": "".join(KEY) + "\n",
 }
@@ -174,6 +177,10 @@ def test_a_key_of_digits_beside_an_id_that_spells_it(tmp_path):
     (tmp_path / "key.txt").write_text("\n".join("12134124"))
     for key in ("12134124", tmp_path / "key.txt"):
         assert_clean(read(frame.assign(sex=cycled(1, 2)), key=key))
+
+
+def test_an_item_that_everyone_got_wrong_alike_is_constant():
+    assert list(read(LETTERS.assign(item1="B"), key=KEY, nominal=True).constant) == ["item1"]
 
 
 def test_scored_items_beside_those_of_a_key_stay_items():

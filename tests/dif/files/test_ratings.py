@@ -90,6 +90,8 @@ def test_two_scales_beside_numbers_and_two_levels_are_binary():
     assert_same(read(mixed, levels=[AGREE, ["no", "yes"]]), frame)
     assert_same(read(mixed, **pasted(refusal(mixed))), frame)
     assert_same(read(worded(["No", "Yes"], BINARY), levels="No,Yes", ordered=False), BINARY)
+    commas = ["No, never", "Yes, often"]
+    assert_same(read(worded(commas, BINARY), levels=commas), BINARY)
     assert "the 5 levels" in refusal(worded(AGREE), levels=AGREE, ordered=False)
 
 
@@ -171,6 +173,12 @@ def test_a_numbered_non_answer(code):
     for missing in (code, "don't know", f"{code} - Don't know"):
         assert_same(read(frame, missing=missing), omitting(RATINGS, None))
     assert_same(read(frame, wrong=code), omitting(RATINGS, 0))
+
+
+def test_a_stray_text_among_numbered_ratings_is_refused_by_its_line():
+    frame = worded([f"{k} - {word}" for k, word in enumerate(AGREE, 1)])
+    frame.loc[0, "item2"] = "5 - or maybe 4"
+    assert "row 1: the column 'item2' has the value '5 - or maybe 4'" in refusal(frame)
 
 
 def test_ordered_categoricals_and_labelled_values(tmp_path):
