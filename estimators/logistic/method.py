@@ -173,7 +173,9 @@ class Logistic(RegressionMethod):
         yield from RegressionMethod.notes(self, data)
         targets, table = self.tabulate(data)
         if table.booklets > 1:
-            yield from comparison(data, table, self.effect).booklet_notes()
+            yield from comparison(data, table, self.effect).booklet_notes(
+                self.estimates and not self.standardise
+            )
         found = self._test(data, table)
         by_size = classify(found.gain, _MODERATE, _LARGE)
         yield from class_notes(targets.names, by_size, found.tests.p_value, self.classes)

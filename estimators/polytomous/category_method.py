@@ -136,7 +136,7 @@ class CategoryMethod(RegressionMethod):
         if table.booklets > 1:
             yield from self._compare(
                 data, table, "both" if self.effect == "any" else self.effect
-            ).booklet_notes()
+            ).booklet_notes(self.estimates and not self.standardise)
         used = table.counts.sum(axis=3) > 0
         by_nobody, by_one_group = [], []
         for row, item in enumerate(targets.items):

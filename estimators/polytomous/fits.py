@@ -76,11 +76,13 @@ class Comparison:
             for own, lacks in zip(self.failure, np.isnan(estimate).tolist(), strict=True)
         ]
 
-    def booklet_notes(self) -> Iterator[str]:
-        """Whether the booklets have too few people for lines of their own."""
+    def booklet_notes(self, wants_raw_scores: bool) -> Iterator[str]:
+        """Whether the booklets have too few people for lines of their own, and what coefficients mean."""
         fitted = np.array(self.failure) == ""
         if self.table.booklets == 1 or not fitted.any():
             return
+        if wants_raw_scores:
+            yield "its coefficients are for the standardised score, and the line is the mean of the booklets'"
         people = self.table.unweighted.people.sum(axis=1)[fitted]
         used, theta = people[self._used[fitted]].sum(), "`matching: theta` needs no line for each booklet"
         if (lost := 1 - used / people.sum()) > _WORTH_A_NOTE:
@@ -125,7 +127,11 @@ def fit_items(model: Model, table: ScoreTable, compared: tuple[Lines, Lines]) ->
         height[:, batch.rows], size[:, batch.rows] = batch.log_likelihood, batch.free
     failure[(sizes > 0) & np.isnan(height).any(axis=0)] = SEPARATED
     failure[size[0] == size[1]] = _NOT_COMPARED
-    return Comparison(table, batches, failure.tolist(), height, size)
+    found = Comparison(table, batches, failure.tolist(), height, size)
+    if table.design:  # if every tested term is infinite, none has a design effect
+        failure[(failure == "") & np.isnan(found.tests.p_value)] = SEPARATED
+        found.failure[:] = failure.tolist()
+    return found
 
 
 def _obstacles(table: ScoreTable, used: NDArray[np.bool_], lines: Lines) -> NDArray[np.object_]:

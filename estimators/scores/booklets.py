@@ -10,6 +10,8 @@ from simstudy.dif import MISSING, ResponseData, Targets
 from simstudy.dif.booklets import booklet_items
 from simstudy.wording import count, joined
 
+from ..common.cost import Cost, check_cost
+
 Anchors = tuple[int, ...] | None  # without any, every item is a matching item
 
 _MOST_LOST = 0.4  # of a group's answers, from which on listwise deletion is too dear
@@ -53,23 +55,25 @@ def has_sum(data: ResponseData, pools: list[Pool]) -> NDArray[np.bool_]:
 
 
 def loses_many(data: ResponseData, targets: Targets, anchors: Anchors, within_booklets: bool) -> bool:
-    """Whether a sum costs some group a large share of the answers that θ could match.
+    """Whether a sum is too dear for `analyze` to choose it."""
+    return lost_share(data, targets, anchors, within_booklets) > _MOST_LOST
+
+
+def lost_share(data: ResponseData, targets: Targets, anchors: Anchors, within_booklets: bool) -> float:
+    """The largest share of a group's answers that θ could match, and a sum cannot.
 
     An item that a whole group lacks does not count: `analyze` leaves it out, or refuses it as an anchor.
     """
     answered = data.responses != MISSING
     if answered.all():
-        return False
-    groups = range(len(data.group_names))
-    by_all = np.all([answered[data.group == g].any(axis=0) for g in groups], axis=0)
+        return 0.0
+    by_all = np.all([answered[data.group == g].any(axis=0) for g in range(len(data.group_names))], axis=0)
     if not (matching := tuple(j for j in _matching(data, anchors) if by_all[j])):
-        return False
+        return 0.0
     pools = matching_pools(data, matching) if within_booklets else None
     kept = answered[:, matching].all(axis=1) if pools is None else has_sum(data, pools)
     answers = answered[:, targets.items].sum(axis=1) * answered[:, matching].any(axis=1)
-    return bool(
-        (np.bincount(data.group, answers * ~kept) > _MOST_LOST * np.bincount(data.group, answers)).any()
-    )
+    return float((np.bincount(data.group, answers * ~kept) / np.bincount(data.group, answers).clip(1)).max())
 
 
 def booklet_notes(data: ResponseData, targets: Targets, anchors: Anchors) -> Iterator[str]:
@@ -80,18 +84,33 @@ def booklet_notes(data: ResponseData, targets: Targets, anchors: Anchors) -> Ite
     if pools:
         lengths = sorted({len(pool.items) for pool in pools})
         each = f"{lengths[0]} to " * (len(lengths) > 1) + count(lengths[-1], "matching item")
-        yield f"matches people within booklets, on the {each} that their booklet has"
+        yield f"people are matched within booklets, on the {each} that their booklet has"
     given = booklet_items(data)
     has_anchor = given[:, matching].any(axis=1)[data.booklet]
     compared = has_anchor if pools is None else np.any([pool.people for pool in pools], axis=0)
     reasons = {"has none of the anchors": ~has_anchor, "only their own group took": has_anchor & ~compared}
     for reason, people in reasons.items():
         if (people := people & given.any(axis=1)[data.booklet]).any():
-            yield f"leaves out {people.mean():.0%} of the people, whose booklet {reason}"
+            yield f"{people.mean():.0%} of the people are left out, whose booklet {reason}"
     is_tested = given[data.booklet[compared]].any(axis=0) | ~given.any(axis=0)
     if lost := [data.item_names[j] for j in targets.items if not is_tested[j]]:
         named = joined(lost) if len(lost) <= _MOST_NAMED else count(len(lost), "item")
-        yield f"cannot test {named}, since only such booklets have {'them' if lost[1:] else 'it'}"
+        yield f"{named} cannot be tested, since only such booklets have {'them' if lost[1:] else 'it'}"
+
+
+def check_sums(data: ResponseData, targets: Targets, anchors: Anchors, within_booklets: bool) -> None:
+    """Raise `ValueError` if some group has nobody with a sum to compare, or the tables would be too large."""
+    theta = "Give the method the option `matching: theta`"
+    if within_booklets and has_booklets(data, anchors):
+        check_booklets(data, targets, anchors, theta)
+        pools = matching_pools(data, anchors) or []
+        sizes = {"items": len(targets.items), "groups": len(data.group_names), "booklets": len(pools)}
+        scores = {"scores": max(data.categories) * max((len(pool.items) for pool in pools), default=0)}
+        check_cost([Cost(sizes | scores, theta, memory=32.0 * max(data.categories))])
+        return
+    if MISSING in data.responses:
+        _check_answered(data, anchors)
+    check_given_together(data, targets, anchors, theta)
 
 
 def check_booklets(data: ResponseData, targets: Targets, anchors: Anchors, theta: str) -> None:
@@ -142,6 +161,16 @@ def has_booklets(data: ResponseData, anchors: Anchors) -> bool:
     if data.planned_items is not None:
         return data.planned_items.shape[1] > 1
     return matching_pools(data, anchors) is not None
+
+
+def _check_answered(data: ResponseData, anchors: Anchors) -> None:
+    for group, name in enumerate(data.group_names):
+        unanswered = (data.of_group(group) == MISSING).all(axis=1)
+        for j in (j for j in anchors or range(len(unanswered)) if unanswered[j]):
+            raise ValueError(
+                f"nobody in the group '{name}' answered {data.item_names[j]}, so nobody there has a matching "
+                "score. Drop that item, or name anchors without it"
+            )
 
 
 def _matching(data: ResponseData, anchors: Anchors) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Doubt
-from simstudy.dif import ResponseData
+from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
@@ -16,6 +16,7 @@ from .booklets import Pool, has_sum, matching_pools
 _CLEAR = 2.5  # standard errors between the groups
 _HARMFUL = 1.0  # of what the matching leaves of them. From here on, tests at 5% begin to flag 8% or more
 _HARMFUL_TO_THETA = 3.0  # which weights the items as the model does, and so bears more
+_UNEVEN = 0.93  # of one group's number of answers to another's
 _MOST_NAMED = 4
 
 
@@ -64,6 +65,13 @@ def theta_doubts(data: ResponseData, scores: Floats, is_absorbed: bool) -> Itera
             )
         elif gap.left_by(reliability := float(np.nanvar(scores))) >= _HARMFUL_TO_THETA:
             yield Doubt(gap.doubt(reliability))
+
+
+def answer_unevenly(data: ResponseData, items: Sequence[int]) -> bool:
+    """Whether one group's people answered clearly fewer of these items than another's."""
+    answers = (data.responses[:, items] != MISSING).sum(axis=1)
+    means = [own.mean() for g in range(len(data.group_names)) if len(own := answers[data.group == g])]
+    return bool(min(means) < _UNEVEN * max(means))
 
 
 def _widest(data: ResponseData, scores: Floats) -> _Gap | None:

@@ -10,24 +10,23 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from simstudy.contract import Doubt, Failure, Sound, Tags, added, options
-from simstudy.dif import MISSING, ItemMethod, ResponseData, Targets
+from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.people_used import PeopleUsed
 from simstudy.dif.targets import as_list
 
-from ..common.cost import Cost, check_cost
+from ..common.cost import check_cost
 from ..common.example import example_data
 from ..common.sampling import SamplingDesign
 from ..irt.cost import fit_costs
 from ..irt.form import ModelName
 from .booklets import (
     booklet_notes,
-    check_booklets,
-    check_given_together,
-    has_booklets,
+    check_sums,
     loses_many,
+    lost_share,
     matching_pools,
 )
-from .impact import impact_doubts, theta_doubts
+from .impact import answer_unevenly, impact_doubts, theta_doubts
 from .placing import table_of_scores, table_of_sums
 from .tables import Matching, ScoreTable, score_table
 from .theta import (
@@ -46,7 +45,8 @@ from .theta import (
 OnlyItems = Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)]
 
 _COMPLETE = "uses, for each item, only the people who answered it and all its matching items"
-_REMEDY = "`matching: theta` with `theta_estimator: ml`"
+_REMEDY = "`matching: theta` with `theta_estimator: ml` would keep the people whom blanks leave without a sum"
+_WORTH_THE_REMEDY = 0.05
 _MANY_LOST = "a sum score would leave out many people, who did not answer all its items"
 _ANY_ANSWERS = (
     "estimates θ from the answers that each person gave, and tests an item on those who answered it"
@@ -56,8 +56,7 @@ _OF_THE_SMALLER_GROUP = 5
 _PATTERNS_IN_A_STRATUM = 4
 _STRATA_FOR_A_POINT = 2
 _MOST_UNMATCHED = 0.1
-_UNEVEN = 0.93  # of one group's number of answers to another's
-_FEWEST_POINTS = 10  # for strata to bear that
+_FEWEST_POINTS = 10  # of θ's items, for strata to bear unequal blanks
 
 
 @options
@@ -97,13 +96,12 @@ class ScoreMethod(ItemMethod):
 
     @property
     def tags(self) -> Tags:
-        if self.is_continuous:
-            blanks = _ANY_ANSWERS if self.matching == "theta" else _COMPLETE
-            return replace(super().tags, matching=self.matching, blanks=blanks)
         remedy = Sound({"matching": "theta", "theta_estimator": "ml"}, _MANY_LOST, when=self._needs_theta)
-        blanks = f"{_COMPLETE} ({_REMEDY} keeps the others)"
         return replace(
-            super().tags, matching=self.matching, blanks=blanks, sound_options={"matching": remedy}
+            super().tags,
+            matching=self.matching,
+            blanks=_ANY_ANSWERS if self.matching == "theta" else _COMPLETE,
+            sound_options={} if self.is_continuous else {"matching": remedy},
         )
 
     def _needs_theta(self, data: ResponseData) -> bool:
@@ -139,27 +137,13 @@ class ScoreMethod(ItemMethod):
                 "`theta_model`, `theta_calibration` and `theta_estimator` need `matching: theta`"
             )
         if not self.is_continuous:
-            self._check_sums(data)
+            check_sums(data, self.select(data), self._anchors(data), self.within_booklets)
 
     def _check_theta(self, data: ResponseData) -> None:
         if len(data.item_names) < FEWEST_ITEMS:
             raise ValueError(f"`matching: theta` needs at least {FEWEST_ITEMS} items to estimate θ from")
         form_of(self.theta_model).check(data)
         check_cost(fit_costs(data, None, NODES, terms=len(data.group_names)))
-
-    def _check_sums(self, data: ResponseData) -> None:
-        targets, anchors = self.select(data), self._anchors(data)
-        theta = "Give the method the option `matching: theta`"
-        if self.within_booklets and has_booklets(data, anchors):
-            check_booklets(data, targets, anchors, theta)
-            pools = matching_pools(data, anchors) or []
-            sizes = {"items": len(targets.items), "groups": len(data.group_names), "booklets": len(pools)}
-            scores = {"scores": max(data.categories) * max((len(pool.items) for pool in pools), default=0)}
-            check_cost([Cost(sizes | scores, theta, memory=32.0 * max(data.categories))])
-            return
-        if MISSING in data.responses:
-            _check_answered(data, anchors)
-        check_given_together(data, targets, anchors, theta)
 
     def prepare(self) -> None:
         """Compile the kernels of the score and its table, or load them from the cache."""
@@ -218,9 +202,12 @@ class ScoreMethod(ItemMethod):
         if self.matching == "theta":
             yield from self._theta_notes(data)
         elif not self.matches_outside:
+            targets, anchors = self.select(data), self._anchors(data)
             if self.within_booklets:
-                yield from booklet_notes(data, self.select(data), self._anchors(data))
-            yield from impact_doubts(data, self._anchors(data), self.within_booklets)
+                yield from booklet_notes(data, targets, anchors)
+            if lost_share(data, targets, anchors, self.within_booklets) > _WORTH_THE_REMEDY:
+                yield _REMEDY
+            yield from impact_doubts(data, anchors, self.within_booklets)
 
     def _theta_notes(self, data: ResponseData) -> Iterable[str]:
         theta, only, anchors = self._theta(data), self._named_anchors(data), self._anchors(data)
@@ -232,7 +219,7 @@ class ScoreMethod(ItemMethod):
                 yield f"{said} those as known. So the p-values of such items are somewhat too small"
             else:
                 yield Doubt(f"{said} those as known. So items without DIF can be flagged too often")
-        if self.theta_estimator == "eap" and self._answers_unevenly(data):
+        if self.theta_estimator == "eap" and answer_unevenly(data, self._theta_items(data)):
             yield Doubt(
                 "the groups differ in how many items they answered, and the posterior mean pulls θ further "
                 "in where there are fewer. So items without DIF can be flagged too often. Use "
@@ -247,12 +234,6 @@ class ScoreMethod(ItemMethod):
     def _theta_points(self, data: ResponseData) -> int:
         """The highest sum of the items that θ comes from."""
         return sum(data.categories[j] - 1 for j in self._theta_items(data))
-
-    def _answers_unevenly(self, data: ResponseData) -> bool:
-        """Whether θ comes from clearly fewer answers in one group than in another."""
-        answers = (data.responses[:, self._theta_items(data)] != MISSING).sum(axis=1)
-        means = [own.mean() for g in range(len(data.group_names)) if len(own := answers[data.group == g])]
-        return bool(min(means) < _UNEVEN * max(means))
 
     def _most_strata(self, data: ResponseData) -> int:
         """θ tells the patterns of answers apart, and within one an item cannot vary. Strata need several."""
@@ -307,7 +288,11 @@ class StratifiedMethod(ScoreMethod):
     def notes(self, data: ResponseData) -> Iterable[str]:
         yield from ScoreMethod.notes(self, data)
         is_ml = (self.matching, self.theta_estimator) == ("theta", "ml")
-        if is_ml and self._theta_points(data) < _FEWEST_POINTS and self._answers_unevenly(data):
+        if (
+            is_ml
+            and self._theta_points(data) < _FEWEST_POINTS
+            and answer_unevenly(data, self._theta_items(data))
+        ):
             yield Doubt(
                 "the groups differ in how many items they answered, and strata of θ from so few items match "
                 "them only in part. So items without DIF can be flagged too often. Confirm the flags with "
@@ -320,14 +305,4 @@ class StratifiedMethod(ScoreMethod):
             yield Doubt(
                 f"{lost:.0%} of the people have a matching score that nobody in {other} group has, and so "
                 "count for nothing. Join neighbouring scores with `strata`, or use logistic"
-            )
-
-
-def _check_answered(data: ResponseData, anchors: tuple[int, ...] | None) -> None:
-    for group, name in enumerate(data.group_names):
-        unanswered = (data.of_group(group) == MISSING).all(axis=1)
-        for j in (j for j in anchors or range(len(unanswered)) if unanswered[j]):
-            raise ValueError(
-                f"nobody in the group '{name}' answered {data.item_names[j]}, so nobody there has a matching "
-                "score. Drop that item, or name anchors without it"
             )

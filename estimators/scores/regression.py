@@ -16,12 +16,13 @@ weighted sums. With weights or clusters, χ² has Rao and Scott's second-order c
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.contract import Tags, added, options
+from simstudy.contract import Doubt, Tags, added, options
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
@@ -29,6 +30,7 @@ from ..common.compiled import kernel
 from ..common.findings import group_suffixes
 from ..model_based.specification import GroupsOption
 from .matching import ScoreMethod
+from .tables import positive
 
 Effect = Literal["both", "uniform", "nonuniform"]
 Lines = Literal["common", "parallel", "separate"]  # a model has one line for all groups, or one for each
@@ -40,6 +42,8 @@ COMPARED: dict[str, tuple[Lines, Lines]] = {
     "uniform": ("common", "parallel"),
     "nonuniform": ("parallel", "separate"),
 }
+
+_FEWEST_EFFECTIVE = 100  # people in a group, for the sandwich
 
 
 def term_count(lines: Lines, groups: int) -> int:
@@ -69,6 +73,18 @@ class RegressionMethod(ScoreMethod):
             deterministic=True,
             sampling=("weights", "clusters"),
         )
+
+    def notes(self, data: ResponseData) -> Iterable[str]:
+        yield from ScoreMethod.notes(self, data)
+        if data.weights is not None:
+            totals, squares = (np.bincount(data.group, data.weights**power) for power in (1, 2))
+            effective = totals**2 / positive(squares)  # Kish's
+            if effective.min() < _FEWEST_EFFECTIVE:
+                yield Doubt(
+                    f"with its weights, the group '{data.group_names[effective.argmin()]}' is worth only "
+                    f"{effective.min():.0f} people, so items without DIF can be flagged too often. "
+                    "Confirm the flags with mantel_haenszel or mantel"
+                )
 
     def favoured(self, data: ResponseData) -> dict[str, tuple[str, str]]:
         """For each of several focal groups' log odds ratios, whom a positive and a negative one favour."""

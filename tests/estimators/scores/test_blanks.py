@@ -40,7 +40,7 @@ def test_the_note_gives_each_group_its_own_share(method):
 
 def test_the_note_of_a_study_names_the_remedy():
     data = simstudy.simulate({"sample_size": 200, "missing": 0.05}, seed=1)[0]
-    assert any("leaves out" in note and "`theta_estimator: ml`" in note for note in notes(Mantel(), data))
+    assert any("`theta_estimator: ml` would keep" in note for note in notes(Mantel(), data))
 
 
 @pytest.mark.parametrize("anchors", [None, (0, 1, 2, 3)])

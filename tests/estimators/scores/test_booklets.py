@@ -124,12 +124,17 @@ def test_a_category_that_one_booklet_lacks(method, unused):
 def test_booklets_without_anchors_or_of_one_group_are_left_out_and_named(method):
     data = sampled_scores(binary=True, booklets=True).with_anchors([0, 1, 2])
     assert method().people(data)["item9"] == (data.booklet == 1).sum()
-    assert any("33% of the people, whose booklet has none" in note for note in method().notes(data))
+    assert any(
+        "33% of the people are left out, whose booklet has none" in note for note in method().notes(data)
+    )
     data = data.with_anchors(()).of_people((data.booklet > 0) | (data.group == 0))
     without = data.of_people(data.booklet > 0)
     assert first(method(), data).test_statistic == pytest.approx(first(method(), without).test_statistic)
     assert method().people(data) == method().people(without)
-    assert any("20% of the people, whose booklet only their own" in note for note in method().notes(data))
+    assert any(
+        "20% of the people are left out, whose booklet only their own" in note
+        for note in method().notes(data)
+    )
     with pytest.raises(ValueError, match="no other group took a booklet"):
         method().check(data.of_people(data.booklet == data.group))
 
