@@ -56,7 +56,7 @@ class Covariate:
             return f"continuous, from {values.min():g} to {values.max():g} ({spread})"
         levels = zip(*np.unique(values, return_counts=True), strict=True)
         sizes = (f"{name} ({size:,}{', the baseline' * (k == 0)})" for k, (name, size) in enumerate(levels))
-        order = f", in the order {' < '.join(self.order)}" * bool(self.order)
+        order = f", in the order {quoted(list(self.order), MOST_LEVELS)}" * bool(self.order)
         return f"categorical, with {', '.join(sizes)}{order}"
 
 

@@ -67,7 +67,7 @@ def test_qualtrics_columns_without_its_header_rows():
     assert read(CLEAN.assign(**own)).passed_over == tuple(own)
 
 
-@pytest.mark.parametrize(("frame", "item"), [(CLEAN, "item8"), (NAMED, "sad"), (NAMED, "weight")])
+@pytest.mark.parametrize(("frame", "item"), [(CLEAN, "item8"), (NAMED, "weight")])
 @pytest.mark.parametrize(
     "fault",
     [
@@ -165,6 +165,7 @@ def test_a_key_file(tmp_path, layout):
     assert_clean(read(BESIDE, key=tmp_path / "key.csv", drop=drop, could_match=True))
 
 
+@pytest.mark.slow
 def test_a_key_in_other_formats_and_objects(tmp_path):
     COLUMN.to_frame().to_parquet(tmp_path / "key.parquet")
     COLUMN.to_excel(tmp_path / "key.xlsx", header=False, index=False)

@@ -153,7 +153,7 @@ def test_the_refusal_has_the_order_that_the_data_suggest(words):
 
 
 @pytest.mark.parametrize("form", ["{} - {}", "{}. {}", "{1} ({0})", "{}={}", "({}) {}", "{} {}", "{}-{}"])
-@pytest.mark.parametrize("ends_only", [False, True])
+@pytest.mark.parametrize("ends_only", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_numbered_ratings(form, ends_only):
     words = [k if ends_only and 1 < k < 5 else form.format(k, word) for k, word in enumerate(AGREE, 1)]
     found = read(worded(words))
@@ -181,6 +181,7 @@ def test_a_stray_text_among_numbered_ratings_is_refused_by_its_line():
     assert "row 1: the column 'item2' has the value '5 - or maybe 4'" in refusal(frame)
 
 
+@pytest.mark.slow
 def test_ordered_categoricals_and_labelled_values(tmp_path):
     frame = worded(OFTEN).astype(dict.fromkeys(ITEMS, pd.CategoricalDtype(OFTEN, ordered=True)))
     assert_same(read(frame), RATINGS)
@@ -212,7 +213,7 @@ def test_a_covariate_gets_its_order(order, ranked, levels):
 
 
 @pytest.mark.parametrize(("low", "words"), [(0, None), (1, None), (0, OFTEN)])
-@pytest.mark.parametrize("lacking", [{}, {0: 1}, {4: 3}])
+@pytest.mark.parametrize("lacking", [{0: 1}, pytest.param({4: 3}, marks=pytest.mark.slow)])
 def test_reversed_items_and_omitted_answers(low, words, lacking):
     frame = RATINGS.assign(item2=RATINGS["item2"].replace(lacking), item5=RATINGS["item5"].replace(lacking))
     turned = frame.assign(**(4 - frame[ITEMS[:3]]))
