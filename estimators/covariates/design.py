@@ -145,6 +145,18 @@ class Design:
         """The items that cannot have effects of every covariate, and why."""
         return {j: reason for (j, _), reason in self.separated.items()} | self.constant
 
+    def levels_within(self, data: ResponseData, clusters: int) -> list[str]:
+        """The levels of covariates, but for the group, whose people are in at most so many clusters."""
+        if data.cluster is None:
+            return []
+        codes = data.cluster[self.people]
+        return [
+            own.where(level)
+            for own in self.covariates
+            for level in range(len(own.levels) if own.name != GROUP else 0)
+            if len(np.unique(codes[own.values == level])) <= clusters
+        ]
+
     def check_rank(self) -> None:
         columns = self.columns
         products = columns.T @ columns
@@ -188,6 +200,8 @@ def design_of(data: ResponseData, names: Sequence[str]) -> Design:
     answers, nominal = data.responses.T.take(people, axis=1), np.equal(data.item_types, "nominal")
     design = Design(people, answers, data.item_names, nominal, covariates)
     design.check_rank()
+    if lone := design.levels_within(data, 1):
+        raise Failure(f"the people {lone[0]} are all in one cluster, so its effects have no standard errors")
     return design
 
 

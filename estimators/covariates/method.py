@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, Probability, Tags, added, options
+from simstudy.contract import Doubt, Failure, Finding, PositiveCount, Probability, Tags, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.items import Floats
 from simstudy.dif.traits import TraitsOption, structure_for
@@ -22,7 +22,7 @@ from ..irt.cost import fit_costs
 from ..irt.form import BINARY_MODELS, Engine, Form, ModelName
 from ..irt.moments import trait_labels
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
-from ..model_based.method import ALL_ANSWERS, WHOLE_DESIGN, sampling_doubts
+from ..model_based.method import ALL_ANSWERS, FEW_CLUSTERS, ROUGH, WHOLE_DESIGN, sampling_doubts
 from ..model_based.specification import (
     USUAL_PRIOR,
     FixedOption,
@@ -145,7 +145,13 @@ class CovariateMethod(ItemMethod, Specification):
             unfit = self.baseline(data, self.freed(data)).unfit
         except Failure:
             unfit = {}
-        return [*sampling_doubts(data), *left_out_notes(unfit, data), *self._scale_notes(data)]
+        doubts = sampling_doubts(data)
+        with suppress(Failure):
+            if not doubts and (thin := self.design(data).levels_within(data, FEW_CLUSTERS - 1)):
+                doubts.append(
+                    Doubt(f"the people {thin[0]} are in fewer than {FEW_CLUSTERS} clusters, {ROUGH}")
+                )
+        return [*doubts, *left_out_notes(unfit, data), *self._scale_notes(data)]
 
     def _scale_notes(self, data: ResponseData) -> list[str]:
         try:

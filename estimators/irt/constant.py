@@ -20,6 +20,20 @@ def answering(data: ResponseData) -> NDArray[np.bool_]:
     return np.asarray(data.responses.max(axis=1) > MISSING)
 
 
+def clusters_answering(data: ResponseData) -> NDArray[np.intp]:
+    """(groups, items + 1): in how many of the group's clusters each item was answered, and last any item."""
+
+    def count(group: int) -> list[int]:
+        assert data.cluster is not None
+        cluster, answered = data.cluster[data.group == group], data.of_group(group) != MISSING
+        codes = np.unique(cluster, return_inverse=True)[1]
+        return [int(np.count_nonzero(np.bincount(codes[own]))) for own in (*answered, answered.any(axis=0))]
+
+    return data.shared(
+        "clusters answering", lambda: np.array([count(g) for g in range(len(data.group_names))])
+    )
+
+
 def constant_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
     """Items without a finite estimate, and why. An anchor needs two answers in all groups together."""
     reasons = {}
@@ -40,7 +54,7 @@ def constant_items(data: ResponseData, anchors: Collection[int]) -> dict[int, st
 
 
 def untestable_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
-    """Those, and the items that only one group was given, unless they are anchors."""
+    """Those, and any but anchors that only one group was given, or only one of a group's clusters."""
     given, reasons = given_items(data), constant_items(data, anchors)
     for j in _suspects(data):
         if j not in anchors and given[:, j].sum() == 1 < len(given):
@@ -51,6 +65,12 @@ def untestable_items(data: ResponseData, anchors: Collection[int]) -> dict[int, 
                 else f"answers only in the group '{having}'"
             )
             reasons.setdefault(j, f"{data.item_names[j]} has {where}")
+    if data.cluster is not None:  # its estimates in that group would seem to have no error
+        counts = clusters_answering(data)
+        for g, j in np.argwhere((counts == 1) & (counts[:, -1:] > 1)).tolist():
+            if j not in anchors:
+                where = f"in only one cluster of the group '{data.group_names[g]}'"
+                reasons.setdefault(j, f"{data.item_names[j]} has answers {where}")
     return dict(sorted(reasons.items()))
 
 

@@ -10,16 +10,17 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
+from simstudy.contract import Doubt, Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.traits import Traits, TraitsOption, structure_for
+from simstudy.wording import joined
 
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
 from ..common.example import example_data
 from ..common.sampling import SamplingDesign
-from ..irt.constant import constant_items, untestable_items
+from ..irt.constant import clusters_answering, constant_items, untestable_items
 from ..irt.cost import fit_costs, refit_costs
 from ..irt.fit import Fit
 from ..irt.fitting import fit_together
@@ -51,6 +52,7 @@ ALL_ANSWERS = "fits its model to all the answers that each person gave"
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
 ALL_FIXED = "the parameters that would be compared are fixed"
 UNUSED = "unused_categories"
+FEW_CLUSTERS, ROUGH = 10, "so standard errors are rough, and items without DIF can be flagged too often"
 WHOLE_DESIGN = ("weights", "clusters")
 
 
@@ -312,7 +314,16 @@ def shared_fit(
 def sampling_doubts(data: ResponseData) -> list[str]:
     """Those about the data's weights and clusters, if they have any."""
     design = SamplingDesign.of(data)
-    return list(design.doubts()) if design else []
+    doubts: list[str] = [*design.doubts()] if design else []
+    if data.cluster is not None and not doubts:
+        counts = clusters_answering(data)[:, :-1]
+        if thin := np.compress(
+            ((counts > 1) & (counts < FEW_CLUSTERS)).any(axis=0), data.item_names
+        ).tolist():
+            doubts.append(
+                Doubt(f"in some group, fewer than {FEW_CLUSTERS} clusters answered {joined(thin)}, {ROUGH}")
+            )
+    return doubts
 
 
 def check_compared(parameters: Parameters, form: Form) -> None:

@@ -236,6 +236,19 @@ def test_a_group_in_one_cluster_has_no_errors():
         simstudy.fit(data)
 
 
+def test_an_item_or_a_level_in_few_clusters_is_marked_and_in_one_fails():
+    data = replace(sample(40, 25, crossed=False), weights=None)
+    lacks = (data.group == 1)[:, None] & (data.cluster[:, None] > [40, 40, 40, 40, 8, 1])
+    sparse = replace(data, responses=np.where(lacks, -1, data.responses))
+    reasons = rows(Wald(targets="items", estimates=False), sparse, "failure")
+    assert reasons["Wald", "item6"] == "item6 has answers in only one cluster of the group 'focal'"
+    assert not reasons["Wald", "item5"]
+    assert "fewer than 10 clusters answered item5," in next(Wald().notes(sparse))
+    few, one = (replace(data, covariates={"town": np.where(data.cluster < n, "b", "a")}) for n in (4, 1))
+    assert "where town is 'b' are in fewer than 10 clusters" in MIMIC().notes(few)[0]
+    assert "where town is 'b' are all in one cluster" in rows(MIMIC(), one, "failure")["MIMIC", "item6"]
+
+
 @pytest.mark.parametrize(("sampling", "lacks"), [("bootstrap", "clusters"), ("mcmc", "weights or clusters")])
 def test_draws_that_ignore_the_design_are_refused(sampling, lacks):
     for method in (DRF(sampling=sampling), DFIT(sampling=sampling, tests="replication")):
