@@ -28,7 +28,7 @@ _PART = re.compile(r"(.+)_([1-9][0-9]{0,3})(?:-([1-9][0-9]{0,3}))?")
 _NO_ANSWERS = re.compile(
     r"(^|[\W_])(id|zip|plz|date|phone)($|[\W_])|post_?(al)?_?code|zip_?code|^item$", re.IGNORECASE
 )
-# Beside other items, a string must be longer than a code; in other digits than 0 and 1, than a date.
+# Beside more items than it has, a string must be longer than a code; if not binary, than a date.
 _SHORTEST, _SHORTEST_OF_DIGITS = 5, 9
 
 
@@ -77,7 +77,7 @@ def with_strings_split(table: Table, named: Named) -> Table:
     )
     if others > 1:
         scored = any(named.reading.get(option) is not None for option in ("key", "levels"))
-        found = [k for k in found if _is_no_code(samples[k], missing, scored)]
+        found = [k for k in found if samples[k].width > others or _is_no_code(samples[k], missing, scored)]
     elif not asked and not found and named.reading["matching_score"] is None:
         if named.reading["items"] is not None and len(items) == 1:
             found = [k for k, strings in samples.items() if _are_no_words(strings)]

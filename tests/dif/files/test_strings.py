@@ -35,6 +35,12 @@ def test_two_strings_in_blocks_beside_other_items():
     assert np.array_equal(read(frame).data.responses, np.tile(SAMPLE.scores, 3))
 
 
+def test_short_strings_of_ratings_beside_a_few_other_columns():
+    ratings = Sample.drawn(1, people=200, items=6, top=4)
+    frame = strings(ratings, "12345").assign(a=SAMPLE.scores[:, 0], b=SAMPLE.scores[:, 1])
+    assert np.array_equal(read(frame).data.responses[:, :6], ratings.scores)
+
+
 def test_zeros_that_were_lost_are_put_back_but_digits_cannot_be():
     responses = read(pd.read_csv(io.StringIO(as_csv(strings(SAMPLE)))))
     assert np.array_equal(responses.data.responses, SAMPLE.scores)

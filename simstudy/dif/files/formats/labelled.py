@@ -103,4 +103,6 @@ def _call(content: bytes, reader: str, encoding: str | None, **options: object) 
             raise InputError(f"--encoding: this file cannot be read as {known_encoding(encoding)}") from None
         if isinstance(error, UnicodeError) or "encoding" in str(error):
             raise ValueError("its text is in another encoding. Name it, as in --encoding cp1252") from None
+        if "allocate memory" in str(error):  # also its words for a label of an absurd length
+            raise ValueError("it is damaged, or too large") from None
         raise
