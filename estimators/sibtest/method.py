@@ -31,7 +31,7 @@ _MODERATE, _LARGE = 0.059, 0.088  # Roussos and Stout (1996)
 _AT_SCORES = "at the scores that have enough people"
 _COMPLETE = (
     f"uses, for each target, only the people who answered it and all its matching items, {_AT_SCORES} "
-    "(`prorate: true` keeps the others)"
+    "(`prorate: true` also takes those with some blanks)"
 )
 _PRORATED = f"uses, for each target, the people who answered it and half its matching items, {_AT_SCORES}"
 _MANY_LOST = "a plain sum would leave out many people, who did not answer all its items"
@@ -193,7 +193,7 @@ class SIBTEST(ItemMethod):
         theta = "Use a method that takes `matching: theta`"
         if has_booklets(data, targets.anchors):
             check_booklets(data, targets, targets.anchors, theta)
-        elif not self.prorate:
+        else:
             check_given_together(data, targets, targets.anchors, theta)
         if self.crossing == "randomisation":
             steps = booklet_items(data) * (np.array(data.categories) - 1)

@@ -34,6 +34,7 @@ def jackknife(data, statistic):
     return np.cov(np.transpose(values), ddof=0) * (len(values) - 1)
 
 
+@pytest.mark.slow
 @METHODS
 def test_the_scale_of_weights_and_the_names_of_clusters_change_nothing(method):
     data = sample(600)
@@ -114,6 +115,7 @@ def test_the_design_effects_of_lm_are_near_the_jackknife(anchors):
     assert_allclose(np.sqrt(found.trace(axis1=1, axis2=2)), np.sqrt(expected.sum(axis=1)), rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"estimator": "least_squares"}, {"difficulty": "by_group"}])
 def test_nonlinear_errors_are_the_infinitesimal_jackknifes(options):
     """The score is given, as the regression takes it to be, and is θ's, so that guessing is off its bound."""
