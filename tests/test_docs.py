@@ -60,7 +60,7 @@ def anchors(page):
 def completed(shown):
     """A whole study around a block, which may hold only some of a study's keys, or a design's."""
     if not shown.keys() & {"defaults", *fields_of(Settings)}:
-        return {"design": shown, "methods": [do_nothing]}
+        return {"design": shown, "methods": [{"name": do_nothing, "ignore_sampling": True}]}
     usual = {"sample_size": 500, "test_length": 20, "dif": {"items": 0}, "focal_distribution": {"mean": 0}}
     return {"design": {"anchors": 5, **usual}, "methods": ["wald"], **shown}
 

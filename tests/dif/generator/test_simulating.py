@@ -126,5 +126,5 @@ def test_what_does_not_suit_the_data_is_refused():
             seen(data, **arguments)
     with pytest.raises(InputError, match="without their truth"):
         seen(simulate(DESIGN))
-    with pytest.raises(InputError, match="case weights"):
-        analyze(replace(simulate(DESIGN)[0], weights=np.arange(1, 401)), methods=["mantel_haenszel"])
+    with pytest.raises(InputError, match="cannot use weights"):
+        analyze(replace(simulate(DESIGN)[0], weights=np.arange(1, 401)), methods=["sibtest"])
