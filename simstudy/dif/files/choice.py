@@ -71,7 +71,9 @@ def choose_items(
     if isinstance(key, list) and len(key) == len(chosen) > 1:
         key = dict(zip(chosen, key, strict=True))
     is_open = reading.items is None and not isinstance(table, Widened)
-    columns = Columns({k: table.columns[k] for k in chosen} if is_open or key else {}, codes)
+    columns = Columns(
+        {k: table.columns[k] for k in chosen} if is_open or isinstance(key, list) else {}, codes
+    )
     named = {*roles.anchors, *roles.reversed, *(key if isinstance(key, dict) else ())}
     free = [k for k in chosen if k not in named] if is_open else []
     shared = key[0] if isinstance(key, list) and len(key) == 1 else None

@@ -15,6 +15,7 @@ from simstudy.dif.files.levels import as_argument
 from simstudy.dif.files.ordered import HIGHEST, SCORES
 from simstudy.dif.files.scoring import answers_in
 from simstudy.dif.files.table import Column, Table
+from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 
 _MOST_VALUES = 60
@@ -128,9 +129,10 @@ def _levels(columns: Sequence[Column], codes: Collection[str]) -> tuple[list[str
 def _suggested_order(
     levels: list[str], columns: Sequence[Column], items: Sequence[Column], codes: Collection[str]
 ) -> list[str]:
-    """By the first axis of a correspondence analysis, on which people who answer alike lie together.
+    """The shortest path through the levels in a correspondence analysis of the items.
 
-    Each item has its own positions for the levels, since some items may be worded in reverse.
+    Neighbouring levels are chosen by people who answer the other items alike. The first axis alone will not
+    do: it may set those who like extreme answers against those who do not.
     """
     others = [column for column in items if column not in columns and len(column.values) <= HIGHEST]
     rows = slice(None, None, len(columns[0].codes) // _MOST_ROWS + 1)
@@ -142,12 +144,25 @@ def _suggested_order(
     centred = np.hstack([b - b.any(axis=1)[:, None] * b.sum(axis=0) / max(b.sum(), 1) for b in blocks])
     sizes = np.hstack(blocks).sum(axis=0)
     scaled = centred / np.sqrt(sizes.clip(1))
-    axis = np.linalg.eigh(scaled.T @ scaled)[1][: len(own) * len(levels), -1].reshape(len(own), -1)
-    sizes = sizes[: axis.size].reshape(axis.shape)
-    signs = np.sign(np.linalg.svd(axis, full_matrices=False)[0][:, 0])
-    position = signs @ (axis * np.sqrt(sizes)) / sizes.sum(axis=0).clip(1)
-    order = [levels[k] for k in np.argsort(position, kind="stable")]
+    values, axes = np.linalg.eigh(scaled.T @ scaled)
+    noise = min((1 + np.sqrt(len(sizes) / len(scaled))) ** 2, values[-1] * 0.99)
+    axes = axes * np.sqrt((values - noise).clip(0)) / np.sqrt(sizes.clip(1))[:, None]
+    places = axes[: len(own) * len(levels)].reshape(len(own), len(levels), -1)  # (items, levels, axes)
+    sizes = sizes[: len(own) * len(levels)].reshape(len(own), -1)
+    weights = np.minimum(sizes[:, :, None], sizes[:, None]) + 1e-9
+    apart = [np.linalg.norm(item[:, None] - item, axis=2) for item in places]
+    distances = np.average(apart, axis=0, weights=weights)
+    order = [levels[k] for k in _shortest_path(distances)]
     return order[::-1] if _is_upside_down(order) else order
+
+
+def _shortest_path(distances: Floats) -> list[int]:
+    """The best of the paths that start anywhere, and always go on to the nearest point."""
+    paths = [[start] for start in range(len(distances))]
+    for path in paths:
+        while left := [k for k in range(len(distances)) if k not in path]:
+            path.append(left[int(distances[path[-1], left].argmin())])
+    return min(paths, key=lambda path: distances[path[:-1], path[1:]].sum())
 
 
 def _is_upside_down(order: list[str]) -> bool:

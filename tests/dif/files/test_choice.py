@@ -184,6 +184,11 @@ def test_an_item_that_everyone_got_wrong_alike_is_constant():
     assert list(read(LETTERS.assign(item1="B"), key=KEY, nominal=True).constant) == ["item1"]
 
 
+def test_an_empty_key_is_refused():
+    with pytest.raises(InputError, match="--key has 0 answers"):
+        read(LETTERS, key="", items=ITEMS)
+
+
 def test_scored_items_beside_those_of_a_key_stay_items():
     assert_clean(read(LETTERS.assign(item8=CLEAN["item8"]), key=KEY[:7]))
 

@@ -152,6 +152,16 @@ def test_the_refusal_has_the_order_that_the_data_suggest(words):
     assert pasted(said)["levels"][0] in (words, words[::-1] * (words[0] == "nie")) and "check it" in said
 
 
+def test_a_liking_for_extreme_answers_does_not_fold_the_suggested_order():
+    rng, words = np.random.default_rng(1), ["nie", "selten", "mal", "oft", "immer"]
+    agreement = (0.6 * rng.normal(size=(1000, 1)) + rng.normal(size=(1000, 6))) * rng.lognormal(
+        0, 0.8, (1000, 1)
+    )
+    frame = pd.DataFrame(np.digitize(agreement, [-1.2, -0.4, 0.4, 1.2]), columns=ITEMS)
+    said = refusal(worded(words, frame.assign(group=["reference", "focal"] * 500)))
+    assert pasted(said)["levels"][0] in (words, words[::-1])
+
+
 @pytest.mark.parametrize("form", ["{} - {}", "{}. {}", "{1} ({0})", "{}={}", "({}) {}", "{} {}", "{}-{}"])
 @pytest.mark.parametrize("ends_only", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_numbered_ratings(form, ends_only):
