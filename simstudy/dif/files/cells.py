@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?")
+_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?")
 _BLANKS = frozenset({"", ".", "na", "n/a", "nan", "<na>", "null"})
 # A spreadsheet's error values, such as #DIV/0!, #NAME? and #N/A, in the usual languages.
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ .]+[!?]|#(n/[abd]|nv|н/д|getting_data)|err:\d{3}")

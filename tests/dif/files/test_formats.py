@@ -20,7 +20,7 @@ from reference.recorded import table
 
 from simstudy import InputError
 from simstudy.dif.files import table as tables
-from simstudy.dif.files.cells import is_blank
+from simstudy.dif.files.cells import is_blank, number
 from simstudy.dif.files.formats import r, read_table, sources
 
 SAVED = Path(__file__).parents[2] / "reference" / "saved"
@@ -103,6 +103,10 @@ def test_an_unknown_encoding(saved, tmp_path, encoding):
 def test_a_spreadsheets_errors_are_blanks():
     assert all(map(is_blank, ["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#N/A", "#WERT!", "#NV", "Err:502"]))
     assert not any(map(is_blank, ["#1", "#", "#tag", "Error"]))
+
+
+def test_a_very_long_run_of_digits_is_no_hang():
+    assert number("1" * 130_000 + "x") is None
 
 
 def test_the_member_of_a_zip_file_and_its_sheet(saved):
