@@ -7,6 +7,8 @@ from simstudy import InputError
 from simstudy.study.loading import load_study
 
 COMMON = {"anchors": 5, "booklets": {"blocks": 3, "common": 5}}
+APART = [list(range(1, 11)), list(range(11, 21))]
+BY_GROUP = {"anchors": 0, "booklets": {"blocks": 3, "shares": {"reference": [1, 1, 0], "focal": [0, 0, 1]}}}
 ON_SUMS = ["mantel", "generalized_mh", "breslow_day", "logistic", "sibtest"]
 
 
@@ -32,10 +34,9 @@ def loaded(design, method):
         ({"groups": 1}, "generalized_mh", "compares groups, but the data have only one.*score_test"),
         ({"groups": 1, "sample_size": "261/261"}, "score_test", "sample_size is one number"),
         ({"groups": 1, "sample_size": {"reference": 99, "focal": 99}}, "score_test", "is one number"),
-        ({"anchors": 10, "booklets": 5}, "mantel", "given all the anchors and a tested item"),
+        ({"anchors": 10, "booklets": APART}, "mantel", "given a booklet with an anchor and a tested item"),
         ({"not_given": {"focal": [3]}}, "mantel", "nobody in the group 'focal' is given every item"),
-        (COMMON, {"name": "mantel", "matching": "total"}, "is given every item"),
-        *(({"booklets": 3}, method, "`matching: theta`.*common") for method in ON_SUMS),
+        *((BY_GROUP, method, "no other group took.*`matching: theta`.*anchors") for method in ON_SUMS),
     ],
 )
 def test_a_refusal_names_its_remedy(design, method, message):
@@ -49,6 +50,8 @@ def test_a_refusal_names_its_remedy(design, method, message):
         ({}, {"name": "lasso", "adaptive": True, "select_anchors": "one_at_a_time"}),
         ({"covariates": {"age": {"mean": 45, "sd": 9}}, "covariates.age.cutoff": [40, 50]}, "mantel"),
         ({"booklets": 3}, {"name": "mantel", "matching": "theta"}),
+        *(({"booklets": 3}, method) for method in ON_SUMS),
+        (COMMON, {"name": "mantel", "matching": "total"}),
         (COMMON, "mantel"),
         (COMMON, "sibtest"),
     ],

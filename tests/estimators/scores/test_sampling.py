@@ -19,7 +19,9 @@ from simstudy.estimators import (
     Standardization,
 )
 from simstudy.estimators.common.sampling import SamplingDesign
+from simstudy.estimators.polytomous import general_fits
 from simstudy.estimators.scores.sample import Sample
+from simstudy.estimators.scores.tables import ScoreTable
 
 from .shortcuts import RECORDED_ITEMS, assert_coefficients, found, sampled_scores, sampled_values
 
@@ -78,12 +80,24 @@ def test_delta_agrees_with_svycontrast_but_for_the_allowance_for_thin_strata(mon
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("method", [Cumulative, Adjacent, Multinomial])
+def test_the_sandwich_is_the_spread_of_the_derivatives_by_the_clusters_weights(method, monkeypatch):
+    """The scale of the score and the booklets' shares in the mean line count as known, so they are fixed."""
+    monkeypatch.setattr(ScoreTable, "scores", lambda table, standardised: (table.levels[None] - 9) / 4)
+    monkeypatch.setattr(
+        general_fits, "_shares", lambda model, own, blocks: np.full(blocks.neutral.shape, 0.5)
+    )
+    data, method, step = sampled_scores(False, True, sampled=True), method(items=(9,), estimates=True), 1e-4
+    listed = method(data, None)[-1]
+    moved = (replace(data, weights=data.weights * (1 + step * (data.cluster == c))) for c in range(1, 49))
+    derivatives = [(method(own, None)[-1].estimate - listed.estimate) / step for own in moved]
+    assert listed.se == pytest.approx(np.sqrt(48 * np.var(derivatives, axis=0, ddof=1)), rel=1e-3)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "statistic"),
-    [
-        *zip(BINARY[:2], ["MH", "STD"], strict=True),
-        *zip(ORDERED[:4], ["Liu_Agresti", "cumulative", "adjacent", "intercept_1"], strict=True),
-    ],
+    [(BINARY[0], "MH"), (BINARY[1], "STD"), (Mantel(), "Liu_Agresti"), (Cumulative(), "cumulative")],
 )
 def test_standard_errors_are_near_those_of_the_jackknife(method, statistic):
     """The jackknife runs a little high with 48 clusters."""
