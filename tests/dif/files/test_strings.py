@@ -140,6 +140,13 @@ def test_an_aligned_file_with_a_header_keeps_it(tmp_path, names):
     assert data.item_names == tuple(map(str, names))
 
 
+def test_a_blank_at_the_start_of_a_string_below_a_header(tmp_path):
+    scores = SAMPLE.scores.copy()
+    scores[7, 0] = -1
+    text = "id   sex  q\n" + fixed_width(Sample(scores, SAMPLE.focal), "{} {:4} {}")
+    assert np.array_equal(read(saved(tmp_path, text)).data.responses, scores)
+
+
 def test_one_of_qualtrics_own_columns_can_be_named():
     responses = read(qualtrics(SAMPLE), group="Finished", focal=1, drop="sex,StartDate")
     assert np.array_equal(responses.data.group, SAMPLE.ids % 2)

@@ -26,12 +26,19 @@ def fixed_width(
         return None
     if _lacks_header(lines[:TOP_ROWS], expected):
         return _read(source, content, notes, headed=False)
-    # Under a header, spaces part the cells well enough, unless some are blanks.
+    return _read(source, content, notes, headed=True) if _has_blanks_below_names(lines) else None
+
+
+def _has_blanks_below_names(lines: Sequence[str]) -> bool:
+    """Whether each field has a name above it, and spaces alone would not part the cells rightly."""
     names, fields = lines[0].split(), _fields(lines)
-    has_blanks = any(len(line.split()) != len(names) for line in lines)
-    if has_blanks and len(names) > 1 and [lines[0][field].strip() for field in fields] == names:
-        return _read(source, content, notes, headed=True)
-    return None
+    if len(names) < 2 or [lines[0][field].strip() for field in fields] != names:
+        return False
+    # A few cells that start late are strings with a blank; many are numbers, aligned on the right.
+    late = (
+        sum(line[f.start : f.start + 1] == " " for line in lines) for f in fields if lines[0][f.start] != " "
+    )
+    return any(len(line.split()) != len(names) for line in lines) or any(0 < k < len(lines) / 2 for k in late)
 
 
 def _lacks_header(lines: Sequence[str], expected: Collection[str]) -> bool:
@@ -55,7 +62,7 @@ def _kind(character: str) -> tuple[bool, bool]:
     return character.isdigit(), character.isalpha()
 
 
-def _read(source: str, content: bytes, notes: list[str], headed: bool) -> Table:
+def _read(source: str, content: bytes, notes: list[str], headed: bool) -> Table | None:
     """Fields are parted by the places that are blank on every line."""
     check_size(source, content.count(b"\n"), 1)
     numbered = {k: line.rstrip() for k, line in enumerate(content.decode().split("\n"), 1) if line.strip()}
@@ -63,8 +70,8 @@ def _read(source: str, content: bytes, notes: list[str], headed: bool) -> Table:
     check_size(source, len(lines), max(map(len, lines)))
     fields = _fields(lines)
     rows = zip(numbered, _cells(lines, fields), strict=True)
-    if headed:
-        return from_rows(source, rows, "line", notes)
+    if headed:  # later lines may have run the fields together
+        return from_rows(source, rows, "line", notes) if len(fields) == len(lines[0].split()) else None
     table = from_rows(source, with_header(rows), "line", notes)
     names = [column.name for column in table.columns]
     places = [f"'{name}' (characters {f.start + 1}-{f.stop})" for name, f in zip(names, fields, strict=False)]
