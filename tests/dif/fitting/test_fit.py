@@ -285,8 +285,7 @@ def test_weights_with_thousands_separators_are_refused(weights):
 
 def test_a_forgotten_group_argument_is_pointed_out():
     frame = simulated().to_frame()
-    with pytest.raises(InputError, match="If it holds the groups, give --group group"):
-        simstudy.fit(frame)
+    assert "'group'" in " ".join(simstudy.fit(frame).notes)  # the reader passes it over
     notes = " ".join(simstudy.fit(frame.assign(group=frame["group"] == "focal"), anchors="item1:item3").notes)
     assert "The anchors have no effect" in notes and "'group' was read as an item" in notes
     assert not simstudy.fit(frame, drop="group").notes

@@ -64,7 +64,7 @@ def test_case_weights_count_as_frequencies(package):
     for j in case.studied:
         contrast = np.subtract(*np.eye(len(fit.estimates))[fit.pairs([j])])
         gaps, nested = contrast @ fit.estimates, fit.constrained([j], fit.model.layout.rows(), 300)
-        wald = gaps @ np.linalg.solve(contrast @ fit.covariance() @ contrast.T, gaps)
+        wald = gaps @ np.linalg.solve(contrast @ fit.simple_covariance() @ contrast.T, gaps)
         found = wald, 2 * (fit.log_likelihood - nested.log_likelihood), len(gaps)
         assert_allclose(
             found, recorded.loc[f"item{j + 1}", ["wald", "likelihood_ratio", "df"]], atol=0.01, rtol=0
