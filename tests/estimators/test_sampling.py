@@ -129,3 +129,11 @@ def test_a_study_says_that_a_method_ignores_clusters():
 def test_a_bad_design_is_refused_by_name(frame, change, message):
     with pytest.raises(simstudy.InputError, match=message):
         analysed(frame.assign(**change), "wald", weights="w", clusters="school")
+
+
+def test_booklets_none_takes_the_blanks_as_scattered(frame):
+    short = frame.copy()
+    short.loc[::2, ["item1", "item5", "item6"]] = np.nan
+    method = {"name": "mantel_haenszel", "matching": "anchors"}
+    assert analysed(short, method)["n"].max() == 400
+    pd.testing.assert_frame_equal(analysed(short, method, booklets="none"), analysed(short.dropna(), method))

@@ -9,6 +9,7 @@ from simstudy.dif.data import MISSING, SAMPLING_COLUMNS, ResponseData
 from simstudy.dif.files.formats import from_frame
 from simstudy.dif.files.groups import labels
 from simstudy.dif.files.items import Item, Items
+from simstudy.dif.files.sampling import NO_BOOKLETS
 from simstudy.dif.files.table import Table
 from simstudy.dif.structure import Structure
 from simstudy.errors import InputError
@@ -35,7 +36,14 @@ def unstated(data: ResponseData, table: Table, given: Mapping[str, Any]) -> dict
     for option in ("items", "anchors"):
         for name in (name for name in named(option) if name not in data.item_names):
             raise InputError(f"--{option}: '{name}' is not among the items")
-    roles = ("drop", "group", "matching_score", "weights", "clusters", "booklets")
+    roles = (
+        "drop",
+        "group",
+        "matching_score",
+        "weights",
+        "clusters",
+        *["booklets"] * (given["booklets"] != NO_BOOKLETS),
+    )
     taken = {name for option in roles for name in named(option)}
     anchors = [data.item_names[j] for j in data.anchors]
     own: dict[str, Any] = {"items": list(data.item_names), "anchors": [a for a in anchors if a not in taken]}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Doubt
-from simstudy.dif.booklets import booklet_items, found_booklets
+from simstudy.dif.booklets import booklet_items
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import in_order, is_blank, meaning, quoted
 from simstudy.dif.files.codes import BLANK, Codes, blanked_scores, label_notes
@@ -16,6 +16,7 @@ from simstudy.dif.files.items import Item, ScoredColumn
 from simstudy.dif.files.levels import Rating, rating_notes
 from simstudy.dif.files.ordered import METHODS
 from simstudy.dif.files.reading import Reading, Roles
+from simstudy.dif.files.sampling import SamplingColumns
 from simstudy.dif.files.scoring import answers_in, by_row, chosen, refuse_strays, scored
 from simstudy.dif.files.table import Column, Table
 from simstudy.dif.files.worded import refuse_words
@@ -70,7 +71,7 @@ def score_items(
             points = np.where(items[k].points == MISSING, MISSING, sum(ranges[k]) - items[k].points)
             items[k] = replace(items[k], points=points.astype(np.int8), options=None)
         notes += _reversal_notes({items[k].name: ranges[k] for k in sorted(roles.reversed)})
-        wrong, said = _wrong_cells(table, rules, items, roles.sampling.booklets)
+        wrong, said = _wrong_cells(table, rules, items, roles.sampling)
         items |= {k: _with_wrong(items[k], cells, ranges[k][0]) for k, cells in wrong.items() if cells.any()}
         notes += said
     return items, notes
@@ -125,7 +126,7 @@ def _reversal_notes(ranges: Mapping[str, _Range]) -> Iterator[str]:
 
 
 def _wrong_cells(
-    table: Table, rules: Rules, items: Mapping[int, ScoredColumn], booklets: int | None
+    table: Table, rules: Rules, items: Mapping[int, ScoredColumn], sampling: SamplingColumns
 ) -> tuple[dict[int, NDArray[np.bool_]], list[str]]:
     """For each item, (people,) true where the cell is to get the lowest score; and notes."""
     codes, wrong, seen = rules.codes, {}, set[str | None]()
@@ -139,7 +140,7 @@ def _wrong_cells(
     spared = ""
     if BLANK in codes.wrong:
         blank = np.transpose([_blank_cells(table.columns[k], codes) for k in items])
-        given = _given(blank, None if booklets is None else table.columns[booklets])
+        given = _given(blank, table, sampling)
         wrong = {k: wrong[k] | own for k, own in zip(items, (blank & given).T, strict=True)}
         spared = " The items that are not in a person's booklet stay blank." * (not given.all())
         seen.add(BLANK)
@@ -159,13 +160,10 @@ def _blank_cells(column: Column, codes: Codes) -> NDArray[np.bool_]:
     return np.array([is_blank(v) and meaning(v) not in codes.missing for v in column.values])[column.codes]
 
 
-def _given(blank: NDArray[np.bool_], booklets: Column | None) -> NDArray[np.bool_]:
+def _given(blank: NDArray[np.bool_], table: Table, sampling: SamplingColumns) -> NDArray[np.bool_]:
     """(people, items) true where the person's booklet has the item, from where the `blank` cells are."""
     cells = np.where(blank, MISSING, 0).astype(np.int8)
-    booklet = found_booklets(cells)
-    if booklets is not None:
-        booklet = np.unique(booklets.values, return_inverse=True)[1][booklets.codes]
-    if booklet is None:
+    if (booklet := sampling.booklets_of(table, cells)) is None:
         return np.ones_like(blank)
     return booklet_items(ResponseData(cells, np.zeros(len(cells), np.int8), booklet=booklet))[booklet]
 

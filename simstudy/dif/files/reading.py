@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.dif.files.covariates import covariate_columns
 from simstudy.dif.files.levels import Scales
-from simstudy.dif.files.sampling import SamplingColumns
+from simstudy.dif.files.sampling import NO_BOOKLETS, SamplingColumns
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names, Table
 from simstudy.errors import InputError
@@ -117,12 +117,14 @@ def _sampling_columns(
 ) -> SamplingColumns:
     """A booklet or a cluster may be a covariate too, and the groups may have taken different booklets."""
     named = {"weights": reading.weights, "clusters": reading.clusters, "booklets": reading.booklets}
+    if has_none := reading.booklets == NO_BOOKLETS and not table.matching(NO_BOOKLETS):
+        del named["booklets"]
     found = {role: _one_column(table, f"--{role}", name) for role, name in named.items() if name is not None}
     for role in (role for role, position in found.items() if position in anchors):
         raise InputError(f"--{role}: '{named[role]}' is an anchor")
     if "weights" in found and found["weights"] in (group, *covariates):
         raise InputError(f"--weights: '{reading.weights}' is the group column, or a covariate")
-    return SamplingColumns(**found)
+    return SamplingColumns(found.get("weights"), found.get("clusters"), found.get("booklets"), not has_none)
 
 
 def _covariate_columns(

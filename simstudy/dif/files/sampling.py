@@ -12,34 +12,43 @@ from simstudy.dif.files.table import Column, Table
 from simstudy.dif.files.weights import weights_of
 from simstudy.errors import InputError
 
+NO_BOOKLETS = "none"
+
 
 @dataclass(frozen=True)
 class SamplingColumns:
-    """The positions of these columns in the table, where the user has named them."""
+    """The positions of these columns in the table, where the user has named them.
+
+    Booklets that no column names are found from the blanks, unless the user says that there are none.
+    """
 
     weights: int | None = None
     clusters: int | None = None
     booklets: int | None = None
+    may_have_booklets: bool = True
 
     @property
     def positions(self) -> list[int]:
         return [k for k in (self.weights, self.clusters, self.booklets) if k is not None]
 
     def added_to(self, data: ResponseData, table: Table) -> ResponseData:
-        """`table` has a row for each person in `data`. Booklets that nothing names come from the blanks."""
+        """`table` has a row for each person in `data`."""
         weights, cluster, booklet = data.weights, data.cluster, data.booklet
         if self.weights is not None:
             weights = weights_of(table, table.columns[self.weights])
         if self.clusters is not None:
             cluster = _memberships(table, table.columns[self.clusters], "cluster")
             _check_clusters(data, cluster, table.columns[self.clusters].name)
-        if self.booklets is not None:
-            booklet = _memberships(table, table.columns[self.booklets], "booklet")
-        elif booklet is None:
-            booklet = found_booklets(data.responses)
-        if weights is None and cluster is None and booklet is None:
+        if booklet is None or self.booklets is not None or not self.may_have_booklets:
+            booklet = self.booklets_of(table, data.responses)
+        if weights is None and cluster is None and booklet is data.booklet:
             return data
         return replace(data, weights=weights, cluster=cluster, booklet=booklet)
+
+    def booklets_of(self, table: Table, responses: NDArray[np.int8]) -> NDArray[np.intp] | None:
+        if self.booklets is not None:
+            return _memberships(table, table.columns[self.booklets], "booklet")
+        return found_booklets(responses) if self.may_have_booklets else None
 
     def notes(self, data: ResponseData, table: Table) -> list[str]:
         """What the columns hold, so that a wrong one shows."""
@@ -56,8 +65,9 @@ class SamplingColumns:
             )
         if data.cluster is not None:
             notes.append(f"People are in {_sizes(data.cluster, 'cluster', named(self.clusters))}.")
-        if data.booklet is not None and (self.booklets is not None or data.booklet.any()):
-            notes.append(f"People took {_sizes(data.booklet, 'booklet', named(self.booklets))}.")
+        if data.booklet is not None:
+            found = f" If not, give --booklets {NO_BOOKLETS}." * (self.booklets is None)
+            notes.append(f"People took {_sizes(data.booklet, 'booklet', named(self.booklets))}.{found}")
         return notes
 
 
