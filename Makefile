@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-STUDIES := chalmers2016 raju1995 tay2013 stenhaug drf_extensions halpin2024 wang2023
+STUDIES := chalmers2016 raju1995 tay2013 stenhaug drf_extensions halpin2024 wang2023 complex_samples
 # A process for each core, each with one thread. A file's tests stay together, since they share fixtures.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
 

@@ -13,6 +13,7 @@ from simstudy.dif.items import Floats
 from simstudy.wording import count, joined
 
 from .common.findings import failures
+from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import association
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable
@@ -86,7 +87,7 @@ class GeneralizedMH(StratifiedMethod):
             super().tags,
             item_types=("binary", "ordered", "nominal"),
             groups="all",
-            sampling=("weights", "clusters"),
+            sampling=WHOLE_DESIGN,
         )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:

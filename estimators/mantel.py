@@ -14,6 +14,7 @@ from simstudy.dif.items import Floats
 
 from .common.effect_classes import Classes, by_convention, class_notes, classify
 from .common.findings import failures, interval
+from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import association, log_odds_ratio
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable, moments
@@ -118,7 +119,7 @@ class Mantel(StratifiedMethod):
             signs={"Mantel": -1, "SMD_per_SD": -1, "Liu_Agresti": 1},
             effect_columns={"SMD_per_SD": "SMD/SD", "Liu_Agresti": "Liu-Agresti log odds ratio"},
             legend=_LEGEND,
-            sampling=("weights", "clusters"),
+            sampling=WHOLE_DESIGN,
             in_points=("Mantel",),
         )
 

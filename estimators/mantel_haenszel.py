@@ -15,7 +15,7 @@ from .common.compiled import kernel
 from .common.effect_classes import classify
 from .common.example import example_data
 from .common.findings import failures, interval
-from .common.sampling import SamplingDesign
+from .common.sampling import WHOLE_DESIGN, SamplingDesign
 from .scores.linearised import association, log_odds_ratio
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable
@@ -103,7 +103,7 @@ class MantelHaenszel(StratifiedMethod):
 
     @property
     def tags(self) -> Tags:
-        return replace(super().tags, signs={"MH": -1}, sampling=("weights", "clusters"))
+        return replace(super().tags, signs={"MH": -1}, sampling=WHOLE_DESIGN)
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from the cache."""

@@ -14,6 +14,7 @@ from simstudy.dif.items import Floats
 
 from .common.effect_classes import classify
 from .common.findings import failures
+from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import difference_error
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable, positive
@@ -111,7 +112,7 @@ class Standardization(StratifiedMethod):
             super().tags,
             signs={"STD": -1},
             gives_p_values=False,
-            sampling=("weights", "clusters"),
+            sampling=WHOLE_DESIGN,
             in_points=("STD",),
         )
 

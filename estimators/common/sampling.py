@@ -17,7 +17,10 @@ from simstudy.contract import Doubt
 from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
-_FEWEST_CLUSTERS = 10  # in a group
+WHOLE_DESIGN = ("weights", "clusters")
+FEW_CLUSTERS = 10  # in a group
+ROUGH = "so standard errors are rough, and items without DIF can be flagged too often"
+
 _FEWEST_EFFECTIVE = 20
 
 
@@ -93,8 +96,7 @@ class SamplingDesign:
     def p_value(self, wald_statistic: ArrayLike, df: ArrayLike) -> Floats:
         """Of Wald's W with q degrees of freedom; NaN if q is more than the design's d.
 
-        W is Hotelling's T², so (d − q + 1)·W / (d·q) has the distribution F(q, d − q + 1) (Korn & Graubard,
-        1990).
+        W is Hotelling's T², so (d − q + 1)·W / (d·q) has the distribution F(q, d − q + 1).
         """
         q = np.where(np.asarray(df) > 0, df, np.nan)
         left = np.where(q <= self.df, self.df - q + 1, np.nan)
@@ -104,7 +106,7 @@ class SamplingDesign:
         """A likelihood ratio that is distributed as Σ λ·χ²₁: divided by the mean λ, and its p-value.
 
         `eigenvalues` are the (..., q) design effects λ, padded with NaN. With ν = (Σλ)² / Σλ², the statistic
-        over Σλ is referred to F(ν, ν·d) (Rao & Scott, 1984; Thomas & Rao, 1987).
+        over Σλ is referred to F(ν, ν·d) (Rao & Scott, 1984).
         """
         total, count = np.nansum(eigenvalues, axis=-1), np.isfinite(eigenvalues).sum(axis=-1)
         total = np.where(total > 0, total, np.nan)
@@ -127,14 +129,13 @@ class SamplingDesign:
 
     def doubts(self) -> Iterator[Doubt]:
         """Where the clusters' spread says too little about a variance."""
-        rough = "so standard errors are rough, and items without DIF can be flagged too often"
         counts = self._clusters_by_group
-        if self.is_clustered and (fewest := min(counts)) < _FEWEST_CLUSTERS:
+        if self.is_clustered and (fewest := min(counts)) < FEW_CLUSTERS:
             name = self.group_names[counts.index(fewest)]
-            yield Doubt(f"the group '{name}' has only {fewest} cluster{'s' * (fewest != 1)}, {rough}")
+            yield Doubt(f"the group '{name}' has only {fewest} cluster{'s' * (fewest != 1)}, {ROUGH}")
         elif self.df + 1 < _FEWEST_EFFECTIVE:
             units = "clusters" if self.is_clustered else "people"
-            yield Doubt(f"a few {units} carry most of the weight, {rough}")
+            yield Doubt(f"a few {units} carry most of the weight, {ROUGH}")
 
 
 def _in_order_of_appearance(codes: NDArray[np.intp]) -> NDArray[np.intp]:

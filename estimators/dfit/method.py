@@ -13,12 +13,13 @@ from simstudy.dif.curves import Curves
 from simstudy.dif.targets import as_list
 
 from ..common.cost import Cost
+from ..common.sampling import WHOLE_DESIGN
 from ..irt.estimates import Linked
 from ..irt.fit import Fit
 from ..irt.linking import Linking
 from ..irt.sampling.kinds import Sampling
 from ..model_based.linked import SeparateMethod, fewest_to_link
-from ..model_based.method import WHOLE_DESIGN, IRTMethod, ModelMethod
+from ..model_based.method import IRTMethod, ModelMethod
 from ..model_based.specification import SlopePriorOption
 from . import advice
 from .comparison import Replication, Respondents, Scoring, compare_concurrent, compare_linked

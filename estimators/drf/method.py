@@ -15,6 +15,7 @@ from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
 from ..common.cost import Cost
+from ..common.sampling import WHOLE_DESIGN
 from ..irt.constant import untestable_items
 from ..irt.cost import refit_costs
 from ..irt.covariance import Information
@@ -22,7 +23,7 @@ from ..irt.fit import Fit
 from ..irt.fixed_moments import PointData
 from ..irt.inference import level_of_draws
 from ..irt.sampling.kinds import Sampling
-from ..model_based.method import WHOLE_DESIGN, IRTMethod, ModelMethod
+from ..model_based.method import IRTMethod, ModelMethod
 from .cost import draw_costs
 from .draws import BinaryDraws, Draws, ModelDraws
 from .findings import MEASURES, SIGNED, Measure, Request

@@ -10,17 +10,15 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from simstudy.contract import Doubt, Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
+from simstudy.contract import Failure, Finding, PositiveCount, Tags, Unsuitable, added, options
 from simstudy.dif import ItemMethod, ResponseData, Targets
 from simstudy.dif.curves import Curves
 from simstudy.dif.traits import Traits, TraitsOption, structure_for
-from simstudy.wording import joined
 
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
 from ..common.example import example_data
-from ..common.sampling import SamplingDesign
-from ..irt.constant import clusters_answering, constant_items, untestable_items
+from ..irt.constant import constant_items, untestable_items
 from ..irt.cost import fit_costs, refit_costs
 from ..irt.fit import Fit
 from ..irt.fitting import fit_together
@@ -30,6 +28,7 @@ from ..irt.scales import unused_note
 from ..irt.shape import Parameters
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
 from .bands import fitted_curves
+from .few_clusters import sampling_doubts
 from .specification import (
     USUAL_PRIOR,
     FixedOption,
@@ -52,8 +51,6 @@ ALL_ANSWERS = "fits its model to all the answers that each person gave"
 ZERO_GUESSING = "guessing is estimated at 0, where it has no standard error"
 ALL_FIXED = "the parameters that would be compared are fixed"
 UNUSED = "unused_categories"
-FEW_CLUSTERS, ROUGH = 10, "so standard errors are rough, and items without DIF can be flagged too often"
-WHOLE_DESIGN = ("weights", "clusters")
 
 
 @options
@@ -309,21 +306,6 @@ def shared_fit(
         return fit_together(data, link, items, form, nodes=nodes, max_iterations=limit)
 
     return cached(data, ("fit together", form, isinstance(link, Point), link, items, nodes, limit), fit)
-
-
-def sampling_doubts(data: ResponseData) -> list[str]:
-    """Those about the data's weights and clusters, if they have any."""
-    design = SamplingDesign.of(data)
-    doubts: list[str] = [*design.doubts()] if design else []
-    if data.cluster is not None and not doubts:
-        counts = clusters_answering(data)[:, :-1]
-        if thin := np.compress(
-            ((counts > 1) & (counts < FEW_CLUSTERS)).any(axis=0), data.item_names
-        ).tolist():
-            doubts.append(
-                Doubt(f"in some group, fewer than {FEW_CLUSTERS} clusters answered {joined(thin)}, {ROUGH}")
-            )
-    return doubts
 
 
 def check_compared(parameters: Parameters, form: Form) -> None:

@@ -10,6 +10,7 @@ from simstudy.contract import Finding, Probability, Sound, Tags
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
+from ..common.sampling import WHOLE_DESIGN
 from ..irt.constant import untestable_items
 from ..irt.fit import Fit
 from ..irt.fixed_moments import PointData
@@ -17,7 +18,7 @@ from ..irt.moments import free_in, group_moments
 from ..irt.shape import Parameters
 from . import effect_sizes as sizes
 from .estimates import item_difficulties, item_estimates, latent_estimates, without_estimates
-from .method import NULLS, WHOLE_DESIGN, ModelMethod, check_compared
+from .method import NULLS, ModelMethod, check_compared
 
 NOTHING_TO_FIT = "no model was fitted, since every target holds an item that cannot be estimated"
 

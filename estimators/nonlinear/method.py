@@ -16,7 +16,7 @@ from simstudy.dif.data import item_positions
 from simstudy.dif.targets import as_list
 
 from ..common.example import example_data
-from ..model_based.method import WHOLE_DESIGN
+from ..common.sampling import WHOLE_DESIGN
 from ..scores.booklets import matching_pools
 from ..scores.matching import ScoreMethod
 from ..scores.tables import ScoreTable

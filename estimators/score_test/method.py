@@ -16,11 +16,12 @@ from simstudy.dif.truth import marginal_null
 
 from ..common.cache import cached, result_of
 from ..common.cost import Cost
+from ..common.sampling import WHOLE_DESIGN
 from ..covariates.design import GROUP, MOST_LEVELS, CovariatesOption, check_covariates, covariate_names
 from ..irt.form import Engine
 from ..irt.shape import Parameters
 from ..irt.unfit_items import left_out_notes
-from ..model_based.method import NULLS, WHOLE_DESIGN, IRTMethod, check_compared
+from ..model_based.method import NULLS, IRTMethod, check_compared
 from . import advice
 from .contributions import Contributions, contributions_of
 from .ordering import Kind, Ordering, is_continuous, ordering_of, value_count

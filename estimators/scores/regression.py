@@ -28,6 +28,7 @@ from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
 from ..common.findings import group_suffixes
+from ..common.sampling import WHOLE_DESIGN
 from ..model_based.specification import GroupsOption
 from .matching import ScoreMethod
 from .tables import positive
@@ -71,7 +72,7 @@ class RegressionMethod(ScoreMethod):
             super().tags,
             groups="all" if self.groups == "all" else "any",
             deterministic=True,
-            sampling=("weights", "clusters"),
+            sampling=WHOLE_DESIGN,
         )
 
     def notes(self, data: ResponseData) -> Iterable[str]:
