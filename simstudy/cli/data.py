@@ -63,7 +63,9 @@ def _reading_options(command: Any) -> Any:
             click.option(
                 "--booklets", metavar="COLUMN", help="Each person's booklet. [default: found from the blanks]"
             ),
-            click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+            click.option(
+                "--sheet", metavar="NAME", help="A workbook's sheet, R object or zip file's member."
+            ),
             click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, such as cp1250."),
         ]
     ):

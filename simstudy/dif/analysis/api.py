@@ -21,6 +21,7 @@ from simstudy.dif.analysis.methods import Choice, Entry, Plugins, choose
 from simstudy.dif.analysis.opening import beside_lists, plain_notes
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.known import known_sizes
+from simstudy.dif.files.levels import Scales
 from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
@@ -62,7 +63,7 @@ def analyze(
     respondents: bool | str | Path = False,
     quiet: bool = False,
     long: Names | None = None,
-    levels: Names | None = None,
+    levels: Scales | None = None,
     reverse: Names | None = None,
     wrong: Names | None = None,
     weights: str | None = None,
@@ -113,9 +114,9 @@ def analyze(
     missing
         Codes for no answer, besides blank cells, ``NA`` and ``.``.
     wrong
-        Codes that get the lowest score, such as that of an omitted answer.
+        Codes that get the lowest score, such as that of an omitted answer; ``blank`` for blank cells.
     levels
-        The words of a rating scale, lowest first.
+        The words of a rating scale, lowest first; or a list of such lists, for several scales.
     reverse
         The items that are scored backwards.
     long
@@ -125,7 +126,7 @@ def analyze(
     booklets
         The column with each person's booklet. By default booklets are found from the pattern of blanks.
     sheet, encoding
-        A workbook's sheet, and the encoding of a file that is not Unicode.
+        A workbook's sheet, an R file's object or a zip file's member; and the encoding, if not Unicode.
     alpha
         A p-value below this flags its target.
     seed

@@ -113,7 +113,7 @@ def _score_name(data: ResponseData) -> str:
     items = "anchors" if data.anchors else "other items"
     if not by_percentile(data):
         return f"Score on the {items}"
-    return f"Percentile on the {items}" + ", in the booklet" * (data.booklet is not None)
+    return f"Percentile on the {items}" if data.booklet is None else "Percentile within the booklet"
 
 
 def _structure(outcome: Outcome) -> Structure | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dif.analysis.made_up import giving
 
 import simstudy
 from simstudy import Finding, Tags
@@ -21,15 +22,6 @@ IN_POINTS = {"signs": {"gap": -1}, "in_points": ("gap", "width")}
 
 def analyze(methods, data=DATA, **given):
     return simstudy.analyze(data, methods=methods, quiet=True, **given)
-
-
-def giving(*findings, name="mine", favoured=None, **tags):
-    def method(data, rng):
-        return list(findings)
-
-    method.__name__, method.tags = name, Tags(**tags)
-    method.favoured = lambda data: favoured or {}
-    return method
 
 
 def flagging(name, *flagged, failure="", **tags):
@@ -95,6 +87,7 @@ def test_several_groups_take_a_row_for_each_item():
     assert "item1 group=7 (0.10) focal (0.20)" in said(analyze(method, data))
 
 
+@pytest.mark.slow
 def test_an_adjustment_also_counts_the_covariates():
     data = replace(DATA, covariates={"age": np.arange(200.0) % 40})
     tests = [
@@ -107,6 +100,7 @@ def test_an_adjustment_also_counts_the_covariates():
     assert answer["less_certain"] == ["item2"]
 
 
+@pytest.mark.slow
 def test_the_total_after_selection_is_that_of_the_same_anchors_when_named():
     design = {"sample_size": 1000, "test_length": 8, "anchors": 0, "dif": {"items": 2, "intercept": -1}}
     data, truth = simstudy.simulate(design, seed=1)
@@ -126,6 +120,7 @@ def test_the_total_after_selection_is_that_of_the_same_anchors_when_named():
     assert not any(name in tables for name in anchors)
 
 
+@pytest.mark.slow
 def test_a_sound_option_can_depend_on_the_data():
     @options
     class Careful:

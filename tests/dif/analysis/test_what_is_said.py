@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from dif.analysis.made_up import giving
 
 import simstudy
-from simstudy import Finding, Tags
+from simstudy import Finding
 from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.doubts import disagreements
 from simstudy.dif.analysis.flag_lists import flags
@@ -22,15 +23,6 @@ THREE = simstudy.simulate(DESIGN | {"further_groups": {"B": {"size": 100}}}, see
 
 def analyze(methods, data=DATA, **given):
     return simstudy.analyze(data, methods=methods, quiet=True, **given)
-
-
-def giving(*findings, name="mine", favoured=None, **tags):
-    def method(data, rng):
-        return list(findings)
-
-    method.__name__, method.tags = name, Tags(**tags)
-    method.favoured = lambda data: favoured or {}
-    return method
 
 
 def said(results):
