@@ -38,7 +38,7 @@ def answer(responses: Responses, runs: Sequence[Run], told: Told, alpha: float, 
         "text": {topic: text for topic, own in sentences.items() if (text := " ".join(own))},
         "items": [
             {"item": verdict.item, **asdict(size), "effect_class": classed.get(verdict.item, "")}
-            | {"flagged_by": verdict.flagged_by}
+            | {"flagged_by": verdict.flagged_by, "judged_by": verdict.judged_by}
             for verdict in differing
             for size in _sizes_of(verdict, sizes[verdict.item], jobs)
         ],

@@ -84,14 +84,18 @@ def _item_table(answer: Answer) -> Listing:
         said.append(f"Class: by the convention of {answer['classes_from']}.")
     firsts = [k == 0 or row["item"] != rows[k - 1]["item"] for k, row in enumerate(rows)]
     if len({tuple(row["flagged_by"]) for row in rows}) > 1:
-        every = {label for row in answer["items"] for label in row["flagged_by"]}
-        flagging = (row["flagged_by"] for row in rows)
-        cells = (f"all {len(own)}" if len(own) == len(every) > 2 else ", ".join(own) for own in flagging)
+        cells = (_votes(row["flagged_by"], len(row["judged_by"])) for row in rows)
         columns["Flagged by"] = [cell * first for cell, first in zip(cells, firsts, strict=True)]
     if (left := len({row["item"] for row in answer["items"]}) - len(shown)) > 0:
         said.insert(0, f"These differ most; the other {left} are under 'Also flagged'.")
     columns = {"Item": [row["item"] * first for row, first in zip(rows, firsts, strict=True)], **columns}
     return _listing(columns, " ".join([*said, *_units(sizes)]))
+
+
+def _votes(flagging: Sequence[str], judges: int) -> str:
+    if len(flagging) <= 2:
+        return ", ".join(flagging)
+    return f"all {judges}" if len(flagging) == judges else f"{len(flagging)} of {judges}"
 
 
 def _listing(columns: Columns, footer: str) -> Listing:

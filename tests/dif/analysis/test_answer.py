@@ -44,6 +44,7 @@ def test_the_first_method_decides_unless_most_flag_the_item():
     assert answer["less_certain"] == ["item4"]
     text = said(results)
     assert text.startswith("3 of 6 items differ between girl and boy")
+    assert "item1 all 3 item2 a item3 b, c" in text
     assert "Less certain: item4 (flagged by b)." in text
     assert "chance alone flags about 5%" in text
     assert "do not say by how much" in text
