@@ -16,7 +16,9 @@ def test_a_name_is_there_and_takes_its_arguments(path):
     found = reduce(getattr, members, surface.load(f"{module}:{first}"))
     if released := RELEASED["names"][path]:
         today = surface.arguments(found)
-        assert {name: today.get(name) for name in released} == released
+        for name, (position, default) in released.items():
+            assert today[name][0] == position
+            assert default in (today[name][1], "required")  # one that was required may get a default
         assert not [name for name in today.keys() - released.keys() if today[name][1] == "required"]
 
 
