@@ -15,6 +15,16 @@ from simstudy.wording import joined
 
 TEST, SECOND, SIZE = "test", "second opinion", "size"
 SMALL_GROUP, SHORT_TEST, MANY_GROUPS, MANY_BLANKS = 200, 8, 8, 0.05
+LARGE_IMPACT = 1.1  # SDs of the score. Beyond it, tests that match on a score flag too many clean items
+
+
+def _impact(data: ResponseData) -> float:
+    """The range of the groups' mean scores on the items that they answered, in SDs within a group."""
+    points = np.ma.masked_equal(data.points, MISSING)
+    scores = (points - points.mean(axis=0)).mean(axis=1).filled(0)
+    means = np.bincount(data.group, scores) / np.bincount(data.group).clip(1)
+    return float(np.ptp(means) / max(np.std(scores - means[data.group]), 1e-9))
+
 
 CASES: dict[str, Callable[[ResponseData], bool]] = {
     "a matching score": lambda data: data.matching_score is not None,
@@ -22,6 +32,7 @@ CASES: dict[str, Callable[[ResponseData], bool]] = {
     "a small group": lambda data: bool(np.bincount(data.group).min() < SMALL_GROUP),
     "several traits": lambda data: data.structure is not None,
     "a short test": lambda data: 2 < len(data.item_names) < SHORT_TEST,
+    "a large impact": lambda data: len(data.group_names) == 2 and _impact(data) > LARGE_IMPACT,
     "many groups": lambda data: len(data.group_names) >= MANY_GROUPS,
     "several groups": lambda data: len(data.group_names) > 2,
     "binary items": lambda data: max(data.categories) == 2,
@@ -69,6 +80,7 @@ ADVICE = (
     Advice(SECOND, "several traits", "alignment"),
     Advice(SECOND, "many groups", "alignment"),
     Advice(SECOND, "a short test", "score_test", _PURIFIED),
+    Advice(SECOND, "a large impact", "score_test", _PURIFIED),
     Advice(SECOND, "binary items", "mantel_haenszel", _PURIFIED),
     Advice(SECOND, "ordered items with many blanks", "cumulative", {**_ON_THETA, "theta_estimator": "ml"}),
     Advice(SECOND, "ordered items", "cumulative", _ON_THETA),

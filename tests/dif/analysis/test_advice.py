@@ -36,6 +36,7 @@ def test_the_page_has_the_same_table():
     ]
     for limit in (f"under {advice.SMALL_GROUP} people", f"to {advice.SHORT_TEST - 1} items"):
         assert limit in section
+    assert f"over {advice.LARGE_IMPACT} SD" in section
     assert f"{advice.MANY_GROUPS} or more" in section
     assert f"over {advice.MANY_BLANKS:.0%}" in section
 
@@ -47,6 +48,7 @@ def test_the_page_has_the_same_table():
         ({"anchors": 3, "booklets": 3, "test_length": 12}, "wald mantel_haenszel drf"),
         ({"model": "graded"}, "wald cumulative drf"),
         ({"sample_size": "500/100"}, "likelihood_ratio mantel_haenszel drf"),
+        ({"test_length": 20, "focal_distribution": {"mean": -1.8}}, "wald score_test drf"),
         ({"test_length": 5}, "wald score_test drf"),
         ({"test_length": 12, "traits": {"items": 2}}, "wald score_test drf"),
         ({"test_length": 24, "traits": {"items": 6}}, "lord alignment"),
