@@ -63,7 +63,14 @@ class Differences:
     def __init__(self, null: Fit, shared: Mask) -> None:
         old, layout = null.model, null.model.layout.sharing(shared)
         self.model: Model = _ReferencePriors(
-            old.form, old.scales, old.groups, layout, old.grid, old.directions
+            old.form,
+            old.scales,
+            old.groups,
+            layout,
+            old.grid,
+            old.directions,
+            people=old.people,
+            sampling_design=old.sampling_design,
         )
         group, row, item = np.nonzero(layout.differs)
         names, first = difference_names(layout.shape)[row, item], len(null.estimates)
