@@ -13,7 +13,7 @@ from simstudy.dif.items import Floats
 
 from ..irt.covariance import gradient_covariance
 from ..irt.fit import Fit
-from ..irt.inference import design_effects
+from ..irt.inference import parameter_effects
 from ..irt.layout import Layout, summed_rows
 from ..irt.optimise import inverse
 from ..irt.shape import Positions
@@ -39,7 +39,7 @@ def score_effects(fit: Fit, apart: Layout, observed: Floats, rows: Sequence[int]
         for j in waiting.copy():
             own, back = freed[j], efficient[freed[j]].T
             if inverse(left := with_information[own] @ back) is not None or is_last:
-                effects[j, : len(own)] = design_effects(with_variance[own] @ back, left)
+                effects[j, : len(own)] = parameter_effects(with_variance[own] @ back, left)
                 waiting.remove(j)
         if not waiting:
             break
@@ -50,5 +50,5 @@ def _efficient_scores(information: Floats, sources: Positions, size: int) -> Flo
     """The matrix that turns the larger model's gradient into them. The fit has `size` parameters."""
     mixed = summed_rows(information, sources, size).T.copy()
     if (covariance := inverse(own := summed_rows(mixed, sources, size))) is None:
-        covariance = np.linalg.pinv(own, 1e-10, hermitian=True)
+        covariance = np.asarray(np.linalg.pinv(own, 1e-10, hermitian=True), np.float64)
     return np.asarray(np.eye(len(information)) - (mixed @ covariance)[:, sources])

@@ -7,11 +7,11 @@ from scipy.special import chdtrc, ndtr
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
+from ..common.design_effects import design_effects, whitening
 from ..common.sampling import SamplingDesign
 from .fit import Fit
 from .shape import Positions
 
-_SINGULAR = 1e-9  # an eigenvalue of a correlation matrix
 _HIGHEST_LEVEL = 1 - 1e-9
 _ALIKE = "the clusters are too few or too alike to give the variance of what is compared"
 
@@ -20,19 +20,14 @@ def quadratic_forms(difference: Floats, variance: Floats, design: SamplingDesign
     """v′ Σ⁻¹ v for (tests, q) differences. NaN where a design's (tests, q, q) variance is singular."""
     if design is None:
         return np.asarray((difference * np.linalg.solve(variance, difference[..., None])[..., 0]).sum(axis=1))
-    return np.asarray(((difference[:, None] @ _whitening(variance))[:, 0] ** 2).sum(axis=1))
-
-
-def _whitening(variance: Floats) -> Floats:
-    """W such that W′ΣW = I for (..., q, q) matrices. A direction that Σ lacks is a column of NaN."""
-    sd = np.sqrt(np.maximum(variance.diagonal(axis1=-2, axis2=-1), 1e-300))[..., None]
-    values, vectors = np.linalg.eigh(variance / sd / sd.mT)
-    return np.asarray(vectors / sd / np.sqrt(np.where(values > _SINGULAR, values, np.nan))[..., None, :])
+    return np.asarray(((difference[:, None] @ whitening(variance, mixed_units=True))[:, 0] ** 2).sum(axis=1))
 
 
 def wald_p_values(statistic: ArrayLike, df: ArrayLike, design: SamplingDesign | None) -> Floats:
     """From χ², or from a design's F distribution."""
-    return np.asarray(chdtrc(df, statistic)) if design is None else design.p_value(statistic, df)
+    if design is None:
+        return np.asarray(chdtrc(np.asarray(df, np.float64), np.asarray(statistic, np.float64)))
+    return design.p_value(statistic, df)
 
 
 def level_of_draws(confidence: float, design: SamplingDesign | None) -> float:
@@ -47,14 +42,12 @@ def untestable(statistic: float, df: float, design: SamplingDesign | None) -> st
     return "" if design is None else design.too_few_for(float(df)) or _ALIKE * bool(np.isnan(statistic))
 
 
-def design_effects(variance: Floats, simple: Floats) -> Floats:
-    """The q eigenvalues of simple⁻¹·variance: of a design's covariance, against a simple sample's.
+def parameter_effects(variance: Floats, simple: Floats) -> Floats:
+    """The `design_effects` of q parameters: of a design's covariance, against a simple sample's.
 
     A direction without any variance, such as a guessing of 0, gets the mean of the others.
     """
-    whitening = _whitening(simple)
-    whitening = whitening[:, ~np.isnan(whitening[0])]
-    effects = np.linalg.eigvalsh(whitening.T @ variance @ whitening).clip(0)
+    effects = design_effects(variance, simple, mixed_units=True).clip(0)
     return np.append(effects, np.full(len(simple) - len(effects), effects.mean() if len(effects) else 1.0))
 
 
@@ -67,7 +60,7 @@ def differences_of(fit: Fit, pairs: Positions) -> Floats:
 def contrast_effects(fit: Fit, contrasts: Floats) -> Floats:
     """The `design_effects` of (df, estimates) contrasts. May raise `Failure`."""
     variance, simple = (contrasts @ own @ contrasts.T for own in (fit.covariance(), fit.simple_covariance()))
-    return design_effects(variance, simple)
+    return parameter_effects(variance, simple)
 
 
 def ratio_test(statistic: float, free: Fit, contrasts: Floats) -> tuple[float, float]:

@@ -10,7 +10,8 @@ from scipy.special import chdtrc, fdtrc
 
 from simstudy.dif.items import Floats
 
-from ..scores.linearised import corrected, design_effects
+from ..common.design_effects import design_effects
+from ..scores.linearised import corrected
 from ..scores.tables import ScoreTable
 from .fit import Covariance, RegressionFit, Search, inverse_within
 from .model import Models

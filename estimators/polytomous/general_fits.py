@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..scores.linearised import design_effects
+from ..common.design_effects import design_effects
 from ..scores.sample import Sample
 from ..scores.tables import ScoreTable, positive
 from .batch import Batch
@@ -48,7 +48,7 @@ class _Counts(NamedTuple):
     scores: Floats
 
     def where(self, keep: NDArray[np.bool_]) -> "_Counts":
-        return _Counts(*(field[keep] for field in self))
+        return _Counts._make(field[keep] for field in self)
 
     @property
     def item(self) -> NDArray[np.intp]:
@@ -77,7 +77,7 @@ def fit_generally(
     cells = large.cells if table.sample else with_expected_counts(model, large.cells, larger)
     split = large.split(evaluate(model, cells, larger)[2])
     covariance, spread = _covariance(large, split, shares)
-    undetermined = (np.abs(spread @ large.idle[1]) > 1e-6).any(axis=2)
+    undetermined = np.asarray((np.abs(spread @ large.idle[1]) > 1e-6).any(axis=2))
     undetermined[:, : shares.shape[1]] |= large.total(shares) == 0
     effects, tested = [], slice(small.size, None)
     if table.sample:
@@ -107,7 +107,7 @@ def _counts(model: Model, table: ScoreTable, rows: NDArray[np.intp], categories:
     """Of the blocks whose answers vary. A cumulative model needs the categories in use to be neighbours."""
     counts = table.counts[rows[:, None], :, categories]
     counts = counts.reshape(*counts.shape[:3], table.booklets, -1)
-    used = counts.any(axis=(2, 4))  # (items, categories, booklets)
+    used = np.asarray(counts.any(axis=(2, 4)))  # (items, categories, booklets)
     item, booklet = np.nonzero(used.sum(axis=1) > 1)
     order = np.argsort(~used[item, :, booklet] & (model == "cumulative"), axis=1, kind="stable")
     scores = table.scores(standardised=True)[rows].reshape(len(rows), table.booklets, -1)
@@ -148,7 +148,7 @@ def _shares(model: Model, own: _Counts, blocks: Blocks) -> Floats:
     """(blocks, own parameters) parts in the item's mean: by the people, in the blocks that determine it."""
     counts = (blocks.idle[0].diagonal(axis1=1, axis2=2) < 1e-6) * own.counts.sum(axis=(1, 2, 3))[:, None]
     if model == "cumulative":  # without some category, the intercepts are those of other cuts
-        counts[:, :-1] *= own.counts.any(axis=(2, 3)).all(axis=1, keepdims=True)
+        counts[:, :-1] *= np.all(own.counts.any(axis=(2, 3)), axis=1, keepdims=True)
     return np.asarray(counts / positive(blocks.total(counts))[blocks.item])
 
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from simstudy.dif.items import Floats
 
+from ..common.design_effects import design_effects, varying_axes
 from ..common.sampling import SamplingDesign
 from .tables import ScoreTable, positive
-
-_ROUNDING = 1e-10  # an eigenvalue below this share of the largest is 0
 
 
 class Tests(NamedTuple):
@@ -49,7 +48,7 @@ def association(table: ScoreTable, values: Floats, correction: float = 0.0, leas
         deviation, simple = counts.ravel() @ each, each.T * counts.ravel() @ each
         between = np.einsum("gk,gka,gkb->kab", rows / positive(rows.sum(axis=0)), of_groups, of_groups)
         within = np.einsum("ck,cka,ckb->kab", columns, of_answers, of_answers)
-        whitening = _whitening(np.tensordot(between, within, (0, 0)).swapaxes(1, 2).reshape(simple.shape))
+        whitening = varying_axes(np.tensordot(between, within, (0, 0)).swapaxes(1, 2).reshape(simple.shape))
         if correction:
             deviation = np.maximum(np.abs(deviation) - correction, least)
         statistic[j], df[j] = ((deviation @ whitening) ** 2).sum(), whitening.shape[1]
@@ -64,7 +63,7 @@ def log_odds_ratio(table: ScoreTable) -> tuple[Floats, Floats]:
     Haenszel's ratio.
     """
     counts, size = table.counts, table.counts.shape[2]
-    is_cut = counts[:, :, :-1].any(axis=(1, 3))[:, None, :, None]  # an unused category would repeat a cut
+    is_cut = np.any(counts[:, :, :-1], axis=(1, 3))[:, None, :, None]  # an unused category would repeat a cut
     is_below = np.tri(size - 1, size)  # (cuts, categories)
     (b, d), (a, c) = ((side @ counts * is_cut).swapaxes(0, 1) for side in (is_below, 1 - is_below))
     n = positive(table.people.sum(axis=1, keepdims=True))
@@ -90,14 +89,6 @@ def difference_error(table: ScoreTable, shares: Floats, difference: Floats) -> F
     return _standard_errors(table, leverage[:, :, None] * (points[:, None] - expected[:, :, None]))
 
 
-def design_effects(under_design: Floats, simple: Floats) -> Floats:
-    """The eigenvalues of one covariance against the other, in the directions in which `simple` varies."""
-    if not (np.isfinite(under_design).all() and np.isfinite(simple).all()):
-        return np.empty(0)
-    whitening = _whitening(simple)
-    return np.asarray(np.linalg.eigvalsh(whitening.T @ under_design @ whitening))
-
-
 def corrected(design: SamplingDesign, statistic: Floats, df: Floats, effects: Sequence[Floats]) -> Tests:
     """Rao and Scott's tests. A degree of freedom that has no design effect of its own gets their mean."""
     padded = np.full((len(df), int(np.nanmax(df, initial=1))), np.nan)
@@ -120,10 +111,3 @@ def _deviations(values: Floats, totals: Floats) -> Floats:
     Where all are of one kind its share is exactly 1, and so its deviation exactly 0.
     """
     return np.asarray(values[:, None] - (totals / positive(totals.sum(axis=0))).T @ values)
-
-
-def _whitening(covariance: Floats) -> Floats:
-    """(k, rank) W, such that W·W' is a generalised inverse."""
-    variances, axes = np.linalg.eigh(covariance)
-    varies = variances > _ROUNDING * variances.max(initial=0)
-    return np.asarray(axes[:, varies] / np.sqrt(variances[varies]))
