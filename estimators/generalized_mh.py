@@ -124,7 +124,8 @@ def _tests(table: ScoreTable) -> tuple[Floats, Floats, Floats]:
     counts = table.counts
     items, groups, categories, scores = counts.shape
     if table.design:
-        return association(table, np.eye(categories)[:, 1:])
+        tests = association(table, np.eye(categories)[:, 1:])
+        return tests.statistic, np.asarray(tests.df), tests.p_value
     step = max(_CELLS_AT_ONCE // ((groups * categories) ** 2 + (groups**2 + categories**2) * scores), 1)
     statistic, df = np.hstack([_quadratic_forms(counts[j : j + step]) for j in range(0, items, step)])
     return statistic, df, chdtrc(np.where(df > 0, df, np.nan), statistic)

@@ -90,4 +90,5 @@ def booklets_differ(data: ResponseData) -> bool:
 
 def _booklets(data: ResponseData, group: int) -> NDArray[np.intp]:
     """Those of one group's people."""
-    return (np.zeros(len(data.group), np.intp) if data.booklet is None else data.booklet)[data.group == group]
+    booklet = np.zeros(len(data.group), np.intp) if data.booklet is None else data.booklet
+    return np.asarray(booklet[data.group == group])

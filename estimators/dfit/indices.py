@@ -110,7 +110,7 @@ class Differences:
             return self.size
         found, of_mean = self.indices(members), ((members @ self.covariance) * members).sum(axis=1)
         spread, sizes = found.noncompensatory - found.mean**2, np.full(len(members), self.size - 1.0)
-        return 1 + np.divide(spread, of_mean, out=sizes, where=(of_mean > 0) & (spread > 0))
+        return np.asarray(1 + np.divide(spread, of_mean, out=sizes, where=(of_mean > 0) & (spread > 0)))
 
     def indices(self, members: Floats) -> Indices:
         by_item = members @ self.products

@@ -97,7 +97,7 @@ def gradient_root(model: Model, x: Floats, within_groups: bool = False) -> Float
     totals = np.zeros((design.clusters, len(x)))
     for people, positions, own in _contributions(model, x, within_groups):
         members = np.ones(len(people)), design.cluster[people], np.arange(len(people) + 1)
-        totals[:, positions] += sparse.csc_array(members, (design.clusters, len(people))) @ own
+        totals[:, positions] += np.asarray(sparse.csc_array(members, (design.clusters, len(people))) @ own)
     return design.root(totals)
 
 

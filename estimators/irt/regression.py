@@ -73,7 +73,7 @@ class Regression(Model):
     def contributions(self, x: Floats) -> Iterator[tuple[Positions, Floats]]:
         for group, columns, own in zip(self.groups, self.columns, self.of_groups(x), strict=True):
             gradients = self._by_log_variance(group.casewise(own, self.grid)[1], own) * group.weights[:, None]
-            layer, cell = np.nonzero((self.layout.cells < len(x)) & columns.any(axis=0)[:, None])
+            layer, cell = np.nonzero((self.layout.cells < len(x)) & np.any(columns, axis=0)[:, None])
             # One effect shifts all of an ordered item's intercepts, so their gradients add up.
             order = (places := self.layout.cells[layer, cell]).argsort()
             positions, starts = np.unique(places[order], return_index=True)

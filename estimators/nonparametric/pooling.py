@@ -66,7 +66,7 @@ class Sums(NamedTuple):
                 np.count_nonzero(np.abs(own) >= least)
                 for own, least in zip(self.drawn, observed, strict=True)
             ]
-            return (1.0 + np.array(reached)) / (draws + 1)
+            return np.asarray((1.0 + np.array(reached)) / (draws + 1))
         # Optimal weights are zero without DIF, and then never reject.
         se, otherwise = np.sqrt(self.variance), np.where(self.scale > 0, np.nan, 0)
         z = np.divide(self.estimate, se, out=otherwise, where=se > 1e-7 * self.scale)

@@ -103,7 +103,7 @@ def needs_general_fit(table: ScoreTable) -> NDArray[np.bool_]:
     """(items,) true with booklets, weights or clusters, or where some of many groups has no answers."""
     if table.booklets > 1 or table.sample or table.counts.shape[1] == 2:
         return np.full(len(table.counts), table.booklets > 1 or table.sample is not None)
-    return np.asarray(~table.people.any(axis=2).all(axis=1))
+    return np.asarray(~np.all(table.people.any(axis=2), axis=1))
 
 
 def fit_items(model: Model, table: ScoreTable, compared: tuple[Lines, Lines]) -> Comparison:

@@ -168,4 +168,5 @@ def tested(statistic: Statistic, process: Process, design: SamplingDesign | None
         return values, p_values
     if reason := design.too_few_for(1):
         raise Failure(reason)
-    return design.rao_scott(values, np.linalg.eigvalsh(process.covariance)[:, -degrees_of_freedom(process) :])
+    effects = np.asarray(np.linalg.eigvalsh(process.covariance), np.float64)
+    return design.rao_scott(values, effects[:, -degrees_of_freedom(process) :])

@@ -50,7 +50,9 @@ def has_sum(data: ResponseData, pools: list[Pool]) -> NDArray[np.bool_]:
     """(people,) true for those who answered all the matching items of their pool."""
     complete = np.zeros(len(data.group), bool)
     for items, people in pools:
-        complete[people] = (data.responses[np.ix_(people, items)] > MISSING).all(axis=1)
+        complete[people] = (
+            data.responses[np.ix_(np.flatnonzero(people), np.array(items, np.intp))] > MISSING
+        ).all(axis=1)
     return complete
 
 
@@ -86,13 +88,13 @@ def booklet_notes(data: ResponseData, targets: Targets, anchors: Anchors) -> Ite
         each = f"{lengths[0]} to " * (len(lengths) > 1) + count(lengths[-1], "matching item")
         yield f"people are matched within booklets, on the {each} that their booklet has"
     given = booklet_items(data)
-    has_anchor = given[:, matching].any(axis=1)[data.booklet]
+    has_anchor = np.any(given[:, matching], axis=1)[data.booklet]
     compared = has_anchor if pools is None else np.any([pool.people for pool in pools], axis=0)
     reasons = {"has none of the anchors": ~has_anchor, "only their own group took": has_anchor & ~compared}
     for reason, people in reasons.items():
-        if (people := people & given.any(axis=1)[data.booklet]).any():
+        if (people := people & np.any(given, axis=1)[data.booklet]).any():
             yield f"{people.mean():.0%} of the people are left out, whose booklet {reason}"
-    is_tested = given[data.booklet[compared]].any(axis=0) | ~given.any(axis=0)
+    is_tested = np.asarray(given[data.booklet[compared]].any(axis=0) | ~given.any(axis=0))
     if lost := [data.item_names[j] for j in targets.items if not is_tested[j]]:
         named = joined(lost) if len(lost) <= _MOST_NAMED else count(len(lost), "item")
         yield f"{named} cannot be tested, since only such booklets have {'them' if lost[1:] else 'it'}"
@@ -119,7 +121,7 @@ def check_booklets(data: ResponseData, targets: Targets, anchors: Anchors, theta
     `theta` says how to match on θ instead.
     """
     matching, given = _matching(data, anchors), _given_to_groups(data)
-    sets, pool = np.unique(given.any(axis=0)[:, matching], axis=0, return_inverse=True)
+    sets, pool = np.unique(np.any(given, axis=0)[:, matching], axis=0, return_inverse=True)
     has_score = (given[:, :, matching] >= sets[pool]).all(axis=2) & sets[pool].any(axis=1)
     usable = has_score & given[:, :, targets.items].any(axis=2)  # (groups, booklets)
     takes = usable @ (pool[:, None] == np.arange(len(sets)))  # (groups, pools)
@@ -159,7 +161,7 @@ def check_given_together(data: ResponseData, targets: Targets, anchors: Anchors,
 def has_booklets(data: ResponseData, anchors: Anchors) -> bool:
     """Whether people are matched within booklets; for a blueprint, whether they may be."""
     if data.planned_items is not None:
-        return data.planned_items.shape[1] > 1
+        return bool(data.planned_items.shape[1] > 1)
     return matching_pools(data, anchors) is not None
 
 

@@ -106,12 +106,12 @@ def _described(data: ResponseData, pools: list[Pool]) -> str:
     """Sums are standardised within each pool, and the pools' reliabilities are averaged over the people."""
     complete, scores = has_sum(data, pools), np.full(len(data.group), np.nan)
     for items, people in pools:
-        total = data.points[np.ix_(people & complete, items)].sum(axis=1)
+        total = data.points[np.ix_(np.flatnonzero(people & complete), np.array(items, np.intp))].sum(axis=1)
         if len(total) and np.ptp(total):
             scores[people & complete] = (total - total.mean()) / total.std()
     if not (gap := _widest(data, scores)):
         return ""
-    alphas, sizes, against = [], [], set()
+    alphas, sizes, against = [], [], set[int]()
     for items, people in pools:
         groups = [data.points[np.ix_(people & complete & (data.group == g), items)] for g in gap.pair]
         within = np.vstack([points - points.mean(axis=0) if len(points) else points for points in groups])

@@ -78,7 +78,7 @@ class RegressionMethod(ScoreMethod):
     def notes(self, data: ResponseData) -> Iterable[str]:
         yield from ScoreMethod.notes(self, data)
         if data.weights is not None:
-            totals, squares = (np.bincount(data.group, data.weights**power) for power in (1, 2))
+            totals, squares = (np.bincount(data.group, data.weights**power).astype(float) for power in (1, 2))
             effective = totals**2 / positive(squares)  # Kish's
             if effective.min() < _FEWEST_EFFECTIVE:
                 yield Doubt(

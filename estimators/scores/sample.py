@@ -60,9 +60,8 @@ class Sample:
         groups, _, levels = self.shape
         level, own = cells % levels, weights
         if design.is_clustered:
-            unit = np.unique((design.cluster * groups + design.group) * levels + level, return_inverse=True)[
-                1
-            ]
-            own = np.bincount(unit, weights)[unit]
+            code = (design.cluster * groups + design.group) * levels + level
+            unit = np.unique(code, return_inverse=True)[1]
+            own = np.asarray(np.bincount(unit, weights), np.float64)[unit]
         total = np.bincount(level, weights)[level]
         return np.divide(total - own, total, out=np.ones(len(own)), where=total > own)

@@ -46,9 +46,8 @@ def stored(runs: Sequence[Run], seed: int, several: bool) -> tuple[str, list[str
         data = outcome.data
         about = {"method": job.method.label} | ({"comparison": job.comparison} if several else {})
         people = {"row": job.responses.table.numbers, "group": np.array(data.group_names)[data.group]}
-        if isinstance(table := job.responses.table, Widened):
-            people = {"id": table.ids().tolist()} | people
-        tables.append(about | people | dict(columns))
+        ids = {"id": table.ids().tolist()} if isinstance(table := job.responses.table, Widened) else {}
+        tables.append(about | ids | people | dict(columns))
     return json.dumps(tables, default=np.ndarray.tolist), notes
 
 

@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.doubts import with_flags
@@ -105,7 +104,7 @@ def _of_run(job: Job, outcome: Outcome, anchors: tuple[int, ...], seed: int) -> 
     else:
         return []
     rows = with_favours(outcome)
-    rows = rows[rows["target"] == "test"].assign(flagged=pd.NA).astype({"flagged": "boolean"})
+    rows = rows[rows["target"] == "test"].assign(flagged=None).astype({"flagged": "boolean"})
     confidence = job.method.configured.settings.get("confidence", LEVEL)
     return [
         Total(size, _maximum(job, size.group), confidence, len(anchors), selected, untested)

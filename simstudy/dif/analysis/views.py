@@ -98,7 +98,11 @@ def _curves(
         ]
         origin, names, is_standard = "", (), True
         score = responses.score_name if outside else _score_name(data)
-    about = {"origin": origin, "score": score, "ratings": "ordered" in responses.data.item_types}
+    about: dict[str, object] = {
+        "origin": origin,
+        "score": score,
+        "ratings": "ordered" in responses.data.item_types,
+    }
     about |= {"standard": is_standard, "sampling": responses.data.sampling}
     return {
         c.target: asdict(c)

@@ -35,7 +35,7 @@ def weights_of(table: Table, column: Column) -> Floats:
 def case_weights(table: Table, column: Column, missing: Collection[str]) -> tuple[Floats, list[str]]:
     """The same, checked as a whole, and notes."""
     weights, notes = weights_of(table, column), []
-    values = dict(zip(column.values, map(number, column.values), strict=True))
+    values = {text: value for text in column.values if (value := number(text)) is not None}
     check_thousands(table, column, values, "weight")
     if not weights.any():
         raise InputError(f"{table.source}: the weight '{column.name}' is 0 for everyone")

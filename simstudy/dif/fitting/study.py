@@ -132,9 +132,8 @@ def _in_bank(data: ResponseData, items: Sequence[str]) -> ResponseData:
     """Only these items, and the people who answered any of them."""
     kept = [data.item_names.index(name) for name in items]
     anchors = tuple(row for row, j in enumerate(kept) if j in data.anchors)
-    names, types, categories = (
-        tuple(own[j] for j in kept) for own in (data.item_names, data.item_types, data.categories)
-    )
+    names, types = (tuple(own[j] for j in kept) for own in (data.item_names, data.item_types))
+    categories = tuple(data.categories[j] for j in kept)
     people = {name: getattr(data, name) for name in ("weights", "booklet", "cluster")}
     data = ResponseData(
         data.responses[:, kept], data.group, names, anchors, data.group_names, types, categories, **people

@@ -120,7 +120,7 @@ def check_patterns(sources: DifSources) -> None:
 
 def check_items_are_given(sources: DifSources, absent: NDArray[np.bool_]) -> None:
     """DIF that no response shows would count a right decision as a miss. `absent` is (items, groups)."""
-    for j in np.flatnonzero(absent.all(axis=1)):
+    for j in np.flatnonzero(absent.all(axis=1)).tolist():
         raise ValueError(f"booklets: item{j + 1} is only in booklets that nobody is given")
     for group, (key, pattern) in enumerate(sources.of_groups.items(), start=1):
         for j in possible_dif_items(pattern, sources.test_length, sources.anchors):

@@ -180,7 +180,7 @@ class DesignSettings:
         if self._structure:
             check_patterns_in_structure(self._structure, self._sources)
         if given is not None:
-            check_items_are_given(self._sources, ~given.any(axis=1).T)
+            check_items_are_given(self._sources, ~np.any(given, axis=1).T)
         validate_items(self.item_bank, self._sources)
 
     @property

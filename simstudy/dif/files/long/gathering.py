@@ -192,4 +192,4 @@ def _firsts(positions: NDArray[np.intp], person: Codes) -> NDArray[np.intp]:
     people = person[positions]
     earliest = np.full(people.max(initial=0) + 1, _NEVER, np.intp)
     np.minimum.at(earliest, people, positions)
-    return earliest[earliest != _NEVER]
+    return np.asarray(earliest[earliest != _NEVER])

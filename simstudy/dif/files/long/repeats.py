@@ -26,7 +26,9 @@ def repeated_answers(rows: LongRows, found: Gathered) -> InputError:
     order = np.argsort(cells, kind="stable")
     again = np.flatnonzero(np.diff(cells[order]) == 0)
     again = again[np.argsort(order[again + 1])]
-    pairs = order[again[:: len(again) // _MOST_PAIRS + 1, None] + [0, 1]]  # (pairs, 2) positions of rows
+    pairs = order[
+        again[:: len(again) // _MOST_PAIRS + 1, None] + np.arange(2)
+    ]  # (pairs, 2) positions of rows
     first, head = pairs[0], rows.head
     values = [found.responses.values[code] for code in answers.response[first]]
     lines = answers.numbers[first]

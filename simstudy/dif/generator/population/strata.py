@@ -106,6 +106,6 @@ class Strata:
         stratum = (rng.random((len(z), 1)) >= sampled.cumsum(axis=1)[:, :-1]).sum(axis=1)
         below = shares.cumsum()[stratum] - shares[stratum] * rng.random(len(z))
         r = self._correlations(traits, z.shape[1] - traits)
-        unselected = z @ r + max(1 - r @ r, 0) ** 0.5 * rng.standard_normal(len(z))
+        unselected = z @ r + max(1 - float(r @ r), 0) ** 0.5 * rng.standard_normal(len(z))
         selected = ndtri(below.clip(1e-15, 1 - 1e-15))
         return z + np.outer(selected - unselected, r), shares[stratum] / sampled[np.arange(len(z)), stratum]
