@@ -98,7 +98,7 @@ class GeneralizedMH(StratifiedMethod):
             test_statistic=statistic,
             df=df,
             p_value=p_value,
-            failure=failures(np.isnan(p_value), _NO_TEST),
+            failure=table.failures(failures(np.isnan(p_value), _NO_TEST)),
             null="equal_parameters",
         )
 

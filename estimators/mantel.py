@@ -125,10 +125,10 @@ class Mantel(StratifiedMethod):
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> list[Finding]:
         targets, table = self.stratify(data)
-        (statistic, p_value), design = _test(table), table.design
+        (statistic, p_value), reference = _test(table), table.reference
         failed = np.isnan(statistic)
         difference, se, per_sd = _mean_differences(table)
-        log_odds, log_odds_se = log_odds_ratio(table) if design else _liu_agresti(table.counts)
+        log_odds, log_odds_se = log_odds_ratio(table) if reference else _liu_agresti(table.counts)
 
         def true_difference(truth: Truth) -> Floats | None:
             if not isinstance(truth, ItemTruth):
@@ -142,17 +142,19 @@ class Mantel(StratifiedMethod):
             df=1,
             p_value=p_value,
             effect_class=by_convention(_by_size(per_sd), p_value, self.classes),
-            failure=failures(failed, _NO_TEST),
+            failure=table.failures(failures(failed, _NO_TEST)),
             null="equal_curves",
             estimand=true_difference,
-            **interval(difference, se, self.confidence, design),
+            **interval(difference, se, self.confidence, reference),
         )
         no_ratio = np.where(failed, _NO_TEST, np.where(np.isnan(log_odds), _NO_ODDS_RATIO, "")).tolist()
         return [
             test,
             targets.finding("SMD_per_SD", estimate=per_sd, failure=test.failure),
             targets.finding(
-                "Liu_Agresti", failure=no_ratio, **interval(log_odds, log_odds_se, self.confidence, design)
+                "Liu_Agresti",
+                failure=table.failures(no_ratio),
+                **interval(log_odds, log_odds_se, self.confidence, reference),
             ),
         ]
 

@@ -15,7 +15,7 @@ from .common.compiled import kernel
 from .common.effect_classes import classify
 from .common.example import example_data
 from .common.findings import failures, interval
-from .common.sampling import WHOLE_DESIGN, SamplingDesign
+from .common.sampling import WHOLE_DESIGN, Reference
 from .scores.linearised import association, log_odds_ratio
 from .scores.matching import StratifiedMethod
 from .scores.tables import ScoreTable
@@ -43,7 +43,7 @@ class MantelHaenszel(StratifiedMethod):
     The standard error of ln α is that of Phillips and Holland (1987).
 
     With weights or clusters, A to D are sums of weights. χ² is divided by its design effect and referred to
-    an F distribution, and the standard error is the linearised one.
+    an F distribution, and the standard error is the linearised one. The ½ is half of one person's weight.
 
     Parameters
     ----------
@@ -112,8 +112,8 @@ class MantelHaenszel(StratifiedMethod):
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)
         least, ets = -np.inf if self.correction == "past_zero" else 0.0, self.classes == "ets"
-        rules, design = (0.5 * bool(self.correction), least, ets), table.design
-        found = _under_design(table, design, *rules) if design else _tests(table.counts, *rules)
+        rules, reference = (0.5 * bool(self.correction), least, ets), table.reference
+        found = _under_design(table, reference, *rules) if reference else _tests(table.counts, *rules)
         statistic, p_value, size, delta, se = found
         failed = np.isnan(statistic)
         if np.count_nonzero(np.isnan(delta) & ~failed):
@@ -124,14 +124,14 @@ class MantelHaenszel(StratifiedMethod):
             df=1,
             p_value=p_value,
             effect_class=classify(size, _MODERATE, _LARGE),
-            failure=failures(failed, "no matching score has both groups and both answers"),
+            failure=table.failures(failures(failed, "no matching score has both groups and both answers")),
             null="equal_curves",
-            **interval(delta, se, self.confidence, design),
+            **interval(delta, se, self.confidence, reference),
         )
 
 
 def _under_design(
-    table: ScoreTable, design: SamplingDesign, correction: float, least: float, ets: bool
+    table: ScoreTable, reference: Reference, correction: float, least: float, ets: bool
 ) -> Floats:
     """As `_tests`, for people with weights or clusters."""
     statistic, _, p_value = association(table, np.c_[[0.0, 1.0]], correction, least)
@@ -139,7 +139,7 @@ def _under_design(
     delta, se = _DELTA * log_odds, -_DELTA * log_odds_se
     size = np.where(np.isnan(delta), np.inf, np.abs(delta))
     if ets:
-        size = np.where(size - design.critical(0.90) * se <= _MODERATE, np.minimum(size, _MODERATE), size)
+        size = np.where(size - reference.critical(0.90) * se <= _MODERATE, np.minimum(size, _MODERATE), size)
         size[~(p_value < 0.05)] = 0
     return np.array([statistic, p_value, size, delta, se])
 

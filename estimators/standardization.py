@@ -117,14 +117,15 @@ class Standardization(StratifiedMethod):
         )
 
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
-        difference, se, compared = standardised_differences(self.stratify(data)[1], self.weights)
-        return self.select(data).finding(
+        targets, table = self.stratify(data)
+        difference, se, compared = standardised_differences(table, self.weights)
+        return targets.finding(
             "STD",
             estimate=difference,
             se=se,
             flagged=np.abs(difference) > self.cutoff,
             effect_class=classify(difference, _MODERATE, _LARGE),
-            failure=failures(~compared, "no matching score has both groups"),
+            failure=table.failures(failures(~compared, "no matching score has both groups")),
             null="equal_curves",
         )
 

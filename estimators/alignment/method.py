@@ -14,11 +14,11 @@ from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 
 from ..common.cache import cached
+from ..common.few_clusters import sampling_doubts
 from ..common.sampling import WHOLE_DESIGN
 from ..irt.constant import answering
 from ..irt.scales import unused_note
 from ..irt.separate import on_trait, saying
-from ..model_based.few_clusters import sampling_doubts
 from ..model_based.linked import SeparateMethod
 from ..model_based.recovery import linked_estimates, recovery
 from ..model_based.stacked import Stack

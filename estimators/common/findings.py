@@ -12,7 +12,7 @@ from simstudy.contract import Finding
 from simstudy.dif import ResponseData, Targets
 from simstudy.dif.items import Floats
 
-from .sampling import SamplingDesign
+from .sampling import Reference, SamplingDesign
 
 # The extras of a test whose flags count in purification beside the first's.
 ALSO_PURIFIES = {"purifies": True}
@@ -28,13 +28,13 @@ def failures(failed: NDArray[np.bool_], reason: str) -> str | list[str]:
     return [reason * fails for fails in failed.tolist()] if np.count_nonzero(failed) else ""
 
 
-def margin(se: Floats, confidence: float, design: SamplingDesign | None = None) -> Floats:
+def margin(se: Floats, confidence: float, design: SamplingDesign | Reference | None = None) -> Floats:
     """Half the width of a normal interval; or of Student's, with a design's degrees of freedom."""
     return np.asarray((design.critical(confidence) if design else ndtri((1 + confidence) / 2)) * se)
 
 
 def interval(
-    estimate: Floats, se: Floats, confidence: float, design: SamplingDesign | None = None
+    estimate: Floats, se: Floats, confidence: float, design: SamplingDesign | Reference | None = None
 ) -> dict[str, Any]:
     """A finding's fields for an estimate with its interval."""
     half = margin(se, confidence, design)

@@ -8,6 +8,7 @@ totals, whatever the people within one have in common.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +23,48 @@ FEW_CLUSTERS = 10  # in a group
 ROUGH = "so standard errors are rough, and items without DIF can be flagged too often"
 
 _FEWEST_EFFECTIVE = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The t and F distributions of statistics whose variances have `df` degrees of freedom: d, for each."""
+
+    df: Floats
+
+    def __getitem__(self, rows: Any) -> "Reference":
+        return Reference(np.asarray(self.df[rows]))
+
+    def p_value(self, wald_statistic: ArrayLike, df: ArrayLike) -> Floats:
+        """Of Wald's W with q degrees of freedom; NaN if q is more than d.
+
+        W is Hotelling's T², so (d − q + 1)·W / (d·q) has the distribution F(q, d − q + 1).
+        """
+        q = np.where(np.asarray(df) > 0, df, np.nan)
+        left = np.where(q <= self.df, self.df - q + 1, np.nan)
+        return np.asarray(special.fdtrc(q, left, np.maximum(wald_statistic, 0) * left / (self.df * q)))
+
+    def rao_scott(self, statistic: ArrayLike, eigenvalues: Floats) -> tuple[Floats, Floats]:
+        """A likelihood ratio that is distributed as Σ λ·χ²₁: divided by the mean λ, and its p-value.
+
+        `eigenvalues` are the (..., q) design effects λ, padded with NaN. With ν = (Σλ)² / Σλ², the statistic
+        over Σλ is referred to F(ν, ν·d) (Rao & Scott, 1984).
+        """
+        total, count = np.nansum(eigenvalues, axis=-1), np.isfinite(eigenvalues).sum(axis=-1)
+        total = np.where(total > 0, total, np.nan)
+        nu, ratio = total**2 / np.nansum(eigenvalues**2, axis=-1), np.maximum(statistic, 0) / total
+        return np.asarray(ratio * count), np.asarray(special.fdtrc(nu, nu * self.df, ratio))
+
+    def critical(self, level: float = 0.95) -> Floats:
+        """How many standard errors an interval reaches to each side."""
+        return np.asarray(special.stdtrit(self.df, (1 + level) / 2))
+
+    def too_few_for(self, df: ArrayLike) -> list[str]:
+        """Why each test, with so many degrees of freedom, has no result; empty if it has one."""
+        tests = zip(*np.broadcast_arrays(np.atleast_1d(df), self.df), strict=True)
+        return [
+            f"the clusters are too few for a test with {q:g} degrees of freedom" * bool(q > d)
+            for q, d in tests
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,33 +132,37 @@ class SamplingDesign:
         That number is Satterthwaite's (Σv)² / Σv², where v is a cluster's part in the variance of a contrast
         of the groups. It is lower than the count if clusters or weights are unequal, or a group has few.
         """
-        shares = self.weights / np.bincount(self.group, self.weights)[self.group]
-        parts = np.bincount(self.cluster, shares**2)
+        return self._df_of(np.ones(len(self.group), bool))
+
+    def _df_of(self, people: NDArray[np.bool_]) -> float:
+        if not people.any():
+            return 1.0
+        weights, group = self.weights[people], self.group[people]
+        parts = np.bincount(self.cluster[people], (weights / np.bincount(group, weights)[group]) ** 2)
         return max(round(float(parts.sum() ** 2 / (parts @ parts)), 6) - 1, 1.0)
 
-    def p_value(self, wald_statistic: ArrayLike, df: ArrayLike) -> Floats:
-        """Of Wald's W with q degrees of freedom; NaN if q is more than the design's d.
+    def among(self, people: NDArray[np.bool_]) -> Reference:
+        """For k statistics that each rest on some of the (k, people), such as those who answered an item."""
+        return Reference(np.array([self.df if own.all() else self._df_of(own) for own in people]))
 
-        W is Hotelling's T², so (d − q + 1)·W / (d·q) has the distribution F(q, d − q + 1).
-        """
-        q = np.where(np.asarray(df) > 0, df, np.nan)
-        left = np.where(q <= self.df, self.df - q + 1, np.nan)
-        return np.asarray(special.fdtrc(q, left, np.maximum(wald_statistic, 0) * left / (self.df * q)))
+    def clusters_among(self, people: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """(k, groups) numbers of clusters that those people are in."""
+        groups = len(self.group_names)
+        unit, size = self.cluster * groups + self.group, self.clusters * groups
+        each = [
+            np.count_nonzero(np.bincount(unit[own], minlength=size).reshape(-1, groups), 0) for own in people
+        ]
+        return np.array(each, np.intp).reshape(-1, groups)
+
+    def p_value(self, wald_statistic: ArrayLike, df: ArrayLike) -> Floats:
+        """As `Reference.p_value`, for statistics that rest on everybody; like the next two."""
+        return Reference(np.array(self.df)).p_value(wald_statistic, df)
 
     def rao_scott(self, statistic: ArrayLike, eigenvalues: Floats) -> tuple[Floats, Floats]:
-        """A likelihood ratio that is distributed as Σ λ·χ²₁: divided by the mean λ, and its p-value.
-
-        `eigenvalues` are the (..., q) design effects λ, padded with NaN. With ν = (Σλ)² / Σλ², the statistic
-        over Σλ is referred to F(ν, ν·d) (Rao & Scott, 1984).
-        """
-        total, count = np.nansum(eigenvalues, axis=-1), np.isfinite(eigenvalues).sum(axis=-1)
-        total = np.where(total > 0, total, np.nan)
-        nu, ratio = total**2 / np.nansum(eigenvalues**2, axis=-1), np.maximum(statistic, 0) / total
-        return np.asarray(ratio * count), np.asarray(special.fdtrc(nu, nu * self.df, ratio))
+        return Reference(np.array(self.df)).rao_scott(statistic, eigenvalues)
 
     def critical(self, level: float = 0.95) -> float:
-        """How many standard errors an interval reaches to each side."""
-        return float(special.stdtrit(self.df, (1 + level) / 2))
+        return float(Reference(np.array(self.df)).critical(level))
 
     @cached_property
     def _clusters_by_group(self) -> list[int]:
@@ -125,7 +172,7 @@ class SamplingDesign:
         """Why a test with so many degrees of freedom has no result; empty if it has one."""
         if 1 in (counts := self._clusters_by_group):
             return f"the group '{self.group_names[counts.index(1)]}' is all in one cluster"
-        return f"the clusters are too few for a test with {df:g} degrees of freedom" * (df > self.df)
+        return Reference(np.array(self.df)).too_few_for(df)[0]
 
     def doubts(self) -> Iterator[Doubt]:
         """Where the clusters' spread says too little about a variance."""

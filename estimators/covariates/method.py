@@ -18,12 +18,12 @@ from simstudy.dif.truth import MARGINAL
 from ..common.cache import cached
 from ..common.cost import check_cost
 from ..common.example import example_data
+from ..common.few_clusters import sampling_doubts
 from ..common.sampling import FEW_CLUSTERS, ROUGH, WHOLE_DESIGN
 from ..irt.cost import fit_costs
 from ..irt.form import BINARY_MODELS, Engine, Form, ModelName
 from ..irt.moments import trait_labels
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
-from ..model_based.few_clusters import sampling_doubts
 from ..model_based.method import ALL_ANSWERS
 from ..model_based.specification import (
     USUAL_PRIOR,

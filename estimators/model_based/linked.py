@@ -14,6 +14,7 @@ from simstudy.dif.targets import as_list
 from simstudy.dif.traits import structure_for
 
 from ..common.cache import cached
+from ..common.few_clusters import sampling_doubts
 from ..common.sampling import WHOLE_DESIGN
 from ..irt.constant import untestable_items
 from ..irt.covariance import Information
@@ -25,7 +26,6 @@ from ..irt.priors import DifficultyPrior
 from ..irt.scales import unused_note
 from ..irt.separate import Calibrator, on_trait, saying
 from ..irt.unfit_items import left_out_notes
-from .few_clusters import sampling_doubts
 from .influence import dominated, opposed, opposed_notes, thin
 from .method import IRTMethod
 from .recovery import link_constants, linked_estimates, recovery

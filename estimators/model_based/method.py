@@ -18,6 +18,7 @@ from simstudy.dif.traits import Traits, TraitsOption, structure_for
 from ..common.cache import cached
 from ..common.cost import Cost, check_cost
 from ..common.example import example_data
+from ..common.few_clusters import sampling_doubts
 from ..irt.constant import constant_items, untestable_items
 from ..irt.cost import fit_costs, refit_costs
 from ..irt.fit import Fit
@@ -28,7 +29,6 @@ from ..irt.scales import unused_note
 from ..irt.shape import Parameters
 from ..irt.unfit_items import MENDED, left_out_notes, untested_failures, without_unfit_items
 from .bands import fitted_curves
-from .few_clusters import sampling_doubts
 from .specification import (
     USUAL_PRIOR,
     FixedOption,

@@ -86,21 +86,21 @@ class Comparison:
             "everybody gave the same answer": (answers.sum(axis=1) == 0).any(axis=1),
             "there are no more people than parameters": answers.sum(axis=(1, 2)) <= self.models.size,
         }
-        return np.select(list(causes.values()), list(causes), "")
+        return np.array(self.table.failures(np.select(list(causes.values()), list(causes), "").tolist()), str)
 
     def test(self, name: Test) -> tuple[Floats, Floats, NDArray[np.str_]]:
         """Each item's statistic, p-value and failure."""
         statistic, p_value, failure = self._simple_test(name)
-        if (design := self.table.design) is None:
+        if (reference := self.table.reference) is None:
             return statistic, p_value, failure
         df = self.df.astype(np.float64)
         if name == "Wald":
-            p_value = design.p_value(statistic, df)
+            p_value = reference.p_value(statistic, df)
         else:  # Rao and Scott's correction, which is for a statistic on the scale of χ²
             scale = df if name == "F" else 1
-            statistic, _, p_value = corrected(design, statistic * scale, df, self._design_effects)
+            statistic, _, p_value = corrected(reference, statistic * scale, df, self._design_effects)
             statistic = statistic / scale
-        failure = np.where(failure != "", failure, [design.too_few_for(own) for own in df.tolist()])
+        failure = np.where(failure != "", failure, reference.too_few_for(df))
         return statistic, p_value, _first(failure, np.isnan(p_value), _NO_COVARIANCE)
 
     @cached_property

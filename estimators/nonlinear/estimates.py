@@ -13,6 +13,7 @@ from simstudy.dif.curves import LEVEL, Curves
 from simstudy.dif.items import Floats
 
 from ..common.findings import fit_measures, interval, margin
+from ..common.sampling import Reference
 from .comparison import DIFFERENCE, Comparison
 from .fit import RegressionFit
 from .model import GUESSING, UPPER, parameter_names
@@ -30,7 +31,7 @@ def parameters(
     se = np.full_like(estimates, np.nan)
     if found.search.estimator != "none":
         se = np.sqrt(((gradients @ found.covariance) * gradients).sum(axis=2))
-    table, failure = interval(estimates, se, confidence, found.table.design), found.failures()
+    table, failure = interval(estimates, se, confidence, _of_rows(found)), found.failures()
     names, estimated = parameter_names(by_difficulty), found.models.free.copy()
     # In the other parametrisation the location varies with the slope too.
     estimated[:, ::4] |= estimated[:, 1::4] & (found.models.by_difficulty != by_difficulty)[:, None]
@@ -44,6 +45,11 @@ def parameters(
         on_bound = found.larger.on_bound.sum(axis=1)
         items = targets if own.all() else targets.where(own)
         yield items.finding("on_bound", estimate=on_bound[own], failure=failure[own].tolist())
+
+
+def _of_rows(found: Comparison) -> Reference | None:
+    """Under a design, the degrees of freedom for arrays that have a row for each item."""
+    return found.table.reference and found.table.reference[:, None]
 
 
 def _true_value(contrast: Floats, by_difficulty: bool, items: Targets, truth: ItemTruth) -> Floats:
@@ -84,7 +90,7 @@ def fitted_curves(found: Comparison, targets: Targets, levels: Floats) -> list[C
     probability, gradient = fit.predict(points)
     gradient = np.concatenate([gradient[:, 0], -gradient[:, 1]], axis=2) @ fit.converted(False)[1]
     variance = ((gradient @ found.covariance) * gradient).sum(axis=2)
-    half = margin(np.sqrt(np.maximum(variance, 0)), LEVEL, found.table.design)
+    half = margin(np.sqrt(np.maximum(variance, 0)), LEVEL, _of_rows(found))
     gap = probability[:, 0] - probability[:, 1]
     lower, upper = np.clip([gap - half, gap + half], -1, 1)
     return [

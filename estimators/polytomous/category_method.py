@@ -183,7 +183,7 @@ class CategoryMethod(RegressionMethod):
             estimate[batch.rows], variance[batch.rows] = -batch.estimates[:, k], batch.covariance[:, k, k]
             estimate[batch.rows[batch.undetermined[:, k]]] = np.nan
         se = np.sqrt(np.where((variance > 0) & ~np.isnan(estimate), variance, np.nan))
-        return interval(estimate, se, self.confidence, found.table.design)
+        return interval(estimate, se, self.confidence, found.table.reference)
 
     def _effect_sizes(
         self, data: ResponseData, targets: Targets, table: ScoreTable, found: Comparison
@@ -221,5 +221,6 @@ class CategoryMethod(RegressionMethod):
     ) -> Iterator[Finding]:
         if rows:
             positions, names, estimate, se = zip(*rows, strict=True)
-            numbers = interval(np.array(estimate), np.array(se), self.confidence, table.design)
+            reference = table.reference and table.reference[list(positions)]
+            numbers = interval(np.array(estimate), np.array(se), self.confidence, reference)
             yield Finding(names, [targets.names[row] for row in positions], **numbers)

@@ -49,10 +49,10 @@ class Comparison:
         """The likelihood ratios; with weights or clusters, after Rao and Scott's correction."""
         height, df = self.log_likelihood, self.sizes[1] - self.sizes[0]
         statistic = np.maximum(2 * (height[1] - height[0]), 0)
-        if not (design := self.table.design):
+        if not (reference := self.table.reference):
             return Tests(statistic, df, chdtrc(df, statistic))
         effects = {row: own for b in self.batches for row, own in zip(b.rows, b.design_effects, strict=True)}
-        return corrected(design, statistic, df, [effects.get(row, np.empty(0)) for row in range(len(df))])
+        return corrected(reference, statistic, df, [effects.get(row, np.empty(0)) for row in range(len(df))])
 
     @property
     def counts(self) -> Floats:
@@ -143,7 +143,7 @@ def _obstacles(table: ScoreTable, used: NDArray[np.bool_], lines: Lines) -> NDAr
         "everyone in one group gave the same answer": (answers == 1).any(axis=1),
         "the matching score does not vary within a group": ~spread,
     }
-    return np.select(list(reasons.values()), list(reasons), "").astype(object)
+    return np.array(table.failures(np.select(list(reasons.values()), list(reasons), "").tolist()), object)
 
 
 def _alike(sizes: NDArray[np.intp], levels: int) -> Iterator[NDArray[np.intp]]:

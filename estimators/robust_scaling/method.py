@@ -14,10 +14,10 @@ from simstudy.dif import ResponseData
 from simstudy.dif.targets import as_list
 
 from ..common.cache import cached
+from ..common.few_clusters import sampling_doubts
 from ..common.sampling import WHOLE_DESIGN
 from ..irt.covariance import Information
 from ..irt.scales import unused_note
-from ..model_based.few_clusters import sampling_doubts
 from ..model_based.linked import shared_calibrations, unfit_notes
 from ..model_based.method import IRTMethod
 from .doubts import doubts, estimate_notes

@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.dif.items import Floats
 
 from ..common.design_effects import design_effects, varying_axes
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference
 from .tables import ScoreTable, positive
 
 
@@ -36,9 +36,10 @@ def association(table: ScoreTable, values: Floats, correction: float = 0.0, leas
     correct χ² are those of d's covariance under the design against Σ w·c·c'. Both are taken from the answers
     given, so their ratio is steady even where a group has few people in some category.
 
-    A continuity `correction` is taken off |d|, down to `least`.
+    A continuity `correction` is taken off |d|, down to `least`. It is in steps of one person, whose weight
+    is Σ w²·c² / Σ w·c²: the mean weight if all are equal, and smaller if a light group decides the test.
     """
-    assert table.sample and table.design
+    assert table.sample and table.reference
     statistic, df, effects = np.full(len(table.counts), np.nan), np.zeros(len(table.counts)), []
     for j, counts in enumerate(table.counts):
         rows, columns = counts.sum(axis=1), counts.sum(axis=0)
@@ -50,10 +51,13 @@ def association(table: ScoreTable, values: Floats, correction: float = 0.0, leas
         within = np.einsum("ck,cka,ckb->kab", columns, of_answers, of_answers)
         whitening = varying_axes(np.tensordot(between, within, (0, 0)).swapaxes(1, 2).reshape(simple.shape))
         if correction:
-            deviation = np.maximum(np.abs(deviation) - correction, least)
+            squares = table.sample.weights(j) ** 2 @ each[table.sample.cells[j]] ** 2
+            deviation = np.maximum(
+                np.abs(deviation) - correction * squares / positive(simple.diagonal()), least
+            )
         statistic[j], df[j] = ((deviation @ whitening) ** 2).sum(), whitening.shape[1]
         effects.append(design_effects(table.sample.covariance(j, influence, in_strata=True), simple))
-    return corrected(table.design, statistic, df, effects)
+    return corrected(table.reference, statistic, df, effects)
 
 
 def log_odds_ratio(table: ScoreTable) -> tuple[Floats, Floats]:
@@ -89,13 +93,13 @@ def difference_error(table: ScoreTable, shares: Floats, difference: Floats) -> F
     return _standard_errors(table, leverage[:, :, None] * (points[:, None] - expected[:, :, None]))
 
 
-def corrected(design: SamplingDesign, statistic: Floats, df: Floats, effects: Sequence[Floats]) -> Tests:
+def corrected(reference: Reference, statistic: Floats, df: Floats, effects: Sequence[Floats]) -> Tests:
     """Rao and Scott's tests. A degree of freedom that has no design effect of its own gets their mean."""
     padded = np.full((len(df), int(np.nanmax(df, initial=1))), np.nan)
     for row, size, own in zip(padded, df, effects, strict=True):
         if len(own) and size > 0:
             row[: int(size)] = np.append(own[::-1], np.full(int(size), own.mean()))[: int(size)]
-    adjusted, p_value = design.rao_scott(statistic, padded)
+    adjusted, p_value = reference.rao_scott(statistic, padded)
     return Tests(adjusted, df, p_value)
 
 

@@ -16,6 +16,7 @@ from simstudy.dif.targets import as_list
 
 from ..common.cost import check_cost
 from ..common.example import example_data
+from ..common.few_clusters import thin_doubts
 from ..common.sampling import SamplingDesign
 from ..irt.cost import fit_costs
 from ..irt.form import ModelName
@@ -198,7 +199,7 @@ class ScoreMethod(ItemMethod):
     def notes(self, data: ResponseData) -> Iterable[str]:
         """Whether the test's level is in doubt, and which items have no part in θ."""
         if design := self.design(data):
-            yield from design.doubts()
+            yield from [*design.doubts()] or self._thin_doubts(data)
         if self.matching == "theta":
             yield from self._theta_notes(data)
         elif not self.matches_outside:
@@ -208,6 +209,10 @@ class ScoreMethod(ItemMethod):
             if lost_share(data, targets, anchors, self.within_booklets) > _WORTH_THE_REMEDY:
                 yield _REMEDY
             yield from impact_doubts(data, anchors, self.within_booklets)
+
+    def _thin_doubts(self, data: ResponseData) -> list[str]:
+        targets, table = self.tabulate(data)
+        return [] if table.clusters is None else thin_doubts(table.clusters, targets.names)
 
     def _theta_notes(self, data: ResponseData) -> Iterable[str]:
         theta, only, anchors = self._theta(data), self._named_anchors(data), self._anchors(data)
@@ -256,7 +261,8 @@ class StratifiedMethod(ScoreMethod):
         stratum, except that an external score gets at most one stratum for every 20 people. θ gets at most
         one for every 20 people who answered the item, for every five of them in the smaller group, and for
         every four possible patterns of answers; with ``theta_estimator: ml``, two for each possible sum take
-        the place of the last. Each booklet has strata of its own.
+        the place of the last. Each booklet has strata of its own. With sampling weights, the strata that you
+        ask for are equal in weight, and the default ones in people.
     """
 
     within_booklets: ClassVar[bool] = True
@@ -272,9 +278,13 @@ class StratifiedMethod(ScoreMethod):
         targets, table = self.tabulate(data)
         if self.matching == "theta" and not self.strata:
             of_items = self._theta_strata(data, table.unweighted.people.sum(axis=2).astype(np.intp))
-            return targets, table.joined(of_items) if of_items.min() < len(table.levels) else table
+            return targets, table.joined(of_items, by_weight=False) if of_items.min() < len(
+                table.levels
+            ) else table
         strata = self.strata or (self.is_continuous and max(len(data.group) // _PEOPLE_IN_A_STRATUM, 2))
-        return targets, table.joined(strata) if 0 < strata < table.levels_per_booklet else table
+        if 0 < strata < table.levels_per_booklet:
+            return targets, table.joined(strata, by_weight=bool(self.strata))
+        return targets, table
 
     def _theta_strata(self, data: ResponseData, people: NDArray[np.intp]) -> NDArray[np.intp]:
         """(items,) numbers of strata, for the (items, groups) people who answered.

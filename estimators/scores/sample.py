@@ -27,10 +27,18 @@ class Sample:
     shape: tuple[int, int, int]
     design: SamplingDesign | None
 
+    def weights(self, item: int) -> Floats:
+        """(people,) with a mean of 1 in the item's table, so that its total is the people; and 0 outside."""
+        assert self.design
+        weights, is_in = self.design.weights, self.cells[item] != MISSING
+        return weights * is_in / (weights[is_in].mean() if is_in.any() and not is_in.all() else 1)
+
     def counts(self) -> Floats:
         """(items, groups, categories, levels) sums of the weights, or without a design the people."""
-        weights = self.design.weights if self.design else None
-        each = [np.bincount(own + 1, weights, prod(self.shape) + 1)[1:] for own in self.cells]
+        each = [
+            np.bincount(own + 1, self.weights(j) if self.design else None, prod(self.shape) + 1)[1:]
+            for j, own in enumerate(self.cells)
+        ]
         counts = np.array(each, float).reshape(len(each), *self.shape)
         counts.flags.writeable = False
         return counts
@@ -50,7 +58,7 @@ class Sample:
         """
         assert self.design
         cells, size = self.cells[item], influence.shape[-1]
-        weights = np.where(cells == MISSING, 0, self.design.weights)
+        weights = self.weights(item)
         if in_strata:
             weights = weights / np.sqrt(self._share_of_others(cells, weights, self.design))
         return self.design.covariance_of_total(weights[:, None] * influence.reshape(-1, size)[cells])

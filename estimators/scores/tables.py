@@ -11,7 +11,8 @@ from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.compiled import kernel
-from ..common.sampling import SamplingDesign
+from ..common.few_clusters import in_one_cluster
+from ..common.sampling import Reference, SamplingDesign
 from .sample import Sample
 
 Matching = Literal["anchors", "rest", "total", "external"]
@@ -52,6 +53,26 @@ class ScoreTable:
         return self.sample.design if self.sample else None
 
     @cached_property
+    def reference(self) -> Reference | None:
+        """Under a design, each item's degrees of freedom, from the people in its table."""
+        return self.design.among(self.sample.cells != MISSING) if self.sample and self.design else None
+
+    @cached_property
+    def clusters(self) -> NDArray[np.intp] | None:
+        """(items, groups) numbers of those that these people are in, if there are any."""
+        if not (self.sample and self.design and self.design.is_clustered):
+            return None
+        return self.design.clusters_among(self.sample.cells != MISSING)
+
+    def failures(self, otherwise: str | list[str] = "") -> str | list[str]:
+        """For each item, that a group has it in only one cluster; `otherwise` these reasons."""
+        if self.design is None or self.clusters is None:
+            return otherwise
+        alone = in_one_cluster(self.clusters, ["the item"] * len(self.counts), self.design.group_names)
+        others = [otherwise] * len(alone) if isinstance(otherwise, str) else otherwise
+        return [own or other for own, other in zip(alone, others, strict=True)]
+
+    @cached_property
     def unweighted(self) -> "ScoreTable":
         """In which everybody counts once, for `n` and for rules about sparse cells."""
         counts = replace(self.sample, design=None).counts() if self.sample else self.counts
@@ -68,13 +89,14 @@ class ScoreTable:
         )
         return [ScoreTable(counts, levels) for counts, levels in parts]
 
-    def joined(self, strata: int | NDArray[np.intp]) -> "ScoreTable":
+    def joined(self, strata: int | NDArray[np.intp], by_weight: bool = True) -> "ScoreTable":
         """With each level in the quantile group of its middle person: so many for all items, or for each.
 
-        Each booklet has its own.
+        Each booklet has its own. The quantiles go `by_weight`, or by the number of people.
         """
         most, strata = int(np.max(strata)), np.reshape(strata, (-1, 1, 1))
-        counts, people = np.zeros((*self.counts.shape[:3], self.booklets * most)), self._by_booklet()
+        counts = np.zeros((*self.counts.shape[:3], self.booklets * most))
+        people = (self if by_weight else self.unweighted)._by_booklet()
         middle = (people.cumsum(axis=2) - people / 2) / positive(people.sum(axis=2, keepdims=True))
         own_stratum = np.minimum(middle * strata + _ROUNDING * bool(self.sample), strata - 1).astype(np.intp)
         stratum = (own_stratum + most * np.arange(self.booklets)[:, None]).reshape(len(counts), -1)
@@ -90,7 +112,15 @@ class ScoreTable:
         if not standardised:
             return np.tile(self.levels, (len(self.counts), 1))
         levels = self.levels[: self.levels_per_booklet]
-        mean, sd = moments(levels, self._by_booklet().reshape(len(self.counts) * self.booklets, -1))
+        people = self._by_booklet().reshape(len(self.counts) * self.booklets, -1)
+        if (
+            self.sample and self.booklets > 1
+        ):  # the SD's divisor takes off one person, whatever a booklet weighs
+            people = (
+                people
+                * (self.unweighted._by_booklet().sum(axis=2).ravel() / positive(people.sum(axis=1)))[:, None]
+            )
+        mean, sd = moments(levels, people)
         return np.reshape((levels - mean[:, None]) / sd[:, None], (len(self.counts), -1))
 
     def standardisation(self, standardised: bool) -> tuple[Floats, Floats]:

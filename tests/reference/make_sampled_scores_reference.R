@@ -20,7 +20,7 @@ item_frame <- function(j, binary, booklets = FALSE, weighted = FALSE, groups = 2
   frame$score <- frame$z <- rowSums(points, na.rm = TRUE)
   for (own in split(seq_len(nrow(frame)), frame$booklet)) {
     centred <- frame$score[own] - weighted.mean(frame$score[own], frame$w[own])
-    frame$z[own] <- centred / sqrt(sum(frame$w[own] * centred^2) / (sum(frame$w[own]) - 1))
+    frame$z[own] <- centred / sqrt(weighted.mean(centred^2, frame$w[own]) * length(own) / (length(own) - 1))
   }
   frame$g <- factor(frame$group, unique(frame$group))
   frame$b <- factor(ifelse(is.na(frame$y), NA, frame$booklet))

@@ -145,7 +145,7 @@ def test_a_study_without_items_adjusts_over_its_targets(tmp_path):
 
 
 def test_the_people_counted_are_those_of_the_last_matching():
-    methods = [{"name": "mantel_haenszel", "purify": True}]
+    methods = [{"name": "mantel_haenszel", "purify": True, "matching": "anchors"}]
     frame = table("binary_2pl_missing")
     results = simstudy.analyze(frame, group="group", focal="focal", methods=methods).set_index("target")
     anchors = json.loads(results.loc["test", "extras"])["anchors"]

@@ -57,7 +57,9 @@ def test_logistic_agrees_with_svyglm(case, booklets, groups):
     test, nu = findings["logistic"], expected["df"]
     assert_coefficients(findings, expected, 1e-6)
     assert test.test_statistic == pytest.approx(expected["statistic"], rel=1e-6)
-    p_value = stats.f.sf(expected["statistic"] / test.df, nu, nu * SamplingDesign.of(data).df)
+    answering = [data.of_people(np.flatnonzero(data.responses[:, j] >= 0)) for j in (0, 4, 8)]
+    df = np.array([SamplingDesign.of(own).df for own in answering])
+    p_value = stats.f.sf(expected["statistic"] / test.df, nu, nu * df)
     assert test.p_value == pytest.approx(p_value, rel=1e-5)
 
 
