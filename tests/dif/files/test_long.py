@@ -3,6 +3,7 @@
 import csv
 import gzip
 import shlex
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 
 import simstudy
 from simstudy import InputError
+from simstudy.contract import Doubt
 from simstudy.dif.analysis.people import respondents
 from simstudy.dif.files.long import encoding, gathering, parts, read_long, reading, text, widening
 from simstudy.dif.files.responses import Reading, read_responses
@@ -206,9 +208,64 @@ def test_ids_that_differ_only_at_their_end_are_told_apart(tmp_path, form):
     assert list(found.table.ids()) == ids
 
 
+@pytest.mark.usefixtures("small_parts")
+@pytest.mark.parametrize("form", ["csv", "parquet", "utf-16"])
+@pytest.mark.parametrize("floats", [slice(200), slice(200, None), slice(None, None, 2)])
+def test_a_whole_number_is_the_same_with_a_decimal_point(tmp_path, form, floats):
+    names = ["1", "1.1", "1.10", "2.0", "3", "4"]
+    plain = lengthened(wide_frame(80, items=names)).astype({"id": str})
+    mixed, rows = plain.copy(), plain.index[floats][1:-1]
+    mixed.loc[rows[(rows % 6 > 0) & (rows > 5)], "id"] += ".0"
+    mixed.loc[rows, "item"] = mixed["item"].replace({"1": "1.0", "3": "3.0"})
+    (STREAMED | WHOLE)[form](mixed, path := tmp_path / "long")
+    table = widened(path)
+    assert item_names(table) == names and cells(table) == cells(widened(plain))
+
+
+@pytest.mark.parametrize(("one", "other"), [("7", "007"), ("p7", "P7"), ("P07", "P7")])
+def test_two_spellings_of_an_id_get_a_warning_unless_their_answers_overlap(one, other):
+    ids = LONG["id"].astype(str).replace({"7": one})
+    (warning,) = widened(LONG.assign(id=ids.mask((ids == one) & (LONG["item"] > "q4"), other))).notes[1:]
+    assert isinstance(warning, Doubt) and f"The IDs '{one}' and '{other}' differ only in" in warning
+    assert not widened(LONG.assign(id=ids.replace({"9": other}))).notes[1:]
+
+
+def with_strays(names, people, blanks=0.0):
+    """The first people's rows are shuffled."""
+    long = lengthened(wide_frame(blanks=blanks, items=names))
+    strays = long["id"] <= people
+    return pd.concat([long[strays].sample(frac=1, random_state=0), long[~strays]])
+
+
+@pytest.mark.parametrize("blanks", [0, 0.3])
+def test_the_order_of_most_people_is_kept(blanks):
+    names = ["sad", "angry", "q10", "tired", "q2", "calm"]
+    for people in (1, 15):
+        table = widened(with_strays(names, people, blanks))
+        assert item_names(table) == names and not table.order_is_guess
+    table = widened(with_strays(names, 40, blanks))
+    assert item_names(table) == ["angry", "calm", "q2", "q10", "sad", "tired"] and table.order_is_guess
+    assert not widened(with_strays(sorted(names[:4]), 1)).order_is_guess
+
+
+def test_it_takes_nearly_everyone_to_outweigh_numbered_names():
+    assert item_names(widened(with_strays(ITEMS[::-1], 1))) == ITEMS[::-1]
+    table = widened(with_strays(ITEMS[::-1], 15))
+    assert item_names(table) == ITEMS and table.order_is_guess
+
+
+@pytest.mark.parametrize("flag", [",".join(names) for names in permutations(FLAG.split(","))][1:])
+def test_every_wrong_order_of_the_three_columns_gets_a_hint(flag):
+    assert "the order is ID,ITEM,RESPONSE" in refusal(LONG, long=flag)
+
+
+def test_true_repeats_get_no_hint_on_the_order():
+    assert "--long" not in refusal(pd.concat([LONG, LONG.assign(resp=1 - LONG["resp"])]))
+
+
 def test_ids_are_text():
-    long = LONG.assign(id=LONG["id"].astype(str).replace({"8": "007", "9": "7.0"}))
-    assert list(widened(long).people[5:9]) == ["6", "7", "007", "7.0"]
+    long = LONG.assign(id=LONG["id"].astype(str).replace({"8": "007", "9": "7.000"}))
+    assert list(widened(long).people[5:9]) == ["6", "7", "007", "7.000"]
     assert list(widened(LONG.set_index(["id", "item"])).people) == list(WIDE["id"])
 
 

@@ -1,6 +1,7 @@
 """Going through a long table once, and keeping only the responses and what describes people."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from simstudy.errors import InputError
 Codes = NDArray[np.integer]
 
 _NEVER = np.iinfo(np.int32).max
+_AS_FLOAT = re.compile(r"-?[0-9]+[.,]0$")  # not 1.000, which may be a thousand
 
 
 class Roles(NamedTuple):
@@ -58,15 +60,19 @@ class Texts:
     def codes(self, cells: Cells) -> NDArray[np.int32]:
         given, positions = cells
         if given:
-            code = self._code
-            own = np.array([code.setdefault(text, len(code)) for text in given], np.int32)
-            new = list(islice(code, len(self.values), None))
-            self.values += new
+            own = self._added(given)
+            new = self.values[len(self.blank) :]
             self.blank = np.append(self.blank, np.fromiter(map(is_blank, new), bool))
             self._of_given = np.append(self._of_given, own)
         if len(self._of_given) == len(self.values) - 1:  # each text was new, so only the empty one is extra
             return np.add(positions, 1, dtype=np.int32)
         return self._of_given.take(positions)
+
+    def _added(self, given: Sequence[str]) -> NDArray[np.int32]:
+        code = self._code
+        own = np.array([code.setdefault(text, len(code)) for text in given], np.int32)
+        self.values += islice(code, len(self.values), None)
+        return own
 
     def filled(self, codes: Codes) -> NDArray[np.bool_]:
         """Which of these are not blank."""
@@ -74,6 +80,25 @@ class Texts:
 
     def narrowed(self, codes: Codes) -> Codes:
         return codes.astype(np.min_scalar_type(len(self.values)))
+
+
+class Identifiers(Texts):
+    """IDs or items' names, of which 7 and 7.0 are one. It is spelt 7 if it ever is."""
+
+    _has_floats = False
+
+    def _added(self, given: Sequence[str]) -> NDArray[np.int32]:
+        lines = "\n".join([*given, ""])  # a trimmed text has no line break
+        self._has_floats |= ".0\n" in lines or ",0\n" in lines
+        if not self._has_floats:
+            return super()._added(given)
+        known, keys = len(self.values), [text[:-2] if _AS_FLOAT.match(text) else text for text in given]
+        own = super()._added(keys)
+        for text, key, code in zip(given, keys, own.tolist(), strict=True):
+            if code == known or text == key:
+                self.values[code] = text
+            known += code == known
+        return own
 
 
 @dataclass(eq=False)
@@ -133,8 +158,8 @@ class Gathered:
         The number of the first row with a response but no ID or no item, and which column it lacks.
     """
 
-    ids: Texts = field(default_factory=Texts)
-    items: Texts = field(default_factory=Texts)
+    ids: Texts = field(default_factory=Identifiers)
+    items: Texts = field(default_factory=Identifiers)
     responses: Texts = field(default_factory=Texts)
     records: list[Records] = field(default_factory=list)
     first: Numbers = field(default_factory=lambda: np.zeros(0, np.int32))

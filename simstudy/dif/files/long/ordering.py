@@ -1,12 +1,13 @@
 """The order of a long table's items and people: the table's own if it has one, or else that of their names.
 
-A table has an order of items if every person's rows follow it, and one of people if every item's rows do.
+A table has an order of items if most people's rows follow it, and one of people if every item's rows do.
 Throughout, `numbers` holds the number of the row that gave each cell, or 0 where there is no such row.
 """
 
 import heapq
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +17,41 @@ Order = NDArray[np.intp]
 
 _GLANCE = 200  # so many people and items show most disorder at once
 _CELLS_AT_A_TIME = 1 << 18
+_VOTERS, _MOST_VOTED_ON = 500, 2000  # people and items; a vote takes people × items² steps
+_MOST, _NEARLY_ALL = 0.5, 0.9
 
 
-def item_order(numbers: Numbers, names: Sequence[str]) -> tuple[Order, bool]:
-    """From (items, people) `numbers`: the order, and whether it is the table's own rather than by name."""
+class ItemOrder(NamedTuple):
+    """It may be that of the table's rows, that of the items' names, or both."""
+
+    order: Order
+    of_rows: bool
+    of_names: bool
+
+
+def item_order(numbers: Numbers, names: Sequence[str]) -> ItemOrder:
+    """From (items, people) `numbers`."""
     by_name = _by_name([name.casefold() for name in names], names)
-    own = None if _followed(numbers, by_name) else _merged(numbers)
-    if own is None:
-        return by_name, False
+    if _followed(numbers, by_name):
+        return ItemOrder(by_name, True, True)
+    # Half may follow one order of two items by chance, and numbers outweigh the commoner of two forms.
+    share = _NEARLY_ALL if len(names) < 3 or _are_numbered(names) else _MOST
+    if (own := _merged(numbers)) is None and (own := _of_most(numbers, share)) is None:
+        return ItemOrder(by_name, False, True)
     # Nobody chose the order q1, q10, q2: a program sorted the names as text.
     listed = [names[k] for k in own.tolist()]
-    if listed == sorted(names, key=str.casefold):
-        return by_name, False
-    return (_by_name(names, names), False) if listed == sorted(names) else (own, True)
+    if listed == sorted(names, key=str.casefold) or np.array_equal(own, by_name):
+        order = by_name
+    elif listed == sorted(names):
+        order = _by_name(names, names)
+    else:
+        return ItemOrder(own, True, False)
+    return ItemOrder(order, np.array_equal(order, own), True)
+
+
+def _are_numbered(names: Sequence[str]) -> bool:
+    """Whether they differ only in their numbers, as q1 and q2 do."""
+    return len({re.sub(r"[0-9]+", "0", name.casefold()) for name in names}) == 1
 
 
 def person_order(numbers: Numbers, ids: Sequence[str], first: Numbers) -> Order:
@@ -88,15 +111,40 @@ def _merged(numbers: Numbers) -> Order | None:
     return np.array(order, np.intp) if len(order) == size else None
 
 
-def _steps(numbers: Numbers) -> NDArray[np.intp]:
-    """The distinct pairs of rows of which one comes next after the other in some column, as a·rows + b."""
-    size, found = len(numbers), []
-    step, successor = max(_CELLS_AT_A_TIME // size, 1), np.full(size, -1)
+def _of_most(numbers: Numbers, share: float) -> Order | None:
+    """An order of the rows in which more than this share of the columns rise.
+
+    Some columns vote on which of each two rows comes first, and all that go against a vote are set aside.
+    """
+    if len(numbers) > _MOST_VOTED_ON:
+        return None
+    voters = np.ascontiguousarray(numbers[:, :: numbers.shape[1] // _VOTERS + 1])
+    before = np.array([((row < voters) & (row > 0)).sum(axis=1) for row in voters])  # (rows, rows) votes
+    outvoted = (before <= before.T) & (before.T > 0)
+    for columns in (voters, numbers):  # the few show at once if there is none
+        strays = np.concatenate(
+            [(outvoted[earlier, later] & given).any(axis=1) for earlier, later, given in _neighbours(columns)]
+        )
+        if strays.sum() >= (1 - share) * (np.count_nonzero(columns, axis=0) > 1).sum():
+            return None
+    return _merged(numbers[:, ~strays]) if numbers.any(axis=1, where=~strays).all() else None
+
+
+def _neighbours(numbers: Numbers) -> Iterator[tuple[Order, Order, NDArray[np.bool_]]]:
+    """For some columns at a time, (columns, rows − 1) each row, the next, and whether both are given."""
+    step = max(_CELLS_AT_A_TIME // len(numbers), 1)
     for start in range(0, numbers.shape[1], step):
         block = np.ascontiguousarray(numbers[:, start : start + step].T)
         rising = np.argsort(block, axis=1)
-        given = np.take_along_axis(block, rising, axis=1)[:, :-1] > 0
-        earlier, later = rising[:, :-1][given], rising[:, 1:][given]
+        yield rising[:, :-1], rising[:, 1:], np.take_along_axis(block, rising, axis=1)[:, :-1] > 0
+
+
+def _steps(numbers: Numbers) -> NDArray[np.intp]:
+    """The distinct pairs of rows of which one comes next after the other in some column, as a·rows + b."""
+    size, found = len(numbers), []
+    successor = np.full(size, -1)
+    for rows, following, given in _neighbours(numbers):
+        earlier, later = rows[given], following[given]
         new = successor[earlier] != later  # most pairs repeat those of the last block
         successor[earlier] = later
         found.append(np.unique(earlier[new] * size + later[new]))

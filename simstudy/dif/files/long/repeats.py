@@ -11,6 +11,8 @@ from simstudy.dif.files.long.parts import LongRows
 from simstudy.errors import InputError
 from simstudy.wording import count
 
+CHECK_ORDER = ". Also check --long, where the order is ID,ITEM,RESPONSE"
+
 _MOST_PAIRS = 200  # of rows, in which a column that tells them apart is looked for
 _FEWEST_PAIRS = 5  # fewer can differ by chance
 _OCCASION = re.compile(
@@ -44,8 +46,15 @@ def repeated_answers(rows: LongRows, found: Gathered) -> InputError:
         f"item '{found.items.values[answers.item[first[0]]]}': {quoted(values[:1])} on {head.unit} "
         f"{lines[0]} and {quoted(values[1:])} on {head.unit} {lines[1]}"
         + f" (and {count(len(again) - 1, 'more repeat')})" * (len(again) > 1)
-        + f". {remedy}"
+        + f". {remedy}{CHECK_ORDER * _seems_swapped(answers, len(again))}"
     )
+
+
+def _seems_swapped(answers: Records, repeats: int) -> bool:
+    """Whether the responses tell the rows apart far better than the items or the IDs do."""
+    responses = answers.response.astype(np.int64) << 32
+    others = (answers.person, answers.item)
+    return any(len(own) - len(np.unique(responses + own)) < repeats / 10 for own in others)
 
 
 def _telling_column(

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.contract import Doubt
@@ -13,7 +14,7 @@ from simstudy.dif.files.cells import quoted
 from simstudy.dif.files.long.gathering import Codes, Conflict, Gathered, Roles, gathered
 from simstudy.dif.files.long.ordering import item_order, person_order
 from simstudy.dif.files.long.parts import LongRows, Numbers
-from simstudy.dif.files.long.repeats import repeated_answers
+from simstudy.dif.files.long.repeats import CHECK_ORDER, repeated_answers
 from simstudy.dif.files.long.widened import Widened
 from simstudy.dif.files.table import MAX_CELLS, Column, Table
 from simstudy.errors import InputError
@@ -21,6 +22,7 @@ from simstudy.wording import count, people
 
 _NAMELESS = re.compile(r"Column \d+ has no name")  # as the notes of `Table.of` start
 _NAMED_HERE = re.compile(_NAMELESS.pattern + r".*'(.+)'")
+_LEADING_ZEROS = re.compile(r"0(?<![0-9.]0)0*(?=[0-9])")  # a search is quick if it starts with a character
 
 
 def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
@@ -35,19 +37,20 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
     refusals = {k: _varies(head, roles, k, conflict) for k, conflict in sorted(found.conflicts.items())}
     # IDs that restart in each group also repeat answers, but this message has the cause.
     for k in (k for name in groups for k in head.matching(name) if k in refusals):
-        swapped = ". Also check --long, where the order is ID,ITEM,RESPONSE" * (len(items) > len(persons))
-        raise InputError(f"--group: {refusals[k]}{swapped}")
+        is_swapped = max(len(items), len(found.responses.values) - 1) > len(persons)
+        raise InputError(f"--group: {refusals[k]}{CHECK_ORDER * is_swapped}")
     numbers, responses = _cells(rows, found, persons, items)
     found.records.clear()
 
     values = [found.items.values[code] for code in items.tolist()]
     names = _labelled(values, head.columns[roles.item].labels)
     ids = [found.ids.values[code] for code in persons.tolist()]
-    across, is_own = item_order(numbers, values)
+    across, of_rows, of_names = item_order(numbers, values)
     down = person_order(numbers.T, ids, found.first[persons])
+    twins = list(_split_people(ids, responses, found))
     persons, ids = persons[down], [ids[k] for k in down.tolist()]
     in_order = [names[j] for j in across.tolist()]
-    notes = list(_notes(head, found, len(ids), in_order, is_own))
+    notes = [*_notes(head, found, len(ids), in_order, of_names), *twins]
 
     columns: list[Column] = []
     reasons: dict[int, str] = {}
@@ -80,6 +83,7 @@ def widen(rows: LongRows, roles: Roles, groups: Collection[str]) -> Widened:
         notes,
         naming=head.naming,
         items=range(len(columns) - len(names), len(columns)),
+        order_is_guess=not of_rows,
         refusals=reasons,
         aliases=dict(zip(values, names, strict=True)),
         id_name=head.columns[roles.person].name,
@@ -168,11 +172,31 @@ def _column(name: str, texts: list[str], codes: Codes, like: Column) -> Column:
     return replace(like, name=name, values=column.values, codes=column.codes, verbatim=None)
 
 
-def _notes(head: Table, found: Gathered, persons: int, items: list[str], is_own: bool) -> Iterator[str]:
+def _split_people(ids: list[str], responses: Codes, found: Gathered) -> Iterator[Doubt]:
+    """IDs that may be two spellings of one, since their (items, people) `responses` do not overlap."""
+    lines = "\n".join(ids)
+    if (plain := _LEADING_ZEROS.sub("", lines.casefold())) == lines:
+        return
+    if len(set(spellings := plain.split("\n"))) == len(ids):
+        return
+    kinds = pd.factorize(np.array(spellings, object))[0]
+    first = np.unique(kinds, return_index=True)[1][kinds]
+    later = np.flatnonzero(first != np.arange(len(ids)))
+    one, other = (found.responses.filled(responses[:, own]) for own in (first[later], later))
+    if len(apart := later[~(one & other).any(axis=0)]):
+        more = f" (and {count(len(apart) - 1, 'more such pair')})" * (len(apart) > 1)
+        yield Doubt(
+            f"The IDs {quoted([ids[first[apart[0]]]])} and {quoted([ids[apart[0]]])}{more} differ only in "
+            "letter case or leading zeros, and have no item in common. They were read as two people. If they "
+            "are one, spell the ID in one way."
+        )
+
+
+def _notes(head: Table, found: Gathered, persons: int, items: list[str], of_names: bool) -> Iterator[str]:
     yield from (note for note in head.notes if not _NAMELESS.match(note))
     yield (
         f"Read as a long file of {people(persons)} and {count(len(items), 'item')}, which are in the order "
-        f"of {'the rows' if is_own else 'their names'}: {quoted(items, 4)}."
+        f"of {'their names' if of_names else 'the rows'}: {quoted(items, 4)}."
     )
     if varying := [head.columns[k].name for k in sorted(found.conflicts)]:
         yield f"Passed over, as not the same on all of a person's rows: {quoted(varying, 12)}."
