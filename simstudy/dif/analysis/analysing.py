@@ -55,9 +55,9 @@ def analysed(
     methods = [job.method for job in planned]
     by_rule = list(_by_rule(results))
     warnings += disagreements(results, data.item_names, bool(data.anchors))
-    warnings += stray_items(data, responses.scoring.reversed)
+    warnings += stray_items(data, responses.scoring.reversed, responses.suspected)
     notes += [*remarks, *warnings]
-    warnings = [*(str(note) for note in responses.notes if isinstance(note, Doubt)), *warnings]
+    on_reading = [str(note) for note in responses.notes if isinstance(note, Doubt)]
     columns = [COLUMNS[0], *["comparison"] * (len(paired) > 1), *COLUMNS[1:]]
     if (equivalence := is_equivalence(results)).any():  # its rejection is the opposite of a flag
         results["equivalent"] = results["flagged"].where(equivalence)
@@ -72,7 +72,8 @@ def analysed(
             *(f"Bundle '{name}': {', '.join(v)}." for name, v in members.items()),
         ],
         "notes": notes,
-        "warnings": warnings,
+        "warnings": [*on_reading, *warnings],
+        "reading_warnings": on_reading,
         "overruled": _overruled(results, methods),
         "items": list(data.item_names),
         "groups": [group_name(data, group) for group in range(len(data.group_names))],

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from simstudy.dif.analysis.comparisons import Job, Run
 from simstudy.dif.analysis.rows import LATENT, is_equivalence
 from simstudy.dif.analysis.sizes import POINTS, Size, classes, item_sizes
@@ -13,9 +15,11 @@ from simstudy.dif.analysis.total_score import Total, totals
 from simstudy.dif.analysis.verdicts import Told, Verdict, verdicts
 from simstudy.dif.files.cells import number
 from simstudy.dif.files.responses import Responses
-from simstudy.wording import count, joined
+from simstudy.wording import count, joined, people
 
 _MOST_NAMED = 8
+_FEWEST_PEOPLE = 50  # in a group
+_NOT_NEGLIGIBLE = 0.1  # of an item's range; about the gap that a delta of 1 makes at most
 _SHARED = "DIF that most items share would pass for a difference in ability."
 
 
@@ -27,23 +31,30 @@ def answer(responses: Responses, runs: Sequence[Run], told: Told, alpha: float, 
     effects = totals(runs, [verdict.item for verdict in differing], seed)
     jobs, labels = [job for job, _ in runs], _labels(responses)
     sentences = {
-        "items": chain(_on_items(each, jobs, responses, labels), _on_sets(told, items, bool(differing))),
+        "items": chain(
+            _on_small_groups(responses, labels),
+            _on_items(each, jobs, responses, labels),
+            _on_sets(told, items, bool(differing)),
+        ),
         "agreement": _on_agreement(each, jobs, alpha),
         "total": _on_total(effects, each, responses, labels),
         "design": _on_design(jobs, responses),
     }
     classed_by, classed = classes(told if len(labels) == 2 else [])
     sizes = item_sizes(told, {verdict.item for verdict in differing})
+    highest = dict(zip(responses.data.item_names, responses.data.points.max(axis=0).tolist(), strict=True))
     return {
         "text": {topic: text for topic, own in sentences.items() if (text := " ".join(own))},
         "items": [
-            {"item": verdict.item, **asdict(size), "effect_class": classed.get(verdict.item, "")}
+            {"item": verdict.item, **asdict(size)}
+            | {"effect_class": _borne_out(classed.get(verdict.item, ""), size, highest.get(verdict.item, 1))}
             | {"flagged_by": verdict.flagged_by, "judged_by": verdict.judged_by}
             for verdict in differing
             for size in _sizes_of(verdict, sizes[verdict.item], jobs)
         ],
         "less_certain": [verdict.item for verdict in each if verdict.flagged_by and not verdict.differs],
         "no_result": [verdict.item for verdict in each if not verdict.judged_by],
+        "suspected": list(responses.suspected),
         "total": [(own := asdict(total)).pop("effect") | own for total in effects or ()],
         "rests_on": sorted(
             {label for verdict in each for label in verdict.rests_on}
@@ -75,6 +86,27 @@ def _sizes_of(verdict: Verdict, sizes: list[Size], jobs: Sequence[Job]) -> list[
         along = verdict.along or covariates * (len(covariates) == len(jobs[0].data.group_names) == 1)
         sizes += [Size(covariate=name) for name in along if name not in sized]
     return sizes or [Size()]
+
+
+def _borne_out(effect_class: str, size: Size, highest: int) -> str:
+    """The class, unless the interval beside it, which may be another method's, says otherwise."""
+    if size.lower is None or size.upper is None:
+        return effect_class
+    if effect_class == "A":
+        return effect_class * (size.unit != POINTS or size.lower <= _NOT_NEGLIGIBLE * highest)
+    return effect_class * (not size.lower <= 0 <= size.upper)
+
+
+def _on_small_groups(responses: Responses, labels: dict[str, str]) -> Iterator[str]:
+    sizes = dict(zip(labels.values(), np.bincount(responses.data.group).tolist(), strict=True))
+    small = [f"{people(size)} in {label}" for label, size in sizes.items() if size < _FEWEST_PEOPLE]
+    if not small:
+        return
+    who = _named(small) if len(sizes) > 1 else people(len(responses.data.group))
+    is_partly = len(sizes) - len(small) > 1 and next(iter(sizes.values())) >= _FEWEST_PEOPLE
+    about = f" about {'that group' if len(small) == 1 else 'those groups'}" * is_partly
+    yield f"The sample is too small for a dependable answer{about}: it has only {who}."
+    yield "Large differences can be missed, and those that are found are often exaggerated."
 
 
 def _named(items: Sequence[str]) -> str:

@@ -16,7 +16,14 @@ from simstudy.dif.analysis.group_tables import (
     is_flag_by_group,
     parameter_tables,
 )
-from simstudy.dif.analysis.opening import Paragraph, beside_answer, beside_lists, blocks, plain_notes
+from simstudy.dif.analysis.opening import (
+    Paragraph,
+    before_answer,
+    beside_answer,
+    beside_lists,
+    blocks,
+    plain_notes,
+)
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.rows import (
     GROUP,
@@ -282,7 +289,8 @@ def _warned(warnings: Iterable[str]) -> str:
 def opening(results: pd.DataFrame) -> str:
     """The answer, with the warnings beside it."""
     about = results.attrs
-    parts = [
+    parts = [_warned(before_answer(results))]
+    parts += [
         wrapped(f"{block.lead}: " * bool(block.lead) + block.text)
         if isinstance(block, Paragraph)
         else block.text()

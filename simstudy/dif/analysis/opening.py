@@ -42,9 +42,14 @@ def beside_lists(results: pd.DataFrame) -> list[str]:
     return [warning for warning in about["warnings"] if warning.startswith(starts)]
 
 
+def before_answer(results: pd.DataFrame) -> list[str]:
+    """The warnings that put in doubt what was analysed."""
+    return list(results.attrs["reading_warnings"])
+
+
 def beside_answer(results: pd.DataFrame) -> list[str]:
-    later = beside_lists(results)
-    return [warning for warning in results.attrs["warnings"] if warning not in later]
+    elsewhere = [*before_answer(results), *beside_lists(results)]
+    return [warning for warning in results.attrs["warnings"] if warning not in elsewhere]
 
 
 def plain_notes(results: pd.DataFrame) -> list[str]:
@@ -81,14 +86,18 @@ def _item_table(answer: Answer) -> Listing:
         columns, said = _of_sizes(sizes, answer)
     if answer["classes_from"] and any(row["effect_class"] for row in rows):
         columns["Class"] = [_CLASSES.get(row["effect_class"], "") for row in rows]
-        said.append(f"Class: by the convention of {answer['classes_from']}.")
+        unless = ", unless the interval contradicts it" * (not all(columns["Class"]))
+        said.append(f"Class: by the convention of {answer['classes_from']}{unless}.")
     firsts = [k == 0 or row["item"] != rows[k - 1]["item"] for k, row in enumerate(rows)]
     if len({tuple(row["flagged_by"]) for row in rows}) > 1:
         cells = (_votes(row["flagged_by"], len(row["judged_by"])) for row in rows)
         columns["Flagged by"] = [cell * first for cell, first in zip(cells, firsts, strict=True)]
     if (left := len({row["item"] for row in answer["items"]}) - len(shown)) > 0:
         said.insert(0, f"These differ most; the other {left} are under 'Also flagged'.")
-    columns = {"Item": [row["item"] * first for row, first in zip(rows, firsts, strict=True)], **columns}
+    names = [row["item"] + " (?)" * (row["item"] in answer["suspected"]) for row in rows]
+    if set(shown) & set(answer["suspected"]):
+        said.insert(0, "(?) may be no item, but describe the person.")
+    columns = {"Item": [name * first for name, first in zip(names, firsts, strict=True)], **columns}
     return _listing(columns, " ".join([*said, *_units(sizes)]))
 
 

@@ -16,7 +16,14 @@ from matplotlib.figure import Figure
 from simstudy.dif.analysis import figures
 from simstudy.dif.analysis.flag_lists import lists
 from simstudy.dif.analysis.listing import legend, listings
-from simstudy.dif.analysis.opening import Paragraph, beside_answer, beside_lists, blocks, plain_notes
+from simstudy.dif.analysis.opening import (
+    Paragraph,
+    before_answer,
+    beside_answer,
+    beside_lists,
+    blocks,
+    plain_notes,
+)
 from simstudy.dif.analysis.people import READING, summaries
 from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
 from simstudy.dif.analysis.rows import by_method, credited, is_equivalence
@@ -76,6 +83,7 @@ def _warned(texts: Iterable[str]) -> str:
 
 def _opening(results: pd.DataFrame) -> Iterator[str]:
     about = results.attrs
+    yield _warned(before_answer(results))
     for block in blocks(about["answer"]):
         yield paragraph(block.text, block.lead) if isinstance(block, Paragraph) else _table(block)
     yield _warned(beside_answer(results))

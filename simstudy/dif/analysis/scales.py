@@ -50,15 +50,18 @@ def unused_categories(data: ResponseData) -> Iterator[str]:
             yield f"Nobody in the group '{group_name}' answered {', '.join(unused[:_MOST_NAMED])}{more}."
 
 
-def stray_items(data: ResponseData, turned: Collection[str] = ()) -> Iterator[str]:
+def stray_items(
+    data: ResponseData, turned: Collection[str] = (), suspected: Collection[str] = ()
+) -> Iterator[str]:
     """The items that run against the others of their trait, or go with none; or that there are several.
 
-    `turned` are the items that the user has reversed already.
+    `turned` are the items that the user has reversed already. The `suspected` may be no items, and have a
+    warning of their own.
     """
     rows = slice(None, None, len(data.group) // _MOST_PEOPLE + 1)
     names, structure = np.array(data.item_names), data.structure
     scales = structure.loads.T if structure and structure.kind == "simple" else np.ones((1, len(names)))
-    for own in scales.astype(bool):
+    for own in scales.astype(bool) & ~np.isin(names, list(suspected)):
         if own.sum() < 3:
             continue
         scores = _standardised(data.points[rows][:, own])

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from dif.analysis.made_up import giving
 
@@ -12,6 +13,7 @@ from simstudy import Finding, Tags
 from simstudy.contract import Sound, options
 from simstudy.dif import ResponseData
 from simstudy.dif.analysis.listing import opening, terminal
+from simstudy.dif.analysis.report import _opening
 from simstudy.dif.curves import observed_curves
 
 DESIGN = {"sample_size": 100, "test_length": 6}
@@ -51,6 +53,35 @@ def test_the_first_method_decides_unless_most_flag_the_item():
     assert "no estimate of the effect" in text
     assert "Also flagged\n- item4: z (b)\n" in terminal(results) + "\n"
     assert json.loads(json.dumps(answer, allow_nan=False)) == answer
+
+
+def test_a_suspected_attribute_has_one_warning_before_the_answer_and_a_mark_in_it():
+    data = simstudy.simulate({"sample_size": 300, "test_length": 6}, seed=1)[0]
+    frame = pd.DataFrame(data.responses, columns=ITEMS).assign(g=data.group)
+    frame["age"] = (frame[ITEMS].sum(axis=1) < 3).astype(int)  # it falls as the items rise
+    method = giving(Finding("z", ["item1", "age"], p_value=0.001), name="a")
+    results = analyze(method, frame, group="g", focal=1)
+    (warning,) = (own for own in results.attrs["warnings"] if "'age'" in own)
+    assert "--drop age" in warning and results.attrs["answer"]["suspected"] == ["age"]
+    for text in (said(results), "".join(_opening(results))):
+        assert text.count("Taken for") == 1 and text.index("Taken for") < text.index("items differ")
+        assert "age (?)" in text and "item1 (?)" not in text
+
+
+def test_a_very_small_sample_is_said_to_be_so():
+    few = DATA.of_people((DATA.group == 0) | (np.cumsum(DATA.group) <= 15))
+    text = said(analyze(flagging("a", 1), few))
+    assert text.startswith("The sample is too small for a dependable answer: it has only 15 people in girl.")
+    assert "too small" not in said(analyze(flagging("a", 1)))
+
+
+def test_no_class_is_given_that_the_interval_contradicts():
+    lower, upper = [-0.6, 0.1, 0.2, 0.01], [0.9, 0.9, 0.9, 0.9]
+    gaps = Finding("gap", ITEMS[:4], estimate=0.5, lower=lower, upper=upper)
+    own = Finding("delta", ITEMS[:4], estimate=-1.5, p_value=0.001, effect_class=["C", "C", "A", "A"])
+    results = analyze([giving(own, name="a"), giving(gaps, name="b", **IN_POINTS)])
+    assert [row["effect_class"] for row in results.attrs["answer"]["items"]] == ["", "C", "", "A"]
+    assert "unless the interval contradicts it" in said(results)
 
 
 def test_no_result_is_not_taken_for_no_dif():
