@@ -111,7 +111,7 @@ class LikelihoodRatio(ParameterTest):
                 yield from self.without_result(target, f"in the constrained model, {failure}")
                 continue
             try:
-                statistic, p_value = ratio_test(statistic, fit, differences_of(fit, pairs))
+                statistic, p_value = ratio_test(statistic, fit, differences_of(fit, pairs), target.items)
             except Failure as failure:
                 yield from self.without_result(target, str(failure))
                 continue

@@ -160,12 +160,13 @@ class Lord(LinkedMethod):
                 errors[np.ix_(*cells)] if len(errors) else None,
             )
         df = ((given.sum(axis=1) - 1) * compared.sum(axis=1))[testable]
-        reasons = [untestable(w, q, design) for w, q in zip(statistic[testable], df, strict=True)]
+        reference = estimates[0].of_items[testable] if estimates[0].of_items else None
+        reasons = untestable(statistic[testable], df, reference)
         yield targets.where(testable).finding(
             "Lord",
             test_statistic=statistic[testable],
             df=int(df[0]) if len(alike) == 1 else df,
-            p_value=wald_p_values(statistic[testable], df, design),
+            p_value=wald_p_values(statistic[testable], df, reference),
             failure=reasons if any(reasons) else "",
             null="equal_parameters",
         )

@@ -163,7 +163,7 @@ class Raju(LinkedMethod):
         fixed = estimates[0].is_free[:, :-1].sum(axis=1) == 0
         tested = targets.where(finite & ~fixed)
         reference, focal = (own.select(np.flatnonzero(finite & ~fixed)) for own in estimates)
-        span, design = 1 - reference.values[:, -1], reference.sampling_design
+        span, design = 1 - reference.values[:, -1], reference.of_items
         for measure in self._measures:
             area, se = _areas(measure, reference, focal)
             yield tested.finding(

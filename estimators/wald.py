@@ -66,7 +66,7 @@ class Wald(ParameterTest):
     With more than two groups, L has such rows for each further group that was given the item.
 
     With sampling weights or clusters, Σ is a sandwich that allows for them, and W is referred to an F
-    distribution whose second degrees of freedom follow from the number of clusters.
+    distribution whose second degrees of freedom follow from the clusters that answered the target.
 
     Parameters
     ----------
@@ -160,16 +160,15 @@ class Wald(ParameterTest):
         for tests, pairs in _comparisons(fit.model.layout, fit.items, targets.parts, tuple(rows)):
             statistic[tests] = wald_of_pairs(fit.estimates, covariance, pairs[0], pairs[1], design)
             df[tests] = pairs.shape[2]
-        failure = failures(df == 0, ALL_FIXED)
-        if design:
-            failure = [
-                untestable(w, q, design) if q else ALL_FIXED for w, q in zip(statistic, df, strict=True)
-            ]
+        failure, reference = failures(df == 0, ALL_FIXED), fit.reference(targets.parts)
+        if reference:
+            reasons = untestable(statistic, df, reference)
+            failure = [reason if q else ALL_FIXED for reason, q in zip(reasons, df, strict=True)]
         yield targets.finding(
             self._statistic,
             test_statistic=statistic,
             df=df,
-            p_value=wald_p_values(statistic, df, design),
+            p_value=wald_p_values(statistic, df, reference),
             null=NULLS[self.parameters],
             failure=failure if any(failure) else "",
         )

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from simstudy.dif.items import Floats
 
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference
 from ..irt.estimates import Mask
 
 _CONNECTED = 0.01  # two groups whose difference has a larger p-value are connected
@@ -27,17 +27,21 @@ def invariance(
     given: Mask,
     sizes: Floats,
     level: float,
-    design: SamplingDesign | None = None,
+    reference: Reference | None = None,
 ) -> Invariance:
     """Start from the largest connected set. Then the set is the groups that do not differ from its average.
 
     The average is weighted by the groups' `sizes`. One group alone is no set, so then all are outside.
     `covariance` is (parameters, groups, groups), and `aligned` and `given` are (groups, parameters).
+    Under a sampling design, `reference` has each parameter's degrees of freedom.
     """
-    near_pair, critical = (design.critical(1 - p) if design else -ndtri(p / 2) for p in (_CONNECTED, level))
+    near_pair, critical = (
+        np.reshape(reference.critical(1 - p) if reference else -ndtri(p / 2), (-1, 1))
+        for p in (_CONNECTED, level)
+    )
     y, given, variances = aligned.T, given.T, covariance.diagonal(axis1=1, axis2=2)
     pairwise = _z(y[:, :, None] - y[:, None], variances[:, :, None] + variances[:, None] - 2 * covariance)
-    members = _largest((pairwise < near_pair) & given[:, :, None] & given[:, None], sizes)
+    members = _largest((pairwise < near_pair[:, None]) & given[:, :, None] & given[:, None], sizes)
     z = np.zeros(y.shape)
     for step in range(_FREE_STEPS + len(sizes)):
         weights = members * sizes / np.maximum(members @ sizes, sizes.min())[:, None]

@@ -212,10 +212,9 @@ class Alignment(SeparateMethod):
                     for g in unlinked_groups(stack):
                         raise Failure(f"no usable item links the group '{data.group_names[g]}' to the first")
                     solutions.append(own := align(stack, sizes, self.epsilon, self.unit))
+                reference = stack.of_items[stack.items] if stack.of_items else None
                 sets.append(
-                    invariance(
-                        own.aligned, own.covariance, stack.given, sizes, self.level, stack.sampling_design
-                    )
+                    invariance(own.aligned, own.covariance, stack.given, sizes, self.level, reference)
                 )
             return Aligned(calibrations, solutions, sets)
 

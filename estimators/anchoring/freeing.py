@@ -46,6 +46,7 @@ class Step:
         layout = fit.model.layout
         self._df = layout.shape.free[self._rows].sum(axis=0) * (layout.given.sum(axis=0) - 1)
         self._maxima: dict[tuple[int, ...], tuple[Model, Maximum]] = {}
+        self._reference = fit.reference([j] for j in fit.items)
         self._corrected: dict[int, float] = {}
         self._next: dict[tuple[int, ...], Step] = {}
 
@@ -96,10 +97,11 @@ class Step:
         """That of the `statistic`; 1 if the item has nothing to free."""
         if not self._df[item]:
             return 1.0
-        if (design := self.fit.sampling_design) is None:
+        if self._reference is None:
             return float(self._p_values(max(self.statistic(item), 0.0), item))
         if item not in self._corrected:
-            self._corrected[item] = float(design.rao_scott(self.statistic(item), self._own_effects(item))[1])
+            p_value = self._reference[item].rao_scott(self.statistic(item), self._own_effects(item))[1]
+            self._corrected[item] = float(p_value)
         return self._corrected[item]
 
     def _own_effects(self, item: int) -> Floats:
@@ -114,9 +116,9 @@ class Step:
 
     def _p_values(self, statistics: Floats | float, items: int | slice = slice(None)) -> Floats:
         """Those that these items would have with these statistics; under a design, roughly."""
-        if (design := self.fit.sampling_design) is None:
+        if self._reference is None:
             return np.asarray(chdtrc(self._df[items], statistics))
-        return design.rao_scott(statistics, self._effects[items])[1]
+        return self._reference[items].rao_scott(statistics, self._effects[items])[1]
 
     @cached_property
     def _effects(self) -> Floats:

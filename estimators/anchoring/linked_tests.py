@@ -40,7 +40,7 @@ class LinkedTests:
             self._covariance[np.ix_(rows, rows)] += (
                 np.outer(sign[rows], sign[rows]) * own[np.ix_(p[rows], p[rows])]
             )
-        self._design = stack.sampling_design
+        self._reference = stack.of_items[list(items)] if stack.of_items else None
         if stack.root is not None:  # each group's own part is there already
             parts = (local @ stack.root.transpose(1, 2, 0))[:, p] * signs.T[:, :, None]
             total = parts.sum(axis=0)
@@ -71,7 +71,7 @@ class LinkedTests:
     def p_values(self, anchors: Sequence[int]) -> Floats:
         """NaN for an item that has nothing left to test."""
         z, df = self.z(anchors)
-        return np.where(df > 0, wald_p_values((z * z).sum(axis=1), df, self._design), np.nan)
+        return np.where(df > 0, wald_p_values((z * z).sum(axis=1), df, self._reference), np.nan)
 
     def on_single_anchors(self) -> Floats:
         """(anchors, items, components) z / √df, so that items of any kind compare; NaN against itself."""

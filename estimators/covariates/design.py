@@ -14,7 +14,7 @@ from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 from simstudy.dif.targets import as_list
 
-from ..irt.constant import answering
+from ..irt.constant import answering, in_one_cluster_of
 from ..irt.scales import tally
 from ..irt.shape import Positions
 
@@ -67,6 +67,7 @@ class Design:
     item_names: tuple[str, ...]
     nominal: NDArray[np.bool_]
     covariates: tuple[Covariate, ...]
+    cluster: Positions | None = None
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
@@ -124,7 +125,7 @@ class Design:
 
     @cached_property
     def separated(self) -> dict[tuple[int, int], str]:
-        """The pairs of an item and a categorical covariate whose effect has no finite estimate, and why."""
+        """The pairs of an item and a categorical covariate whose effect cannot be tested, and why."""
         reasons: dict[tuple[int, int], str] = {}
         for c, used in self._by_level.items():
             covariate, counts, is_lone = (
@@ -138,6 +139,19 @@ class Design:
                     min(counts[code, j], 2)
                 ]
                 reasons.setdefault((j, c), f"{self.item_names[j]} {state} {covariate.where(code)}")
+        return reasons | {pair: why for pair, why in self.in_one_cluster.items() if pair not in reasons}
+
+    @cached_property
+    def in_one_cluster(self) -> dict[tuple[int, int], str]:
+        """The pairs in which only one of a level's clusters answered the item, and that in words."""
+        if self.cluster is None:
+            return {}
+        reasons: dict[tuple[int, int], str] = {}
+        for c, covariate in enumerate(self.covariates):
+            lone = in_one_cluster_of(covariate.values, self.cluster, self.answers) if covariate.levels else []
+            for code, j in lone:
+                where = covariate.where(code).replace("in the group", "of the group", 1)
+                reasons.setdefault((j, c), f"{self.item_names[j]} has answers in only one cluster {where}")
         return reasons
 
     @cached_property
@@ -145,11 +159,10 @@ class Design:
         """The items that cannot have effects of every covariate, and why."""
         return {j: reason for (j, _), reason in self.separated.items()} | self.constant
 
-    def levels_within(self, data: ResponseData, clusters: int) -> list[str]:
+    def levels_within(self, clusters: int) -> list[str]:
         """The levels of covariates, but for the group, whose people are in at most so many clusters."""
-        if data.cluster is None:
+        if (codes := self.cluster) is None:
             return []
-        codes = data.cluster[self.people]
         return [
             own.where(level)
             for own in self.covariates
@@ -198,9 +211,10 @@ def design_of(data: ResponseData, names: Sequence[str]) -> Design:
         for name in names
     )
     answers, nominal = data.responses.T.take(people, axis=1), np.equal(data.item_types, "nominal")
-    design = Design(people, answers, data.item_names, nominal, covariates)
+    cluster = None if data.cluster is None else data.cluster[people]
+    design = Design(people, answers, data.item_names, nominal, covariates, cluster)
     design.check_rank()
-    if lone := design.levels_within(data, 1):
+    if lone := design.levels_within(1):
         raise Failure(f"the people {lone[0]} are all in one cluster, so its effects have no standard errors")
     return design
 

@@ -11,7 +11,7 @@ from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
 from ..common.findings import interval
-from ..irt.fit import Fit
+from ..common.sampling import Reference, SamplingDesign
 from ..irt.model import Model
 from ..irt.moments import Free, trait_labels
 from ..irt.shape import ABSENT
@@ -67,7 +67,11 @@ def item_effects(
                     (singles, positions) if len(distinct) == 1 else (singles.where(chosen), positions[chosen])
                 )
                 fields = _interval(
-                    -fit.estimates[at], found.errors[at], design.covariates[owner], confidence, fit
+                    -fit.estimates[at],
+                    found.errors[at],
+                    design.covariates[owner],
+                    confidence,
+                    fit.reference(own.parts),
                 )
                 true = (
                     partial(_true_item_effect, model, row, f"{name}:{term}", centres, own.items)
@@ -92,7 +96,9 @@ def latent_effects(found: CovariateFit, confidence: float, is_whole: bool) -> It
         if not free.is_term:
             continue
         covariate = design.covariates[design.owner[design.terms.index(free.whose)]]
-        fields = _interval(fit.estimates[position], found.errors[position], covariate, confidence, fit)
+        fields = _interval(
+            fit.estimates[position], found.errors[position], covariate, confidence, fit.sampling_design
+        )
         is_focal, statistic = covariate.name == GROUP and len(covariate.levels) == 2, free.name
         if is_focal:
             statistic = f"focal_{free.kind.removeprefix('log_')}{free.traits}"
@@ -110,9 +116,13 @@ def _item_statistic(design: Design, kind: str, term: str) -> str:
 
 
 def _interval(
-    estimate: Floats, se: Floats, covariate: Covariate, confidence: float, fit: Fit
+    estimate: Floats,
+    se: Floats,
+    covariate: Covariate,
+    confidence: float,
+    design: SamplingDesign | Reference | None,
 ) -> dict[str, Any]:
-    return interval(estimate / covariate.unit, se / covariate.unit, confidence, fit.sampling_design)
+    return interval(estimate / covariate.unit, se / covariate.unit, confidence, design)
 
 
 def _centres(fit: CovariateFit) -> dict[str, float]:

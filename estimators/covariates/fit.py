@@ -25,7 +25,7 @@ from ..irt.regression import with_effects
 from ..irt.search import climb, search
 from ..irt.shape import ABSENT, Positions
 from ..model_based.method import ALL_FIXED
-from .design import Design
+from .design import GROUP, Design
 
 T = TypeVar("T")
 
@@ -94,9 +94,13 @@ class CovariateFit:
             statistic = float(estimates @ lapack.dposv(covariance, estimates)[1])
         else:
             statistic = float(quadratic_forms(estimates[None], covariance[None], design)[0])
-        if reason := untestable(statistic, len(index), design):
+        reference = self.fit.reference([self._items_at(index)])
+        if reason := untestable(statistic, len(index), reference)[0]:
             raise Failure(reason)
-        return statistic, len(index), float(wald_p_values(statistic, len(index), design))
+        return statistic, len(index), wald_p_values(statistic, len(index), reference).item()
+
+    def _items_at(self, positions: Positions) -> list[int]:
+        return [self.fit.items[column] for column in self.fit.model.layout.owners[positions].tolist()]
 
     def likelihood_ratio(self, nested: "CovariateFit") -> tuple[float, int, float]:
         """χ², df and p for a model nested in this one. May raise `Failure`."""
@@ -105,7 +109,8 @@ class CovariateFit:
             raise Failure(ALL_FIXED)
         if statistic < -_ROUNDING and nested.fit.maximum.value > self.fit.maximum.value:
             raise Failure("the constrained model fits better, so the larger one stopped at a local maximum")
-        statistic, p_value = ratio_test(max(statistic, 0.0), self.fit, self._contrasts(nested))
+        items = self._items_at(self.positions(self.free & ~nested.free))
+        statistic, p_value = ratio_test(max(statistic, 0.0), self.fit, self._contrasts(nested), items)
         return statistic, df, p_value
 
     def gain(self, nested: "CovariateFit") -> float:
@@ -173,7 +178,15 @@ def fit_covariates(
     free[:, :, list(without)] = False
     chosen = free.take(items, axis=2), settings.on_traits(design)
     model, start = regression_model(
-        data, design.people, design.columns, design.terms, chosen, items, settings.form, settings.nodes
+        data,
+        design.people,
+        design.columns,
+        design.terms,
+        chosen,
+        items,
+        settings.form,
+        settings.nodes,
+        has_groups=any(own.name == GROUP for own in design.covariates),
     )
     fit = _fitted(model, Start(start), design, settings)
     fit.covariance()

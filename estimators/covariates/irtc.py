@@ -216,7 +216,7 @@ class IRTC(CovariateMethod):
         }
         reasons = {**model.design.constant, **model.unfit} | {
             j: reason
-            for (j, c), reason in result.untestable.items()
+            for (j, c), reason in (model.design.in_one_cluster | result.untestable).items()
             if j not in freed and (covariate in (None, c) or j in model.without)
         }
         if kinds == ("slope",):

@@ -149,7 +149,7 @@ class CovariateMethod(ItemMethod, Specification):
             unfit = {}
         doubts = sampling_doubts(data)
         with suppress(Failure):
-            if not doubts and (thin := self.design(data).levels_within(data, FEW_CLUSTERS - 1)):
+            if not doubts and (thin := self.design(data).levels_within(FEW_CLUSTERS - 1)):
                 doubts.append(
                     Doubt(f"the people {thin[0]} are in fewer than {FEW_CLUSTERS} clusters, {ROUGH}")
                 )

@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.contract import Finding
 from simstudy.dif import ItemTruth, ResponseData, Targets
 
+from ..irt.sampled import item_reference
 from . import replication
 from .comparison import Comparison, Respondents
 from .indices import Indices, indices
@@ -97,8 +98,8 @@ class Request:
         if "replication" in self.tests:
             # Every step of a purification gets the same draws, so that it can settle.
             null, extras = compared.replicated(columns.tolist(), deepcopy(rng))
-            if design := compared.people.design:
-                null = replication.with_uncertain_variance(null, design.df)
+            if reference := item_reference(data):
+                null = replication.with_uncertain_variance(null, reference.df[compared.items][columns, None])
             ncdif = found.noncompensatory[singles]
             p_value = replication.p_values(ncdif, null)
             fields["replication"] = {"estimate": ncdif, "p_value": p_value, "extras": extras or None}

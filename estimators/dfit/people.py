@@ -18,7 +18,7 @@ class People(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, group: int) -> "People":
-        return cls(fit.model.people[group], fit.model.groups[group].weights, fit.sampling_design)
+        return cls(fit.model.people[group], fit.sampling_weights(group), fit.sampling_design)
 
     @property
     def shares(self) -> Floats:

@@ -163,7 +163,7 @@ def binned(scores: Floats, case_weights: Floats | None = None) -> tuple[Floats, 
     return points[counts > 0], counts[counts > 0] / people.sum()
 
 
-def with_uncertain_variance(null: Floats, df: float) -> Floats:
+def with_uncertain_variance(null: Floats, df: Floats) -> Floats:
     """(items, draws) NCDIFs as from Student's t in place of normal draws: each is divided by a χ²/df."""
     return np.asarray(null * df / chdtri(df, (np.arange(null.shape[1]) + 0.5) / null.shape[1]))
 

@@ -86,7 +86,7 @@ class Request:
         self, fit: Fit, targets: Targets, draws: Draws, with_densities: Callable[[], Draws]
     ) -> Iterator[Finding]:
         """`with_densities` gives draws of the groups' distributions too."""
-        true, design = TrueValues(fit, targets), fit.sampling_design
+        true, design, reference = TrueValues(fit, targets), fit.sampling_design, fit.reference(targets.parts)
         own = replace(self, confidence=level_of_draws(self.confidence, design)) if design else self
         numbers = chain(
             own._marginal_numbers(targets, draws, true) if self.measures else (),
@@ -94,9 +94,14 @@ class Request:
             own._impact_numbers(fit, with_densities().measures(_FOCAL_GROUP), true) if self.impact else (),
         )
         for label, fields in zip(self.labels, numbers, strict=True):
-            if design and "p_value" in fields:
+            if design and reference and "lower" in fields and (reference.df != design.df).any():
+                factor = reference.critical(self.confidence) / design.critical(self.confidence)
+                fields |= _widened(
+                    fields, factor, label.names in (_names("unsigned"), _names("deviation"), "T3", "T4")
+                )
+            if reference and "p_value" in fields:
                 sides = 1 if label.test == "equivalence" else 2
-                fields["p_value"] = _by_student(fields["p_value"], sides, design.df)
+                fields["p_value"] = _by_student(fields["p_value"], sides, reference.df)
             yield from self._labelled(targets, label, fields | {"extras": draws.extras})
 
     def failures(self, targets: Targets, reason: str) -> Iterator[Finding]:
@@ -180,7 +185,16 @@ class Request:
         return {"estimate": norm.values[:, 0], "se": se, "lower": lower, "upper": upper}
 
 
-def _by_student(p_value: Floats, sides: int, df: float) -> Floats:
+def _widened(effect: Fields, factor: Floats, is_size: bool) -> Fields:
+    """Intervals for targets that fewer clusters answered than the sample has. A size is never negative."""
+    more = (factor - 1) * (effect["upper"] - effect["lower"]) / 2
+    return {
+        "lower": np.maximum(effect["lower"] - more, 0 if is_size else -np.inf),
+        "upper": effect["upper"] + more,
+    }
+
+
+def _by_student(p_value: Floats, sides: int, df: Floats) -> Floats:
     """The p-value that the same z has as a t, since the draws' covariance rests on few clusters."""
     return np.asarray(sides * stdtr(df, ndtri(np.maximum(p_value, 1e-300) / sides)))
 

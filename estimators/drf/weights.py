@@ -155,7 +155,7 @@ class Integral:
         self, weighting: Weighting, fit: Fit, traits: list[int], theta: Floats, base: Floats
     ) -> None:
         self.theta, self._weighting, self._fit, self._traits, self._base = theta, weighting, fit, traits, base
-        sizes = [float(group.weights.sum()) for group in fit.model.groups]
+        sizes = [float(fit.sampling_weights(g).sum()) for g in range(len(fit.model.groups))]
         self._shares = [0.0, 1.0] if weighting.weight == "focal" else [size / sum(sizes) for size in sizes]
         self._is_fixed = weighting.weight not in ESTIMATED
         self._shapes = self._departures() if weighting.weight == "empirical" else np.zeros((2, 1, 1))

@@ -1,6 +1,7 @@
 """Items whose answers vary too little for finite estimates, or that too few groups were given for a test."""
 
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,18 +21,21 @@ def answering(data: ResponseData) -> NDArray[np.bool_]:
     return np.asarray(data.responses.max(axis=1) > MISSING)
 
 
-def clusters_answering(data: ResponseData) -> NDArray[np.intp]:
-    """(groups, items + 1): in how many of the group's clusters each item was answered, and last any item."""
+def in_one_cluster_of(
+    levels: NDArray[np.integer], cluster: NDArray[np.intp], answers: NDArray[np.int8]
+) -> list[list[int]]:
+    """The pairs of a level and an item that only one of the level's several clusters answered.
 
-    def count(group: int) -> list[int]:
-        assert data.cluster is not None
-        cluster, answered = data.cluster[data.group == group], data.of_group(group) != MISSING
-        codes = np.unique(cluster, return_inverse=True)[1]
-        return [int(np.count_nonzero(np.bincount(codes[own]))) for own in (*answered, answered.any(axis=0))]
-
-    return data.shared(
-        "clusters answering", lambda: np.array([count(g) for g in range(len(data.group_names))])
-    )
+    The item's estimates there would seem to have no error. `answers` is (items, people).
+    """
+    if answers.min(initial=0) > MISSING:
+        return []
+    answered, found = answers != MISSING, []
+    for level in np.unique(levels).tolist():
+        codes, own = np.unique(cluster[levels == level], return_inverse=True)[1], answered[:, levels == level]
+        *counts, in_all = (np.count_nonzero(np.bincount(codes[who])) for who in (*own, own.any(axis=0)))
+        found += [[level, j] for j, count in enumerate(counts) if count == 1 < in_all]
+    return found
 
 
 def constant_items(data: ResponseData, anchors: Collection[int]) -> dict[int, str]:
@@ -65,9 +69,9 @@ def untestable_items(data: ResponseData, anchors: Collection[int]) -> dict[int, 
                 else f"answers only in the group '{having}'"
             )
             reasons.setdefault(j, f"{data.item_names[j]} has {where}")
-    if data.cluster is not None:  # its estimates in that group would seem to have no error
-        counts = clusters_answering(data)
-        for g, j in np.argwhere((counts == 1) & (counts[:, -1:] > 1)).tolist():
+    if data.cluster is not None:
+        lone = partial(in_one_cluster_of, data.group, data.cluster, data.responses.T)
+        for g, j in data.shared("in one cluster", lone):
             if j not in anchors:
                 where = f"in only one cluster of the group '{data.group_names[g]}'"
                 reasons.setdefault(j, f"{data.item_names[j]} has answers {where}")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from .covariance import Information
 from .fit import Fit
 from .form import Form
@@ -36,6 +36,8 @@ class Estimates:
     cluster_errors
         (items, columns, clusters) as a `Fit` has them, if there are clusters. Those that hold people of
         several groups make the groups' estimates correlate.
+    of_items
+        Each item's degrees of freedom, under a sampling design.
     """
 
     shape: Shape
@@ -45,6 +47,7 @@ class Estimates:
     gains: Floats
     sampling_design: SamplingDesign | None = None
     cluster_errors: Floats | None = None
+    of_items: Reference | None = None
 
     @classmethod
     def of(cls, fits: Sequence[Fit], kind: Information, shape: Shape, gains: Floats) -> "Estimates":
@@ -66,13 +69,23 @@ class Estimates:
             if (by_cluster := fit.cluster_errors(kind)) is not None:
                 errors = np.zeros((count, size, by_cluster.shape[1])) if errors is None else errors
                 errors[items] = jacobian @ by_cluster[index]
-        return cls(shape, np.arange(count), values, covariance, gains, fits[0].sampling_design, errors)
+        return cls(
+            shape,
+            np.arange(count),
+            values,
+            covariance,
+            gains,
+            fits[0].sampling_design,
+            errors,
+            fits[0].model.reference,
+        )
 
     def select(self, rows: Sequence[int] | Positions) -> "Estimates":
         rows = np.asarray(rows, int)
         own = self.items[rows], self.values[rows], self.covariance[rows], self.gains[rows]
         errors = None if self.cluster_errors is None else self.cluster_errors[rows]
-        return Estimates(self.shape, *own, self.sampling_design, errors)
+        of_items = self.of_items[rows] if self.of_items else None
+        return Estimates(self.shape, *own, self.sampling_design, errors, of_items)
 
     @cached_property
     def exist(self) -> Mask:

@@ -1,6 +1,6 @@
 """A fitted model, whatever its items, traits, groups and covariates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from simstudy.dif import ItemParameters
 from simstudy.dif.items import Floats
 
 from ..common.cache import result_of, result_or_failure
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from .coordinates import LEAST_GUESSING
 from .covariance import Information, gradient_root, sandwich, simple_covariance
 from .form import Form
@@ -51,6 +51,17 @@ class Fit:
     def sampling_design(self) -> SamplingDesign | None:
         """``None`` for a simple sample."""
         return self.model.sampling_design
+
+    def sampling_weights(self, group: int) -> Floats:
+        """A group's people's, as the data have them. The likelihood's may be rescaled."""
+        design = self.sampling_design
+        return design.weights[self.model.people[group]] if design else self.model.groups[group].weights
+
+    def reference(self, parts: Iterable[Sequence[int]]) -> Reference | None:
+        """For statistics about these sets of items, each with the fewest degrees of freedom of its items."""
+        if (reference := self.model.reference) is None:
+            return None
+        return Reference(np.array([reference.df[list(part)].min() for part in parts]))
 
     @property
     def items(self) -> tuple[int, ...]:

@@ -21,10 +21,11 @@ from .identification import check_identified
 from .keying import directions, falling_items
 from .layout import Layout, Mask, grouped
 from .likelihood import likelihood_of
-from .model import Model
+from .model import Model, has_priors
 from .moments import group_moments
 from .optimise import Start
 from .regression import Regression, cells_of, with_effects
+from .sampled import case_weights, item_reference
 from .scales import Scales
 from .search import search
 from .shape import Positions
@@ -98,12 +99,23 @@ def grouped_model(
     check_identified(layout, names, point)
     answers = [scales.recoded(_joined([data.of_group(g) for g in own])) for own in groups]
     people = tuple(_joined([np.flatnonzero(data.group == g) for g in own]) for own in groups)
+    rescales = data.weights is not None and has_priors(form, layout)
+    weights = [case_weights(data, own, np.zeros_like(own) if rescales else None) for own in people]
     likelihoods = tuple(
-        likelihood_of(own, _weights(data, whose), shape, by_score=by_score or point is not None)
-        for own, whose in zip(answers, people, strict=True)
+        likelihood_of(own, whose, shape, by_score=by_score or point is not None)
+        for own, whose in zip(answers, weights, strict=True)
     )
     grid, design = first_grid(shape.structure, nodes), SamplingDesign.of(data)
-    model = Model(form, scales, likelihoods, layout, grid, people=people, sampling_design=design)
+    model = Model(
+        form,
+        scales,
+        likelihoods,
+        layout,
+        grid,
+        people=people,
+        sampling_design=design,
+        reference=item_reference(data),
+    )
     return _started(model, data, _first_values(layout, answers, data, items))
 
 
@@ -116,19 +128,30 @@ def regression_model(
     items: tuple[int, ...],
     form: Form,
     nodes: int,
+    has_groups: bool = False,
 ) -> tuple[Regression, Floats]:
     """A model of these people, with their (people, 1 + terms) `columns`; and its start. May raise `Failure`.
 
-    The free `effects` are as `with_effects` takes them. At the start there are none.
+    The free `effects` are as `with_effects` takes them. At the start there are none. `has_groups` says that
+    the data's groups are among the columns.
     """
     form = form.on(data)
     scales = Scales.of(data, items, items, form.with_fixed_intercepts(data))
     shape, answers = form.shape(data, scales), scales.recoded(data.responses.T.take(people, axis=1))
     layout = with_effects(shape, terms, form.free_variance, *effects)
-    cells, members, own = cells_of(answers, _weights(data, people), shape, columns)
+    within = data.group[people].astype(np.intp) if has_groups and has_priors(form, layout) else None
+    cells, members, own = cells_of(answers, case_weights(data, people, within), shape, columns)
     grid, whose = first_grid(shape.structure, nodes), tuple(people[k] for k in members)
     model = Regression(
-        form, scales, cells, layout, grid, people=whose, sampling_design=SamplingDesign.of(data), columns=own
+        form,
+        scales,
+        cells,
+        layout,
+        grid,
+        people=whose,
+        sampling_design=SamplingDesign.of(data),
+        reference=item_reference(data),
+        columns=own,
     )
     layers, variances = (
         np.zeros(layout.cells.shape),
@@ -141,10 +164,6 @@ def regression_model(
 
 def _joined(parts: list[NDArray[T]]) -> NDArray[T]:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
-def _weights(data: ResponseData, people: Positions) -> Floats | None:
-    return None if data.weights is None else data.weights[people]
 
 
 def _first_values(

@@ -1,5 +1,7 @@
 """Wald and likelihood-ratio tests in a simple sample, where the design is ``None``, or in any other."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr
@@ -8,7 +10,7 @@ from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
 from ..common.design_effects import design_effects, whitening
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from .fit import Fit
 from .shape import Positions
 
@@ -23,23 +25,26 @@ def quadratic_forms(difference: Floats, variance: Floats, design: SamplingDesign
     return np.asarray(((difference[:, None] @ whitening(variance, mixed_units=True))[:, 0] ** 2).sum(axis=1))
 
 
-def wald_p_values(statistic: ArrayLike, df: ArrayLike, design: SamplingDesign | None) -> Floats:
-    """From χ², or from a design's F distribution."""
-    if design is None:
+def wald_p_values(statistic: ArrayLike, df: ArrayLike, reference: Reference | None) -> Floats:
+    """From χ², or from each test's F distribution."""
+    if reference is None:
         return np.asarray(chdtrc(np.asarray(df, np.float64), np.asarray(statistic, np.float64)))
-    return design.p_value(statistic, df)
+    return reference.p_value(statistic, df)
 
 
-def level_of_draws(confidence: float, design: SamplingDesign | None) -> float:
+def level_of_draws(confidence: float, design: SamplingDesign | Reference | None) -> float:
     """The share of normal draws that lies within a design's t interval with this confidence."""
     if design is None:
         return confidence
-    return min(2 * float(ndtr(design.critical(confidence))) - 1, max(_HIGHEST_LEVEL, confidence))
+    return min(2 * float(ndtr(np.max(design.critical(confidence)))) - 1, max(_HIGHEST_LEVEL, confidence))
 
 
-def untestable(statistic: float, df: float, design: SamplingDesign | None) -> str:
-    """Why the design gives one of the `quadratic_forms` no p-value; empty if it does."""
-    return "" if design is None else design.too_few_for(float(df)) or _ALIKE * bool(np.isnan(statistic))
+def untestable(statistics: ArrayLike, df: ArrayLike, reference: Reference | None) -> list[str]:
+    """Why the design gives each of the `quadratic_forms` no p-value; empty if it does."""
+    if reference is None:
+        return [""] * np.size(statistics)
+    each = zip(reference.too_few_for(df), np.isnan(np.atleast_1d(statistics)).tolist(), strict=True)
+    return [reason or _ALIKE * is_singular for reason, is_singular in each]
 
 
 def parameter_effects(variance: Floats, simple: Floats) -> Floats:
@@ -63,15 +68,15 @@ def contrast_effects(fit: Fit, contrasts: Floats) -> Floats:
     return parameter_effects(variance, simple)
 
 
-def ratio_test(statistic: float, free: Fit, contrasts: Floats) -> tuple[float, float]:
-    """The statistic to report and its p-value, for G² of the (df, estimates) `contrasts` being 0.
+def ratio_test(statistic: float, free: Fit, contrasts: Floats, items: Sequence[int]) -> tuple[float, float]:
+    """The statistic to report and its p-value, for G² of the (df, estimates) `contrasts` of `items` being 0.
 
     Under a design G² is distributed as Σ λ·χ²₁, with λ the contrasts' `design_effects` in the `free` fit. It
     is then divided by their mean (Rao & Scott, 1984). May raise `Failure`.
     """
-    if (design := free.sampling_design) is None:
+    if (reference := free.reference([items])) is None:
         return statistic, float(chdtrc(len(contrasts), statistic))
-    scaled, p_value = design.rao_scott(statistic, contrast_effects(free, contrasts))
-    if reason := untestable(float(scaled), len(contrasts), design):
+    scaled, p_value = reference[0].rao_scott(statistic, contrast_effects(free, contrasts))
+    if reason := untestable(scaled, len(contrasts), reference)[0]:
         raise Failure(reason)
     return float(scaled), float(p_value)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.items import Floats
 
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from .breakdown import breakdown
 from .expected import expected_scores
 from .form import Form
@@ -37,13 +37,18 @@ class Steering(NamedTuple):
     restarts: tuple[int, ...] = ()
 
 
+def has_priors(form: Form, layout: Layout) -> bool:
+    return bool((form.prior and len(layout.guessing)) or form.slope_prior or form.difficulty_prior)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Each group has a layer of the `layout`. The first is the reference group.
 
     Items are given by their `columns` in the model, and `sets` is a (size, n) array of parameter vectors.
     `directions` is as `Priors` takes it; by default all items rise. `people` has each group's positions in
-    the data, whose `sampling_design` is ``None`` for a simple sample.
+    the data, whose `sampling_design` is ``None`` for a simple sample. `reference` has the design's degrees of
+    freedom for each item of the test.
     """
 
     form: Form
@@ -54,6 +59,7 @@ class Model:
     directions: Floats | None = None
     people: tuple[Positions, ...] = field(kw_only=True)
     sampling_design: SamplingDesign | None = field(kw_only=True)
+    reference: Reference | None = field(default=None, kw_only=True)
 
     @property
     def shape(self) -> Shape:
@@ -76,7 +82,7 @@ class Model:
         They keep their weights, but are no sample of any design.
         """
         groups = tuple(g.resampled(p) for g, p in zip(self.groups, people, strict=True))
-        return replace(self, groups=groups, sampling_design=None)
+        return replace(self, groups=groups, sampling_design=None, reference=None)
 
     # From the vector to the groups' parameters, and their derivatives back.
 
@@ -134,9 +140,9 @@ class Model:
     @cached_property
     def priors(self) -> Priors | None:
         form = self.form
-        guessing = (form.prior.mean, form.prior.sd) if form.prior and len(self.layout.guessing) else None
-        if not (guessing or form.slope_prior or form.difficulty_prior):
+        if not has_priors(form, self.layout):
             return None
+        guessing = (form.prior.mean, form.prior.sd) if form.prior and len(self.layout.guessing) else None
         directions = np.ones(len(self.shape.models)) if self.directions is None else self.directions
         return Priors(
             self.layout,

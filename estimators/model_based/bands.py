@@ -128,7 +128,7 @@ def _curves(fit: Fit, name: str, items: list[int], group: int, sets: Floats) -> 
         theta[:, traits] = points
     scores = fit.expected_scores(estimates, items, _points(fit, theta)).sum(axis=(1, 3))
     drawn = differences(fit, np.bincount(items)[None].astype(float), theta, group)(sets)
-    level = level_of_draws(LEVEL, fit.sampling_design)
+    level = level_of_draws(LEVEL, fit.reference([items]))
     lower, upper = np.quantile(drawn[0], [(1 - level) / 2, (1 + level) / 2], axis=1)
     below, above = Band(drawn, level).simultaneous
     return Curves(

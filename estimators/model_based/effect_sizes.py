@@ -49,7 +49,9 @@ def effect_sizes(
         yield own.finding(
             _names(SIGNED, data, group),
             estimand=partial(true, False),
-            **interval(signed, se, confidence, fit.sampling_design),
+            **interval(
+                signed, se, confidence, fit.reference(np.flatnonzero(row).tolist() for row in members)
+            ),
         )
         yield own.finding(
             _names(UNSIGNED, data, group),

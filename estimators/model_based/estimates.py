@@ -12,6 +12,7 @@ from simstudy.dif import ItemTruth, Targets
 from simstudy.dif.items import Floats
 
 from ..common.findings import failures, interval, margin
+from ..common.sampling import Reference
 from ..irt.fit import Fit
 from ..irt.model import Model
 from ..irt.shape import ABSENT, Shape
@@ -63,7 +64,7 @@ def item_difficulties(
                 label(name),
                 estimand=partial(_true_difficulty, model, group, rows, own.items),
                 failure=failures(np.isnan(slope), NO_SLOPE),
-                **interval(b, se, confidence, fit.sampling_design),
+                **interval(b, se, confidence, fit.reference(own.parts)),
             )
 
 
@@ -81,13 +82,21 @@ def without_estimates(
 def _table(fit: Fit, covariance: Floats, confidence: float) -> Floats:
     """(`_FIELDS`, parameters) values. Guessing is turned from its logit into a probability."""
     se = np.sqrt(covariance.diagonal())
-    half = margin(se, confidence, fit.sampling_design)
+    half = margin(se, confidence, _reference_of_estimates(fit))
     table = np.array([fit.estimates, se, fit.estimates - half, fit.estimates + half])
     if len(guessing := fit.model.layout.guessing):
         table[:, guessing] = expit(table[:, guessing])
         table[1, guessing] = se[guessing] * table[0, guessing] * (1 - table[0, guessing])
         table[0, fit.at_zero], table[1:, fit.at_zero] = 0, np.nan
     return table
+
+
+def _reference_of_estimates(fit: Fit) -> Reference | None:
+    """An item's parameters have its degrees of freedom, and the latent ones the whole sample's."""
+    design, reference = fit.sampling_design, fit.model.reference
+    if design is None or reference is None:
+        return None
+    return Reference(np.append(reference.df[list(fit.items)], design.df)[fit.model.layout.owners])
 
 
 def _labels(groups: tuple[str, ...]) -> list[Callable[[str], str]]:

@@ -10,7 +10,7 @@ from simstudy.dif import ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.cache import cached
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from ..irt.covariance import Information
 from ..irt.estimates import Calibrations, Mask
 from ..irt.item_table import cells_of
@@ -50,6 +50,8 @@ class Stack:
     root
         If there are clusters, the (clusters, groups, parameters) R for which R[:, g]′·R[:, h] is the
         covariance between two groups' values. Without clusters the groups are independent.
+    of_items
+        The degrees of freedom of each item of the test, under a sampling design.
     """
 
     items: Positions
@@ -61,6 +63,7 @@ class Stack:
     has_unit: bool
     sampling_design: SamplingDesign | None = None
     root: Floats | None = None
+    of_items: Reference | None = None
 
     @classmethod
     def of(cls, calibrations: Calibrations, trait: int = 0, kind: Information = "observed") -> "Stack":
@@ -93,7 +96,9 @@ class Stack:
         if len(units) > 1:
             raise Failure("only some groups have an item with a fixed slope, which sets the unit")
         free, design = reference.is_free[items, columns], reference.sampling_design
-        return cls(items, slope_of, values, given, free, covariance, units.pop(), design, root)
+        return cls(
+            items, slope_of, values, given, free, covariance, units.pop(), design, root, reference.of_items
+        )
 
     @cached_property
     def is_slope(self) -> Mask:

@@ -41,14 +41,15 @@ class Report:
         """Of usable items."""
         scaling, shift, scale = self.scaling, self.scaling.shift, self.scaling.scale
         rows = np.searchsorted(scaling.usable, targets.items)
+        reference = scaling.calibrations.fits[0][0].reference(targets.parts)
 
         def test(intercepts: bool, slopes: bool) -> dict[str, Any]:
             statistic, df = (own[rows] for own in scaling.chi_squares(intercepts, slopes))
-            design, failure = scaling.design, failures(df == 0, ALL_FIXED)
-            p_value = wald_p_values(statistic, np.maximum(df, 1), design)
-            if design:
-                each = zip(statistic.tolist(), df.tolist(), strict=True)
-                failure = [untestable(value, q, design) if q else ALL_FIXED for value, q in each]
+            failure = failures(df == 0, ALL_FIXED)
+            p_value = wald_p_values(statistic, np.maximum(df, 1), reference)
+            if reference:
+                reasons = untestable(statistic, df, reference)
+                failure = [reason if q else ALL_FIXED for reason, q in zip(reasons, df, strict=True)]
             return {
                 "test_statistic": statistic,
                 "df": df,

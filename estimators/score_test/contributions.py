@@ -11,7 +11,7 @@ from simstudy.dif import MISSING, ResponseData
 from simstudy.dif.items import Floats
 
 from ..common.sampling import SamplingDesign
-from ..irt.constant import constant_items
+from ..irt.constant import constant_items, in_one_cluster_of
 from ..irt.fit import Fit, converged
 from ..irt.fitting import grouped_model
 from ..irt.form import Engine
@@ -56,12 +56,26 @@ class Contributions:
     fit: Fit
     answers: NDArray[np.int8]
     left_out: Mapping[int, str]
+    item_names: tuple[str, ...]
     design: SamplingDesign | None = None
 
     @cached_property
     def weights(self) -> Floats:
-        """(people,)"""
-        return self.design.weights if self.design else np.ones(self.answers.shape[1])
+        """(people,) as the fit has them."""
+        model, weights = self.fit.model, np.ones(self.answers.shape[1])
+        for people, group in zip(model.people, model.groups, strict=True) if self.design else ():
+            weights[people] = group.weights
+        return weights
+
+    @cached_property
+    def untestable(self) -> dict[int, str]:
+        """The items that are left out, and those that only one cluster with some value answered; and why."""
+        reasons, ordering = dict(self.left_out), self.ordering
+        if self.design and self.design.is_clustered:
+            for code, column in in_one_cluster_of(ordering.codes, self.design.cluster, self.answers):
+                j, where = self.fit.items[column], f"where {ordering.name} is '{ordering.labels[code]}'"
+                reasons.setdefault(j, f"{self.item_names[j]} has answers in only one cluster {where}")
+        return reasons
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -155,7 +169,9 @@ def contributions_of(
         regrouped, tuple(j for j in every if j not in constant), every, partial(_fitted, regrouped, engine)
     )
     answers = fit.model.scales.recoded(regrouped.responses.T)
-    return Contributions(ordering, groups, fit, answers, constant | unfit, SamplingDesign.of(regrouped))
+    return Contributions(
+        ordering, groups, fit, answers, constant | unfit, data.item_names, SamplingDesign.of(regrouped)
+    )
 
 
 def _fitted(data: ResponseData, engine: Engine, items: tuple[int, ...]) -> Fit:

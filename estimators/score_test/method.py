@@ -279,7 +279,10 @@ class ScoreTest(IRTMethod):
             for rows, outcome in processes(found, targets, self.parameters, self.scores == "efficient"):
                 try:
                     values[rows], p_values[rows] = tested(
-                        statistic, process := result_of(outcome), found.design
+                        statistic,
+                        process := result_of(outcome),
+                        found.design,
+                        found.fit.reference(targets.parts[row] for row in rows),
                     )
                 except Failure as failure:
                     reasons[rows] = str(failure)

@@ -85,7 +85,7 @@ def _together(
 
 def _counts(contributions: Contributions, items: tuple[int, ...]) -> Floats:
     """How many of the items each person answered; 0 throughout an impact group that lacks one of them."""
-    if reasons := [contributions.left_out[j] for j in items if j in contributions.left_out]:
+    if reasons := [contributions.untestable[j] for j in items if j in contributions.untestable]:
         raise Failure(reasons[0])
     ordering = contributions.ordering
     if not contributions.has_blanks:

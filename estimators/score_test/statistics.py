@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from simstudy.contract import Failure
 from simstudy.dif.items import Floats
 
-from ..common.sampling import SamplingDesign
+from ..common.sampling import Reference, SamplingDesign
 from . import limits
 from .limits import TRIM
 
@@ -156,12 +156,14 @@ TESTS: dict[Statistic, Callable[[Process], tuple[Floats, Floats]]] = {
 }
 
 
-def tested(statistic: Statistic, process: Process, design: SamplingDesign | None) -> tuple[Floats, Floats]:
+def tested(
+    statistic: Statistic, process: Process, design: SamplingDesign | None, reference: Reference | None = None
+) -> tuple[Floats, Floats]:
     """(targets,) statistics and p-values. Under weights or clusters the statistic must be LM.
 
     LM is |z|², and z is linear in the people's weighted scores. So the clusters' totals give its covariance,
     and LM is distributed as Σ λ·χ²₁, with that matrix's eigenvalues λ (Rao & Scott, 1984). Unlike an inverse
-    of the matrix, they need no more clusters than degrees of freedom.
+    of the matrix, they need no more clusters than degrees of freedom. `reference` has the targets' own.
     """
     values, p_values = TESTS[statistic](process)
     if design is None or process.covariance is None:
@@ -169,4 +171,4 @@ def tested(statistic: Statistic, process: Process, design: SamplingDesign | None
     if reason := design.too_few_for(1):
         raise Failure(reason)
     effects = np.asarray(np.linalg.eigvalsh(process.covariance), np.float64)
-    return design.rao_scott(values, effects[:, -degrees_of_freedom(process) :])
+    return (reference or design).rao_scott(values, effects[:, -degrees_of_freedom(process) :])

@@ -81,7 +81,8 @@ def fit(
         As for `analyze`. The model is then that of ``irtc``: the covariates and the group act on the traits,
         and, if there are anchors, on the other items. ``[]`` ignores the covariates of a `ResponseData`.
     weights
-        A column with sampling weights. They are scaled to a mean of 1, and 0 leaves a person out.
+        A column with sampling weights. They are scaled to a mean of 1, in each group if the model has
+        priors. A weight of 0 leaves a person out.
     clusters
         A column that names each person's cluster, such as a school. It changes only the standard errors.
     model

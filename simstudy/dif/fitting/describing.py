@@ -82,7 +82,10 @@ def _on_the_sampling(estimation: Estimation) -> Iterator[str]:
     parts = estimation.sample.data.sampling
     what = f"the {' and '.join(parts)}"
     if "weights" in parts:
-        yield "The weights are sampling weights, scaled to a mean of 1."
+        sample = estimation.sample.data
+        has_groups = len(sample.group_names) > 1 and estimation.fit.model.priors is not None
+        where = " in each group, since the model has priors" * has_groups
+        yield f"The weights are sampling weights, scaled to a mean of 1{where}."
     if estimation.information != "sandwich":
         counts = "take the weights as counts of people, and " * ("weights" in parts)
         yield f"These errors {counts}may be far too small. `covariance='sandwich'` allows for {what}."
