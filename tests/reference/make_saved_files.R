@@ -28,3 +28,26 @@ haven::write_sas(clean, plain <- tempfile())
 packed <- xzfile("saved/frame.sas7bdat.xz", "wb")
 writeBin(readBin(plain, "raw", file.size(plain)), packed)
 close(packed)
+
+# R keeps these vectors in short forms (ALTREP) in version 3, and writes them out in version 2.
+short <- function() {
+  whole <- c(0L, -1L, NA, 2L, 0L, 1L)
+  real <- c(0, -0.5, NA, 0.1 + 0.2, 1e5, 1)
+  wrap <- function(x) .Internal(wrap_meta(x, 0L, 0L))
+  columns <- list(
+    factor = factor(whole), ordered = ordered(0:5), real_factor = factor(real), with_na = addNA(factor(whole)),
+    logical_factor = factor(whole > 0), text = as.character(whole), real_text = as.character(real),
+    sequence = 0:5, falling = 2:-3, real_sequence = as.numeric(0:5), sequence_text = as.character(0:5),
+    sorted = sort(c(3, 0, 1, 0, 2, -1)), wrapped = wrap(whole), wrapped_logical = wrap(whole > 0),
+    wrapped_text = wrap(as.character(whole)), wrapped_factor = wrap(factor(whole)),
+    labelled = structure(whole, labels = setNames(0:1, 0:1), na_values = 0L),
+    labelled_text = structure(as.character(whole), na_values = as.character(0L)),
+    mixed = structure(c("0", "a", NA, "", "1", "0"), na_values = as.character(0L)),
+    matrix = matrix(as.character(c(whole, 0:5)), 6, dimnames = list(NULL, 0:1))
+  )
+  frame <- function(x) structure(x, class = "data.frame", row.names = 1:6)
+  list(columns = frame(columns), names = frame(setNames(list(0:5, whole), 0:1)))
+}
+saveRDS(short(), "saved/short.rds")
+saveRDS(short(), "saved/written_out.rds", version = 2)
+saveRDS(list(resp = items, group = clean$group, n = 60), "saved/list.rds")

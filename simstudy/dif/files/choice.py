@@ -1,5 +1,6 @@
 """Which columns are the items, and with what key. A column is passed over only with a note."""
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -17,7 +18,7 @@ from simstudy.dif.files.levels import Rating, Scale, rating_of
 from simstudy.dif.files.long import Widened, refuse_long
 from simstudy.dif.files.numbered import in_numbers
 from simstudy.dif.files.reading import Reading, Roles
-from simstudy.dif.files.table import Table
+from simstudy.dif.files.table import Table, listed
 from simstudy.dif.files.totals import totals
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -68,6 +69,8 @@ def choose_items(
     """Only a column that could not be scored is passed over, or one that a key in order has no room for."""
     chosen = _candidates(table, reading, roles)
     key = read_key(reading.key, table, chosen)
+    if isinstance(key, list) and len(key) > 1:
+        _check_order(table, reading, [table.columns[k].name for k in chosen])
     if isinstance(key, list) and len(key) == len(chosen) > 1:
         key = dict(zip(chosen, key, strict=True))
     is_open = reading.items is None and not isinstance(table, Widened)
@@ -110,6 +113,20 @@ def _candidates(table: Table, reading: Reading, roles: Roles) -> list[int]:
     return items
 
 
+def _check_order(table: Table, reading: Reading, names: list[str]) -> None:
+    """A key without names needs the items in an order that the user knows."""
+    if isinstance(reading.items, set | frozenset):
+        raise InputError("--items: a set has no order, which a key without names needs. Give a list")
+    is_numbered = len({re.sub(r"\d+", "#", name.casefold(), count=1) for name in names}) == 1
+    is_listed = {name.casefold() for name in names} <= {name.casefold() for name in listed(reading.items)}
+    if table.order_is_guess and not (is_numbered or is_listed):
+        raise InputError(
+            f"--key: {table.source} has its items in no one order, so it is not known which answer is to "
+            f"which of {quoted(names)}. Name them, as in --key {shlex.quote(f'{names[0]}=A,{names[-1]}=B')}, "
+            "or list them all in the key's order with --items"
+        )
+
+
 def _can_be_scored(
     columns: Columns,
     k: int,
@@ -141,9 +158,14 @@ def _keyed(table: Table, columns: Columns, items: list[int], key: list[str], fre
     for test in tests:
         if len(keyed := list(filter(test, keyed))) == len(key):
             return keyed
+    remedy = (
+        "If the key lacks an answer, add it. Leave out other columns with --drop"
+        if len(key) < len(items)
+        else "Check the key for an answer too many, and the file for an item that is not among these"
+    )
     raise InputError(
         f"--key has {len(key)} answers, but there are {len(items)} items: "
-        f"{quoted([table.columns[k].name for k in items])}. Leave out other columns with --drop"
+        f"{quoted([table.columns[k].name for k in items])}. {remedy}"
     )
 
 
@@ -174,7 +196,15 @@ def _reasons(table: Table, reasons: Mapping[int, str]) -> str:
     return "; ".join(f"{quoted(own, _MOST_NAMED)} ({why})" for why, own in names.items())
 
 
-def choice_notes(choice: Choice, table: Table, reading: Reading, data: ResponseData) -> Iterator[str]:
+def suspected(choice: Choice, table: Table, data: ResponseData) -> dict[int, str]:
+    """For the position of each item that may describe the person, why."""
+    positions = {table.columns[k].name: k for k in choice.key}
+    return {} if choice.columns is None else _doubtful(choice.columns, positions, data)
+
+
+def choice_notes(
+    choice: Choice, table: Table, reading: Reading, doubtful: Mapping[int, str]
+) -> Iterator[str]:
     """One note on the columns that were passed over, and one on the items that may be none."""
     if (columns := choice.columns) is None:
         return
@@ -182,7 +212,7 @@ def choice_notes(choice: Choice, table: Table, reading: Reading, data: ResponseD
         flags = _flags(columns, sorted(passed), reading)
         note = " ".join([f"Passed over, as no items: {_reasons(table, passed)}.", *flags.values()])
         yield Doubt(note) if flags.keys() - {"--booklets"} else note
-    if doubtful := _doubtful(columns, {table.columns[k].name: k for k in choice.key}, data):
+    if doubtful:
         names = shlex.quote(",".join(table.columns[k].name for k in doubtful))
         yield Doubt(
             " ".join(

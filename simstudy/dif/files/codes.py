@@ -20,7 +20,10 @@ _NO_ANSWER = re.compile(
     r"|(prefer|rather) not|refus|declin|omit|skip|missing|absent|invalid|inapplicable|unknown|unsure"
     r"|(dk|na|n/a)$|weiß nicht|weiss nicht|keine angabe|ne sai[st] pas|no sabe|não sabe|non so|weet niet"
 )
-
+_NO_LEVEL = re.compile(
+    r"no (answer|response)|not (answered|asked|reached|administered|presented|stated)|(prefer|rather) not"
+    r"|refus|declin|omit|skip|missing|invalid|keine angabe"
+)
 
 BLANK = "blank"  # stands for blank cells in --wrong
 
@@ -53,7 +56,13 @@ def is_usual_code(answer: str) -> bool:
 
 
 def says_no_answer(text: str) -> bool:
-    return bool(_NO_ANSWER.match(re.sub(r"^[\W\d]+", "", text.lower())))
+    """Words with "at all", as in "Does not apply at all", are the end of a scale."""
+    return bool(_NO_ANSWER.match(re.sub(r"^[\W\d]+", "", text.lower()))) and "at all" not in text.lower()
+
+
+def may_be_level(text: str) -> bool:
+    """As "Not sure" or 0 may be, but not "Refused" or 99."""
+    return not (is_blank(text) or is_usual_code(meaning(text)) or _NO_LEVEL.search(text.lower()))
 
 
 def shares(column: Column) -> dict[str, float]:
@@ -100,19 +109,21 @@ def may_be_blanked(value: str, column: Column, others: Iterable[Column]) -> bool
     return all(_like_a_code(answer, own) for own in (column, *others) if answer in shares(own))
 
 
-def blanked_scores(columns: Iterable[Column], missing: Collection[str]) -> Iterator[str]:
+def blanked_scores(columns: Iterable[Column], missing: Collection[str]) -> dict[str, str]:
     """A note for each code in `missing` that is common in some items, and there looks like a score."""
     found: dict[str, list[str]] = {}
     for column in columns if missing else ():
         for answer, share in shares(column).items():
             if answer in missing and share >= _COMMON and not _like_a_code(answer, column):
                 found.setdefault(answer, []).append(column.name)
-    for answer, names in found.items():
-        yield (
+    return {
+        answer: (
             f"--missing makes a blank of '{answer}', which is a fifth or more of the answers to "
             f"{quoted(names)} and looks like a score. If it is one, the results are wrong: take it out of "
             "--missing."
         )
+        for answer, names in found.items()
+    }
 
 
 def label_notes(columns: Iterable[Column], missing: Collection[str]) -> Iterator[str]:

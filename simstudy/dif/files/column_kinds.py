@@ -173,7 +173,7 @@ class Columns:
             is_id = own.distinct >= _MOSTLY * own.answered and not any(" " in word for word in once)
             return "different for each person" if is_id else "free text"
         if own.distinct == 1 and own.odd:
-            return "the same for everyone"
+            return "the same for everyone" if own.answered == len(own.column.codes) else "one value or blank"
         if is_text:
             is_free = len(own.words) > HIGHEST + 1 or own.column.name.upper().endswith("_TEXT")
             return "free text" if is_free else None

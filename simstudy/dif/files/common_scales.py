@@ -26,6 +26,9 @@ _SCALES = (
     "definitely not, probably not, might or might not, possibly, probably, probably yes, definitely, "
     "definitely yes",
     "not true, somewhat true, sometimes true, often true, certainly true, very true",
+    "does not apply at all, doesn't apply at all, does not apply, doesn't apply, hardly applies, "
+    "applies a little, applies slightly, applies somewhat, applies partly, applies, applies mostly, "
+    "applies fully, applies completely",
     "no, maybe, sometimes, partly, yes",
     "n, y",
     "wrong, incorrect, partly correct, partially correct, partial, right, correct",

@@ -28,6 +28,8 @@ def read_key(key: Key | None, table: Table, columns: Collection[int]) -> dict[in
     """
     if key is None:
         return {}
+    if isinstance(key, set | frozenset):
+        raise InputError("--key: a set has no order. Give a list, or a dict from the items' names")
     if isinstance(key, Path) or (isinstance(key, str) and os.path.isfile(key)):  # noqa: PTH113 (never raises)
         found = _in_table(read_table(Path(key), _KEY_COLUMNS, headed=False), table)
     elif isinstance(key, pd.DataFrame):

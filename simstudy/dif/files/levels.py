@@ -12,7 +12,8 @@ import numpy as np
 from simstudy.contract import Doubt
 from simstudy.dif.files.cells import is_blank, meaning, number, quoted
 from simstudy.dif.files.codes import says_no_answer
-from simstudy.dif.files.numbered import in_numbers
+from simstudy.dif.files.common_scales import usual_order
+from simstudy.dif.files.numbered import in_numbers, signed_scale
 from simstudy.dif.files.ordered import HIGHEST, SCORES
 from simstudy.dif.files.table import Column, Names, Table, listed
 from simstudy.errors import InputError
@@ -36,6 +37,11 @@ def given_scales(levels: Scales | None, codes: Collection[str]) -> list[Scale]:
     if levels is None:
         return []
     parts: list[Any] = [levels] if isinstance(levels, str) or not isinstance(levels, Iterable) else [*levels]
+    for own in (own for own in (levels, *parts) if isinstance(own, Mapping | set | frozenset)):
+        raise InputError(
+            f"--levels: give a list of the answers, lowest first, as in ['Never', 'Sometimes', 'Often']; "
+            f"not a {type(own).__name__}"
+        )
     scales = [tuple(listed(part)) for part in parts]
     is_nested = any(isinstance(part, Iterable) and not isinstance(part, str) for part in parts)
     # A list of texts is one scale, also ["No, never", "Yes, often"]; but not ["No,Yes", "Never,Often"].
@@ -85,12 +91,16 @@ def with_numbers(
 def item_ratings(
     table: Table, key: Mapping[int, str | None], scales: Sequence[Scale], codes: Collection[str]
 ) -> dict[int, Rating]:
-    """The items without a key whose levels have a given order."""
+    """The items without a key whose levels have a given order, or are labelled numbers around 0."""
     ratings = {}
     for k, right in key.items():
         if right is None and (rating := rating_of(table.columns[k], scales, codes)):
             check_rating(table, table.columns[k], rating, scales, codes)
             ratings[k] = rating
+    rest = {k: table.columns[k] for k, right in key.items() if right is None and k not in ratings}
+    scale, signed = signed_scale(rest, codes)
+    for k in signed:
+        ratings[k] = _on(scale, {value: [value] for value in rest[k].values if meaning(value) not in codes})
     return ratings
 
 
@@ -155,6 +165,7 @@ def check_rating(
     is_item: bool = True,
 ) -> None:
     """Refuse an answer that is no level; and, in a file's own order, a "Don't know" at an end."""
+    is_own = rating.scale not in scales and not usual_order(rating.scale)
     for value, own in zip(column.values, in_numbers(column, codes).values, strict=True):
         if is_blank(value) or meaning(own) in codes:
             continue
@@ -165,7 +176,7 @@ def check_rating(
             why = f"is not among the --levels {quoted(list(rating.scale), HIGHEST + 1)}"
             why += "".join(f". Did you mean '{spelt[level]}'?" for level in near) or "."
             other = "correct the cell, or add the level (for another scale, repeat --levels)"
-        elif rating.scale not in scales and rating.scores[value] in ends and says_no_answer(value):
+        elif is_own and rating.scores[value] in ends and says_no_answer(value):
             why = f"would count as the {ends[rating.scores[value]]} score."
             other = "list the scale with --levels"
         else:
@@ -193,6 +204,31 @@ def rating_notes(ratings: Mapping[str, Rating], items: int) -> Iterator[str]:
     for scale, own in names.items():
         scores = ", ".join(f"{score} '{level}'" for score, level in enumerate(scale))
         yield f"In {'every item' if len(own) == items else quoted(own)}, the answers score {scores}."
+
+
+def order_doubts(
+    scales: Sequence[Scale], columns: Sequence[Column], codes: Collection[str]
+) -> Iterator[Doubt]:
+    """R and pandas put categories in alphabetical order unless they are given one."""
+    names: dict[Scale, list[str]] = {}
+    for column in columns:
+        if column.order and (rating := rating_of(column, scales, codes)) and rating.scale not in scales:
+            names.setdefault(rating.scale, []).append(column.name)
+    for scale, own in names.items():
+        words = [level for level in scale if not says_no_answer(level)]
+        usual, start = usual_order(words), f"The file orders the answers to {quoted(own)}"
+        if usual and words not in (usual, usual[::-1]):
+            yield Doubt(
+                f"{start} as {quoted(list(scale))}, which is not their usual order. If that is a slip, the "
+                f"results are wrong: give --levels {as_argument(*usual_order(scale) or usual)}."
+            )
+        elif not usual and len(scale) > 3 and _is_alphabetical(scale):
+            yield Doubt(f"{start} alphabetically. If that is not their order, give it with --levels.")
+
+
+def _is_alphabetical(scale: Scale) -> bool:
+    are_words = all(len(level) > 1 and not any(map(str.isdigit, level)) for level in scale)
+    return are_words and list(scale) in (sorted(scale), sorted(scale, key=str.casefold))
 
 
 def unused_scales(

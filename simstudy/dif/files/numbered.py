@@ -1,7 +1,7 @@
 """Ratings that carry their own number, as survey tools export them: ``1 - Never``, or ``Agree (4)``."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from difflib import SequenceMatcher
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.dif.files.cells import is_blank, meaning, number
 from simstudy.dif.files.codes import says_no_answer
-from simstudy.dif.files.common_scales import is_rating_word
+from simstudy.dif.files.common_scales import is_rating_word, usual_order
 from simstudy.dif.files.table import Column
 
 _MOST_VALUES = 100
@@ -70,6 +70,26 @@ def numbered_order(texts: Collection[str]) -> tuple[str, ...]:
     if None in numbers or len(set(numbers)) < len(texts) or all(number(text) is not None for text in texts):
         return ()
     return tuple(text for _, text in sorted(zip(numbers, texts, strict=True)))
+
+
+def signed_scale(columns: Mapping[int, Column], codes: Collection[str]) -> tuple[tuple[str, ...], list[int]]:
+    """A scale such as −2 to 2, if labels show that its negatives are no codes; and its columns."""
+    answers = {
+        k: {meaning(v): own.labels.get(v, v) for v in own.values if not (is_blank(v) or meaning(v) in codes)}
+        for k, own in columns.items()
+        if own.labels and len(own.values) <= _MOST_VALUES
+    }
+    signed = [own for own in answers.values() if any(answer.startswith("-") for answer in own)]
+    labels = {answer: label for own in signed for answer, label in own.items()}
+    top = len(labels) // 2
+    scale = tuple(str(k) for k in range(-top, top + 1) if k or "0" in labels)
+    if not top or set(scale) != labels.keys() or number(labels[scale[0]]) is not None:
+        return (), []
+    if any(says_no_answer(label) for own in signed for answer, label in own.items() if answer != "0"):
+        return (), []
+    if top == 1 and not usual_order(set(labels.values())):  # as in −1 unseen, 0 wrong, 1 right
+        return (), []
+    return scale, [k for k, own in answers.items() if own in signed or own.items() <= labels.items()]
 
 
 def _number_and_label(text: str) -> tuple[str, str] | None:

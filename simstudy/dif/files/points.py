@@ -11,10 +11,13 @@ from simstudy.contract import Doubt
 from simstudy.dif.booklets import booklet_items
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import in_order, is_blank, meaning, quoted
-from simstudy.dif.files.codes import BLANK, Codes, blanked_scores, label_notes
+from simstudy.dif.files.codes import BLANK, Codes, blanked_scores, label_notes, says_no_answer
+from simstudy.dif.files.common_scales import usual_order
 from simstudy.dif.files.items import Item, ScoredColumn
-from simstudy.dif.files.levels import Rating, rating_notes
+from simstudy.dif.files.levels import Rating, given_scales, rating_notes
+from simstudy.dif.files.numbered import signed_scale
 from simstudy.dif.files.ordered import METHODS
+from simstudy.dif.files.placing import blanked_levels
 from simstudy.dif.files.reading import Reading, Roles
 from simstudy.dif.files.sampling import SamplingColumns
 from simstudy.dif.files.scoring import answers_in, by_row, chosen, refuse_strays, scored
@@ -59,11 +62,19 @@ def score_items(
         refuse_strays(table, plain, codes, rules.in_use)
     items = {k: _as_written(table, k, rules, ordered, reading.nominal) for k in key}
     rated = {table.columns[k].name: rules.ratings[k] for k in key if k in rules.ratings}
+    blanked = blanked_scores((table.columns[k] for k in key), rules.codes.missing)
+    scaled = [k for k in key if k in rules.ratings or (key[k] is None and items[k].points.max() > 1)]
     notes = [
         *_key_notes(table, rules, reading.nominal),
         *rating_notes(rated, len(key)),
         *label_notes(plain, codes),
-        *blanked_scores((table.columns[k] for k in key), rules.codes.missing),
+        *_signed_notes(table, rules, reading),
+        *map(Doubt, blanked.values()),
+        *blanked_levels(
+            [table.columns[k] for k in scaled],
+            [items[k].points for k in scaled],
+            rules.codes.missing - blanked.keys(),
+        ),
     ]
     if roles.reversed or rules.codes.wrong:
         ranges = _ranges(items, rules)
@@ -75,6 +86,18 @@ def score_items(
         items |= {k: _with_wrong(items[k], cells, ranges[k][0]) for k, cells in wrong.items() if cells.any()}
         notes += said
     return items, notes
+
+
+def _signed_notes(table: Table, rules: Rules, reading: Reading) -> Iterator[str]:
+    """The labels of a scale around 0. Unless they are familiar, its negative numbers may yet be codes."""
+    codes = rules.codes.declared
+    scale, signed = signed_scale({k: table.columns[k] for k in rules.ratings}, codes)
+    if signed and scale not in given_scales(reading.levels, codes):
+        columns = [table.columns[k] for k in signed]
+        labels = {own.labels[value] for own in columns for value in own.values if value in own.labels}
+        is_known = usual_order([label for label in labels if not says_no_answer(label)])
+        for note in label_notes(columns, codes):
+            yield note if is_known else Doubt(f"{note} If a negative number means no answer, give --missing.")
 
 
 def _as_written(table: Table, k: int, rules: Rules, ordered: bool, nominal: bool) -> ScoredColumn:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import cell_text, quoted
-from simstudy.dif.files.choice import choice_notes, choose_items
+from simstudy.dif.files.choice import choice_notes, choose_items, suspected
 from simstudy.dif.files.codes import Codes
 from simstudy.dif.files.covariates import Covariate, check_distinct, read_covariates
 from simstudy.dif.files.formats import from_frame, read_table
@@ -20,7 +20,7 @@ from simstudy.dif.files.generated import as_table, known_about, known_items, uns
 from simstudy.dif.files.groups import MOST_LEVELS
 from simstudy.dif.files.items import ScoredColumn, as_data, read_items
 from simstudy.dif.files.known import with_all_categories
-from simstudy.dif.files.levels import given_scales, item_ratings, unused_scales, with_numbers
+from simstudy.dif.files.levels import given_scales, item_ratings, order_doubts, unused_scales, with_numbers
 from simstudy.dif.files.long import read_long
 from simstudy.dif.files.people import People
 from simstudy.dif.files.points import Rules, score_items
@@ -115,6 +115,8 @@ class Responses:
         The `numbers` of the table before anybody was left out.
     passed_over, totals
         The columns that were found to be no items; and those that are worked out from the items.
+    suspected
+        The items that may describe the person.
     """
 
     data: ResponseData
@@ -129,6 +131,7 @@ class Responses:
     numbers_read: NDArray[np.int64] | None = None
     passed_over: tuple[str, ...] = ()
     totals: tuple[str, ...] = ()
+    suspected: tuple[str, ...] = ()
 
     def of_pair(self, focal: int) -> "Responses":
         """The reference group and one focal group, as if the table held no others."""
@@ -226,9 +229,11 @@ def read_responses(source: Data, reading: Reading) -> Responses:
     scoring = _Scoring(columns, roles, reading, given)
     responses = scoring.responses(table, people.group, people.group_names, people.score)
     covariates, said = read_covariates(table, roles.covariates, codes.missing, scales)
-    notes += [*choice_notes(choice, table, reading, responses.data), *said, *responses.notes]
+    doubtful = suspected(choice, table, responses.data)
+    notes += [*choice_notes(choice, table, reading, doubtful), *said, *responses.notes]
     notes += roles.sampling.notes(responses.data, table)
-    notes += unused_scales(scales, [table.columns[k] for k in (*columns, *roles.covariates)], codes.declared)
+    used = [table.columns[k] for k in (*columns, *roles.covariates)]
+    notes += [*order_doubts(scales, used, codes.declared), *unused_scales(scales, used, codes.declared)]
     return replace(
         responses,
         covariates=covariates,
@@ -236,6 +241,7 @@ def read_responses(source: Data, reading: Reading) -> Responses:
         numbers_read=numbers,
         passed_over=tuple(table.columns[k].name for k in sorted(choice.passed_over)),
         totals=tuple(table.columns[k].name for k in summed),
+        suspected=tuple(table.columns[k].name for k in doubtful),
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from simstudy.dif.data import MISSING
 from simstudy.dif.files.cells import in_order, is_blank, meaning, number, quoted
 from simstudy.dif.files.codes import may_be_blanked, says_no_answer
+from simstudy.dif.files.common_scales import usual_order
 from simstudy.dif.files.ordered import HIGHEST, METHODS, SCORES, doubt
 from simstudy.dif.files.table import Column, Table
 from simstudy.errors import InputError
@@ -19,6 +20,7 @@ Key = str | int | Path | Sequence[str | int] | Mapping[Any, str | int]
 
 _MOST_OPTIONS = 10
 _MOST_STRAYS = 4
+_WIDEST_GAP = 2
 _IF_A_LEVEL = "if it is on a rating scale, list that with --levels"
 
 
@@ -48,7 +50,10 @@ def scored(
     """
     answers = answers_in(column, missing, right)
     if right is None:
-        (_check_ordered if ordered else _check_binary)(table, column, answers, in_use)
+        if ordered:
+            _check_ordered(table, column, missing, in_use)
+        else:
+            _check_binary(table, column, answers, in_use)
         return by_row(column, {value: SCORES[answer] for value, answer in answers.items()})
     _check_options(table, column, answers, right, in_use)
     return by_row(column, {value: answer == meaning(right) for value, answer in answers.items()})
@@ -120,9 +125,8 @@ def _check_binary(table: Table, column: Column, answers: Mapping[str, str], in_u
     raise _odd_value(table, column, odd, "items are scored 0 or 1", in_use, remedy)
 
 
-def _check_ordered(
-    table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]
-) -> None:
+def _check_ordered(table: Table, column: Column, missing: Collection[str], in_use: Sequence[Column]) -> None:
+    answers = answers_in(column, missing, None)
     if not (found := doubt(answers.values())):
         _check_labels(table, column, answers, in_use)
         return
@@ -130,14 +134,32 @@ def _check_ordered(
         raise _not_an_item(table, column, answers)
     value = next(value for value, answer in answers.items() if answer == found[0])
     why = "an item without a key is scored in numbers" if number(value) is None else found[1]
-    raise _odd_value(table, column, [value], why, in_use, _IF_A_LEVEL)
+    levels = _even_steps(found[0], in_use, missing)
+    remedy = f"if it is on a rating scale, add --levels={','.join(levels)}" if levels else _IF_A_LEVEL
+    raise _odd_value(table, column, [value], why, in_use, remedy)
+
+
+def _even_steps(answer: str, columns: Sequence[Column], missing: Collection[str]) -> list[str]:
+    """The scale of the columns that have this answer, if it is such as −2 to 2, or in half points."""
+    few = (column for column in columns if len(column.values) <= 2 * HIGHEST)
+    given = (set(answers_in(column, missing, None).values()) for column in few)
+    numbers = {x: one for own in given if answer in own for one in own if (x := number(one)) is not None}
+    scale = sorted(numbers)
+    while len(scale) > 2 and scale[1] - scale[0] > _WIDEST_GAP:  # codes, such as −9 and 99
+        del scale[0]
+    while len(scale) > 2 and scale[-1] - scale[-2] > _WIDEST_GAP:
+        del scale[-1]
+    is_even = any(len(set(np.diff(own).round(6))) == 1 for own in (scale, sorted({*scale, 0})))
+    fits = is_even and number(answer) in scale and len(scale) <= HIGHEST + 1
+    return [numbers[x] for x in scale] if fits else []
 
 
 def _check_labels(table: Table, column: Column, answers: Mapping[str, str], in_use: Sequence[Column]) -> None:
     """A label such as "Don't know" may be the middle of a scale, but is hardly one of its ends."""
     values = sorted(answers, key=lambda value: SCORES[answers[value]])
+    labels = [column.labels.get(value, value) for value in values]
     for value, end in ((values[-1], "highest"), (values[0], "lowest")) if len(values) > 2 else ():
-        if says_no_answer(column.labels.get(value, "")):
+        if says_no_answer(column.labels.get(value, "")) and not usual_order(labels):
             raise _odd_value(
                 table, column, [value], f"it would count as the {end} score", in_use, _IF_A_LEVEL
             )

@@ -18,6 +18,7 @@ from simstudy.dif.files.ordered import HIGHEST, SCORES
 from simstudy.dif.files.strings import Span, Strings
 from simstudy.dif.files.table import Column, Names, Table, listed
 from simstudy.errors import InputError
+from simstudy.wording import joined
 
 _AS_ITEMS = ("items", "anchors", "reverse")
 _AS_OTHERS = (
@@ -30,6 +31,7 @@ _NO_ANSWERS = re.compile(
 )
 # Beside more items than it has, a string must be longer than a code; if not binary, than a date.
 _SHORTEST, _SHORTEST_OF_DIGITS = 5, 9
+_MOST_PLACES = 8  # in a note
 
 
 @dataclass(frozen=True)
@@ -163,15 +165,29 @@ def _which_are_items(table: Table, strings: Strings, missing: Collection[str]) -
     )
 
 
+def _places(parts: list[Column], spans: Collection[Span], start: int) -> str:
+    """Where on the line the first and last `parts` are, and those that the user names."""
+    found = {part.name: [*map(int, part.name.rpartition("_")[2].split("-"))] for part in parts}
+    places = [
+        f"'{name}' is place{'s' * (len(own) > 1)} {'-'.join(str(k + start - 1) for k in own)}"
+        for name, own in found.items()
+        if (own[0], own[-1]) in spans or name in (parts[0].name, parts[-1].name)
+    ]
+    shown = places if len(places) <= _MOST_PLACES else [*places[: _MOST_PLACES - 1], places[-1]]
+    return f" On the line, {joined(shown)}."
+
+
 def _split(
     table: Table, position: int, spans: Collection[Span], named: Named, missing: Collection[str]
 ) -> Table:
     strings, name = Strings.of(table.columns[position]), table.columns[position].name
     if not strings.width:
         return table
-    parts = strings.cut(table, [span for span in spans if span[1] <= strings.width])
+    parts = strings.cut(table, [span for span in spans if span[1] <= strings.width], missing)
     columns = [*table.columns[:position], *parts, *table.columns[position + 1 :]]
     note = f"'{name}' was split into its characters, called '{parts[0].name}' to '{parts[-1].name}'."
+    if start := table.columns[position].start:
+        note += _places(parts, spans, start)
     split = replace(table, columns=columns).with_naming(note)
     if spans and named.reading["items"] is None:
         # The user may have named only the group, and left an ID among the items.
@@ -180,4 +196,4 @@ def _split(
         sample = Strings.of(table.columns[position], sample=True)
         if places and max(places) < sample.width and sample.has_many_kinds(missing, places):
             raise _which_are_items(table, sample, missing)
-    return replace(split, notes=[*split.notes, *strings.notes()])
+    return replace(split, notes=[*split.notes, *strings.notes(missing)])

@@ -33,7 +33,8 @@ class Strings:
     Attributes
     ----------
     column
-        With one text for each distinct cell. A place that is a space in all of them is taken out.
+        With one text for each distinct cell. A place that is a space in all of them is taken out, unless
+        the file is of fixed width.
     padded
         Whether zeros were put back at the start, since the strings had been saved as numbers.
     """
@@ -47,7 +48,7 @@ class Strings:
         own = column.verbatim or column
         some = own.values[:: len(own.values) // _SAMPLE + 1] if sample else own.values
         texts = ["" if is_blank(text.strip()) and text.strip() != "." else text.rstrip() for text in some]
-        if any(" " in text for text in texts):
+        if column.start is None and any(" " in text for text in texts):
             used = {k for text in texts for k, character in enumerate(text) if character != " "}
             if len(used) <= max(used):
                 texts = ["".join(c for k, c in enumerate(text) if k in used) for text in texts]
@@ -63,6 +64,10 @@ class Strings:
     @cached_property
     def width(self) -> int:
         return max(map(len, self.texts), default=0)
+
+    @cached_property
+    def _indent(self) -> int:
+        return min(len(text) - len(text.lstrip(" ")) for text in self.texts)
 
     @cached_property
     def _answers(self) -> list[Counter[str]]:
@@ -132,20 +137,21 @@ class Strings:
         cut_off = len(long) > 5 and not any(text[_EXACT_DIGITS:].strip("0") for text in long)
         return cut_off or (len(huge) > 5 and all(float(whole) == whole for whole in huge))
 
-    def cut(self, table: Table, spans: Collection[Span] = ()) -> list[Column]:
-        """A column for each character, but one for each of the `spans`."""
+    def cut(self, table: Table, spans: Collection[Span], codes: Collection[str]) -> list[Column]:
+        """A column for each character, but one for each of the `spans`. Marks among the `codes` are kept."""
         self.check(table)
         name, columns = self.column.name, []
         characters = np.array(self.column.values, f"U{self.width}").view(np.uint32).reshape(-1, self.width)
-        first, ends = 1, dict(sorted(spans))
+        ends, blanks = dict(sorted(spans)), {*_BLANK_MARKS, "\0"} - set(codes)
+        first = min([self._indent + 1, *ends])
         while first <= self.width:
             if (last := ends.get(first, first)) > first:
                 texts = [text[first - 1 : last] for text in self.column.values]
                 columns.append(Column.typed(f"{name}_{first}-{last}", texts, self.column.codes))
             else:
-                kinds, codes = np.unique(characters[:, first - 1], return_inverse=True)
-                texts = ["" if c in _BLANK_MARKS + "\0" else c for c in map(chr, kinds.tolist())]
-                columns.append(Column.typed(f"{name}_{first}", texts, codes[self.column.codes]))
+                kinds, own = np.unique(characters[:, first - 1], return_inverse=True)
+                texts = ["" if c in blanks else c for c in map(chr, kinds.tolist())]
+                columns.append(Column.typed(f"{name}_{first}", texts, own[self.column.codes]))
             first = last + 1
         return [replace(column, verbatim=None, part_of=name) for column in columns]
 
@@ -173,9 +179,12 @@ class Strings:
         lengths = np.fromiter(map(len, self.column.values), np.intp)[self.column.codes]
         return lengths[lengths > 0]
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, codes: Collection[str]) -> Iterator[str]:
         name = self.column.name
-        if marks := sorted(set("".join(self.texts)) & set(_BLANK_MARKS.replace("\t\xa0", ""))):
+        if marks := sorted(
+            set("".join(text[self._indent :] for text in self.texts))
+            & set(_BLANK_MARKS) - {"\t", "\xa0", *codes}
+        ):
             yield f"In '{name}', these are read as blanks: {quoted(marks, 8)}."
         if self.padded:
             yield f"'{name}' seems to have been saved as numbers; zeros were put back at the strings' start."

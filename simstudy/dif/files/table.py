@@ -38,6 +38,8 @@ class Column:
         The column with its spaces as they were typed, if they were tidied. They may be blanks in a string.
     part_of
         The name of the column of strings that it was cut from.
+    start
+        In a fixed-width file without a header, the place on the line (from 1) where its field starts.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Column:
     ranked: bool = False
     verbatim: "Column | None" = None
     part_of: str | None = None
+    start: int | None = None
 
     @classmethod
     def of(cls, name: str, texts: Sequence[str], codes: NDArray[np.integer]) -> "Column":
@@ -95,6 +98,8 @@ class Table:
         Whatever was assumed or skipped in reading.
     naming
         The notes that give names which are not in the file. A message on an unknown name repeats them.
+    order_is_guess
+        Whether the items' columns were sorted by name, for lack of an order in the file.
     """
 
     source: str
@@ -103,6 +108,7 @@ class Table:
     unit: str
     notes: list[str]
     naming: tuple[str, ...] = field(default=(), kw_only=True)
+    order_is_guess: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(

@@ -13,7 +13,8 @@ from simstudy.dif.files.codes import says_no_answer
 from simstudy.dif.files.common_scales import usual_order
 from simstudy.dif.files.levels import as_argument
 from simstudy.dif.files.ordered import HIGHEST, SCORES
-from simstudy.dif.files.scoring import answers_in
+from simstudy.dif.files.placing import Place, place_of
+from simstudy.dif.files.scoring import answers_in, by_row
 from simstudy.dif.files.table import Column, Table
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -45,24 +46,52 @@ def refuse_words(
             "give the right ones with --key; if they are ratings, give each scale with --levels, lowest "
             "first; if a column is no item, leave it out with --drop"
         )
-    flags, unsure, blanks = [], [], list[str]()
+    orders, unsure, blanks, places = [], [], [], list[dict[str, Place]]()
     for own in scales:
         levels, no_answers = _levels(own, codes)
-        blanks += no_answers
         if not (order := usual_order(levels)):
             order = _suggested_order(levels, own, items, codes)
             unsure.append(own[0].name)
-        flags.append(f"--levels {as_argument(*order)}")
-    flags += [f"--missing {as_argument(*dict.fromkeys(blanks))}"] * bool(blanks)
+        orders.append(order)
+        blanks += no_answers
+        places.append(_places(no_answers, order, own))
+    doubtful = list(dict.fromkeys(word for own in places for word in own))
+    kept = {word for own in places for word, place in own.items() if place.is_level}
+    flags, other = (_flags(orders, places, blanks, words) for words in (kept, () if kept else doubtful))
+    if kept:
+        either = f"The data put {quoted(sorted(kept))} on the scale. If that means no answer, give instead:"
+    else:
+        either = f"If {quoted(doubtful)} is a point on the scale, and not a lack of an answer, give instead:"
+    either = f"{either}\n  {other}\n" * bool(doubtful)
     check = (
         f"The order{f' for {quoted(unsure)}' * (len(scales) > 1)} is only what the data suggest, and may be "
         "upside down: check it. "
     )
     raise InputError(
         f"{start}, but words do not say which answer is higher. If they are ratings, give their order, "
-        f"lowest first:\n  {' '.join(flags)}\n{check * bool(unsure)}If the answers are not scored yet, give "
+        f"lowest first:\n  {flags}\n{either}{check * bool(unsure)}If the answers are not scored yet, give "
         f"--key; if this is not an item, add --drop {shlex.quote(','.join(few))}"
     )
+
+
+def _places(words: list[str], order: list[str], columns: Sequence[Column]) -> dict[str, Place]:
+    """Those of these seeming non-answers that are common enough to be levels."""
+    rank = {meaning(level): k for k, level in enumerate(order)}
+    points = [by_row(own, {v: rank[meaning(v)] for v in own.values if meaning(v) in rank}) for own in columns]
+    return {word: place for word in words if (place := place_of(word, columns, points))}
+
+
+def _flags(
+    orders: list[list[str]], places: list[dict[str, Place]], blanks: list[str], kept: Collection[str]
+) -> str:
+    """The options, with the `kept` ones of the `blanks` as levels."""
+    flags = []
+    for order, own in zip(orders, places, strict=True):
+        ranks = {level: float(k) for k, level in enumerate(order)}
+        ranks |= {word: place.rank - 0.5 for word, place in own.items() if word in kept}
+        flags.append(f"--levels {as_argument(*sorted(ranks, key=ranks.__getitem__))}")
+    missing = [word for word in dict.fromkeys(blanks) if word not in kept]
+    return " ".join(flags + [f"--missing {as_argument(*missing)}"] * bool(missing))
 
 
 def _is_word(answer: str) -> bool:
@@ -166,8 +195,9 @@ def _shortest_path(distances: Floats) -> list[int]:
 
 
 def _is_upside_down(order: list[str]) -> bool:
-    """The data cannot say which end is low, but numbers in the levels may, or a few familiar words."""
+    """The data cannot say which end is low, but numbers, signs or a few familiar words may."""
     numbers = [float(found[0]) for level in order if (found := re.search(r"\d+", level))]
+    numbers = numbers or [own.count("+") - own.count("-") for own in order if not own.strip("+-")]
     votes = sum(
         1 if known == [low, high] else -1
         for k, low in enumerate(order)

@@ -20,8 +20,8 @@ from reference.recorded import table
 
 from simstudy import InputError
 from simstudy.dif.files import table as tables
-from simstudy.dif.files.cells import is_blank, number
-from simstudy.dif.files.formats import r, read_table, sources
+from simstudy.dif.files.cells import is_blank, meaning, number
+from simstudy.dif.files.formats import r_parsing, read_table, sources
 
 SAVED = Path(__file__).parents[2] / "reference" / "saved"
 CLEAN = table("binary_2pl_missing").iloc[570:630]
@@ -39,7 +39,16 @@ def saved(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["frame.rds", "matrix.rds", "labelled.rds", "several.RData", "table.txt", "frame.sas7bdat.xz"]
+    "name",
+    [
+        "frame.rds",
+        "matrix.rds",
+        "labelled.rds",
+        "several.RData",
+        "list.rds",
+        "table.txt",
+        "frame.sas7bdat.xz",
+    ],
 )
 def test_files_that_r_wrote(name):
     drop = "remark" if name == "table.txt" else None
@@ -59,6 +68,25 @@ def test_one_of_several_r_objects_and_its_kinds_of_column():
     assert (rating.texts(), rating.order) == (["low", "high", ""], ("low", "middle", "high"))
 
 
+@pytest.mark.parametrize("sheet", ["columns", "names"])
+def test_vectors_in_r_s_short_forms_are_those_that_r_writes_out(sheet):
+    short, full = (
+        {
+            own.name: ([*map(meaning, own.texts())], own.labels)
+            for own in read_table(path, sheet=sheet).columns
+        }
+        for path in (SAVED / "short.rds", SAVED / "written_out.rds")
+    )
+    assert short == full
+    assert short["factor" if sheet == "columns" else "1"][0] == ["0", "-1", "", "2", "0", "1"]
+
+
+def test_vectors_beside_an_r_matrix_are_joined_or_mentioned():
+    assert [own.name for own in read_table(SAVED / "list.rds", ["group"]).columns][-1] == "group"
+    with pytest.raises(InputError, match="Not read: 'group', 'n', beside 'resp'"):
+        read(SAVED / "list.rds", group="n")
+
+
 def test_without_the_reader_of_r_files_its_name_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(InputError, match="pip install rdata"):
@@ -71,7 +99,7 @@ def test_the_limits_of_an_r_file(saved, monkeypatch):
     assert one_to_three in content
     with pytest.raises(InputError, match="the limit is 50,000,000 cells"):
         read_table(saved(content.replace(one_to_three, struct.pack(">3d", 2e9, 1, 1))))
-    monkeypatch.setattr(r, "MAX_TEXTS", 50)
+    monkeypatch.setattr(r_parsing, "MAX_TEXTS", 50)
     with pytest.raises(InputError, match="more than 50 cells of text"):
         read_table(SAVED / "matrix.rds")
 

@@ -110,6 +110,10 @@ def test_an_unknown_word_is_refused_with_its_line_and_the_nearest_level():
         ({"levels": "Never"}, "2 to 21 levels"),
         ({"levels": "Never,Often,never"}, "listed twice"),
         ({"levels": "Never,Often", "missing": "often"}, "also in --missing"),
+        ({"levels": {"Often": 1, "Never": 0}}, "not a dict"),
+        ({"levels": [OFTEN, {"No", "Yes"}]}, "not a set"),
+        ({"key": {1, 2}}, "a set has no order"),
+        ({"key": "1,1,1,1,1"}, "If the key lacks an answer"),
         ({"wrong": "8,9", "missing": "9.0"}, "both have '9'"),
         ({"reverse": "group"}, "'group' is not among the items"),
         ({"reverse": "item7"}, "unknown column"),
@@ -150,6 +154,61 @@ def test_the_refusal_has_the_order_of_a_common_scale(words):
 def test_the_refusal_has_the_order_that_the_data_suggest(words):
     said = refusal(worded(words, RATINGS.assign(**(4 - RATINGS[ITEMS[:3]]))))
     assert pasted(said)["levels"][0] in (words, words[::-1] * (words[0] == "nie")) and "check it" in said
+
+
+@pytest.mark.parametrize(
+    ("words", "level"),
+    [
+        (["Doesn't apply", "Applies a little", "Applies somewhat", "Applies mostly", "Applies fully"], 0),
+        (["Does not apply", *OFTEN[1:]], 0),
+        ([*AGREE[:2], "Not sure", *AGREE[3:]], 2),
+        (["--", "-", "0", "+", "++"], 2),
+    ],
+)
+def test_a_level_that_sounds_like_no_answer(words, level):
+    rng = np.random.default_rng(1)
+    scores = np.digitize(2 * rng.normal(size=(300, 1)) + rng.logistic(size=(300, 6)), [-2, -0.6, 0.6, 2])
+    scores[:, :2] = 4 - scores[:, :2]
+    frame = worded(words, RATINGS.assign(**dict(zip(ITEMS, scores.T, strict=True))))
+    assert pasted(refusal(frame)) == {"levels": [words]}
+    notes = read(frame, levels=words[:level] + words[level + 1 :], missing=[words[level]]).notes
+    assert any(isinstance(note, Doubt) and "looks like a score" in note for note in notes)
+
+
+def test_a_common_non_answer_is_no_level_but_both_readings_are_offered():
+    frame = omitting(worded(OFTEN), "Not sure")
+    first, other = refusal(frame).splitlines()[1:4:2]
+    assert first.endswith('--missing "Not sure"') and "Not sure" in other and "--missing" not in other
+    assert not any(isinstance(note, Doubt) for note in read(frame, levels=OFTEN, missing="Not sure").notes)
+
+
+def test_ratings_around_zero():
+    plain = omitting(worded(range(-2, 3)), -9)
+    assert "--levels=-2,-1,0,1,2;" in refusal(plain, missing=-9)
+    assert "--levels=" not in refusal(omitting(RATINGS, -9))
+    frame = RATINGS.assign(item2=RATINGS["item2"].clip(2))
+    numbered = worded([f"{k:+} = {word}" for k, word in enumerate(AGREE, -2)], frame)
+    assert_same(read(numbered, reverse="item2"), frame.assign(item2=4 - frame["item2"]))
+    assert not any(isinstance(note, Doubt) for note in read(numbered).notes)
+    coded = worded(["-2 = filtered", "-1 = unseen", "0 = wrong", "1 = half", "2 = right"])
+    assert any(isinstance(note, Doubt) and "'unseen'" in note for note in read(coded).notes)
+    assert "'-1'" in refusal(omitting(worded(["0 = wrong", "1 = right"], BINARY), "-1 = unseen"))
+
+
+@pytest.mark.parametrize("words", [AGREE, ["nie", "selten", "mal", "oft", "immer"]])
+def test_categories_in_alphabetical_order_are_doubted(words):
+    for order, doubts in ((sorted(words), 1), (words, 0), (words[::-1], 0)):
+        frame = worded(words).astype(dict.fromkeys(ITEMS, pd.CategoricalDtype(order, ordered=True)))
+        assert sum(isinstance(note, Doubt) for note in read(frame).notes) == doubts
+
+
+def test_a_key_without_names_needs_a_known_order_of_the_items():
+    names = dict(zip(ITEMS, ["nouns", "verbs", "tense", "case", "mood", "voice"], strict=True))
+    rows = worded("BA", BINARY).assign(id=range(300)).melt(["id", "group"]).sample(frac=1, random_state=1)
+    given = {"long": "id,variable,value", "key": "AAAAAA"}
+    assert_same(read(rows, **given), BINARY)
+    assert "no one order" in refusal(rows.replace(names), **given)
+    assert len(read(rows.replace(names), items=[*names.values()], **given).data.item_names) == 6
 
 
 def test_a_liking_for_extreme_answers_does_not_fold_the_suggested_order():

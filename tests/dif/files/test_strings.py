@@ -116,6 +116,33 @@ def test_fixed_width_with_an_id_and_letters(tmp_path):
     assert "'column1' (characters 1-4) and 'column2' (characters 12-23)" in responses.notes[0]
 
 
+@pytest.mark.parametrize("given", [{"items": "column1_6:column1_13"}, {"drop": "column1_1-4"}])
+def test_characters_are_counted_from_the_start_of_the_line(tmp_path, given):
+    rows = enumerate(zip(SAMPLE.focal, SAMPLE.strings(), strict=True))
+    path = saved(tmp_path, "".join(f"{k:4}{focal + 1}{text}\n" for k, (focal, text) in rows))
+    responses = read(path, group="column1_5", focal=2, **given)
+    assert np.array_equal(responses.data.responses, SAMPLE.scores)
+    assert np.array_equal(responses.data.group, SAMPLE.focal)
+    assert "'column1_5' is place 5" in responses.notes[1]
+
+
+def test_the_places_of_a_later_field_are_given(tmp_path):
+    path = saved(tmp_path, "".join(f"{k:4}  {text}\n" for k, text in enumerate(SAMPLE.strings())))
+    notes = read(path, group=None, focal=None, items="column2_2:column2_8").notes
+    assert "'column2_2' is place 8 and 'column2_8' is place 14" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("given", "star", "dot"),
+    [({"wrong": "*"}, 0, -1), ({"wrong": "."}, -1, 0), ({"wrong": "blank", "missing": "*"}, -1, 0)],
+)
+def test_a_mark_in_a_string_can_be_wrong(given, star, dot):
+    frame, scores = strings(SAMPLE), SAMPLE.scores.copy()
+    frame.loc[:4, "q"] = "*." + frame["q"].str[2:]
+    scores[:5, :2] = star, dot
+    assert np.array_equal(read(frame, **given).data.responses, scores)
+
+
 def test_fields_that_are_parted_but_not_aligned(tmp_path):
     rows = zip(SAMPLE.people["sex"], SAMPLE.strings(), strict=True)
     path = saved(tmp_path, "".join(f"{k} {sex} {text}\n" for k, (sex, text) in enumerate(rows)))

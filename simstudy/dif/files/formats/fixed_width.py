@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -69,10 +70,15 @@ def _read(source: str, content: bytes, notes: list[str], headed: bool) -> Table 
     lines = list(numbered.values())
     check_size(source, len(lines), max(map(len, lines)))
     fields = _fields(lines)
+    if fields and not headed:  # a codebook counts the spaces before an ID that is aligned on the right
+        fields[0] = slice(0, fields[0].stop)
     rows = zip(numbered, _cells(lines, fields), strict=True)
     if headed:  # later lines may have run the fields together
         return from_rows(source, rows, "line", notes) if len(fields) == len(lines[0].split()) else None
     table = from_rows(source, with_header(rows), "line", notes)
+    if fields:
+        columns = [replace(own, start=f.start + 1) for own, f in zip(table.columns, fields, strict=True)]
+        table = replace(table, columns=columns)
     names = [column.name for column in table.columns]
     places = [f"'{name}' (characters {f.start + 1}-{f.stop})" for name, f in zip(names, fields, strict=False)]
     if not 0 < len(places) <= _MOST_LISTED:

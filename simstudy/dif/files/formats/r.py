@@ -1,30 +1,26 @@
 """R's .rds and .RData files. The package `rdata` parses them, and runs none of their code."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simstudy.dif.files import table as tables
-from simstudy.dif.files.cells import cell_text
+from simstudy.dif.files.cells import as_text, cell_text, quoted
 from simstudy.dif.files.formats.encodings import known_encoding
 from simstudy.dif.files.formats.frames import from_series
+from simstudy.dif.files.formats.r_parsing import parse_r
 from simstudy.dif.files.formats.sources import Source
 from simstudy.dif.files.formats.wanted import Wanted
-from simstudy.dif.files.table import Column, Table, check_size
+from simstudy.dif.files.table import Column, Table, check_size, names_one_of
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-    from rdata.parser import RData, RObject, RObjectInfo
+    from rdata.parser import RData, RObject
 
 START = rb"(RD[XAB][23]\n)?(X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)"
-MAX_TEXTS = 10_000_000  # the parser takes some 300 bytes for each
 
-# What stands before a text in ASCII, UTF-8, Latin-1 or no stated encoding; and an empty element of a list.
-_TEXT_MARKS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\x40\t", b"\0\0\0\t\xff", b"\0\0\0\xfe\0\0\0\xfe")
 _LATIN_1, _UTF_8 = 4, 8  # flags of a text
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 _SECONDS = {"Date": 86_400, "POSIXct": 1}  # in one unit
@@ -32,15 +28,22 @@ _DEEPEST = 2  # lists within lists
 
 
 def read_r(source: Source, wanted: Wanted) -> Table:
-    parsed = _parsed(source)
+    parsed = parse_r(source)
     encoding = known_encoding(wanted.encoding) if wanted.encoding else _own_encoding(parsed)
     top = _Value(parsed.object, encoding)
     objects = top.pairs() if source.start.startswith(b"RD") else {"": top}
-    found = {name or "data": table for own, value in objects.items() for name, table in _tables(own, value)}
+    # A workspace may hold anything, so only the vectors that are asked for count as beside its tables.
+    asked = {name: value for name, value in objects.items() if names_one_of([name], wanted.expected)}
+    places = [place for name, value in objects.items() for place in _tables(name, value, asked)]
+    found = {name or "data": table for name, table, _ in places}
+    beside = {name or "data": _plain_vectors(others) for name, _, others in places}
     found = found or {name or "data": value for name, value in objects.items() if value.kind in _VECTORS}
     if not found:
         raise InputError(f"{source.name} holds no data frame and no matrix")
     headers = {name: [own for own, _ in _vectors("", found[name])] for name in wanted.among("object", found)}
+    if any(names_one_of(own, wanted.expected) for own in headers.values()):
+        beside = {}
+    headers = {name: [*own, *beside.get(name, ())] for name, own in headers.items()}
     name, notes = wanted.choose(source.name, "object", headers)
     vectors = list(_vectors("", found[name]))
     lengths = {len(vector.cells) for _, vector in vectors}
@@ -48,40 +51,26 @@ def read_r(source: Source, wanted: Wanted) -> Table:
         raise InputError(f"{source.name}: '{name}' has no columns, or they differ in length")
     check_size(source.name, rows := lengths.pop(), len(vectors))
     columns = [_column(own or name, vector) for own, vector in vectors]
-    return Table.of(source.name, columns, np.arange(1, rows + 1), "row", notes)
+    table = Table.of(source.name, columns, np.arange(1, rows + 1), "row", notes)
+    return _with_vectors(table, name, beside.get(name, {}), wanted.expected)
 
 
-def _parsed(source: Source) -> "RData":
-    try:
-        from rdata import parser
-    except ImportError:
-        raise InputError(
-            f"{source.name} is an R file, which takes the package rdata to read: pip install rdata"
-        ) from None
-    content, total = source.read(), 0
-    if sum(map(content.count, _TEXT_MARKS)) > MAX_TEXTS:
-        raise InputError(
-            f"{source.name} has more than {MAX_TEXTS:,} cells of text, which is the limit for an R file. "
-            "Make factors of them, or save it as CSV"
+def _with_vectors(
+    table: Table, name: str, vectors: Mapping[str, "_Value"], expected: Collection[str]
+) -> Table:
+    """The vectors beside a table become its last columns, if they have its length and one is expected."""
+    vectors = {own: vector for own, vector in vectors.items() if not table.matching(own)}
+    fitting = [own for own, vector in vectors.items() if len(vector.cells) == len(table.numbers)]
+    if names_one_of(fitting, expected):
+        check_size(table.source, len(table.numbers), len(table.columns) + len(fitting))
+        table = replace(table, columns=[*table.columns, *(_column(own, vectors[own]) for own in fitting)])
+        return table.with_naming(f"Joined to '{name}', row by row, from beside it: {quoted(fitting)}.")
+    if expected and vectors:
+        return table.with_naming(
+            f"Not read: {quoted(list(vectors))}, beside '{name}'. A vector is joined to it only with the "
+            f"group, and must have a value for each of its {len(table.numbers):,} rows."
         )
-
-    def sequence(state: "RObject") -> tuple["RObjectInfo", Any]:
-        """R stores 1:n in three numbers, whatever n."""
-        nonlocal total
-        length, start, step = state.value
-        if (total := total + abs(length)) > tables.MAX_CELLS:
-            raise InputError(f"{source.name} is too large; the limit is {tables.MAX_CELLS:,} cells")
-        return replace(state.info), start + step * np.arange(int(length))
-
-    wrapped = parser.DEFAULT_ALTREP_MAP[b"wrap_real"]
-    compact = {
-        **parser.DEFAULT_ALTREP_MAP,
-        **dict.fromkeys((b"compact_intseq", b"compact_realseq"), sequence),
-        # Numbers that R has yet to write as text can stay numbers. The parser's own way loses their NA.
-        **dict.fromkeys((b"deferred_string", b"wrap_list"), wrapped),
-    }
-    with warnings.catch_warnings(action="ignore"):
-        return parser.parse_data(content, altrep_constructor_dict=compact)
+    return table
 
 
 def _own_encoding(parsed: "RData") -> str:
@@ -162,13 +151,20 @@ def _is_table(value: _Value) -> bool:
     return value.kind == "VEC" and "data.frame" in value.listed("class")
 
 
-def _tables(name: str, value: _Value, depth: int = 0) -> Iterator[tuple[str, _Value]]:
-    """The data frames and matrices, also those in a list, by the names that R would give them."""
+def _plain_vectors(values: Mapping[str, _Value]) -> dict[str, _Value]:
+    return {name: own for name, own in values.items() if name and own.kind in _VECTORS and not _is_table(own)}
+
+
+def _tables(
+    name: str, value: _Value, beside: Mapping[str, _Value], depth: int = 0
+) -> Iterator[tuple[str, _Value, Mapping[str, _Value]]]:
+    """The data frames and matrices, also in a list: R's name for each, itself, and what is beside it."""
     if _is_table(value):
-        yield name, value
+        yield name, value, beside
     elif value.kind == "VEC" and depth < _DEEPEST:
+        beside = dict(_named(value))
         for position, (own, element) in enumerate(_named(value), start=1):
-            yield from _tables(f"{name}{'$' * bool(name)}{own or position}", element, depth + 1)
+            yield from _tables(f"{name}{'$' * bool(name)}{own or position}", element, beside, depth + 1)
 
 
 def _vectors(name: str, value: _Value) -> Iterator[tuple[str, _Value]]:
@@ -199,7 +195,7 @@ def _column(name: str, vector: _Value) -> Column:
         levels, codes = vector.listed("levels"), series.fillna(0)
         if not codes.between(0, len(levels)).all():
             raise ValueError(f"the factor '{name}' has a value that is none of its levels")
-        column = Column.typed(name, ["", *(str(x or "") for x in levels)], codes.to_numpy(np.intp))
+        column = Column.typed(name, ["", *map(as_text, levels)], codes.to_numpy(np.intp))
         labels = {cell_text(level): cell_text(level) for level in levels if level is not None}
         return replace(column, labels=labels, ranked="ordered" in classes)
     # The package haven keeps value labels and SPSS's missing values as attributes.
