@@ -95,6 +95,9 @@ class BreslowDay(StratifiedMethod):
     def _theta_strata(self, data: ResponseData, people: NDArray[np.intp]) -> NDArray[np.intp]:
         return np.minimum(StratifiedMethod._theta_strata(self, data, people), _few_strata(people.sum(axis=1)))
 
+    def _booklet_strata(self, people: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.minimum(StratifiedMethod._booklet_strata(self, people), _few_strata(people.sum(axis=1)))
+
     def __call__(self, data: ResponseData, rng: np.random.Generator) -> Finding:
         targets, table = self.stratify(data)
         statistic, df, p_value = self._tests(table)

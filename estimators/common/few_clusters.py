@@ -30,11 +30,11 @@ def thin_doubts(clusters: NDArray[np.intp], names: Sequence[str]) -> list[str]:
     return [Doubt(f"in some group, fewer than {FEW_CLUSTERS} clusters answered {joined(thin)}, {ROUGH}")]
 
 
-def in_one_cluster(clusters: NDArray[np.intp], names: Sequence[str], group_names: Sequence[str]) -> list[str]:
+def in_one_cluster(clusters: NDArray[np.intp], group_names: Sequence[str]) -> list[str]:
     """Each item's failure, if it has one. From one cluster, estimates would seem to have no error."""
     return [
-        f"{name} has answers in only one cluster of the group '{group_names[own.index(1)]}'"
+        f"the item has answers in only one cluster of the group '{group_names[own.index(1)]}'"
         if 1 in own
         else ""
-        for name, own in zip(names, clusters.tolist(), strict=True)
+        for own in clusters.tolist()
     ]

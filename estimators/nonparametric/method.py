@@ -18,6 +18,7 @@ from ..common.cost import Cost, check_cost
 from ..common.example import example_data
 from ..common.findings import margin
 from ..scores.matching import ScoreMethod
+from ..scores.tables import ScoreTable
 from .pooling import Sums, shares_of
 from .resampling import resampled
 from .smoothing import MOST_SCORES, Sample, Smoother, Window, samples
@@ -190,11 +191,15 @@ class KernelTest(ScoreMethod):
     def _samples(self, data: ResponseData) -> list[list[Sample]]:
         """Those of each booklet, which variants of the test share."""
         table = self.tabulate(data)[1]
-        class_size = 1
-        if self.is_continuous and self.resampling == "permutation":
-            class_size = max(_TO_SHUFFLE, len(data.group) // self._most_strata(data))
-        key = ("kernel samples", table, class_size)
-        return data.shared(key, lambda: [samples(own, class_size) for own in table.of_booklets()])
+        most = self._most_strata(data) if self.is_continuous and self.resampling == "permutation" else None
+
+        def of_booklet(own: ScoreTable) -> list[Sample]:
+            people = len(data.group) if table.booklets == 1 else int(own.people.sum(axis=(1, 2)).max())
+            return samples(own, max(_TO_SHUFFLE, people // most) if most else 1)
+
+        return data.shared(
+            ("kernel samples", table, most), lambda: list(map(of_booklet, table.of_booklets()))
+        )
 
     def notes(self, data: ResponseData) -> Iterator[str]:
         yield from ScoreMethod.notes(self, data)

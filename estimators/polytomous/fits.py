@@ -84,7 +84,7 @@ class Comparison:
         if wants_raw_scores:
             yield "its coefficients are for the standardised score, and the line is the mean of the booklets'"
         people = self.table.unweighted.people.sum(axis=1)[fitted]
-        used, theta = people[self._used[fitted]].sum(), "`matching: theta` needs no line for each booklet"
+        used, theta = people[self._used[fitted]].sum(), "`matching: theta` gives small booklets one line"
         if (lost := 1 - used / people.sum()) > _WORTH_A_NOTE:
             yield f"{lost:.0%} of the answers are unused: their booklet has no finite line. {theta}"
         if used < _PEOPLE_FOR_A_PARAMETER * self.sizes[0, fitted].sum():

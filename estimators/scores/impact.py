@@ -67,10 +67,13 @@ def theta_doubts(data: ResponseData, scores: Floats, is_absorbed: bool) -> Itera
             yield Doubt(gap.doubt(reliability))
 
 
-def answer_unevenly(data: ResponseData, items: Sequence[int]) -> bool:
-    """Whether one group's people answered clearly fewer of these items than another's."""
-    answers = (data.responses[:, items] != MISSING).sum(axis=1)
-    means = [own.mean() for g in range(len(data.group_names)) if len(own := answers[data.group == g])]
+def answer_unevenly(data: ResponseData, items: Sequence[int], pools: list[Pool] | None = None) -> bool:
+    """Whether one group's people answered clearly fewer of these items than another's in the same pool."""
+    answers, group = (data.responses[:, items] != MISSING).sum(axis=1), data.group
+    if pools:
+        given = np.select([pool.people for pool in pools], [len(pool.items) for pool in pools], 0)
+        answers, group = answers[given > 0] / given[given > 0], group[given > 0]
+    means = [own.mean() for g in range(len(data.group_names)) if len(own := answers[group == g])]
     return bool(min(means) < _UNEVEN * max(means))
 
 

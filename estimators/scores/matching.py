@@ -21,6 +21,7 @@ from ..common.sampling import SamplingDesign
 from ..irt.cost import fit_costs
 from ..irt.form import ModelName
 from .booklets import (
+    Pool,
     booklet_notes,
     check_sums,
     loses_many,
@@ -42,6 +43,7 @@ from .theta import (
     theta_scores,
     theta_table,
 )
+from .theta_booklets import pooling_doubts, theta_pools
 
 OnlyItems = Annotated[frozenset[Literal["items"]], BeforeValidator(as_list)]
 
@@ -54,6 +56,7 @@ _ANY_ANSWERS = (
 )
 _PEOPLE_IN_A_STRATUM = 20
 _OF_THE_SMALLER_GROUP = 5
+_OF_THE_SMALLER_IN_A_BOOKLET = 3
 _PATTERNS_IN_A_STRATUM = 4
 _STRATA_FOR_A_POINT = 2
 _MOST_UNMATCHED = 0.1
@@ -163,8 +166,10 @@ class ScoreMethod(ItemMethod):
             raise Failure(reason)
         if matching == "theta":
             of_theta = self._theta(data), self._named_anchors(data), self.theta_estimator, design
+            own = self._theta_pools(data)
             return targets, data.shared(
-                ("score table", targets.parts, *of_theta), lambda: theta_table(data, targets.items, *of_theta)
+                ("score table", targets.parts, *of_theta, own is None),
+                lambda: theta_table(data, targets.items, *of_theta, own),
             )
         anchors = None if matching in ("total", "external") else targets.anchors
         pools = matching_pools(data, anchors) if self.within_booklets and matching != "external" else None
@@ -190,6 +195,11 @@ class ScoreMethod(ItemMethod):
 
     def _theta(self, data: ResponseData) -> Theta:
         return calibrated(data, self._anchors(data), self.theta_model, self.theta_calibration)
+
+    def _theta_pools(self, data: ResponseData) -> list[Pool] | None:
+        if not self.within_booklets or data.booklet is None:
+            return None
+        return theta_pools(data, self.select(data).items, self._named_anchors(data))
 
     def people(self, data: ResponseData) -> dict[str, int]:
         """For each item, how many people have no blank in it or in its matching score."""
@@ -217,6 +227,10 @@ class ScoreMethod(ItemMethod):
     def _theta_notes(self, data: ResponseData) -> Iterable[str]:
         theta, only, anchors = self._theta(data), self._named_anchors(data), self._anchors(data)
         yield from (f"θ is estimated without one item: {reason}" for reason in theta.left_out)
+        if self._theta_pools(data):
+            yield from booklet_notes(data, self.select(data), only)
+        else:
+            yield from pooling_doubts(data, only)
         apart = 0 if only or not anchors else len(data.item_names) - len(anchors)
         if apart:
             said = "θ includes items with each group's own parameters, and the tests take"
@@ -224,7 +238,9 @@ class ScoreMethod(ItemMethod):
                 yield f"{said} those as known. So the p-values of such items are somewhat too small"
             else:
                 yield Doubt(f"{said} those as known. So items without DIF can be flagged too often")
-        if self.theta_estimator == "eap" and answer_unevenly(data, self._theta_items(data)):
+        if self.theta_estimator == "eap" and answer_unevenly(
+            data, self._theta_items(data), self._theta_pools(data)
+        ):
             yield Doubt(
                 "the groups differ in how many items they answered, and the posterior mean pulls θ further "
                 "in where there are fewer. So items without DIF can be flagged too often. Use "
@@ -236,18 +252,31 @@ class ScoreMethod(ItemMethod):
     def _theta_items(self, data: ResponseData) -> list[int]:
         return list(self._named_anchors(data) or range(len(data.item_names)))
 
+    def _usual_items(self, data: ResponseData) -> list[int]:
+        """Those of θ; within booklets, those of the one that most people took."""
+        pools = self._theta_pools(data)
+        return (
+            list(max(pools, key=lambda pool: int(pool.people.sum())).items)
+            if pools
+            else self._theta_items(data)
+        )
+
     def _theta_points(self, data: ResponseData) -> int:
         """The highest sum of the items that θ comes from."""
-        return sum(data.categories[j] - 1 for j in self._theta_items(data))
+        return sum(data.categories[j] - 1 for j in self._usual_items(data))
 
     def _most_strata(self, data: ResponseData) -> int:
         """θ tells the patterns of answers apart, and within one an item cannot vary. Strata need several."""
         if self.matching != "theta":
             return len(data.group)
-        only = self._named_anchors(data)
-        patterns = 2 * prod(data.categories[j] for j in only) if only else prod(data.categories)
+        patterns = prod(data.categories[j] for j in self._usual_items(data)) * (
+            2 if self._named_anchors(data) else 1
+        )
         most = max(patterns // _PATTERNS_IN_A_STRATUM, 2)
-        return most if self.theta_estimator == "eap" else _STRATA_FOR_A_POINT * (self._theta_points(data) + 1)
+        by_sums = _STRATA_FOR_A_POINT * (self._theta_points(data) + 1)
+        if self.theta_estimator == "ml":
+            return by_sums
+        return min(most, by_sums) if self._theta_pools(data) else most
 
 
 @options
@@ -261,8 +290,9 @@ class StratifiedMethod(ScoreMethod):
         stratum, except that an external score gets at most one stratum for every 20 people. θ gets at most
         one for every 20 people who answered the item, for every five of them in the smaller group, and for
         every four possible patterns of answers; with ``theta_estimator: ml``, two for each possible sum take
-        the place of the last. Each booklet has strata of its own. With sampling weights, the strata that you
-        ask for are equal in weight, and the default ones in people.
+        the place of the last. Each booklet has strata of its own: for θ, at most two for each possible sum
+        and one for every three of its smaller group. With sampling weights, the strata that you ask for are
+        equal in weight, and the default ones in people.
     """
 
     within_booklets: ClassVar[bool] = True
@@ -277,10 +307,17 @@ class StratifiedMethod(ScoreMethod):
         """As `tabulate`, with strata for levels."""
         targets, table = self.tabulate(data)
         if self.matching == "theta" and not self.strata:
-            of_items = self._theta_strata(data, table.unweighted.people.sum(axis=2).astype(np.intp))
-            return targets, table.joined(of_items, by_weight=False) if of_items.min() < len(
-                table.levels
-            ) else table
+            people = table.unweighted.people.astype(np.intp)
+            of_items = self._theta_strata(data, people.sum(axis=2))
+            if table.booklets > 1:
+                sizes = people.reshape(*people.shape[:2], table.booklets, -1).sum(axis=3)
+                total = sizes.sum(axis=1, keepdims=True)
+                usual = (sizes * total).sum(axis=2) // total.sum(axis=2).clip(
+                    1
+                )  # in the mean person's booklet
+                of_items = np.minimum(of_items, self._booklet_strata(usual))
+            is_joined = of_items.min() < table.levels_per_booklet
+            return targets, table.joined(of_items, by_weight=False) if is_joined else table
         strata = self.strata or (self.is_continuous and max(len(data.group) // _PEOPLE_IN_A_STRATUM, 2))
         if 0 < strata < table.levels_per_booklet:
             return targets, table.joined(strata, by_weight=bool(self.strata))
@@ -295,13 +332,17 @@ class StratifiedMethod(ScoreMethod):
         strata = np.minimum(people.sum(axis=1) // _PEOPLE_IN_A_STRATUM, smaller // _OF_THE_SMALLER_GROUP)
         return np.asarray(np.clip(strata, 2, min(self._most_strata(data), max(len(data.group), 2))))
 
+    def _booklet_strata(self, people: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The most for a booklet's (items, groups) people. Thin, since the bias of wide strata adds up."""
+        return np.maximum(np.sort(people, axis=1)[:, -2] // _OF_THE_SMALLER_IN_A_BOOKLET, 2)
+
     def notes(self, data: ResponseData) -> Iterable[str]:
         yield from ScoreMethod.notes(self, data)
         is_ml = (self.matching, self.theta_estimator) == ("theta", "ml")
         if (
             is_ml
             and self._theta_points(data) < _FEWEST_POINTS
-            and answer_unevenly(data, self._theta_items(data))
+            and answer_unevenly(data, self._theta_items(data), self._theta_pools(data))
         ):
             yield Doubt(
                 "the groups differ in how many items they answered, and strata of θ from so few items match "

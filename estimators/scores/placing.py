@@ -13,12 +13,20 @@ from .tables import Matching, ScoreTable
 
 
 def table_of_scores(
-    data: ResponseData, items: list[int], scores: Floats, design: SamplingDesign | None
+    data: ResponseData,
+    items: list[int],
+    scores: Floats,
+    design: SamplingDesign | None,
+    pools: list[Pool] | None = None,
 ) -> ScoreTable:
-    """For (people,) or (items, people) scores, which are NaN where there is none."""
+    """For (people,) or (items, people) scores, NaN where there is none. Each pool has its own levels."""
     known, level = np.isfinite(scores), np.full(scores.shape, MISSING)
     levels, level[known] = np.unique(scores[known], return_inverse=True)
-    return _table(data, items, levels, level, 1, design)
+    if pools is None:
+        return _table(data, items, levels, level, 1, design)
+    pool = np.select([own.people for own in pools], list(range(len(pools))), MISSING)
+    level = np.where(known & (pool != MISSING), pool * len(levels) + level, MISSING)
+    return _table(data, items, np.tile(levels, len(pools)), level, len(pools), design)
 
 
 def table_of_sums(

@@ -68,7 +68,7 @@ class ScoreTable:
         """For each item, that a group has it in only one cluster; `otherwise` these reasons."""
         if self.design is None or self.clusters is None:
             return otherwise
-        alone = in_one_cluster(self.clusters, ["the item"] * len(self.counts), self.design.group_names)
+        alone = in_one_cluster(self.clusters, self.design.group_names)
         others = [otherwise] * len(alone) if isinstance(otherwise, str) else otherwise
         return [own or other for own, other in zip(alone, others, strict=True)]
 

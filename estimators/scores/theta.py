@@ -36,6 +36,7 @@ from ..irt.likelihood.standard import links_of, standardised
 from ..irt.likelihood.tables import Tables, clusters_of
 from ..irt.unfit_items import without_unfit_items
 from ..model_based.method import shared_fit
+from .booklets import Pool
 from .placing import table_of_scores
 from .tables import ScoreTable, score_table
 
@@ -46,6 +47,7 @@ FEWEST_ITEMS = 3
 NODES, _MOST_ITERATIONS = 61, 300  # the IRT methods' defaults, so that they share the fit
 _DECIMALS = 6  # scores that are equal but for rounding error must tie
 _SHARED_DECIMALS = 2  # where each item has its own scores, so that all items' levels stay few
+_MANY_POOLS = 25  # each has all the levels, so more of them get a decimal less
 _SEARCHED = Grid(41, 4.0)  # for the ML estimate. A perfect score gets its end
 
 
@@ -180,9 +182,13 @@ def theta_table(
     only: tuple[int, ...] | None,
     estimator: Estimator,
     design: SamplingDesign | None,
+    pools: list[Pool] | None = None,
 ) -> ScoreTable:
-    """Counts by the `theta_scores`."""
+    """Counts by the `theta_scores`, within the `pools` if there are any."""
     scores = theta_scores(theta, items, only, estimator)
+    if pools:
+        scores = scores.round(_SHARED_DECIMALS - (len(pools) > _MANY_POOLS))
+        return table_of_scores(data, items, scores, design, pools)
     if only is None and design is None:
         return score_table(replace(data, matching_score=scores), items, None, "external")
     return table_of_scores(data, items, scores, design)

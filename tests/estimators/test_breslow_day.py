@@ -93,4 +93,5 @@ def test_strata_of_theta_follow_the_people_who_answered_the_item():
     data = simulate(sample_size=900, test_length=12, booklets={"blocks": 4, "per_booklet": 2})[0]
     table = BreslowDay(matching="theta").stratify(data)[1]
     assert (table.people.sum(axis=(1, 2)) == 900).all()
-    assert len(table.levels) == 900**0.5 / 3
+    assert table.levels_per_booklet == (900 / 2) ** 0.5 // 3  # two booklets have each item
+    assert len(BreslowDay(matching="theta").stratify(replace(data, booklet=None))[1].levels) == 900**0.5 / 3

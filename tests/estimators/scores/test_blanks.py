@@ -1,5 +1,7 @@
 """Strata, and the people who are left out, where not everybody answers every item."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -20,9 +22,10 @@ def notes(method, data):
 def test_theta_has_strata_for_those_who_answered_and_leaves_nobody_out():
     design = {"sample_size": "1500/150", "booklets": {"blocks": 5, "common": 1}}
     data, method = simstudy.simulate(design, seed=1)[0], Mantel(matching="theta")
-    strata = method.stratify(data)[1].people.any(axis=1).sum(axis=1)
-    assert strata.tolist() == [150 // 5] + [60 // 5] * 19
-    assert not [note for note in notes(method, data) if "of the people" in note]
+    across, within = [150 // 5] + [60 // 5] * 19, [5 * (30 // 3)] + [2 * (30 // 3)] * 19
+    for own, expected in ((replace(data, booklet=None), across), (data, within)):
+        assert method.stratify(own)[1].people.any(axis=1).sum(axis=1).tolist() == expected
+        assert not [note for note in notes(method, own) if "of the people" in note]
 
 
 @pytest.mark.parametrize("method", [Mantel(), SIBTEST()])
