@@ -65,8 +65,8 @@ def calibrate(
         The study's .yaml file. The bank goes beside it, as ``<name>_bank.csv``. Neither is overwritten.
         With ``None`` nothing is written.
     group, focal
-        With these, the bank is the reference group's, and the study has the groups' sizes and
-        estimated distributions. `focal` may be a list; with `reference` in its place, all groups are used.
+        With a `group`, the bank is the reference group's, and the study has the groups' sizes and estimated
+        distributions. By default all groups are used, with the largest as reference. `focal` may be a list.
     anchors
         The items that are the same in all groups; all by default. They are the study's anchors.
     model
@@ -111,7 +111,7 @@ def calibrate(
     ('pilot.yaml', 'pilot_bank.csv')
     """
     files = None if out is None else _study_files(out)
-    if bool(labels(focal) or (group is not None and reference is not None)) != (group is not None):
+    if group is None and labels(focal):
         raise InputError("--group and --focal go together: the column with the groups, and a focal label")
     if model == "generating" or not isinstance(model, str):
         raise InputError("--model: give one name, such as 3PL, or two, as in 3PL+partial_credit")
@@ -126,6 +126,7 @@ def calibrate(
         clusters=clusters,
         booklets=booklets,
         ordered=True,
+        at_once=True,
         nominal="nominal" in model,
         prefers_binary=model in BINARY_MODELS,
     )

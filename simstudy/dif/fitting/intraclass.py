@@ -27,6 +27,7 @@ from simstudy.dif.mixed import MixedParameters
 
 _TRAIT_TERMS, _RESIDUAL_TERMS, _NODES = 5, 4, 61
 _HIGHEST = 0.95
+_SMALL_CLUSTER = 40
 
 
 def intraclass_correlations(
@@ -40,17 +41,12 @@ def intraclass_correlations(
     typical = coefficients.mean(axis=0)
     # Each item counts alike, whatever its spread and its direction.
     unit = np.copysign(np.sqrt((typical**2).sum(axis=(1, 2))), typical[:, 1, 0])
-    # A pair counts by its people's weights, but a weight that a whole cluster shares counts once, and a
-    # cluster counts by its people, not by its pairs.
-    scale = answered / unit * (weights / np.sqrt(np.bincount(data.cluster, weights)[data.cluster]))[:, None]
-    members = _members(data.cluster)
+    scale, of_partners = answered / unit * weights[:, None], _partners(data.cluster, weights)
 
     def pairs(x: Floats, y: Floats) -> Floats:
         """Σ x·y over two members of one cluster: on different items, and on the same item."""
-        x, y = x * scale, y * scale
-        x_totals, y_totals = members @ x, members @ y
-        same = (x_totals * y_totals).sum() - (x * y).sum()
-        any_two = x_totals.sum(axis=1) @ y_totals.sum(axis=1) - x.sum(axis=1) @ y.sum(axis=1)
+        x, y = x * scale, of_partners(y * scale)
+        same, any_two = (x * y).sum(), x.sum(axis=1) @ y.sum(axis=1)
         return np.array([any_two - same, same])
 
     observed = pairs(*_deviations(data, answered * weights[:, None]))
@@ -69,6 +65,28 @@ def share_between(values: Floats, cluster: NDArray[np.intp]) -> float:
     if np.allclose(within, 0):
         return 1.0
     return float(1 - within @ within / (len(values) - np.count_nonzero(sizes)) / values.var(ddof=1))
+
+
+def _partners(cluster: NDArray[np.intp], weights: Floats) -> Callable[[Floats], Floats]:
+    """From (people, items) values to each person's sum over the others in the cluster, each over a divisor.
+
+    A pair counts by its people's weights. But a weight that a whole cluster shares should count once, and a
+    cluster by its people, not by its pairs. So the divisor is the cluster's size times its mean weight. That
+    mean leaves out the pair, whose own weights it would otherwise partly undo. In a large cluster they hardly
+    matter. In a cluster of two they count as far as clusters differ in their weights.
+    """
+    members, between = _members(cluster), max(share_between(np.log(weights), cluster), 0)
+    sizes, totals = np.bincount(cluster)[cluster], np.bincount(cluster, weights)[cluster]
+    is_small = (sizes <= _SMALL_CLUSTER) & (between < 1)
+    small = members.multiply(is_small).tocsr()
+    small.eliminate_zeros()
+    i, j = (small.T @ small).nonzero()
+    i, j = i[i != j], j[i != j]
+    of_others = (totals[i] - weights[i] - weights[j]).clip(weights.min()) / (sizes[i] - 2).clip(1)
+    of_two = (totals[i] / 2) ** between * weights.mean() ** (1 - between)
+    divisors = sizes[i] * np.where(sizes[i] > 2, of_others, of_two)
+    by_pair = sparse.csr_array((1 / divisors, (i, j)), (len(cluster), len(cluster)))
+    return lambda y: by_pair @ y + ((members @ y)[cluster] - y) * (~is_small / totals)[:, None]
 
 
 def _members(codes: NDArray[np.intp]) -> sparse.csr_array:

@@ -150,3 +150,26 @@ def test_the_example_of_dif_avoids_an_item_that_hardly_anyone_solves():
 def test_the_study_says_how_its_clusters_differ(cluster, said):
     data, _ = simstudy.simulate({"test_length": 6, "sample_size": 200}, seed=1)
     assert said in written(replace(data, cluster=cluster))[2]
+
+
+@pytest.mark.slow
+def test_weights_that_are_informative_within_small_clusters_do_not_bias_them():
+    design = {"test_length": 6, "sample_size": 24_000, "clusters": {"size": 6, "icc": 0.25}}
+    data, truth = simstudy.simulate(design, seed=1)
+    chance = np.where(data.responses.sum(axis=1) > 3, 0.9, 0.25)
+    drawn = np.random.default_rng(1).random((8, len(chance))) < chance
+    samples = map(replace(data, weights=1 / chance).of_people, drawn)
+    items = MixedParameters.of(truth.reference)
+    whole, *found = (intraclass_correlations(own, items, [Latent()] * 2)[0] for own in (data, *samples))
+    assert np.mean(found) == pytest.approx(whole, abs=0.02)  # one sample's has an SD of about 0.015
+
+
+def test_a_group_alone_uses_all_its_labels_with_the_largest_as_reference():
+    frame = simstudy.simulate({"test_length": 6, "sample_size": 300}, seed=1)[0].to_frame()
+    frame["group"] = np.resize(["a", "b", "b", "c"], len(frame))
+    alone, named = (
+        simstudy.calibrate(frame, group="group", out=None, quiet=True, **more)
+        for more in ({}, {"reference": "b"})
+    )
+    assert list(alone.attrs["distributions"]) == ["b", "a", "c"]
+    assert alone.equals(named)

@@ -31,7 +31,13 @@ class Case:
 
     @property
     def weights(self):
-        return np.ones(len(self.columns)) if self.data.weights is None else self.data.weights
+        """Under a prior, each of the model's groups has a mean weight of 1."""
+        weights, group = self.data.weights, self.data.group
+        if weights is None:
+            return np.ones(len(group))
+        if self.is_regression or not self.model.priors:
+            return weights
+        return weights * np.bincount(group)[group] / np.bincount(group, weights)[group]
 
     @property
     def order(self):
