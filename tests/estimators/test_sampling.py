@@ -137,3 +137,10 @@ def test_booklets_none_takes_the_blanks_as_scattered(frame):
     method = {"name": "mantel_haenszel", "matching": "anchors"}
     assert analysed(short, method)["n"].max() == 400
     pd.testing.assert_frame_equal(analysed(short, method, booklets="none"), analysed(short.dropna(), method))
+
+
+@pytest.mark.parametrize("ratio", [3, 100])
+def test_a_group_that_outweighs_another_gets_a_note(frame, ratio):
+    uneven = frame.assign(w=np.where(frame["group"] == "focal", 0.5, 0.5 * ratio))
+    notes = " ".join(analysed(uneven, "mantel_haenszel", weights="w").attrs["notes"])
+    assert (f"'reference' is {ratio} times that of 'focal'" in notes) == (ratio == 100)

@@ -14,6 +14,8 @@ from simstudy.errors import InputError
 
 NO_BOOKLETS = "none"
 
+_UNEVEN = 20  # of one group's mean weight to another's
+
 
 @dataclass(frozen=True)
 class SamplingColumns:
@@ -63,12 +65,24 @@ class SamplingColumns:
                 f"People are weighted{named(self.weights)}, from {weights.min():.3g} to {weights.max():.3g} "
                 f"times the mean. That makes them worth about {effective:,.0f} of equal weight."
             )
+            notes += _uneven_weights(data, weights)
         if data.cluster is not None:
             notes.append(f"People are in {_sizes(data.cluster, 'cluster', named(self.clusters))}.")
         if data.booklet is not None:
             found = f" If not, give --booklets {NO_BOOKLETS}." * (self.booklets is None)
             notes.append(f"People took {_sizes(data.booklet, 'booklet', named(self.booklets))}.{found}")
         return notes
+
+
+def _uneven_weights(data: ResponseData, weights: NDArray[np.float64]) -> list[str]:
+    means = np.bincount(data.group, weights) / np.bincount(data.group)
+    if (ratio := means.max() / means.min()) < _UNEVEN:
+        return []
+    heavy, light = (data.group_names[g] for g in (means.argmax(), means.argmin()))
+    return [
+        f"The mean weight of '{heavy}' is {ratio:,.0f} times that of '{light}', so it all but decides "
+        "what a model's groups share. That can cost power. Weights with the same mean in each group avoid it."
+    ]
 
 
 def _sizes(codes: NDArray[np.intp], unit: str, named: str) -> str:
