@@ -31,7 +31,7 @@ class Sample:
         """(people,) with a mean of 1 in the item's table, so that its total is the people; and 0 outside."""
         assert self.design
         weights, is_in = self.design.weights, self.cells[item] != MISSING
-        return weights * is_in / (weights[is_in].mean() if is_in.any() and not is_in.all() else 1)
+        return np.asarray(weights * is_in / (weights[is_in].mean() if is_in.any() and not is_in.all() else 1))
 
     def counts(self) -> Floats:
         """(items, groups, categories, levels) sums of the weights, or without a design the people."""
