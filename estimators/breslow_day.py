@@ -13,7 +13,7 @@ from simstudy.contract import Doubt, Finding, Truth, options
 from simstudy.dif import ItemTruth, ResponseData, Targets
 from simstudy.dif.items import Floats
 
-from .scores.matching import StratifiedMethod
+from .scores.stratified import StratifiedMethod
 from .scores.tables import ScoreTable
 
 _TOO_FEW = "fewer than two matching scores have both groups and both answers"

@@ -15,7 +15,7 @@ from simstudy.wording import count, joined
 from .common.findings import failures
 from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import association
-from .scores.matching import StratifiedMethod
+from .scores.stratified import StratifiedMethod
 from .scores.tables import ScoreTable
 
 _NO_TEST = "no matching score has people of two groups and answers that vary"

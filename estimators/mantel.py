@@ -16,7 +16,7 @@ from .common.effect_classes import Classes, by_convention, class_notes, classify
 from .common.findings import failures, interval
 from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import association, log_odds_ratio
-from .scores.matching import StratifiedMethod
+from .scores.stratified import StratifiedMethod
 from .scores.tables import ScoreTable, moments
 from .standardization import standardised_differences
 

@@ -17,7 +17,7 @@ from .common.example import example_data
 from .common.findings import failures, interval
 from .common.sampling import WHOLE_DESIGN, Reference
 from .scores.linearised import association, log_odds_ratio
-from .scores.matching import StratifiedMethod
+from .scores.stratified import StratifiedMethod
 from .scores.tables import ScoreTable
 
 _DELTA = -2.35  # from a log odds ratio to the ETS scale of difficulty

@@ -16,7 +16,7 @@ from .common.effect_classes import classify
 from .common.findings import failures
 from .common.sampling import WHOLE_DESIGN
 from .scores.linearised import difference_error
-from .scores.matching import StratifiedMethod
+from .scores.stratified import StratifiedMethod
 from .scores.tables import ScoreTable, positive
 
 Weights = Literal["focal", "reference", "pooled"]

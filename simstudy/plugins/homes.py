@@ -36,6 +36,7 @@ _RELEASED = {
     "estimators.nonparametric.method": "estimators.nonparametric",
     "estimators.polytomous.method": "estimators.polytomous",
     "estimators.scores.matching": "estimators.matching",
+    "estimators.scores.stratified": "estimators.matching",
     "estimators.sibtest.method": "estimators.sibtest",
 }
 
