@@ -7,6 +7,7 @@ from simstudy.study.loading import load_study
 CATALOGUE = simstudy.list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", CATALOGUE.query("kind == 'config group'")["name"])
 def test_every_config_group_gives_a_named_level(choice):
     model = {"dif=distractors": "nominal", "dif=top_category": "graded"}.get(choice, "3PL")

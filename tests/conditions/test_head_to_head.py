@@ -14,6 +14,7 @@ RESULTS = Path(__file__).parents[2] / "results" / "head_to_head"
 BANK = {"intercept": {"mean": 0, "sd": 1}}
 
 
+@pytest.mark.slow
 def test_every_part_has_every_method_that_takes_its_items():
     for part in load_study("head_to_head").parts:
         kind = "ordered" if part.plan.name == "ratings" else "binary"

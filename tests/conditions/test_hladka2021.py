@@ -27,6 +27,7 @@ def test_a_seeded_slice_agrees_with_the_printed_cells(tmp_path):
     assert (judged["verdict"] == "agrees").mean() >= 0.9
 
 
+@pytest.mark.slow
 def test_chapter_4_has_its_468_conditions_and_24_procedures():
     plan = load_study("hladka2021/corrections").parts[0].plan
     assert len(plan.conditions) == 468

@@ -48,6 +48,7 @@ def test_the_committed_run_compares_every_cell_and_meets_the_criterion(results):
     assert (results / "comparison.csv").read_bytes() == (RESULTS / "comparison.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_committed_tables_follow_from_the_committed_summary(results):
     tables = simstudy.tables(results, "md")
     assert list(tables) == ["3", "3a", "4", "4a", "5", "6"]

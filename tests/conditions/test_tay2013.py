@@ -23,6 +23,7 @@ def test_the_committed_run_has_every_cell_and_differs_only_where_the_docs_say(re
     assert (comparison.loc[~traced, "verdict"] == "agrees").mean() >= 0.95
 
 
+@pytest.mark.slow
 def test_the_committed_tables_follow_from_the_committed_summary(results):
     tables = simstudy.tables(results)
     assert [tables[name].select_dtypes(float).count().sum() for name in "1234"] == [126] * 4

@@ -129,6 +129,7 @@ def test_optimal_weights_and_the_error_of_their_estimate():
     assert (test.p_value[1:] == 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["permutation", "bernoulli", "mammen"])
 def test_drawing_by_score_has_the_distribution_of_drawing_by_person(scheme):
     data, _ = simulated()
@@ -159,6 +160,7 @@ def test_counts_are_scipys_quantiles(n):
     assert (dealt.sum(axis=0) == right[:, None]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "sizes", "impact"),
     [

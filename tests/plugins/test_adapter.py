@@ -71,6 +71,7 @@ DECLARED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", WRAPPERS, ids=str)
 @pytest.mark.parametrize("declared", DECLARED)
 def test_a_function_and_its_class_behave_alike_under_every_wrapper(declared, wrapper):
@@ -78,6 +79,7 @@ def test_a_function_and_its_class_behave_alike_under_every_wrapper(declared, wra
     assert analyze(function, **wrapper) == analyze(cls, **wrapper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [3, "total", True])
 def test_an_option_is_never_taken_for_a_hook_or_a_tag(tmp_path, value):
     kinds = ("needs_", "takes_", "gives_") if value is True else ("fewest_", "estimates_") * (value == 3)

@@ -108,6 +108,7 @@ def test_someone_elses_manifest_is_refused_untouched(tmp_path, manifest):
     assert snapshot(tmp_path / "out") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recorded", [True, False])
 @pytest.mark.parametrize("manifest", ["kept", "deleted", "cut"])
 def test_another_seed_moves_our_tables_to_history_and_nothing_else(tmp_path, capsys, manifest, recorded):

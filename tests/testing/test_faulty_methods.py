@@ -156,6 +156,7 @@ def check(method, options, test, *arguments):
     getattr(MethodContract(), test)(Subject(method, options), *arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "options", "test", "complaint"), FAULTS)
 def test_a_fault_fails_its_test(method, options, test, complaint):
     with pytest.raises(AssertionError, match=complaint):

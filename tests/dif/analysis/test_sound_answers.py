@@ -131,6 +131,7 @@ def test_a_reversed_binary_item_is_named_beside_the_flags():
     assert "Warning: The answers to 'q10' do not rise" in beside
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "odd"), [("total_column", "total"), ("copied_item", "q13")])
 @pytest.mark.parametrize("method", ["wald", "likelihood_ratio", "lord", "mimic"])
 def test_one_bad_item_is_named_and_costs_the_others_nothing(name, odd, method):

@@ -31,6 +31,7 @@ def value(items, name):
     return -items.intercept / items.slope if name == "difficulty" else getattr(items, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [{}, {"mean": 0.4, "sd": 1.3}])
 @pytest.mark.parametrize(
     ("key", "size", "carrier"),

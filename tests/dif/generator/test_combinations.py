@@ -59,6 +59,7 @@ def nulls(truth, data, null):
     return np.flatnonzero(~truth.is_null(Finding("", data.item_names, null=null))).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("traits", STRUCTURES)
 @pytest.mark.parametrize(
     "items", [MIXED, *({"model": m} for m in ("3PL", "graded", "partial_credit", "nominal"))]

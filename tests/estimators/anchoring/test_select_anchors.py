@@ -57,6 +57,7 @@ def test_the_method_gives_what_it_would_with_those_anchors_named():
     assert mean.estimate == pytest.approx(direct[-2].estimate, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("items", [0, 2])
 def test_rates_pool_all_items_with_anchors_as_not_flagged(tmp_path, items):
     methods = [{"name": name, "select_anchors": list(RULES)} for name in ("wald", "drf", "dfit")]

@@ -1,6 +1,7 @@
 """The MIMIC test, with given anchors and with those that it finds."""
 
 import numpy as np
+import pytest
 from dif.shortcuts import results, simulate
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
@@ -59,6 +60,7 @@ def test_the_tests_for_selecting_anchors_are_mimics_own():
     assert_allclose(MIMIC().anchor_tests(data, anchors), own.T)
 
 
+@pytest.mark.slow
 def test_mimic_finds_its_anchors_by_purification_or_selection(tmp_path):
     design = {"sample_size": "600/600", "test_length": 8, "dif": {"items": 2, "intercept": -1.2}}
     methods = [

@@ -165,6 +165,7 @@ def test_the_covariances_are_those_of_slope_intercept_and_guessing():
     assert not joint[2::3].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "options"),
     [

@@ -156,6 +156,7 @@ def check_all(seed):
         check(case, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", QUICK)
 def test_a_combination(seed):
     check_all(seed)

@@ -23,6 +23,7 @@ BACK_ENDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BACK_ENDS)
 @pytest.mark.parametrize(
     ("people", "items", "slope", "spread"),

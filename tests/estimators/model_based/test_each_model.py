@@ -150,6 +150,7 @@ def hard_data():
     yield "mostly blank", np.where(np.random.default_rng(0).random(y.shape) < 0.7, MISSING, y), group
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", list(hard_data()), ids=lambda case: case[0])
 @pytest.mark.parametrize("options", [{"model": "Rasch"}, {"model": "3PL"}, NO_PRIOR], ids=str)
 @pytest.mark.filterwarnings("error")
