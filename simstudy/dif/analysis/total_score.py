@@ -15,13 +15,8 @@ from simstudy.dif.curves import LEVEL
 from simstudy.dif.data import MISSING
 from simstudy.errors import InputError
 
-_OF_SINGLE_ITEMS = (
-    "select_",
-    "purify",
-    "adjust",
-    "anchors",
-    "bundles",
-)  # how the names of these options start
+# How the names of the options for single items start.
+_OF_SINGLE_ITEMS = ("select_", "purify", "adjust", "anchors", "bundles")
 
 
 @dataclass(frozen=True)
