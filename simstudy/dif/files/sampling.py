@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.dif.booklets import found_booklets
@@ -98,8 +99,7 @@ def _memberships(table: Table, column: Column, unit: str) -> NDArray[np.intp]:
             f"{table.place(column, text)}: the {unit} '{column.name}' is blank. Give everybody one"
         )
     labels = np.unique(column.values, return_inverse=True)[1][column.codes]
-    first = np.unique(labels, return_index=True)[1]
-    return np.asarray(first.argsort().argsort()[labels])
+    return np.asarray(pd.factorize(labels)[0])
 
 
 def _check_clusters(data: ResponseData, cluster: NDArray[np.intp], name: str) -> None:
