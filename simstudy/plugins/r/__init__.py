@@ -1,0 +1,1 @@
+"""Methods and generators that are written in R."""
