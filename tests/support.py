@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 import yaml
 
 import simstudy
@@ -76,6 +77,12 @@ STUDY = {
     "design": {"n": [5, 20], "shift": [0, 0.5]},
     "methods": ["z_test", "coin"],
 }
+
+
+def needs(name, present, reason):
+    """A mark that skips a test where a program is missing, unless SIMSTUDY_REQUIRE lists its name."""
+    required = name in os.environ.get("SIMSTUDY_REQUIRE", "").split(",")
+    return pytest.mark.skipif(not (present or required), reason=reason)
 
 
 def write_study(folder, plugin=PLUGIN, **keys):

@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # Each layer may import those before it. A module is in the layer with the longest name that it starts with.
 LAYERS = [
-    *("errors", "wording", "arguments", "contract", "manifest", "config", "plugins", "study"),
+    *("errors", "wording", "shell", "arguments", "contract", "manifest", "config", "plugins", "study"),
     *("storage", "summary", "running", "reporting", "commands", "api"),
     *("dif", "dif.files", "estimators.common", "estimators.irt", "estimators", "dif.generator"),
     *("dif.analysis", "dif.fitting", "dif.planning", "testing", "cli", "__main__", ""),
