@@ -1,12 +1,12 @@
 """The steps that a command and its Python twin share."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simstudy import shell
 from simstudy.reporting import comparing, exporting
 from simstudy.reporting.messages import frame_text, problems_text
 from simstudy.reporting.tables.text import spreadsheet_safe
@@ -16,7 +16,7 @@ from simstudy.running.pilot import estimate
 from simstudy.running.pools import worker_count
 from simstudy.running.runner import run_study
 from simstudy.storage import files
-from simstudy.storage.folder import is_busy
+from simstudy.storage.lock import is_busy
 from simstudy.storage.written import Written
 from simstudy.study.loading import Study
 from simstudy.summary import progress
@@ -140,7 +140,6 @@ def export(results: Results, target: Path, brief: bool = False) -> Path:
 
 
 def next_steps(results: Results) -> str:
-    folder = shlex.quote(str(results.folder))
     names = ("tables", *["compare"] * results.manifest.has_published, "report")
-    steps = [f"simstudy {name} {folder}" for name in names]
-    return f"The summary is {results.folder / 'summary.parquet'}. Next: {'; '.join(steps)}"
+    steps = "".join(f"\n    {shell.command(['simstudy', name, results.folder])}" for name in names)
+    return f"The summary is {results.folder / 'summary.parquet'}. Next:{steps}"

@@ -22,7 +22,8 @@ from simstudy.running.pools import InProcess, LocalPool, Pool, worker_count
 from simstudy.running.schedule import Assignment, Schedule
 from simstudy.running.task import prepare
 from simstudy.storage import files
-from simstudy.storage.folder import adopt, check_usable, claimed, folder_of, write_manifest
+from simstudy.storage.folder import adopt, check_usable, folder_of, write_manifest
+from simstudy.storage.lock import claimed
 from simstudy.storage.store import RowStore
 from simstudy.storage.written import Written
 from simstudy.study.expanding import Part

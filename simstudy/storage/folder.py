@@ -1,24 +1,22 @@
-"""Opening a run's folder to read it, and claiming it to write."""
+"""Opening a run's folder to read it, or to write to it."""
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from simstudy.errors import InputError
 from simstudy.manifest import FORMAT, Manifest, Plan
 from simstudy.storage import chunks, files
+from simstudy.storage.lock import LOCK_FILES
 from simstudy.storage.written import RECORD, Written, next_history
 
 MANIFEST = "simstudy.json"
-_LOCK = ".lock"
 _SUMMARY = ("summary.json", "summary.parquet")
 _DERIVED = ("comparison.csv", "report.html", "tables/")
 _BEGINNINGS = {MANIFEST: b'{"format":1,"name":', "summary.json": b'{"state": "'}  # of those that we write
-_LITTER = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", ".ipynb_checkpoints")
+_LITTER = (*LOCK_FILES, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", ".ipynb_checkpoints")
 
 _adapter = TypeAdapter(Manifest)
 
@@ -101,34 +99,6 @@ def _holds_rows(folder: Path, paper: bool) -> bool:
 
 def _begins_as_ours(path: Path) -> bool:
     return path.is_file() and path.read_bytes().startswith(_BEGINNINGS[path.name])
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder's lock. The operating system frees it when the process ends, however that happens."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / _LOCK).acquire(timeout=0.5)
-    except Timeout:
-        raise InputError(
-            f"another run is busy in {folder}. Wait for it to end, or use another --out"
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    with lock:
-        yield
-
-
-def is_busy(folder: Path) -> bool:
-    if not (folder / _LOCK).exists():
-        return False
-    try:
-        with FileLock(folder / _LOCK, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except OSError:
-        return False
 
 
 def adopt(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str], None]) -> None:
