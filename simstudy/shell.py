@@ -23,15 +23,11 @@ def command(words: Iterable[object]) -> str:
 def argument(word: object) -> str:
     """A path gets forward slashes, which Windows takes too."""
     text = word.as_posix() if isinstance(word, PurePath) else str(word)
-    if _PLAIN.fullmatch(text):
-        return text
+    return text if _PLAIN.fullmatch(text) else quoted(text)
+
+
+def quoted(text: str) -> str:
     return _QUOTING[in_use()](text) if _CHANGED_IN_DOUBLE_QUOTES.search(text) else f'"{text}"'
-
-
-def listed(*texts: str) -> str:
-    """One argument that lists the texts, as a line of a CSV file does."""
-    cells = ('"' + text.replace('"', '""') + '"' if {",", '"'} & set(text) else text for text in texts)
-    return argument(",".join(cells))
 
 
 def in_use() -> str:

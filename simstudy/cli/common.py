@@ -1,6 +1,5 @@
 """What the commands share."""
 
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
+from simstudy import shell
 from simstudy.errors import RunStopped
 
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
@@ -34,7 +34,7 @@ def shown_if_unsaved(text: Callable[[Any], str]) -> Iterator[None]:
 def resumable() -> Iterator[None]:
     """When a run is stopped, say how to go on."""
     again = "The finished replications are saved. To resume, run the same command again:\n    "
-    again += shlex.join(["simstudy", *sys.argv[1:]])
+    again += shell.command(["simstudy", *sys.argv[1:]])
     try:
         yield
     except KeyboardInterrupt as interruption:

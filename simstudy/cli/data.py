@@ -1,6 +1,5 @@
 """Commands that start from a file of responses."""
 
-import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import click
 
+from simstudy import shell
 from simstudy.cli.common import shown_if_unsaved
 from simstudy.errors import InputError, unknown
 from simstudy.wording import joined
@@ -238,7 +238,8 @@ def calibrate(file: Path, **options: Any) -> None:
         bank = calibrating.calibrate(file, quiet=True, **options)
     study = bank.attrs["study"]
     click.echo(calibrating.terminal(bank))
-    click.echo(f"\nWrote {bank.attrs['bank']} and {study}. Edit it, then: simstudy run {shlex.quote(study)}")
+    run = shell.command(["simstudy", "run", Path(study)])
+    click.echo(f"\nWrote {bank.attrs['bank']} and {study}. Edit it, then: {run}")
 
 
 COMMANDS: tuple[click.Command, ...] = (analyze, calibrate)

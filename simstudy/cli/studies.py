@@ -1,6 +1,5 @@
 """Commands that start from a study: run, list and new."""
 
-import shlex
 import textwrap
 from collections import defaultdict
 from itertools import groupby, islice
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from simstudy import shell
 from simstudy.cli.common import resumable
 from simstudy.errors import InputError
 
@@ -125,4 +125,4 @@ def new(name: str) -> None:
     from simstudy.study.catalogue import new_study
 
     path = new_study(name)
-    click.echo(f"Wrote {path}. Edit it, then: simstudy run {shlex.quote(str(path))}")
+    click.echo(f"Wrote {path}. Edit it, then: simstudy run {shell.argument(path)}")

@@ -38,15 +38,20 @@ def parse(text: str) -> Override:
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
+    if len(text) > 1 and text[0] == text[-1] == "'":  # cmd.exe hands single quotes on
+        text = text[1:-1]
     if text.count("[") + text.count("{") > 1000 or _nesting(text) > MAX_DEPTH:
         raise InputError(f"an override is nested more than {MAX_DEPTH} levels deep, or is too long")
     try:
         parsed = OverridesParser.create().parse_override(text)
     except HydraException:
-        raise InputError(
-            f"cannot read the override '{text}'. Write key=value, as in replications=200 or "
-            "design.test_length=[20,40]; quote text that has spaces or accents"
-        ) from None
+        advice = (
+            "Put it in double quotes: cmd.exe does not know single ones"
+            if text.startswith("'")
+            else 'Write key=value, as in replications=200 or "design.test_length=[20,40]"; quote text that '
+            """has spaces or accents, as in "title='Étude 1'\""""
+        )
+        raise InputError(f"cannot read the override '{text}'. {advice}") from None
     is_sweep = parsed.is_sweep_override()
     action = "~" if parsed.is_delete() else "+" if text.startswith("+") else "="
     spellings = {float(number): number for number in _DECIMAL.findall(text.partition("=")[2])}

@@ -1,11 +1,11 @@
 """What the commands print about a folder."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simstudy import shell
 from simstudy.reporting.comparing import described, differing, overview
 from simstudy.wording import count
 
@@ -21,13 +21,13 @@ def problems_text(problems: pd.DataFrame, folder: Path, paper: bool, most: int =
     lines = []
     for problem in problems.head(most).to_dict("records"):
         where = folder / problem["study"] if paper else folder
-        command = ["simstudy", "replay", str(where), "--condition", problem["condition"]]
+        command = ["simstudy", "replay", where, "--condition", problem["condition"]]
         command += ["--replication", str(problem["replication"]), "--method", problem["method"]]
         method = f"{problem['study']}: {problem['method']}" if paper else problem["method"]
         lines.append(
             f"{method}, {problem['kind']} in {count(problem['count'], 'replication')}: {problem['message']}"
         )
-        lines.append(f"    {shlex.join(command)}")
+        lines.append(f"    {shell.command(command)}")
     if len(problems) > most:
         lines.append(f"... and {count(len(problems) - most, 'other message')}.")
     return "\n".join(lines)

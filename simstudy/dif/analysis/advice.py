@@ -1,15 +1,16 @@
 """The methods that docs/choosing.md advises for a data set. Only this module of the analysis names any."""
 
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from simstudy import shell
 from simstudy.dif.analysis.methods import choose
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.responses import Responses
+from simstudy.dif.files.table import comma_separated
 from simstudy.errors import InputError
 from simstudy.wording import joined
 
@@ -135,7 +136,7 @@ def by_default(responses: Responses, amendments: Amendments) -> dict[str, Any]:
     """What ``attrs["advice"]`` holds: the `methods`, the `reasons` for them, and their `flags`."""
     data = responses.with_covariates(responses.data, list(responses.covariates))
     advice = _amended(advised(data), amendments)
-    reasons, flags = _reasons(advice, data), shlex.join([*_flags(advice), *_implied(responses)])
+    reasons, flags = _reasons(advice, data), shell.command([*_flags(advice), *_implied(responses)])
     methods = [own.entry for own in advice]
     return {"methods": methods, "reasons": reasons, "flags": flags, "note": f"{reasons} To repeat: {flags}"}
 
@@ -177,7 +178,7 @@ def _implied(responses: Responses) -> Iterator[str]:
     if len(groups) == 2 and reading.focal is None and reading.reference is None:
         yield from ("--reference", groups[0])
     if responses.totals:
-        yield from ("--drop", ",".join(responses.totals))
+        yield from ("--drop", comma_separated(responses.totals))
 
 
 def _written(value: Any) -> str:

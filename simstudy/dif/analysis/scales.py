@@ -1,6 +1,5 @@
 """What is said about rating scales and traits."""
 
-import shlex
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import quoted
+from simstudy.dif.files.table import as_argument
 from simstudy.dif.items import Floats
 from simstudy.wording import joined, people
 
@@ -100,7 +100,7 @@ def _reversing(falling: list[str], turned: Collection[str]) -> str:
     wanted = [name for name in turned if name not in falling] + [
         name for name in falling if name not in turned
     ]
-    flag = f"use --reverse {shlex.quote(','.join(wanted))}" if wanted else "leave out --reverse"
+    flag = f"use --reverse {as_argument(*wanted)}" if wanted else "leave out --reverse"
     return f"If the wording is the cause, {flag}."
 
 

@@ -1,7 +1,6 @@
 """Which columns are the items, and with what key. A column is passed over only with a note."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy import shell
 from simstudy.contract import Doubt
 from simstudy.dif.data import MISSING, ResponseData
 from simstudy.dif.files.cells import number, quoted
@@ -18,7 +18,7 @@ from simstudy.dif.files.levels import Rating, Scale, rating_of
 from simstudy.dif.files.long import Widened, refuse_long
 from simstudy.dif.files.numbered import in_numbers
 from simstudy.dif.files.reading import Reading, Roles
-from simstudy.dif.files.table import Table, listed
+from simstudy.dif.files.table import Table, as_argument, listed
 from simstudy.dif.files.totals import totals
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
@@ -120,9 +120,10 @@ def _check_order(table: Table, reading: Reading, names: list[str]) -> None:
     is_numbered = len({re.sub(r"\d+", "#", name.casefold(), count=1) for name in names}) == 1
     is_listed = {name.casefold() for name in names} <= {name.casefold() for name in listed(reading.items)}
     if table.order_is_guess and not (is_numbered or is_listed):
+        example = as_argument(f"{names[0]}=A", f"{names[-1]}=B")
         raise InputError(
             f"--key: {table.source} has its items in no one order, so it is not known which answer is to "
-            f"which of {quoted(names)}. Name them, as in --key {shlex.quote(f'{names[0]}=A,{names[-1]}=B')}, "
+            f"which of {quoted(names)}. Name them, as in --key {example}, "
             "or list them all in the key's order with --items"
         )
 
@@ -213,7 +214,7 @@ def choice_notes(
         note = " ".join([f"Passed over, as no items: {_reasons(table, passed)}.", *flags.values()])
         yield Doubt(note) if flags.keys() - {"--booklets"} else note
     if doubtful:
-        names = shlex.quote(",".join(table.columns[k].name for k in doubtful))
+        names = as_argument(*(table.columns[k].name for k in doubtful))
         yield Doubt(
             " ".join(
                 [
@@ -232,7 +233,7 @@ def _flags(columns: Columns, positions: Collection[int], reading: Reading) -> di
         if (flag := columns.flag(k)) and getattr(reading, flag.removeprefix("--")) is None:
             name = columns.profiles[k].column.name
             found.setdefault(
-                flag, f"If '{name}' holds {_WITHOUT[flag].format(f'{flag} {shlex.quote(name)}')}."
+                flag, f"If '{name}' holds {_WITHOUT[flag].format(f'{flag} {shell.argument(name)}')}."
             )
     return found
 

@@ -1,7 +1,6 @@
 """A table's columns as continuous or categorical covariates."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from simstudy.dif.files.criterion import if_no_value, measurements, without_valu
 from simstudy.dif.files.groups import FEWEST_PEOPLE, MOST_LEVELS, Levels
 from simstudy.dif.files.levels import Scale, check_rating, rating_of
 from simstudy.dif.files.numbered import numbered_order
-from simstudy.dif.files.table import Column, Names, Table
+from simstudy.dif.files.table import Column, Names, Table, as_argument
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 from simstudy.wording import people
@@ -135,7 +134,7 @@ def _is_continuous(table: Table, levels: Levels, given: list[str]) -> bool:
         raise InputError(
             f"{levels.place(table, words[0])}: the covariate '{column.name}' has {quoted([word])} among "
             f"numbers. Write it like -1234.5{if_no_value(word, 'value')}; "
-            f"if all are categories, add --categorical {shlex.quote(column.name)}, or give their order with "
+            f"if all are categories, add --categorical {as_argument(column.name)}, or give their order with "
             "--levels"
         )
     return True
@@ -161,7 +160,7 @@ def _categories(levels: Levels, given: list[str]) -> tuple[NDArray[np.str_], lis
 
 def _doubts(column: Column, values: Floats, unsure: bool) -> Iterator[str]:
     """Whole numbers may be no measurements. `unsure` says that the user did not call them so."""
-    distinct, name = np.unique(values), shlex.quote(column.name)
+    distinct, name = np.unique(values), as_argument(column.name)
     if unsure and (distinct == distinct.round()).all():
         running = np.ptp(distinct) < 2 * len(distinct)
         if len(distinct) == len(values) >= _FEWEST_IDS and (running or _ID_NAME.search(column.name)):

@@ -1,14 +1,13 @@
 """Numbers from outside the test: a matching score, or a continuous covariate."""
 
 import re
-import shlex
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.files.cells import is_blank, meaning, number, quoted
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.files.table import Column, Table, as_argument
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 from simstudy.wording import people
@@ -57,7 +56,7 @@ def if_no_value(text: str, noun: str) -> str:
         return ""
     if len(text) == 1 and text.isalpha():  # it may also be a group, or an item's option
         return f"; if it means no {noun}, empty those cells"
-    return f"; if it means no {noun}, add --missing={shlex.quote(text[:40])}"
+    return f"; if it means no {noun}, add --missing={as_argument(text[:40])}"
 
 
 def _noun(role: str) -> str:

@@ -1,6 +1,5 @@
 """Which people are in the reference group, and which in each focal group."""
 
-import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.dif.files.cells import cell_text, in_order, is_blank, meaning, quoted
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.files.table import Column, Table, as_argument
 from simstudy.errors import InputError, unknown
 from simstudy.wording import count, people
 
@@ -148,7 +147,7 @@ def _check_count(table: Table, levels: Levels, chosen: list[str]) -> None:
     if len(chosen) > MOST_LEVELS:
         raise InputError(
             f"{start} {len(chosen):,} groups; the limit is {MOST_LEVELS}. Name fewer with --focal or, if it "
-            f"is a measurement, give it as --covariates {shlex.quote(levels.column.name)}"
+            f"is a measurement, give it as --covariates {as_argument(levels.column.name)}"
         )
     for name in (name for name, times in Counter(names).items() if times > 1):
         raise InputError(f"{start} several values with the label '{name}'. Give each its own")

@@ -1,6 +1,5 @@
 """Ratings whose order is given: by `--levels`, or by an ordered categorical."""
 
-import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from simstudy import shell
 from simstudy.contract import Doubt
 from simstudy.dif.files.cells import is_blank, meaning, number, quoted
 from simstudy.dif.files.codes import says_no_answer
 from simstudy.dif.files.common_scales import usual_order
 from simstudy.dif.files.numbered import in_numbers, signed_scale
 from simstudy.dif.files.ordered import HIGHEST, SCORES
-from simstudy.dif.files.table import Column, Names, Table, listed
+from simstudy.dif.files.table import Column, Names, Table, as_argument, comma_separated, listed
 from simstudy.errors import InputError
 
 Scales = Names | Iterable[Iterable[str | int]]
@@ -188,14 +188,6 @@ def check_rating(
         )
 
 
-def as_argument(*texts: str) -> str:
-    """A list that can be pasted into a shell. Double quotes, where they will do, also suit Windows."""
-    cells = ('"' + text.replace('"', '""') + '"' if {",", '"'} & set(text) else text for text in texts)
-    line = ",".join(cells)
-    is_simple = shlex.quote(line) != line or len(texts) > 1
-    return f'"{line}"' if is_simple and not set(line) & set('"$`\\!') else shlex.quote(line)
-
-
 def rating_notes(ratings: Mapping[str, Rating], items: int) -> Iterator[str]:
     """`ratings` are by the names of their columns, and `items` counts all items."""
     names: dict[Scale, list[str]] = {}
@@ -218,9 +210,10 @@ def order_doubts(
         words = [level for level in scale if not says_no_answer(level)]
         usual, start = usual_order(words), f"The file orders the answers to {quoted(own)}"
         if usual and words not in (usual, usual[::-1]):
+            levels = shell.quoted(comma_separated(usual_order(scale) or usual))
             yield Doubt(
                 f"{start} as {quoted(list(scale))}, which is not their usual order. If that is a slip, the "
-                f"results are wrong: give --levels {as_argument(*usual_order(scale) or usual)}."
+                f"results are wrong: give --levels {levels}."
             )
         elif not usual and len(scale) > 3 and _is_alphabetical(scale):
             yield Doubt(f"{start} alphabetically. If that is not their order, give it with --levels.")

@@ -1,6 +1,5 @@
 """From a user's table to response data. Whatever is assumed or left out on the way becomes a note."""
 
-import shlex
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,7 +26,7 @@ from simstudy.dif.files.points import Rules, score_items
 from simstudy.dif.files.qualtrics import without_question_rows
 from simstudy.dif.files.reading import Reading, Roles
 from simstudy.dif.files.splitting import Named, with_strings_split
-from simstudy.dif.files.table import Names, Table
+from simstudy.dif.files.table import Names, Table, as_argument
 from simstudy.dif.files.totals import totals
 from simstudy.dif.files.traits import read_traits
 from simstudy.dif.items import Floats
@@ -254,7 +253,7 @@ def _total_notes(table: Table, found: Mapping[int, str], roles: Roles, reading: 
                 f"--{'anchors' if k in roles.anchors else 'reverse'}: '{name}' is no item: it {what}"
             )
         if reading.could_match and reading.matching_score is None and reading.key is None:
-            every = shlex.quote(",".join(table.columns[k].name for k in found))
+            every = as_argument(*(table.columns[k].name for k in found))
             raise InputError(
                 f"{table.source}: the column '{name}' is no item: it {what}. Leave it out with "
                 f"--drop {every}; the methods work out their own scores"

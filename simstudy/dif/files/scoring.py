@@ -1,6 +1,5 @@
 """From the answers in a column to scores, or to the options of a multiple-choice item."""
 
-import shlex
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from simstudy.dif.files.cells import in_order, is_blank, meaning, number, quoted
 from simstudy.dif.files.codes import may_be_blanked, says_no_answer
 from simstudy.dif.files.common_scales import usual_order
 from simstudy.dif.files.ordered import HIGHEST, METHODS, SCORES, doubt
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.files.table import Column, Table, as_argument
 from simstudy.errors import InputError
 
 Key = str | int | Path | Sequence[str | int] | Mapping[Any, str | int]
@@ -68,7 +67,7 @@ def chosen(
     if len(options) > HIGHEST:
         raise InputError(
             f"{table.source}: the column '{column.name}' has {len(options):,} different answers, but at most "
-            f"{HIGHEST} options can be told apart. Merge the rare ones, or --drop {shlex.quote(column.name)}"
+            f"{HIGHEST} options can be told apart. Merge the rare ones, or --drop {as_argument(column.name)}"
         )
     spelt = {answer: value for value, answer in sorted(answers.items(), reverse=True)}
     names = (option if number(option) is not None else spelt.get(option, right) for option in options)
@@ -102,7 +101,7 @@ def refuse_strays(
 def _not_an_item(table: Table, column: Column, answers: Mapping[str, str]) -> InputError:
     return InputError(
         f"{table.source}: the column '{column.name}' does not look like an item: it holds "
-        f"{quoted(list(answers), 4)}. Leave it out with --drop {shlex.quote(column.name)}, or choose the "
+        f"{quoted(list(answers), 4)}. Leave it out with --drop {as_argument(column.name)}, or choose the "
         "items with --items. If it describes people, it can be one of the --covariates"
     )
 
@@ -135,7 +134,7 @@ def _check_ordered(table: Table, column: Column, missing: Collection[str], in_us
     value = next(value for value, answer in answers.items() if answer == found[0])
     why = "an item without a key is scored in numbers" if number(value) is None else found[1]
     levels = _even_steps(found[0], in_use, missing)
-    remedy = f"if it is on a rating scale, add --levels={','.join(levels)}" if levels else _IF_A_LEVEL
+    remedy = f"if it is on a rating scale, add --levels={as_argument(*levels)}" if levels else _IF_A_LEVEL
     raise _odd_value(table, column, [value], why, in_use, remedy)
 
 
@@ -174,7 +173,7 @@ def _odd_value(
         remedy,
         f"if it holds the groups, give --group {column.name}" * (column.name.casefold() == "group"),
         "if the answers are not scored yet, give --key" * ("--key" not in remedy),
-        f"if this is not an item, add --drop {shlex.quote(column.name)}",
+        f"if this is not an item, add --drop {as_argument(column.name)}",
     )
     advice = "; ".join(filter(None, remedies))
     return InputError(
@@ -188,7 +187,7 @@ def _if_no_answer(column: Column, odd: list[str], in_use: Sequence[Column]) -> s
     """The way to make a blank of one of these values; nothing if all look like scores."""
     for value in (value for value in odd if may_be_blanked(value, column, ())):
         if may_be_blanked(value, column, in_use):
-            code = shlex.quote(value)
+            code = as_argument(value)
             wrong = f"if it should score 0, add --wrong={code}"
             return f"if '{value}' means no answer, add --missing={code}; {wrong}"
         return f"if '{value}' means no answer here, empty those cells, since other columns use that value"
@@ -204,7 +203,7 @@ def _check_options(
             raise _not_an_item(table, column, answers)
         raise InputError(
             f"--key: nobody gave the answer '{right}' to '{column.name}', which holds "
-            f"{quoted(sorted(answers))}. Correct the key, or --drop {shlex.quote(column.name)}"
+            f"{quoted(sorted(answers))}. Correct the key, or --drop {as_argument(column.name)}"
         )
     if len(options) > max(_MOST_OPTIONS, len(column.codes) / 2):
         raise _not_an_item(table, column, answers)

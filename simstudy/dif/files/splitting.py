@@ -5,13 +5,13 @@ A column is split if the user names one of its parts, or if it would be an item 
 
 import os
 import re
-import shlex
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from simstudy import shell
 from simstudy.dif.files.cells import cell_text, is_blank, meaning
 from simstudy.dif.files.formats import read_table
 from simstudy.dif.files.ordered import HIGHEST, SCORES
@@ -157,7 +157,7 @@ def _is_even(strings: Strings) -> bool:
 
 def _which_are_items(table: Table, strings: Strings, missing: Collection[str]) -> InputError:
     name, first = strings.column.name, strings.first_answer(missing) or 1
-    items = shlex.quote(f"{name}_{first}:{name}_{strings.width}")
+    items = shell.argument(f"{name}_{first}:{name}_{strings.width}")
     return InputError(
         f"{table.source}: say which characters of '{name}' are answers, as in --items {items}. Its first "
         f"cell is '{strings.texts[0][:60]}'. The characters are called '{name}_1' to "

@@ -9,6 +9,7 @@ from itertools import chain, count, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy import shell
 from simstudy.dif.files.cells import cell_text, trimmed
 from simstudy.errors import InputError, unknown
 
@@ -167,6 +168,16 @@ def listed(names: Names | None) -> list[str]:
     if isinstance(names, str):
         names = next(csv.reader([trimmed(names)], skipinitialspace=True), [])
     return [text for name in (names if isinstance(names, Iterable) else [names]) if (text := cell_text(name))]
+
+
+def comma_separated(texts: Iterable[str]) -> str:
+    """The text that `listed` splits into these."""
+    return ",".join('"' + text.replace('"', '""') + '"' if {",", '"'} & set(text) else text for text in texts)
+
+
+def as_argument(*texts: str) -> str:
+    """The value of a flag that takes a list, to be pasted into a shell."""
+    return shell.argument(comma_separated(texts))
 
 
 def _counts_rows(column: Column) -> bool:

@@ -1,21 +1,20 @@
 """The refusal of ratings in words, with the `--levels` that would read them."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 import numpy as np
 
+from simstudy import shell
 from simstudy.dif.files.cells import meaning, number, quoted
 from simstudy.dif.files.codes import says_no_answer
 from simstudy.dif.files.common_scales import usual_order
-from simstudy.dif.files.levels import as_argument
 from simstudy.dif.files.ordered import HIGHEST, SCORES
 from simstudy.dif.files.placing import Place, place_of
 from simstudy.dif.files.scoring import answers_in, by_row
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.files.table import Column, Table, as_argument, comma_separated
 from simstudy.dif.items import Floats
 from simstudy.errors import InputError
 
@@ -70,7 +69,7 @@ def refuse_words(
     raise InputError(
         f"{start}, but words do not say which answer is higher. If they are ratings, give their order, "
         f"lowest first:\n  {flags}\n{either}{check * bool(unsure)}If the answers are not scored yet, give "
-        f"--key; if this is not an item, add --drop {shlex.quote(','.join(few))}"
+        f"--key; if this is not an item, add --drop {as_argument(*few)}"
     )
 
 
@@ -89,7 +88,7 @@ def _flags(
     for order, own in zip(orders, places, strict=True):
         ranks = {level: float(k) for k, level in enumerate(order)}
         ranks |= {word: place.rank - 0.5 for word, place in own.items() if word in kept}
-        flags.append(f"--levels {as_argument(*sorted(ranks, key=ranks.__getitem__))}")
+        flags.append(f"--levels {shell.quoted(comma_separated(sorted(ranks, key=ranks.__getitem__)))}")
     missing = [word for word in dict.fromkeys(blanks) if word not in kept]
     return " ".join(flags + [f"--missing {as_argument(*missing)}"] * bool(missing))
 

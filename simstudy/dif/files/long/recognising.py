@@ -1,7 +1,6 @@
 """Knowing a long file without `--long`. Read as a wide one, it would multiply the people."""
 
 import re
-import shlex
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from simstudy.dif.files.long.widened import Widened
 from simstudy.dif.files.ordered import HIGHEST
-from simstudy.dif.files.table import Column, Table
+from simstudy.dif.files.table import Column, Table, as_argument
 from simstudy.errors import InputError
 
 _FEWEST_PEOPLE = 10
@@ -93,6 +92,6 @@ def _long(table: Table, sign: str, person: Column | None, item: Column) -> Input
         answers, key=lambda c: (not _RESPONSE_COLUMN.fullmatch(c.name), len(c.values)), default=None
     )
     names = ("ID" if person is None else person.name, item.name, response.name if response else "RESPONSE")
-    flag = shlex.quote(",".join(f'"{name}"' if "," in name else name for name in names))
+    flag = as_argument(*names)
     lacking = ", where ID is a column that says whose response it is" * (person is None)
     return InputError(f"{start}. Give --long {flag}{lacking}")
