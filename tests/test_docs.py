@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
+from shells import SHELLS, received
 
 from simstudy.cli import main
 from simstudy.config.checking import fields_of
@@ -40,6 +41,10 @@ def name(page):
 
 def blocks(page, language):
     return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    return "".join(blocks(page, "sh|console")).splitlines()
 
 
 def prose(page):
@@ -92,11 +97,26 @@ def test_the_templates_suggestions_load():
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|console")], ids=name)
 def test_commands_have_the_flags_shown(page):
-    for line in "".join(blocks(page, "sh|console")).replace("\\\n", " ").splitlines():
-        words = shlex.split(line, comments=True)
+    for line in commands(page):
+        words = shlex.split(line)
         if words[:1] == ["simstudy"]:
             flags = {flag for parameter in main.commands[words[1]].params for flag in parameter.opts}
             assert {word.partition("=")[0] for word in words if word.startswith("--")} <= flags, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_examples_use_only_what_all_shells_know(page):
+    assert not re.findall(r"`(?:simstudy [^`]* |pip [^`]* )?'[^`]*'`", prose(page))
+    for line in commands(page):
+        assert not re.search(r"[$`%!\\]", line), line
+        assert not re.search(r"['#;&|<>~(){}\[\]^@]", re.sub('"[^"]*"', "", line)), line
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shell", SHELLS)
+def test_every_shell_reads_the_examples_alike(shell, tmp_path):
+    lines = [" ".join(commands(page)) for page in PAGES if commands(page)]
+    assert received(shell, lines, tmp_path) == [shlex.split(line) for line in lines]
 
 
 @pytest.mark.slow
