@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import PurePath
 
 # PowerShell needs a value on both sides of a comma, and cuts a word like -a.b in two.
-_PLAIN = re.compile(r"(?!-[^\W\d]|=)[\w./:=+-]+(,(?!-)[\w./:=+-]+)*|-[a-zA-Z]")
+_PLAIN = re.compile(r"(?!-[^\W\d]|=)[\w./:=+-]+(,(?!-\D|-$)[\w./:=+-]+)*|-[a-zA-Z]")
 _CHANGED_IN_DOUBLE_QUOTES = re.compile(r'["“”„`\r\n]|\$(?![/ ,.]|$)|\\(?=[\\$]|$)|!(?![ =])|%.*%|^$')
 
 

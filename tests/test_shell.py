@@ -14,7 +14,22 @@ ORDINARY = [
     *("runs/demo", "runs\\demo", "C:\\My Studies\\a (2)", "//server/home$/runs", "Don't know", "q1:q5"),
     *("~design.dif.crossing", "design.n=[20,30]", "wald.fixed={q1: {slope: 1.2}}", "title='Étude 1'"),
     *("a,b", "01,02", "1.50,2e3", "1,-1", "a,", ",a", "a,,b", "-9", "-0.50", "-j", "-a.b", "--missing=-1.5"),
-    *("--missing=.", "--drop=a.1,b", "007", "1kb", "0x10", "性别", "50%", "R&D", "a|b", "<5", "a;b", "#1"),
+    *(
+        "--levels=-2,-1,0",
+        "-2,-1.0,-01",
+        "--missing=.",
+        "--drop=a.1,b",
+        "007",
+        "1kb",
+        "0x10",
+        "性别",
+        "50%",
+        "R&D",
+        "a|b",
+        "<5",
+        "a;b",
+        "#1",
+    ),
     *("@x", "*", "a^b", "=a", "Yes! Often"),
 ]
 RARE = ["", "$HOME", "%PATH%", "a`b", '"Korea, South",Chile', "\\\\server\\a b\\", "a!b", "“x”", "it's $5"]
