@@ -111,7 +111,10 @@ class Settings:
     generator
         The name of the generator.
     plugins
-        Python files, beside the config, whose functions and classes can be named in it.
+        Python or R files, beside the config, whose functions and classes can be named in it.
+    files
+        For a plug-in's name, the files, folders or patterns beside the config that it reads or runs:
+        ``{my_method: [mine.R, tables]}``.
     metrics
         Names of functions that give one number per row, to be averaged in the summary; and of the
         summary's optional metrics.
@@ -151,6 +154,7 @@ class Settings:
     only: Selections = ()
     generator: str = "dif"
     plugins: Names = ()
+    files: dict[str, Names] = field(default_factory=dict)
     metrics: Names = ()
     subsets: dict[Word, Annotated[Names, Field(min_length=1)]] = field(default_factory=dict)
     store: Literal["all", "tests", "counts"] = "all"
