@@ -89,7 +89,7 @@ def test_vectors_beside_an_r_matrix_are_joined_or_mentioned():
 
 def test_without_the_reader_of_r_files_its_name_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(InputError, match="pip install rdata"):
+    with pytest.raises(InputError, match=r'pip install .*"rdata>='):
         read_table(SAVED / "frame.rds")
 
 

@@ -10,6 +10,7 @@ from simstudy.dif.files import table as tables
 from simstudy.dif.files.cells import as_text
 from simstudy.dif.files.formats.sources import Source
 from simstudy.errors import InputError
+from simstudy.extras import install_command
 
 if TYPE_CHECKING:
     from rdata.parser import RData, RObject, RObjectInfo
@@ -25,7 +26,8 @@ def parse_r(source: Source) -> "RData":
         from rdata import parser
     except ImportError:
         raise InputError(
-            f"{source.name} is an R file, which takes the package rdata to read: pip install rdata"
+            f"{source.name} is an R file, which takes the package rdata to read. Install it with:\n"
+            f"  {install_command('rdata')}"
         ) from None
     content, cells, texts = source.read(), 0, 0
 
