@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help answers at once."""
 
+import io
+import os
 import sys
 from typing import Any
 
@@ -10,7 +12,21 @@ from simstudy.cli.common import leave
 from simstudy.errors import InputError
 
 
+def _print_any_character() -> None:
+    """Files and pipes get UTF-8, where Windows would choose a code page without α."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            # A console that lacks a character should not end a run.
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="replace")
+
+
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        """On Windows, Click would take ~design.dif for a home folder, and [20,40] for a pattern of files."""
+        _print_any_character()
+        return super().main(*arguments, **{"windows_expand_args": False} | options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -30,9 +46,6 @@ class _Commands(click.Group):
 @click.version_option(package_name="simstudy")
 def main() -> None:
     """Monte Carlo simulation studies of differential item functioning."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console that lacks a character should not end a run
-            stream.reconfigure(errors="replace")
 
 
 for _command in (studies.run, *results.COMMANDS, *data.COMMANDS, planning.plan, studies.list_, studies.new):

@@ -1,32 +1,29 @@
 """The inside of a worker process. It imports little, so that it is tied to its parent at once."""
 
 import ctypes
-import mmap
 import os
 import signal
 import sys
 import threading
 import time
-from pathlib import Path
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
 _activity: list[memoryview] = []
 
 
-def shared_activity(path: str) -> memoryview:
-    """Three integers that a worker writes and its parent can still read after a crash."""
-    with Path(path).open("r+b") as file:
-        return memoryview(mmap.mmap(file.fileno(), 24)).cast("q")
-
-
-def start(parent: int, activity: str) -> None:
+def start(parent: int, activity: memoryview) -> None:
     """The parent alone answers Ctrl-C, and the worker dies with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":  # this works even while compiled code holds the interpreter
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    elif sys.platform == "win32":
+        from simstudy.running import windows
+
+        windows.crash_quietly()
+        windows.end_with(parent)
     threading.Thread(target=_watch, args=(parent,), daemon=True).start()
-    _activity.append(shared_activity(activity))
+    _activity.append(activity)
 
 
 def _watch(parent: int) -> None:

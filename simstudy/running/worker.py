@@ -4,18 +4,17 @@ Each worker has a joblib (loky) executor to itself, since one death breaks a who
 """
 
 import os
-import tempfile
 import threading
 import time
 from concurrent.futures import wait
-from contextlib import suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from pathlib import Path
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from simstudy.errors import RunStopped
 from simstudy.running import child
+from simstudy.running.activity import Activity
 from simstudy.running.replication import CALLS, GENERATING, IDLE, REPLICATION, STEP
 from simstudy.running.task import Outcome, Task, lost
 
@@ -24,6 +23,7 @@ _ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in _THREADS},
     "VECLIB_MAXIMUM_THREADS": "1",
     "PYTHONHASHSEED": "0",  # so that the order of a plug-in's sets is the same in every worker
+    "PYTHONIOENCODING": "utf-8:replace",  # or a plug-in that prints α into a log fails on Windows
     # glibc would otherwise hand each large temporary array back to the system, and fault it in again.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
@@ -44,7 +44,7 @@ class Worker:
     def __init__(self) -> None:
         self._executor: ProcessPoolExecutor | None = None
         self._activity = memoryview(bytes(24)).cast("q")
-        self._file = ""
+        self._shared = ExitStack()
         self._cancelled = threading.Event()
 
     def run(self, task: Task) -> Outcome:
@@ -102,18 +102,12 @@ class Worker:
         return outcome
 
     def _start(self) -> ProcessPoolExecutor:
-        # The file stays while the executor does, since loky replaces a process whose memory has grown.
-        handle, self._file = tempfile.mkstemp(prefix="simstudy-")
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(bytes(24))
-        except OSError as error:
-            Path(self._file).unlink()
-            raise OSError(error.errno, error.strerror, self._file) from None
-        self._activity = child.shared_activity(self._file)
+        # It stays open while the executor does, since loky replaces a process whose memory has grown.
+        activity = self._shared.enter_context(closing(Activity()))
+        self._activity = activity.numbers
         self._activity[STEP] = IDLE
         self._executor = ProcessPoolExecutor(
-            1, initializer=child.start, initargs=(os.getpid(), self._file), env=_ENVIRONMENT
+            1, initializer=child.start, initargs=(os.getpid(), activity), env=_ENVIRONMENT
         )
         return self._executor
 
@@ -124,8 +118,7 @@ class Worker:
         executor, self._executor = self._executor, None
         if executor:
             executor.shutdown(kill_workers=True)
-            with suppress(OSError):  # Windows cannot remove a file that is mapped
-                Path(self._file).unlink()
+        self._shared.close()
 
 
 def _alone(task: Task, method: str, replication: int) -> Task:

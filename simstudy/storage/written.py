@@ -2,18 +2,22 @@
 
 import json
 import re
-import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePath
 
 from simstudy.manifest import Manifest
 from simstudy.storage import files
+from simstudy.storage.held import FileHeld, patiently
 from simstudy.wording import joined
 
 RECORD = ".written.json"
 _UNKNOWN = ""  # in place of a checksum: the file has a name of ours, but may have been edited
 _MOST_NAMED = 4
+_WHY_MOVED = "simstudy replaces only what it knows to be as it wrote it."
+_DEVICE = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 
 # The tables that a study without layouts got, in folders that have no record.
 _AUTOMATIC_TABLES = (
@@ -50,18 +54,41 @@ class Written:
         sums = {name: files.checksum(content) for name, content in new.items()}
         gone = [name for name in stale if name not in new]
         found = {name: self._checksum(name) for name in (*new, *gone)}
+        found |= dict.fromkeys(self._respelled(new, gone))
         changing = [name for name in new if found[name] != sums[name]]
         ours = {name for name in found if found[name] == self.checksums.get(name)}
         in_the_way = [name for name in changing if name not in ours]
         in_the_way += [name for name in gone if self.checksums[name] == _UNKNOWN]
+        in_the_way = [name for name in in_the_way if found[name] is not None]
         record = {name: known for name, known in self.checksums.items() if name not in gone} | sums
-        pending = {self._folder / name: new[name] for name in changing}
+        pending, history = {self._folder / name: new[name] for name in changing}, next_history(self._folder)
+        files.remove_abandoned({self._folder / name for name in (*found, RECORD)})
+        self._change(record, pending, in_the_way, history, [name for name in gone if name in ours])
+        if in_the_way:
+            more = [f"{len(in_the_way) - _MOST_NAMED:,} more"] * (len(in_the_way) > _MOST_NAMED)
+            self._say(f"Moved {joined([*in_the_way[:_MOST_NAMED], *more])} to {history}: {_WHY_MOVED}")
+
+    def move(self, names: Sequence[str], history: Path, beside: Mapping[Path, bytes]) -> None:
+        """Move all of these files to `history` and write those `beside` them, or do nothing."""
+        record = {name: known for name, known in self.checksums.items() if name not in names}
+        if names:
+            self._change(record, beside, names, history)
+        else:
+            files.write_all(beside)
+
+    def _change(
+        self,
+        record: dict[str, str],
+        contents: Mapping[Path, bytes],
+        moved: Iterable[str],
+        history: Path,
+        removed: Iterable[str] = (),
+    ) -> None:
         if record != self._recorded:
-            pending[self._folder / RECORD] = json.dumps(record, indent=0, sort_keys=True).encode()
-        with files.writing(pending):
-            self._set_aside([name for name in in_the_way if found[name] is not None])
-            for name in ours.intersection(gone):
-                (self._folder / name).unlink()
+            text = json.dumps(record, indent=0, sort_keys=True)
+            contents = {**contents, self._folder / RECORD: text.encode()}
+        moves = {self._folder / name: history / name for name in moved}
+        files.write_all(contents, moves, [self._folder / name for name in removed])
         self.checksums, self._recorded = record, dict(record)
 
     def _checksum(self, name: str) -> str | None:
@@ -71,37 +98,35 @@ class Written:
             return "no plain file"
         return files.checksum(path) if path.is_file() else None
 
-    def _set_aside(self, names: list[str]) -> None:
-        if names:
-            history = next_history(self._folder)
-            self.move(names, history)
-            more = [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
-            self._say(
-                f"Moved {joined([*names[:_MOST_NAMED], *more])} to {history}: "
-                "simstudy replaces only what it knows to be as it wrote it."
-            )
-
-    def move(self, names: Iterable[str], history: Path) -> None:
-        for name in names:
-            (history / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(self._folder / name, history / name)
-            self.checksums.pop(name, None)
+    def _respelled(self, new: Iterable[str], gone: Iterable[str]) -> Iterator[str]:
+        """The new names under which Windows or a Mac finds a file that goes: only their case differs."""
+        going = {name.casefold(): name for name in gone}
+        for name in new:
+            if old := going.get(name.casefold()):
+                with suppress(OSError):
+                    is_one_file = (self._folder / name).samefile(self._folder / old)
+                    if is_one_file and self.checksums[old] in (self._checksum(old), _UNKNOWN):
+                        yield name
 
 
-def write_named(path: Path, content: bytes | str) -> None:
-    """Write a file that the user named. One in its place is kept in history/, unless it is an earlier such.
+def write_named(contents: Mapping[Path, bytes | str]) -> None:
+    """Write all of the files that the user named, or none. One that is in the way is kept in history/."""
+    new = {path: files.encoded(content) for path, content in contents.items()}
+    in_the_way = [path for path in new if path.is_file() and not _is_replaceable(path, new[path])]
+    moved = {path: files.free_name(path, path.parent / "history") for path in in_the_way}
+    files.remove_abandoned(new)
+    files.write_all(new, moved)
+    for path, kept in moved.items():
+        _warn(f"Moved {path} to {kept}: {_WHY_MOVED}")
 
-    That is known by how both start: a CSV file's header, or a page's head up to its title.
-    """
-    new = files.encoded(content)
+
+def _is_replaceable(path: Path, new: bytes) -> bool:
+    """An empty file is, and one that starts as the new: with a CSV file's header, or a page's head."""
     start = new.partition(b"<title>" if path.suffix.lower().startswith(".htm") else b"\n")[0]
-    with files.writing({path: new}):
-        if path.is_file() and path.stat().st_size:
-            with path.open("rb") as file:
-                is_earlier = file.read(len(start)) == start
-            if not is_earlier:
-                kept = files.move_aside(path, path.parent / "history")
-                _warn(f"Moved {path} to {kept}: simstudy replaces only what it knows to be as it wrote it.")
+    start = start.removeprefix(BOM_UTF8)  # which a CSV file has or lacks by its rows
+    with patiently(lambda: path.open("rb"), path) as file:
+        found = file.read(len(BOM_UTF8 + start))
+    return not found or found.removeprefix(BOM_UTF8).startswith(start)
 
 
 def next_history(folder: Path) -> Path:
@@ -110,14 +135,16 @@ def next_history(folder: Path) -> Path:
 
 
 def table_stem(name: str) -> str:
-    """The name of a table's files."""
-    return re.sub(r"[^\w.-]+", "_", name).strip(".")[:80] or "table"
+    """The name of a table's files, on every system. To Windows, aux.tex would be a device."""
+    return _DEVICE.sub(r"\1_", re.sub(r"[^\w.-]+", "_", name).strip(".")[:80]) or "table"
 
 
 def _read(path: Path) -> dict[str, str] | None:
     """A folder may come from anyone, so a name that leads out of it is passed over."""
     try:
-        record = json.loads(path.read_bytes()).items()
+        record = json.loads(files.read(path)).items()
+    except FileHeld:  # without the record, all of our files would pass for edited
+        raise
     except (OSError, ValueError, AttributeError, RecursionError):
         return None
     return {name: known for name, known in record if _is_inside(PurePath(name)) and isinstance(known, str)}

@@ -4,16 +4,52 @@ import errno
 import os
 import random
 import signal
+import subprocess
+import sys
 import time
 from contextlib import suppress
 
 import psutil
 import pytest
-from support import assert_same_results, chunks, cli, is_gone, run, start, wait_for, workers_of, write_study
+from support import (
+    PLUGIN,
+    assert_same_results,
+    chunks,
+    cli,
+    is_gone,
+    run,
+    start,
+    wait_for,
+    workers_of,
+    write_study,
+)
 
 import simstudy
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+# On Windows, only a process on the same console can press Ctrl-C.
+CTRL_C = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1])) and kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
+
+
+def press_ctrl_c(process):
+    if os.name == "nt":
+        subprocess.run([sys.executable, "-c", CTRL_C, str(process.pid)], check=True)
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+
+
+def kill_all(process):
+    if os.name == "nt":
+        for one in (*psutil.Process(process.pid).children(recursive=True), process):
+            with suppress(psutil.NoSuchProcess):
+                one.kill()
+    else:
+        os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture
@@ -32,12 +68,14 @@ def finish(study, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kill", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
-def test_a_signal_ends_the_run_cleanly_and_says_how_to_resume(study, tmp_path, monkeypatch, kill, number):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run_cleanly_and_says_how_to_resume(study, tmp_path, monkeypatch, number):
+    if (os.name, number) == ("nt", signal.SIGTERM):
+        pytest.skip("Windows has no SIGTERM that a process can handle")
     process = start(*study)
     wait_for(lambda: chunks(tmp_path / "out"))
     workers = workers_of(process)
-    kill(process.pid, number)
+    (press_ctrl_c if number == signal.SIGINT else subprocess.Popen.terminate)(process)
     _, said = process.communicate(timeout=30)
     assert process.returncode == 128 + number
     assert "To resume, run the same command again:\n    simstudy run " in said
@@ -65,7 +103,7 @@ def test_twenty_kills_at_random_moments_lose_and_mix_nothing(study, tmp_path, mo
             stored = len(chunks(tmp_path / "out"))
             wait_for(lambda stored=stored: len(chunks(tmp_path / "out")) > stored + 1)
         else:
-            (os.killpg if victim == "all" else os.kill)(process.pid, signal.SIGKILL)
+            (kill_all if victim == "all" else subprocess.Popen.kill)(process)
             process.communicate(timeout=60)  # the pipes close only once every worker has gone
             wait_for(lambda workers=workers: all(map(is_gone, workers)), seconds=20)
             process = None
@@ -76,6 +114,34 @@ def test_twenty_kills_at_random_moments_lose_and_mix_nothing(study, tmp_path, mo
     assert kills == 20
     assert chunks(tmp_path / "out")
     finish(study, tmp_path, monkeypatch)
+
+
+STUCK = """
+import ctypes, os, pathlib
+
+def stuck(data, rng):
+    '''Sleeps in compiled code that keeps the interpreter's lock.'''
+    pathlib.Path(os.environ["TOY_STUCK"]).touch()
+    ctypes.PyDLL("kernel32").Sleep(120_000) if os.name == "nt" else ctypes.PyDLL(None).sleep(120)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS cannot tie a process to its parent")
+def test_a_killed_run_leaves_neither_a_stuck_worker_nor_a_temporary_file(tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    monkeypatch.setenv("TOY_STUCK", str(tmp_path / "stuck"))
+    study = write_study(tmp_path, PLUGIN + STUCK, methods=["stuck"])
+    process = start("run", study, "--out", tmp_path / "out", "--jobs", 1)
+    try:
+        wait_for((tmp_path / "stuck").exists)
+        (worker,) = workers_of(process)
+    finally:
+        process.kill()
+    wait_for(lambda: is_gone(worker), seconds=60)
+    process.communicate()
+    assert not list(temporary.iterdir())
 
 
 @pytest.mark.slow

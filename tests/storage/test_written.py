@@ -72,18 +72,18 @@ def test_an_edited_file_is_kept_and_named(tmp_path, capsys, command):
     add(folder, name)
     act()
     assert f"Moved {name} to {folder / 'history/1'}" in capsys.readouterr().err
-    assert (folder / "history/1" / name).read_text() == f"my {name}"
+    assert (folder / "history/1" / name).read_text(encoding="utf-8") == f"my {name}"
     assert (folder / name).read_bytes() == ours
 
 
 def test_an_edited_plugin_replaces_its_copy_in_silence(tmp_path):
     run(tmp_path, **SMALL)
     out = run(tmp_path, plugin=PLUGIN + "# more\n", **SMALL)
-    assert (out / "inputs/toy.py").read_text().endswith("# more\n")
+    assert (out / "inputs/toy.py").read_text(encoding="utf-8").endswith("# more\n")
     assert not (out / "history").exists()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs links")
+@pytest.mark.skipif(os.name == "nt", reason="on Windows, only administrators may make symbolic links")
 def test_neither_a_link_nor_the_record_leads_to_files_elsewhere(tmp_path):
     out, mine = run(tmp_path, **SMALL), add(tmp_path, "paper/power.tex", "paper/other.tex")
     (out / "tables").mkdir()
@@ -207,7 +207,7 @@ def test_an_export_that_fails_at_its_last_file_leaves_the_earlier_one(tmp_path, 
 
 
 def test_a_new_study_that_cannot_be_written_leaves_its_name_free(tmp_path):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of a process's files")
     new, limits = simstudy.new, resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10, limits[1]))
     try:
@@ -215,7 +215,7 @@ def test_a_new_study_that_cannot_be_written_leaves_its_name_free(tmp_path):
             new(tmp_path / "mine")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert new(tmp_path / "mine").read_text()
+    assert new(tmp_path / "mine").read_text(encoding="utf-8")
 
 
 def test_a_brief_export_leaves_out_only_what_one_command_rebuilds(tmp_path):

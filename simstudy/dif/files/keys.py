@@ -21,6 +21,14 @@ _HEADING = re.compile(
 _MOST_OPTIONS = 100
 
 
+def key_file(key: object) -> Path | None:
+    """The file that a key names, if it names one."""
+    if not isinstance(key, str | Path):
+        return None
+    name = os.path.expanduser(key)  # noqa: PTH111 (neither function raises on a string of answers)
+    return Path(name) if isinstance(key, Path) or os.path.isfile(name) else None  # noqa: PTH113
+
+
 def read_key(key: Key | None, table: Table, columns: Collection[int]) -> dict[int, str] | list[str]:
     """The right answers by their columns' positions, or in the items' order. One answer serves every item.
 
@@ -30,8 +38,8 @@ def read_key(key: Key | None, table: Table, columns: Collection[int]) -> dict[in
         return {}
     if isinstance(key, set | frozenset):
         raise InputError("--key: a set has no order. Give a list, or a dict from the items' names")
-    if isinstance(key, Path) or (isinstance(key, str) and os.path.isfile(key)):  # noqa: PTH113 (never raises)
-        found = _in_table(read_table(Path(key), _KEY_COLUMNS, headed=False), table)
+    if file := key_file(key):
+        found = _in_table(read_table(file, _KEY_COLUMNS, headed=False), table)
     elif isinstance(key, pd.DataFrame):
         found = _in_table(from_frame(key, "the key"), table)
     elif hasattr(key, "items"):

@@ -3,17 +3,16 @@
 A column is split if the user names one of its parts, or if it would be an item and looks like answers.
 """
 
-import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from simstudy import shell
 from simstudy.dif.files.cells import cell_text, is_blank, meaning
 from simstudy.dif.files.formats import read_table
+from simstudy.dif.files.keys import key_file
 from simstudy.dif.files.ordered import HIGHEST, SCORES
 from simstudy.dif.files.strings import Span, Strings
 from simstudy.dif.files.table import Column, Names, Table, listed
@@ -110,8 +109,8 @@ def _holds_single_answers(column: Column, declared: Collection[str]) -> bool:
 
 def _keyed(table: Table, items: list[int], key: Any) -> set[int]:
     """The columns in which a whole cell is the key, as when each item asks to put four things in order."""
-    if isinstance(key, Path) or (isinstance(key, str) and os.path.isfile(key)):  # noqa: PTH113 (never raises)
-        answers = [text for column in read_table(Path(key), headed=False).columns for text in column.values]
+    if file := key_file(key):
+        answers = [text for column in read_table(file, headed=False).columns for text in column.values]
     elif hasattr(key, "items"):
         answers = [cell_text(answer) for _, answer in key.items()]
     else:

@@ -18,6 +18,7 @@ from typing import IO, Any
 from simstudy.dif.files.cells import quoted, trimmed
 from simstudy.dif.files.table import IF_LONG
 from simstudy.errors import InputError
+from simstudy.storage.held import patiently
 from simstudy.wording import size
 
 MAX_BYTES = 500_000_000
@@ -138,7 +139,7 @@ def _on_disk(path: Path, limit: int) -> Source:
                 f"{path} is a folder, not a file" if path.is_dir() else f"there is no file {path}"
             )
         source.check_bytes(path.stat().st_size, unpacked=False)
-        path.open("rb").close()
+        patiently(lambda: path.open("rb"), path).close()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     return source
