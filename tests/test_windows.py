@@ -98,7 +98,7 @@ def test_line_ends_change_no_fingerprint(tmp_path):
     helped = "import beside\ndef helped(data, rng):\n    return beside.found()\n"
     write_study(unix, PLUGIN + helped, generator="dif", design=design, methods=["helped"])
     (unix / "beside.py").write_bytes(b'def found():\n    return """a\nb"""\n')
-    (unix / "bank.csv").write_bytes(b"a,b\n" + b"1.2,0.5\n0.8,-1\n" * 4)
+    (unix / "bank.csv").write_bytes(b"a,b\n" + b"1.2,0.5\n0.8,-1\n" * 10)
     windows = shutil.copytree(unix, tmp_path / "windows")
     for folder, end in ((unix, b"\n"), (windows, b"\r\n")):
         for path in folder.iterdir():

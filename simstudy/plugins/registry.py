@@ -8,7 +8,7 @@ from functools import cache
 from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import decode_source
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import ModuleType
 from typing import Any, Literal
 
@@ -48,7 +48,10 @@ class Registry:
     def file(self, name: str, place: str = "", kept_as: str = "") -> Path:
         """Looked for beside the config, then beside those that it includes, then among a run's copies."""
         given = Path(name).expanduser()
-        nested = not given.is_absolute() and given.suffix != ".py"  # a/bank.csv and b/bank.csv are two files
+        if not any((folder / given).is_file() for folder in self._folders):  # perhaps written on Windows
+            given = Path(name.replace("\\", "/")).expanduser()
+        is_absolute = PureWindowsPath(str(given)).root  # on whichever system the study was run
+        nested = not is_absolute and given.suffix != ".py"  # a/bank.csv and b/bank.csv are two files
         copy = kept_as or ("_".join(given.parts).lstrip("._") if nested else given.name)
         for folder in self._folders:
             if (
