@@ -288,6 +288,9 @@ class Tags:
         Whether its results depend on its option ``alpha``. If not, its stored rows serve any alpha.
     deterministic
         Whether it draws no random numbers. Its ``rng`` is then ``None``.
+    files
+        The files, folders or patterns that it reads or runs, relative to its own file. Editing one recomputes
+        it. It is called in a folder with copies under these names. Generators and metrics take this too.
     gives_p_values
         If false, there is nothing for the option ``adjust`` to do, and that is refused.
     signs
@@ -357,6 +360,7 @@ class Tags:
     needs_alpha: bool = True
 
     deterministic: bool = False
+    files: Sequence[str | Path] = added(())
     gives_p_values: bool = True
     signs: Mapping[str, int] = field(default_factory=dict)
     in_points: tuple[str, ...] = added(())

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 from simstudy.contract import Description, Finding, Method, Tags, TargetOptions, Truth
 from simstudy.plugins.reseeding import reseed
+from simstudy.plugins.snapshots import Snapshot
 
 ATTRIBUTES = (
     *("item_types", "takes_covariates", "blanks", "needs_anchors", "fewest_anchors", "takes_anchor_point"),
@@ -55,11 +56,21 @@ class TagAttribute:
 class _Plugin:
     """A function with its options as a `partial`, or an instance of a class.
 
-    `generators` names the sources of random numbers, other than NumPy's, that its code can reach.
+    `generators` names the sources of random numbers, other than NumPy's, that its code can reach. It is
+    called among its declared `files`.
     """
 
-    def __init__(self, source: Any, generators: frozenset[str] = frozenset()) -> None:
+    _files: Snapshot | None = None
+
+    def __init__(
+        self, source: Any, generators: frozenset[str] = frozenset(), files: Snapshot | None = None
+    ) -> None:
         self.source, self._generators = source, generators
+        if files:
+            self._files = files
+
+    def _among_files(self, code: Callable[..., Any]) -> Callable[..., Any]:
+        return partial(self._files.run, code) if self._files else code
 
     @property
     def _owner(self) -> Any:
@@ -89,7 +100,8 @@ class _Plugin:
     def _hook(self, name: str) -> Callable[..., Any] | None:
         hook = getattr(self._owner, name, None)
         is_its_method = inspect.ismethod(hook) and hook.__self__ is self._owner
-        return hook if is_its_method or (callable(hook) and not self._is_shadowed(name)) else None
+        is_hook = callable(hook) and (is_its_method or not self._is_shadowed(name))
+        return self._among_files(hook) if hook is not None and is_hook else None
 
     def _option(self, name: str) -> Any:
         if not isinstance(self.source, partial):
@@ -121,7 +133,7 @@ class Generator(_Plugin):
     def __call__(self, rng: Any) -> Any:
         if self._generators:
             reseed(rng, self._generators)
-        return self.source(rng)
+        return self._among_files(self.source)(rng)
 
     def blueprint(self) -> Any:
         """A data set without people, for the methods to check; ``None`` if it offers none."""
@@ -135,8 +147,10 @@ class Generator(_Plugin):
 class Adapted(_Plugin, Method):
     """A method with its options."""
 
-    def __init__(self, source: Any, generators: frozenset[str] = frozenset()) -> None:
-        super().__init__(source, generators)
+    def __init__(
+        self, source: Any, generators: frozenset[str] = frozenset(), files: Snapshot | None = None
+    ) -> None:
+        super().__init__(source, generators, files)
         self.tags = self.declared_tags()
         _ADAPTED[id(source)] = self
         self.target_options = source if isinstance(source, TargetOptions) else None
@@ -148,7 +162,8 @@ class Adapted(_Plugin, Method):
     def __call__(self, data: Any, rng: Any, truth: Truth | None = None) -> list[Finding]:
         if self._generators and rng is not None:  # a deterministic method has no stream
             reseed(rng, self._generators)
-        result = self.source(data, rng, truth=truth) if self.tags.needs_truth else self.source(data, rng)
+        call = self._among_files(self.source)
+        result = call(data, rng, truth=truth) if self.tags.needs_truth else call(data, rng)
         findings = list(result) if isinstance(result, Iterable) else [result]
         for finding in findings:
             if not isinstance(finding, Finding):
@@ -200,6 +215,12 @@ def tags_of(method: Any) -> Tags:
     """All that a function, an instance or a class declares. A class cannot say what depends on options."""
     known = _ADAPTED.get(id(method))
     return known.tags if known else _Plugin(method).declared_tags()
+
+
+def files_of(code: Any) -> list[Any]:
+    """The files that a function, an instance or a class declares. An attribute ``files`` is not one."""
+    files = _given_tags(code.func if isinstance(code, partial) else code).files
+    return list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
 
 
 def _is_set(option: Any) -> bool:

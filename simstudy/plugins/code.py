@@ -26,10 +26,18 @@ _ANNOTATING = ("__annotate__", "__annotate_func__")  # Python makes these, and t
 
 
 class Code(NamedTuple):
-    """`generators` are the sources of random numbers, other than NumPy's, that the code can reach."""
+    """
+    Attributes
+    ----------
+    generators
+        The sources of random numbers, other than NumPy's, that the code can reach.
+    texts
+        Its texts and the names that it uses, by which to tell whether it reads files.
+    """
 
     fingerprint: str
     generators: frozenset[str] = frozenset()
+    texts: frozenset[str] = frozenset()
 
 
 def read_code(plugin: Any) -> Code:
@@ -38,7 +46,8 @@ def read_code(plugin: Any) -> Code:
         return Code(f"version {getattr(plugin, 'version', 1)}")
     reader = _Reader((getattr(plugin, "__module__", None) or "").partition(".")[0])
     description = reader.describe(plugin)
-    return Code(digest(description, *reader.remainder()), frozenset(reader.generators))
+    fingerprint = digest(description, *reader.remainder())
+    return Code(fingerprint, frozenset(reader.generators), frozenset(reader.texts))
 
 
 class _Reader:
@@ -51,6 +60,7 @@ class _Reader:
     def __init__(self, package: str) -> None:
         self._package = package
         self.generators: set[str] = set()
+        self.texts: set[str] = set()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._also: deque[Any] = deque()
         self._functions: list[FunctionType] = []
@@ -102,6 +112,8 @@ class _Reader:
 
     def describe(self, value: Any, names: frozenset[str] = frozenset()) -> Any:
         """`names` are those that the referring code uses, which may be attributes of a module."""
+        if isinstance(value, str | Path):
+            self.texts.add(str(value))
         if value is None or isinstance(value, bool | int | float | complex | str | bytes | enum.Enum | Path):
             return [repr(value), self._own_type(value)]
         if isinstance(value, set | frozenset):
@@ -235,6 +247,7 @@ class _Reader:
         names, closure = sources.names_in(code), contents.closure_of(function)
         used = _used(names, namespace, anything=bool(names & {"globals", "eval"}))
         self._functions.append(function)
+        self.texts.update(sources.words_in(function) if is_own(namespace.get("__name__")) else ())
         description = [
             sources.source(code),
             self.describe((function.__defaults__, function.__kwdefaults__, vars(function))),

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from simstudy.contract import Tags
 from simstudy.plugins.homes import home_of
 from simstudy.plugins.ownership import is_built_in, is_own
 
@@ -59,6 +60,8 @@ def _steady(value: Any, copies: dict[int, tuple[Any, Any]]) -> Any:
         return set(value)  # the order of texts is random, and the hasher sorts only plain sets
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) and is_built_in(type(value)) else ()
     idle = {f.name for f in fields if f.metadata.get("added") and _is_default(getattr(value, f.name), f)}
+    if isinstance(value, Tags):
+        idle.add("files")  # they count by their content, wherever they lie
     if not idle:
         return value
     earlier = copy.copy(value)

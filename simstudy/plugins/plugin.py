@@ -14,8 +14,9 @@ from simstudy.config.checking import Checker, annotations_of
 from simstudy.config.hints import implied, resolved
 from simstudy.config.values import plain
 from simstudy.errors import InputError, unknown
-from simstudy.plugins.adapter import Adapted, Generator, adapt
+from simstudy.plugins.adapter import Adapted, Generator, adapt, files_of
 from simstudy.plugins.code import Code, read_code
+from simstudy.plugins.declared import Declarations
 from simstudy.plugins.fingerprints import canonical, default_of, digest
 from simstudy.plugins.ownership import is_built_in
 from simstudy.plugins.registry import Kind, installed
@@ -73,6 +74,7 @@ class Plugin:
         self._checkers: dict[str, Checker] = {}
         self._checked: dict[tuple[str, str], tuple[Any, Any, list[Any]]] = {}
         self._code: dict[int, Code] = {}
+        self._declared: Declarations = context.get("declared") or Declarations()
 
     def checker(self, option: str, place: str) -> Checker:
         if option not in self.options:
@@ -142,16 +144,20 @@ class Plugin:
                 raise InputError(f"{place}: {self.name} needs the key `{name}`")
         changed = {name: found for name, found in checked.items() if found[1] is not MISSING}
         if self._whole:
-            call = self._whole(plain(values), place)
+            make = partial(self._whole, plain(values), place)
         else:
-            call = self._bound({name: value for name, (value, _, _) in changed.items()}, place)
+            make = partial(self._bound, {name: value for name, (value, _, _) in changed.items()}, place)
+        files = self._declared.snapshot([(self._target, files_of(self._target))], place)
+        call = files.run(make) if files else make()  # a class may read them as it starts
         parts = [self._target, *(function for _, _, functions in checked.values() for function in functions)]
         code = [self._read(part) for part in parts]
         fingerprints = [part.fingerprint for part in code]
         if not is_built_in(self._target):  # its code may tell 1 from 1.0, or follow a mapping's order
             fingerprints.append(json.dumps([value for value, _, _ in changed.values()], default=_opaque))
-        call = self._adapter(call, frozenset[str]().union(*(part.generators for part in code)))
         settings = {name: form for name, (_, form, _) in changed.items()}
+        if files := self._declared.files(self.name, parts, call, code, settings, place):
+            fingerprints.append(digest(files.checksums))
+        call = self._adapter(call, frozenset[str]().union(*(part.generators for part in code)), files)
         return Configured(self.name, call, settings, fingerprints, is_built_in(self._target))
 
     def _bound(self, values: dict[str, Any], place: str) -> Any:

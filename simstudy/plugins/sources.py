@@ -66,6 +66,16 @@ def texts_in(code: CodeType) -> frozenset[str]:
     return frozenset(text for inner in nested(code) for text in inner.co_consts if isinstance(text, str))
 
 
+def words_in(function: FunctionType) -> Iterator[str]:
+    """The names that it uses, and its texts but the docstring, also those in constant lists."""
+    for inner in nested(function.__code__):
+        yield from inner.co_names
+        for step in dis.get_instructions(inner):
+            if step.opcode in dis.hasconst:
+                constants = step.argval if isinstance(step.argval, tuple | frozenset) else [step.argval]
+                yield from (text for text in constants if isinstance(text, str))
+
+
 def handed_on(code: CodeType) -> Iterator[str]:
     """The outer names that it uses other than to read an attribute."""
     for inner in nested(code):

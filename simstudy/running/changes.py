@@ -7,6 +7,7 @@ from simstudy.config.values import label
 from simstudy.manifest import Plan
 from simstudy.wording import count, joined
 
+_MOST_FILES = 4
 _KEPT = "The earlier rows are kept, and are used again if the change is undone."
 
 
@@ -40,12 +41,28 @@ def _among(old: Plan, new: Plan, keys: tuple[str, ...]) -> list[str]:
     return _differences(before, after)
 
 
+def _file_changes(old: Plan, new: Plan, place: str) -> list[str]:
+    before, after = (plan.files.get(place, {}) for plan in (old, new))
+    found = {
+        "changed": [name for name in after if before.get(name, after[name]) != after[name]],
+        "joined its declared files": [name for name in after if name not in before],
+        "left its declared files": [name for name in before if name not in after],
+    }
+    return [f"{_few(names)} {event}" for event, names in found.items() if names]
+
+
+def _few(names: list[str]) -> str:
+    return joined(names if len(names) <= _MOST_FILES else [*names[:2], count(len(names) - 2, "more file")])
+
+
 def _data_changes(old: Plan, new: Plan) -> Iterator[str]:
     before, after = ({condition.fingerprint for condition in plan.conditions} for plan in (old, new))
     if before - after and after - before:
         corrections = {c.correction for c in new.conditions} - {c.correction for c in old.conditions} - {""}
         causes = (
             _among(old, new, ("seed", "generator", "design", "fixed_data"))
+            + _file_changes(old, new, "design")
+            + _file_changes(old, new, "fixed_data.screen")
             or [f"a correction, since {correction}" for correction in sorted(corrections)]
             or ["the generator's code changed"]
         )
@@ -60,6 +77,7 @@ def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> Ite
         before = earlier.get((analysis.label, *sorted(analysis.levels.items())))
         if before and analysis.fingerprint not in known and analysis.label not in said:
             causes = _differences(before.settings, analysis.settings) + _among(old, new, ("store", "redraws"))
+            causes += _file_changes(old, new, f"methods.{analysis.label}")
             if (was := "seconds" in old.optional_metrics) != ("seconds" in new.optional_metrics):
                 causes.append("it is no longer timed" if was else "the metric `seconds` times it afresh")
             said.add(analysis.label)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.manifest import METRIC_SETS, SINGLE_METRICS, SUMMARY_COLUMNS, Analysis, Condition, Plan
 from simstudy.plugins.adapter import Generator
 from simstudy.plugins.code import read_code
+from simstudy.plugins.declared import Declarations
 from simstudy.plugins.fingerprints import digest
 from simstudy.plugins.plugin import Configured, Plugin
 from simstudy.plugins.registry import Kind, Registry
@@ -68,7 +70,12 @@ class Part:
 
 
 def expand(
-    name: str, config: dict[str, Any], settings: Settings, registry: Registry, changed: set[str]
+    name: str,
+    config: dict[str, Any],
+    settings: Settings,
+    registry: Registry,
+    declared: Declarations,
+    changed: set[str],
 ) -> Part:
     """`changed` holds the factors that an override touched."""
     metrics = {
@@ -84,6 +91,8 @@ def expand(
     if not conditions:
         raise InputError("`exclude` and `only` leave nothing to run")
     count = settings.replications
+    measured = {metric: _metric(metric, function, declared) for metric, function in metrics.items()}
+    metrics = {metric: call for metric, (call, _) in measured.items()}
     plan = Plan(
         name=name,
         config=_storable(config),
@@ -99,11 +108,26 @@ def expand(
         timeout=settings.timeout,
         redraws=max(procedure.redraws for procedure in expansion.procedures.values()),
         fixed_data=bool(settings.fixed_data),
-        metrics={metric: read_code(function).fingerprint for metric, function in metrics.items()},
+        metrics={metric: fingerprint for metric, (_, fingerprint) in measured.items()},
         overridden=sorted(changed),
+        files=declared.record,
     )
     _check_presentation(config, settings, [*plan.factors, *plan.constants, *changed])
     return Part(plan, settings, expansion.sources, expansion.procedures, metrics, notes=expansion.notes)
+
+
+def _metric(name: str, function: Any, declared: Declarations) -> tuple[Callable[..., Any], str]:
+    """The metric as it is called, and its fingerprint."""
+    code = read_code(function)
+    files = declared.files(name, [function], function, [code], {}, f"metrics.{name}")
+    if not files:
+        return function, code.fingerprint
+
+    @wraps(function, updated=())
+    def among_files(rows: Any) -> Any:
+        return files.run(function, rows)
+
+    return among_files, digest(code.fingerprint, files.checksums)
 
 
 def _storable(config: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Loading a study or a paper: read it, compose it, override it, check it and expand it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -13,8 +13,10 @@ from simstudy.config.reading import parse_yaml
 from simstudy.config.schema import Paper, Settings
 from simstudy.config.text import read_text
 from simstudy.config.values import label, rebuilt
-from simstudy.errors import InputError
-from simstudy.plugins.registry import Registry
+from simstudy.errors import InputError, unknown
+from simstudy.plugins.declared import Declarations, Record
+from simstudy.plugins.ownership import is_built_in
+from simstudy.plugins.registry import Kind, Registry
 from simstudy.study.expanding import Part, expand
 from simstudy.study.references import check_references
 
@@ -99,9 +101,13 @@ def _factors_changed(changes: list[Override]) -> set[str]:
 
 
 class Loader:
-    """Holds the functions that were handed over from Python, which the config then refers to by name."""
+    """Holds the functions that were handed over from Python, which the config then refers to by name.
 
-    def __init__(self, plugins: Iterable[Callable[..., Any]] = ()) -> None:
+    `recorded` are the declared files of a run that is loaded again, and whose copies may be needed.
+    """
+
+    def __init__(self, plugins: Iterable[Callable[..., Any]] = (), recorded: Record | None = None) -> None:
+        self._recorded = recorded
         self._functions: dict[str, Callable[..., Any]] = {}
         for plugin in plugins:
             self.named(plugin)
@@ -176,13 +182,27 @@ class Loader:
                 raise InputError(f"unknown key '{key}'. Did you mean 'design.{key}'?")
         settings: Settings = Checker(Settings)(config, "")
         registry = self.registry(folders, settings.plugins)
+        declared = Declarations(folders, _listed_files(settings, registry), self._recorded)
+        registry.context["declared"] = declared
         check_references(written, settings, registry)
-        part = expand(name, config, settings, registry, changed)
+        part = expand(name, config, settings, registry, declared, changed)
         if settings.published:
             published = registry.file(settings.published.file, "published.file", kept_as="published.csv")
             read_published(published, settings.published, [*part.plan.factors, *part.plan.constants])
-        part.files = registry.files
+        part.files = registry.files | declared.copies(registry.files)
+        part.notes += declared.notes.values()
         return part
+
+
+def _listed_files(settings: Settings, registry: Registry) -> Iterator[tuple[Any, Sequence[str]]]:
+    kinds: tuple[Kind, ...] = ("method", "generator", "metric")
+    for name, files in settings.files.items():
+        kind = next((kind for kind in kinds if registry.has(kind, name)), None)
+        if kind is None:
+            raise InputError("files: " + unknown("plug-in", name, registry.functions, list_all=True))
+        if is_built_in(plugin := registry.find(kind, name, "files")):
+            raise InputError(f"files: {name} is built in. Name the function of yours that reads these files")
+        yield plugin, files
 
 
 def _design_keys() -> Iterable[str]:
