@@ -121,12 +121,14 @@ def command(*arguments):
 
 
 def cli(*arguments, **options):
-    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", timeout=300, **options)
 
 
 def start(*arguments):
     """In a process group of its own and open to Ctrl-C, as a shell would start it in the foreground."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    if os.name == "nt":  # a console of its own, so that Ctrl-C reaches nobody else
+        pipes["creationflags"] = subprocess.CREATE_NO_WINDOW
     # Tests that run in the background ignore SIGINT, and a child would inherit that.
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from simstudy.cli import data, planning, results, studies
+from simstudy.cli import data, planning, results, shards, studies
 from simstudy.cli.common import leave
 from simstudy.errors import InputError
 
@@ -48,5 +48,13 @@ def main() -> None:
     """Monte Carlo simulation studies of differential item functioning."""
 
 
-for _command in (studies.run, *results.COMMANDS, *data.COMMANDS, planning.plan, studies.list_, studies.new):
+for _command in (
+    studies.run,
+    *results.COMMANDS,
+    *shards.COMMANDS,
+    *data.COMMANDS,
+    planning.plan,
+    studies.list_,
+    studies.new,
+):
     main.add_command(_command)
