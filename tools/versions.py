@@ -70,11 +70,12 @@ def test(name: str, version: str, pins: list[str], arguments: list[str]) -> int:
         output(uv("venv", "--seed", "--python", interpreter(version), environment))
     has_r = shutil.which("R") or os.environ.get("R_HOME")
     extras = ",".join(["dev", *(extra for extra in USERS_EXTRAS if extra != "r" or has_r)])
-    install = ["pip", "install", "--python", environment, "--upgrade", "--compile-bytecode"]
+    install = ["pip", "install", "--python", environment, "--upgrade"]
     output(uv(*install, "--constraints", "-", "--editable", f".[{extras}]", given="\n".join(pins)))
     settings = {
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONDONTWRITEBYTECODE": "",  # uv leaves the packages uncompiled
         "NUMBA_CACHE_DIR": str(environment / "kernels"),  # two Numbas would overwrite each other's cache
     }
     return subprocess.call(

@@ -147,8 +147,11 @@ def _keys_along(value: Any, location: tuple[Any, ...]) -> list[Any]:
 
 @cache
 def annotations_of(cls: type) -> dict[str, Any]:
-    owners = {name: base for base in reversed(cls.__mro__) for name in vars(base).get("__annotations__", ())}
-    return {f.name: resolved(f.type, owners.get(f.name, cls)) for f in dataclasses.fields(cls) if f.init}
+    """A field's annotation is read in the module of the class that first had the field."""
+    owners = {
+        f: base for base in cls.__mro__ if dataclasses.is_dataclass(base) for f in dataclasses.fields(base)
+    }
+    return {f.name: resolved(f.type, owners[f]) for f in dataclasses.fields(cls) if f.init}
 
 
 def fields_of(annotation: Any) -> dict[str, Any]:
