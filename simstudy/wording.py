@@ -1,6 +1,7 @@
 """Counts, durations, sizes and lists in words."""
 
 from collections.abc import Iterable
+from itertools import groupby
 
 
 def duration(seconds: float) -> str:
@@ -30,6 +31,19 @@ def joined(words: Iterable[str]) -> str:
     """As in ``a, b and c``."""
     *most, last = list(words) or [""]
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def some(words: Iterable[str], most: int = 3) -> str:
+    """As in ``a, b, c and 4 more``."""
+    names = list(words)
+    return joined([*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names)
+
+
+def numbered(numbers: Iterable[int]) -> str:
+    """As in ``3,7-9``."""
+    runs = groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0])
+    spans = ([number for _, number in run] for _, run in runs)
+    return ",".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
 
 
 def shortened(text: str, most: int = 48) -> str:

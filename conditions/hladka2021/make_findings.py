@@ -10,6 +10,7 @@ import corrections_figures
 import kernel_figures
 
 import simstudy
+from simstudy.storage.spreadsheets import as_csv
 
 INTRODUCTION = """\
 # The conclusions of Hladká (2021), checked against this run
@@ -38,7 +39,8 @@ def main(results: Path) -> None:
     folder.mkdir(exist_ok=True)
     kernel, corrections = (simstudy.load(results, study=part) for part in ("nonparametric", "corrections"))
     regressions = corrections_figures.beta_regressions(corrections)
-    regressions.to_csv(results / "beta_regressions.csv", index=False, float_format="%.5g")
+    rounded = regressions.map(lambda value: f"{value:.5g}" if isinstance(value, float) else value, "ignore")
+    (results / "beta_regressions.csv").write_bytes(as_csv(rounded).encode())
     kernel_figures.draw(kernel, folder)
     corrections_figures.draw(corrections, regressions, folder)
     sections = (

@@ -1,6 +1,5 @@
 """A copy of a run's results without its rows: small enough to commit, or to send with a paper."""
 
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,7 +33,7 @@ def export(results: Results, target: Path, finish: Callable[[Results], None] | N
             if finish:
                 finish(Results(draft))
             paths = [path for path in sorted(draft.rglob("*")) if path.is_file() and path.name != RECORD]
-            contents = {path.relative_to(draft).as_posix(): path.read_bytes() for path in paths}
+            contents = {path.relative_to(draft).as_posix(): files.read(path) for path in paths}
         # The manifest comes first, so that an export that is killed halfway is still known for one.
         written.write({MANIFEST: contents[MANIFEST]} | contents, stale=written.checksums)
 
@@ -53,7 +52,7 @@ def _draft(run: Path, target: Path) -> Iterator[Path]:
         vars(error).pop("results", None)
         raise
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        files.remove_tree(draft)
 
 
 def _copy(results: Results, target: Path) -> None:
@@ -61,13 +60,15 @@ def _copy(results: Results, target: Path) -> None:
     manifest = results.manifest
     write_manifest(target, replace(manifest, folders=[], exported=True))
     for name in (SUMMARY, NOTES):
-        files.write(target / name, (results.folder / name).read_bytes())
+        files.write(target / name, files.read(results.folder / name))
     for plan in manifest.plans:
-        for source in filter(Path.is_file, (folder_of(results.folder, manifest, plan) / COPIES).glob("*")):
+        inputs = folder_of(results.folder, manifest, plan) / COPIES
+        for source in filter(Path.is_file, inputs.rglob("*")):
+            name = COPIES / source.relative_to(inputs)
             # A paper's parts usually share their files, which are then kept once.
-            content, shared = source.read_bytes(), target / COPIES / source.name
-            differs = shared.exists() and shared.read_bytes() != content
-            files.write(target / plan.name / COPIES / source.name if differs else shared, content)
+            content, shared = files.read(source), target / name
+            differs = shared.exists() and files.read(shared) != content
+            files.write(target / plan.name / name if differs else shared, content)
     Evidence(results).save(target)
     first = [plan.conditions[0].id for plan in manifest.plans]
     sample = replication_rows(results, {"condition": first, "replication": 1})

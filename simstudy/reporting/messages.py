@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy import shell
+from simstudy.reporting import columns
 from simstudy.reporting.comparing import described, differing, overview
 from simstudy.wording import count
 
@@ -14,7 +15,17 @@ _WORST_IN_TABLE = 3
 
 
 def frame_text(frame: pd.DataFrame, digits: int = 2) -> str:
-    return frame.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.{digits}f}")
+    """pandas writes each column's cells, but would pad them by their numbers of characters."""
+    if frame.empty:
+        return frame.to_string(index=False)
+    padded = []
+    for _, column in frame.items():
+        text = column.to_frame().to_string(index=False, na_rep="", float_format=lambda x: f"{x:.{digits}f}")
+        header, *cells = (line.lstrip(" ") for line in text.split("\n"))
+        cells.insert(0, " " * pd.api.types.is_numeric_dtype(column) + header)
+        room = max(map(columns.width, cells))
+        padded.append([columns.right(cell, room) for cell in cells])
+    return "\n".join(map(" ".join, zip(*padded, strict=True)))
 
 
 def problems_text(problems: pd.DataFrame, folder: Path, paper: bool, most: int = _MOST_PROBLEMS) -> str:

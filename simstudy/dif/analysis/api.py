@@ -26,8 +26,8 @@ from simstudy.dif.files.responses import Data, Reading, read_responses
 from simstudy.dif.files.scoring import Key
 from simstudy.dif.files.table import Names
 from simstudy.errors import InputError
-from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.storage.files import saving
+from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 from simstudy.storage.written import write_named
 
 _FOR_ANY_METHOD: dict[str, Any] = {"at_once": True, "ordered": True, "prefers_binary": True}
@@ -231,16 +231,20 @@ def analyze(
         results.attrs["advice"] = advice
         results.attrs["notes"].insert(0, advice["note"])
     with saving(results):
-        if out:
-            write_named(out, spreadsheet_safe(results))
+        sheets = {out: results} if out else {}
         if people_file:
-            write_named(people_file, spreadsheet_safe(people.respondents(results)))
+            sheets[people_file] = people.respondents(results)
+        outputs: dict[Path, bytes | str] = {path: as_csv(frame) for path, frame in sheets.items()}
         if report:
             from simstudy.dif.analysis.report import report as page  # matplotlib takes a moment to import
 
-            write_named(report, page(results))
+            outputs[report] = page(results)
+        write_named(outputs)
+    results.attrs["notes"] += spreadsheet_notes({path.name: frame for path, frame in sheets.items()})
     if advice and not quiet:
-        print(opening(results))
+        # On Windows, a script's redirected output has no α.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(opening(results).encode(encoding, "backslashreplace").decode(encoding))
     notes = [*plain_notes(results), *beside_lists(results)] if advice else results.attrs["notes"]
     for note in () if quiet else notes:
         print(note, file=sys.stderr)

@@ -15,6 +15,7 @@ from simstudy.dif.analysis.ridges import LONGEST_NAME, ridgelines
 from simstudy.dif.analysis.surfaces import surface
 from simstudy.dif.curves import LEVEL
 from simstudy.errors import InputError, unknown
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import COLOURS, series, styled
 from simstudy.wording import shortened
 
@@ -122,7 +123,7 @@ def curves(results: pd.DataFrame, target: str, comparison: str | None = None) ->
     found = view["curves"][target]
     with styled():
         if len(found["traits"]) > 1:
-            return surface(found, _SMALLEST_RANGE)
+            return with_fonts(surface(found, _SMALLEST_RANGE))
         figure = (_each_option if found["options"] else _one_pair)(found, view["groups"])
         if view["covariate"] and not found["options"]:
             figure.axes[1].set_ylabel("Solid − dashed")
@@ -130,7 +131,7 @@ def curves(results: pd.DataFrame, target: str, comparison: str | None = None) ->
             axes.xaxis.set_major_locator(
                 MaxNLocator(4 if found["options"] else 8, integer=bool(np.ptp(found["points"]) > 2))
             )
-    return figure
+        return with_fonts(figure)
 
 
 def _one_pair(found: dict[str, Any], groups: list[str]) -> Figure:
@@ -273,7 +274,7 @@ def effects(
         axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=statistic + _direction(rows))
         if rows["flagged"].notna().any():
             figure.legend(loc="outside upper right", ncols=2, frameon=False)
-    return figure
+        return with_fonts(figure)
 
 
 def _flagged_beside(results: pd.DataFrame, row: "pd.Series[Any]") -> set[str]:
@@ -346,4 +347,5 @@ def logits(results: pd.DataFrame, method: str | None = None, comparison: str | N
     if failure := graphs[method]["failure"]:
         raise InputError(f"no logit graph: {failure}")
     with styled():
-        return ridgelines(graphs[method], view["groups"], np.random.default_rng(results.attrs["seed"]))
+        rng = np.random.default_rng(results.attrs["seed"])
+        return with_fonts(ridgelines(graphs[method], view["groups"], rng))

@@ -1,7 +1,6 @@
 """The results of an analysis as tables of text, for the terminal and the report."""
 
 import json
-import textwrap
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -46,6 +45,7 @@ from simstudy.dif.analysis.text_tables import (
     with_error,
     wrapped,
 )
+from simstudy.reporting.columns import fill
 from simstudy.wording import count, joined
 
 _FEWEST_SIDE_BY_SIDE = 3
@@ -268,8 +268,7 @@ def _flagging(results: pd.DataFrame) -> str:
 
 
 def _paragraphs(texts: Iterable[str], indent: str = "") -> str:
-    wrap = textwrap.TextWrapper(WIDTH, indent, " " * (len(indent) or 2), break_on_hyphens=False)
-    return "\n".join(map(wrap.fill, texts))
+    return "\n".join(fill(text, WIDTH, indent, " " * (len(indent) or 2), at_hyphens=False) for text in texts)
 
 
 def _notes(notes: Sequence[str]) -> list[str]:
@@ -307,9 +306,9 @@ def terminal(results: pd.DataFrame) -> str:
     parts = [f"{about['source']}\n\n{opening(results)}", f"Data\n{_paragraphs(about['data'], '- ')}"]
     if _findings(results)["converged"].any():
         parts += [listing.text() for listing in listings(results)]
-        parts.append(textwrap.fill(legend(results), WIDTH))
+        parts.append(fill(legend(results), WIDTH))
         parts += [f"{heading}\n{_paragraphs(entries, '- ')}" for heading, entries in lists(results).items()]
     parts.append(_warned(beside_lists(results)))
     if tables := [listing.text() for listing in summaries(results)]:
-        parts += [*tables, textwrap.fill(READING, WIDTH)]
+        parts += [*tables, fill(READING, WIDTH)]
     return "\n\n".join(filter(None, [*parts, *_notes(plain_notes(results))]))

@@ -1,7 +1,6 @@
 """An analysis as one HTML page that needs no other file."""
 
 import base64
-import warnings
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
@@ -29,6 +28,7 @@ from simstudy.dif.analysis.ridges import IMPUTATIONS, MOST_IN_ORDER
 from simstudy.dif.analysis.rows import by_method, credited, is_equivalence
 from simstudy.dif.analysis.text_tables import Listing
 from simstudy.dif.curves import LEVEL
+from simstudy.reporting.figures.fonts import lacks_fonts
 from simstudy.reporting.figures.style import as_svg, styled
 from simstudy.reporting.report.blocks import heading, paragraph
 from simstudy.reporting.tables.html import STYLE, page
@@ -127,14 +127,9 @@ def _image(figure: Figure, description: str, caption: str = "", reading: str = "
 
 
 def _svg(figure: Figure) -> bytes:
-    """Letters are drawn as shapes, unless the font lacks some: the browser then sets them in its own."""
-    with styled(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        content = as_svg(figure)
-        if any("missing from" in str(warning.message) for warning in caught):
-            with mpl.rc_context({"svg.fonttype": "none"}):
-                content = as_svg(figure)
-    return content
+    """Letters are drawn as shapes, unless no font has some: the browser then sets them in its own."""
+    with styled(), mpl.rc_context({"svg.fonttype": "none" if lacks_fonts(figure) else "path"}):
+        return as_svg(figure)
 
 
 def _effects(results: pd.DataFrame) -> Iterator[str]:

@@ -1,11 +1,12 @@
 """A table of text, and the numbers in it."""
 
-import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+
+from simstudy.reporting.columns import fill, left, right, width
 
 WIDTH = 100
 
@@ -36,11 +37,11 @@ class Listing:
     def text(self) -> str:
         if not self.columns:
             return f"{self.caption}\n{self.footer}"
-        widths = [max(map(len, [header, *cells])) for header, cells in self.columns]
+        widths = [max(map(width, [header, *cells])) for header, cells in self.columns]
         header, *body = (
             "  ".join(
-                cell.ljust(width) if left else cell.rjust(width)
-                for cell, width, left in zip(row, widths, self.is_text, strict=True)
+                left(cell, room) if is_text else right(cell, room)
+                for cell, room, is_text in zip(row, widths, self.is_text, strict=True)
             ).rstrip()
             for row in self.rows()
         )
@@ -49,7 +50,7 @@ class Listing:
 
 
 def wrapped(text: str) -> str:
-    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
+    return fill(text, WIDTH, at_hyphens=False)
 
 
 def decimal(value: float, digits: int = 3) -> str:

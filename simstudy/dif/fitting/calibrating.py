@@ -28,8 +28,8 @@ from simstudy.dif.fitting.study import ItemFormats, study
 from simstudy.errors import InputError
 from simstudy.estimators.irt.constant import untestable_items  # type: ignore[import-not-found]
 from simstudy.estimators.irt.form import BINARY_MODELS  # type: ignore[import-not-found]
-from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.storage.files import saving, write_all
+from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 
 
 @explained
@@ -136,8 +136,9 @@ def calibrate(
     if files is not None:
         study_file, bank_file = files
         text, unlike = study(bank, test, responses.unscored, bank_file)
-        contents = {bank_file: spreadsheet_safe(bank.round(6)), study_file: text}
+        contents = {bank_file: as_csv(bank.round(6)), study_file: text}
         bank.attrs["notes"] += [f"The study is not quite like your test. {' '.join(unlike)}"] * bool(unlike)
+        bank.attrs["notes"] += spreadsheet_notes({bank_file.name: bank})
         with saving(bank):
             write_all(contents)
         bank.attrs |= {"study": str(study_file), "bank": str(bank_file)}

@@ -1,6 +1,5 @@
 """A fit's summary, as text and as HTML."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -9,6 +8,7 @@ import pandas as pd
 
 from simstudy.dif.analysis.text_tables import Listing, decimal
 from simstudy.dif.fitting.labelling import LATENT, in_order_of_kind
+from simstudy.reporting.columns import fill, left, width
 
 _WIDTH = 110
 _MOST_GROUPS_ACROSS = 5
@@ -25,8 +25,8 @@ class Summary:
     notes: Sequence[str]
 
     def __repr__(self) -> str:
-        width = max(len(heading) for heading, _ in self.facts) + 2
-        facts = "\n".join(_wrapped(text, heading.ljust(width)) for heading, text in self.facts)
+        room = max(width(heading) for heading, _ in self.facts) + 2
+        facts = "\n".join(_wrapped(text, left(heading, room)) for heading, text in self.facts)
         notes = "\n".join(["Notes", *(_wrapped(note, "- ") for note in self.notes)])
         return "\n\n".join([facts, *(table.text() for table in self.tables), *[notes] * bool(self.notes)])
 
@@ -47,9 +47,7 @@ class Summary:
 
 
 def _wrapped(text: str, start: str) -> str:
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False
-    )
+    return fill(text, _WIDTH, start, " " * width(start), at_hyphens=False)
 
 
 def _html(table: Listing) -> str:

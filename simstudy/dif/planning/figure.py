@@ -1,13 +1,14 @@
 """The power curve of a plan."""
 
 import math
-import textwrap
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from simstudy.reporting.columns import fill
 from simstudy.reporting.figures import style
+from simstudy.reporting.figures.fonts import with_fonts
 
 
 def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
@@ -56,7 +57,7 @@ def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
                     line["focal"], line["power"], errors, markersize=3.5, **looks[name]
                 )
             axes.set(xscale="log", ylim=(0, 1.02), xlabel=xlabel)
-            axes.set_title(textwrap.fill(str(title), 42), fontsize="medium")
+            axes.set_title(fill(str(title), 42), fontsize="medium")
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if _spans_widely(panel) else (1, 2, 5)))
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
@@ -65,7 +66,7 @@ def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
         for axes in grid[: len(panels) : across]:
             axes.set_ylabel("Power")
         figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
-    return figure
+        return with_fonts(figure)
 
 
 def _spans_widely(panel: pd.DataFrame) -> bool:

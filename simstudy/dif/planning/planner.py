@@ -15,9 +15,9 @@ from simstudy.dif.planning.simulator import Levels, Series, Simulator
 from simstudy.dif.planning.without_dif import type1_errors
 from simstudy.errors import InputError
 from simstudy.reporting.measures import bradley
-from simstudy.reporting.tables.text import spreadsheet_safe
 from simstudy.running.display import Display
 from simstudy.storage import files
+from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 from simstudy.storage.written import Written
 from simstudy.study.loading import Overrides, StudyLike
 
@@ -103,7 +103,8 @@ def plan(
         raise InputError(
             f"the largest size should be at least {2 * SMALLEST}, and the ratio from 0.04 to 1000"
         )
-    simulator = Simulator(study, overrides, list(plugins), ratio, out, jobs, Display(quiet))
+    display = Display(quiet)
+    simulator = Simulator(study, overrides, list(plugins), ratio, out, jobs, display)
 
     def new_search(levels: Levels) -> Search:
         sizes = simulator.sizes_of(levels)
@@ -125,16 +126,16 @@ def plan(
             curve.rename(columns=_OF_ONE_GROUP),
         )
     result.attrs["folder"] = simulator.folder
-    contents: dict[str, str | bytes] = {
-        "plan.csv": spreadsheet_safe(result),
-        "power_curve.csv": spreadsheet_safe(curve),
-    }
+    sheets = {"plan.csv": result, "power_curve.csv": curve}
+    contents: dict[str, str | bytes] = {name: as_csv(frame) for name, frame in sheets.items()}
     figure = power_curve(curve, power)
     for format in ("pdf", "png"):
         figure.savefig(picture := io.BytesIO(), format=format, dpi=200)
         contents[f"power_curve.{format}"] = picture.getvalue()
     with files.saving(result):
         Written(simulator.folder).write(contents)
+    for note in spreadsheet_notes(sheets):
+        display.say(note)
     return result
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy.reporting.figures import parts
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import series, styled
 from simstudy.reporting.measures import bradley, outside_band
 from simstudy.reporting.views import SERIES, View, factor_name
@@ -62,4 +63,4 @@ def draw(view: View) -> Figure:
     scale = parts.error_scale(axes, alpha, frame["value"].max(), upright=True)
     precision = f"The Monte Carlo error is at most {frame['mcse'].max():.2g}."
     parts.footnote(figure, f"Grey: Bradley's band, {low:g} to {high:g}.", precision, scale, left_out)
-    return figure
+    return with_fonts(figure)

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.figures import parts
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import series, styled
 from simstudy.reporting.inflation import LIBERAL
 from simstudy.reporting.numbers import averaged
@@ -93,7 +94,7 @@ def draw(view: View, x: str | None = None) -> Figure:
         * view.has_liberal,
         left_out,
     )
-    return figure
+    return with_fonts(figure)
 
 
 def _facets(view: View, factors: list[str]) -> list[tuple[str, str] | None]:

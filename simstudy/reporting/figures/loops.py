@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, CenteredNorm, Colormap, ListedColorm
 from matplotlib.figure import Figure
 
 from simstudy.reporting.figures import parts
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import series, styled
 from simstudy.reporting.measures import ROUNDING, bradley
 from simstudy.reporting.views import SERIES, View, factor_name
@@ -101,7 +102,7 @@ def nested_loop(view: View) -> Figure:
             axes.axhline(0, color="#555555", linewidth=0.7, zorder=1)
     band = "Grey: Bradley's band." * (view.metric == "type1_error")
     parts.footnote(figure, band, scale, _dagger(view), left_out)
-    return figure
+    return with_fonts(figure)
 
 
 def _dagger(view: View) -> str:
@@ -159,4 +160,4 @@ def heat_map(view: View) -> Figure:
     bar.ax.tick_params(labelsize=parts.SMALL)
     band = "Light grey: within Bradley's band." * (view.metric == "type1_error")
     parts.footnote(figure, band, "White: no number." * bool(np.isnan(grid).any()), _dagger(view), left_out)
-    return figure
+    return with_fonts(figure)

@@ -1,6 +1,5 @@
 """What several figures are made of."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.reporting.columns import fill
 from simstudy.reporting.measures import bradley
 from simstudy.reporting.views import SERIES, View
 from simstudy.wording import shortened
@@ -22,7 +22,7 @@ _MOST_PANELS = 8
 
 def footnote(figure: Figure, *notes: str) -> None:
     if text := " ".join(filter(None, notes)):
-        lines = textwrap.fill(text, int(17 * figure.get_figwidth()))
+        lines = fill(text, int(17 * figure.get_figwidth()))
         figure.supxlabel(lines, x=0.01, ha="left", fontsize=SMALL, color="#444444")
 
 
@@ -47,7 +47,7 @@ def panels_of(view: View) -> tuple[list[View], str]:
 
 
 def legend_beside(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    labels = [textwrap.fill(shortened(name, 56), 30) for name in names]
+    labels = [fill(shortened(name, 56), 30) for name in names]
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     axes.legend(handles, labels, frameon=False, fontsize=SMALL, handlelength=2.8, **place)
 

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from simstudy.reporting.comparing import VERDICTS, Z_LIMIT
 from simstudy.reporting.figures import parts
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import COLOURS, styled
 from simstudy.reporting.measures import METRIC_NAMES
 
@@ -70,7 +71,7 @@ def draw(comparison: pd.DataFrame, counts: bool = False) -> Figure:
         frameon=False,
     )
     parts.footnote(figure, *(_ON_COUNTS if counts else _ON_Z))
-    return figure
+    return with_fonts(figure)
 
 
 def _z_values(axes: Axes, z: "pd.Series[float]") -> None:

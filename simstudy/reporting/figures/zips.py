@@ -1,13 +1,13 @@
 """Zip plots (Morris, White & Crowther, 2019): where confidence intervals fall, and how they miss."""
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.reporting.columns import wrap
 from simstudy.reporting.figures import parts
+from simstudy.reporting.figures.fonts import with_fonts
 from simstudy.reporting.figures.style import styled
 from simstudy.reporting.numbers import at_label
 from simstudy.reporting.views import ANALYSIS, SERIES, View, factor_name
@@ -45,7 +45,7 @@ def draw(view: View, intervals: pd.DataFrame) -> Figure:
     for axes, (number, rows) in zip(grid.flat, cells, strict=False):
         _panel(axes, rows, float(number["value"]), float(number["mcse"]))
         levels = ", ".join(f"{factor_name(f)}\xa0{number[f]}" for f in view.factors if number[f])
-        lines = [shortened(number[SERIES], 40), *textwrap.wrap(shortened(levels, 110), 44)]
+        lines = [shortened(number[SERIES], 40), *wrap(shortened(levels, 110), 44)]
         axes.set_title("\n".join(lines), fontsize=7)
     for axes in grid.flat[len(cells) :]:
         axes.remove()
@@ -58,7 +58,7 @@ def draw(view: View, intervals: pd.DataFrame) -> Figure:
         "Each series is shown where its coverage is lowest." * bool(view.factors),
         f"These are the {len(cells)} lowest of {len(view.names)}." * (len(cells) < len(view.names)),
     )
-    return figure
+    return with_fonts(figure)
 
 
 def _panel(axes: Axes, rows: pd.DataFrame, coverage: float, mcse: float) -> None:

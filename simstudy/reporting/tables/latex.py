@@ -1,35 +1,15 @@
 """Tables as LaTeX, with booktabs and longtable."""
 
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from simstudy.reporting.tables import latex_fonts as fonts
 from simstudy.reporting.tables.page_fit import PageFit, fitted
 from simstudy.reporting.tables.table import Cell, Table, runs
+from simstudy.wording import shortened, some
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
-    "phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-_MATH = {
-    "−": "-",
-    "≤": r"\le",
-    "≥": r"\ge",
-    "≠": r"\ne",
-    "≈": r"\approx",
-    "∞": r"\infty",
-    "→": r"\to",
-    "√": r"\surd",
-    "′": "'",
-}
-for _name in _GREEK.split():
-    _case = "CAPITAL" if _name[0].isupper() else "SMALL"
-    _MATH[unicodedata.lookup(f"GREEK {_case} LETTER {_name.upper().replace('LAMBDA', 'LAMDA')}")] = (
-        "\\" + _name
-    )
 _ESCAPES = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
-        **{character: f"${command}$" for character, command in _MATH.items()},
         **{character: "{" + character + "}" for character in "[]*"},  # not an argument of the \\ before it
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -55,6 +35,7 @@ _NARROWEST_NOTE = 300  # points
 
 
 def escape(text: str) -> str:
+    """Characters beyond ASCII are left for `fonts.typeset`, which sees a whole table."""
     pieces = ((piece.translate(_ESCAPES).replace("--", "-{}-"), subscript) for piece, subscript in runs(text))
     return "".join(rf"\textsubscript{{{piece}}}" if subscript else piece for piece, subscript in pieces)
 
@@ -131,16 +112,51 @@ def _panel(fit: PageFit, continued: bool) -> str:
     return "\n".join([fresh_page, *lines, ""])
 
 
-def render(table: Table) -> str:
+def _source(table: Table) -> tuple[str, str]:
+    """The packages that a table needs, and its panels."""
     fits = fitted(table)
-    packages = "booktabs,longtable" + ",pdflscape" * any(fit.turned for fit in fits)
     panels = (_panel(fit, continued=fit is not fits[0]) for fit in fits)
-    return rf"% Needs \usepackage{{{packages}}}" + "\n" + "".join(panels)
+    return "booktabs,longtable" + ",pdflscape" * any(fit.turned for fit in fits), "".join(panels)
+
+
+def _needs(packages: str) -> str:
+    return rf"% Needs \usepackage{{{packages}}}" + "\n"
+
+
+def render(table: Table) -> str:
+    packages, source = _source(table)
+    unicode = fonts.needs_unicode(source)
+    body = fonts.typeset(source, unicode)
+    if not unicode:
+        return _needs(packages) + body
+    start = fonts.ENGINE_LINES + _needs(f"fontspec,{packages}") + fonts.ENGINE_CHECK
+    return start + fonts.definitions(body) + body
 
 
 def document(title: str, tables: Sequence[Table]) -> str:
     heading = rf"\begin{{center}}\large\bfseries {escape(title)}\end{{center}}" + "\n"
-    parts = list(map(render, tables))
+    sources = list(map(_source, tables))
+    unicode = any(map(fonts.needs_unicode, [heading, *(source for _, source in sources)]))
+    heading = fonts.typeset(heading, unicode)
+    parts = [_needs(packages) + fonts.typeset(source, unicode) for packages, source in sources]
     if parts and fitted(tables[0])[0].turned:  # or the heading would have a page to itself
         parts[0], heading = parts[0].replace("{landscape}\n", "{landscape}\n" + heading, 1), ""
-    return "\n".join([_PREAMBLE + heading, *parts, "\\end{document}\n"])
+    body = "\n".join([heading, *parts, "\\end{document}\n"])
+    if unicode:
+        return fonts.ENGINE_LINES + fonts.ENGINE_CHECK + _PREAMBLE + fonts.definitions(body) + body
+    return _PREAMBLE + body
+
+
+def advice(files: Mapping[str, str]) -> list[str]:
+    """What the user must know to compile these files, which go by their names."""
+    special = {name: text for name, text in files.items() if text.startswith(fonts.ENGINE_LINES)}
+    if not special:
+        return []
+    said = [f"Compile {some(special)} with xelatex or lualatex: pdflatex cannot set some of the characters."]
+    if pieces := dict.fromkeys(piece for text in special.values() for piece in fonts.unserved(text)):
+        quoted = (f'"{shortened(piece, 24)}"' for piece in pieces)
+        said.append(
+            f"The LaTeX tables print a question mark for {some(quoted)}: they have no font for such text. "
+            "Use the Word or HTML tables, or see the comment at the top of the .tex files."
+        )
+    return said

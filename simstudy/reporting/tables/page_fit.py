@@ -2,11 +2,14 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
+from simstudy.reporting.columns import width
+from simstudy.reporting.languages import HAN, KANA
 from simstudy.reporting.tables.table import Cell, Markup, Table, runs
 
 PAGE = (495.0, 742.0)  # points within the margins of A4
@@ -16,18 +19,30 @@ GAP = 6.0  # the least space between columns, in points
 _CLASSES = {0.28: "il.,:;'|![]", 0.34: " fj-", 0.4: "rst()I", 0.5: "0123456789acegoz/–*{}", 0.84: "m%#"}
 _EMS = {character: width for width, characters in _CLASSES.items() for character in characters}
 _EMS |= {"w": 0.73, "M": 0.92, "W": 1.03, "S": 0.56, "F": 0.66, "B": 0.71, "E": 0.69, "T": 0.73, "L": 0.63}
+_EMS |= dict.fromkeys("ЖМФШЩЫЮЉЊ", 1.14) | dict.fromkeys("жмфшщыюДИНПЦ", 0.85)
 _POINTS_PER_EM = {10: 10.0, 9: 9.25, 8: 8.5}  # small type is cut wider
 _BOLD = 1.15
 _SHORT, _LONG = 4.5, 18.0  # ems: a header that is never wrapped, and a label that always is
-_WORD = re.compile(r"(?:_\{[^{}]*\}|\([^()]{1,10}\)|\S){1,28}")  # subscripts and short brackets stay whole
+# Subscripts and short brackets stay whole. Chinese and Japanese may break between any two letters.
+_WORD = re.compile(
+    rf"[（「『《]?[{HAN}{KANA}](?:_\{{[^{{}}]*\}}|[\u3099\u309a、。，：；！？）」』》ー,.:;)])*"
+    rf"|(?:_\{{[^{{}}]*\}}|\([^()]{{1,10}}\)|(?![（「『《]?[{HAN}{KANA}])\S){{1,28}}"
+)
+
+
+@cache
+def _em(character: str) -> float:
+    if character.isascii():
+        return _EMS.get(character, 0.56 if character.islower() else 0.79)
+    if unicodedata.combining(character):
+        return 0.0
+    if width(character) == 2:
+        return 1.0
+    return _EMS.get(character, 0.62 if "а" <= character <= "я" else 0.79)
 
 
 def ems(text: str) -> float:
-    return sum(
-        _EMS.get(character, 0.56 if character.isascii() and character.islower() else 0.79) * (1 - low / 8)
-        for piece, low in runs(text)
-        for character in piece
-    )
+    return sum(_em(character) * (1 - low / 8) for piece, low in runs(text) for character in piece)
 
 
 def wrapped(text: str, room: float) -> list[str]:

@@ -116,6 +116,11 @@ class Table:
     def starts_block(self, row: int) -> bool:
         return row > 0 and len(self.stub) > 1 and self.repeats(row) == 0
 
+    def words(self) -> str:
+        """All of its text but the numbers."""
+        labels = itertools.chain(*self.rows, *self.columns)
+        return " ".join([self.caption or self.name, *self.stub, *labels, *self.notes])
+
     def flat_headers(self) -> list[str]:
         return [": ".join(map(unmarked, headers)) for headers in self.columns]
 

@@ -1,15 +1,12 @@
 """Tables as Markdown, as CSV, and for the terminal."""
 
 import re
-import textwrap
 
-import pandas as pd
-
+from simstudy.reporting import columns
 from simstudy.reporting.tables.table import Cell, Table, runs, unmarked
+from simstudy.storage.spreadsheets import as_csv
 
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
-_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def _markdown_text(text: str) -> str:
@@ -30,7 +27,10 @@ def markdown(table: Table) -> str:
             for c in cells
         ]
         grid.append([*map(_markdown_text, labels), *numbers])
-    widths, stub = [max(3, *map(len, column)) for column in zip(*grid, strict=True)], len(table.stub)
+    widths, stub = (
+        [max(3, *map(columns.width, column)) for column in zip(*grid, strict=True)],
+        len(table.stub),
+    )
     grid.insert(1, [":" + "-" * (w - 1) if k < stub else "-" * (w - 1) + ":" for k, w in enumerate(widths)])
     lines = [f"| {' | '.join(_aligned(row, widths, stub))} |" for row in grid]
     notes = " ".join(map(_markdown_text, table.notes))
@@ -41,24 +41,13 @@ def markdown(table: Table) -> str:
 
 def _aligned(row: list[str], widths: list[int], stub: int) -> list[str]:
     return [
-        text.ljust(w) if k < stub else text.rjust(w)
+        columns.left(text, w) if k < stub else columns.right(text, w)
         for k, (text, w) in enumerate(zip(row, widths, strict=True))
     ]
 
 
-def spreadsheet_safe(frame: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
-
-    def defused(value: object) -> object:
-        risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-        return f"'{value}" if risky else value
-
-    safe = frame.astype(object).map(defused).rename(columns=defused)
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
 def csv(table: Table) -> str:
-    return spreadsheet_safe(table.frame())
+    return as_csv(table.frame())
 
 
 def terminal(table: Table) -> str:
@@ -75,24 +64,25 @@ def terminal(table: Table) -> str:
     ]
     *spanning, lowest = table.header_rows()
     head, stub = [*map(unmarked, table.stub), *(unmarked(text) + star for text, _ in lowest)], len(table.stub)
-    widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
+    widths = [max(map(columns.width, column)) for column in zip(head, *body, strict=True)]
     for headers in reversed(spanning):
         start = stub
         for text, span in headers:
-            widths[start] += max(len(unmarked(text)) - _across(widths[start : start + span]), 0)
+            widths[start] += max(columns.width(unmarked(text)) - _across(widths[start : start + span]), 0)
             start += span
     lines = []
     for headers in spanning:
         cells, start = [" " * width for width in widths[:stub]], stub
         for text, span in headers:
             room = _across(widths[start : start + span])
-            ruled = text and span > 1 and len(text) + 4 <= room
-            cells.append(f" {unmarked(text)} ".center(room, "-") if ruled else unmarked(text).center(room))
+            ruled = text and span > 1 and columns.width(text) + 4 <= room
+            shown, filler = (f" {unmarked(text)} ", "-") if ruled else (unmarked(text), " ")
+            cells.append(columns.centre(shown, room, filler))
             start += span
         lines.append("  ".join(cells))
     rule = "-" * _across(widths)
     head_line, *body_lines = ("  ".join(_aligned(row, widths, stub)).rstrip() for row in (head, *body))
-    notes = textwrap.wrap(
+    notes = columns.wrap(
         " ".join(map(unmarked, table.notes)).replace("Bold:", "Starred:"), max(len(rule), 80)
     )
     return "\n".join(

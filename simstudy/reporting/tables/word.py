@@ -11,16 +11,18 @@ import docx
 from docx.document import Document
 from docx.enum.section import WD_ORIENT
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
+from docx.oxml.ns import nsdecls, qn
 from docx.section import Section
 from docx.shared import Mm, Pt
 
+from simstudy.reporting.languages import language
 from simstudy.reporting.tables.page_fit import PageFit, fitted
 from simstudy.reporting.tables.table import Cell, Table, runs
 
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _LEADING_ZERO = re.compile(r"(?<!\d)0(?=\.)")
 _EPOCH = (2000, 1, 1, 0, 0, 0)  # stands for every date, so that the same tables give the same bytes
+_EAST_ASIAN_FONTS = {"zh-CN": "SimSun", "zh-TW": "PMingLiU", "ja": "MS Mincho", "ko": "Batang"}
 _TWIPS = 20  # to the point
 
 
@@ -33,6 +35,9 @@ def document(title: str, tables: Sequence[Table]) -> bytes:
     file = docx.Document()
     normal = file.styles["Normal"]
     normal.font.name, normal.font.size = "Times New Roman", Pt(11)
+    if name := language(" ".join(table.words() for table in tables)):
+        normal.element.rPr.rFonts.set(qn("w:eastAsia"), _EAST_ASIAN_FONTS[name])
+        normal.element.rPr.append(parse_xml(f'<w:lang {nsdecls("w")} w:eastAsia="{name}"/>'))
     about = file.core_properties
     about.title, about.author, about.comments = _NOT_IN_XML.sub(" ", title)[:255], "", ""
     about.created = about.modified = datetime(*_EPOCH)
@@ -62,9 +67,13 @@ def _add(file: Document, element: str) -> None:
 
 
 def _runs(text: str, size: int, style: str = "") -> str:
-    lowered = '<w:vertAlign w:val="subscript"/>'
+    """Japanese and Korean letters name their own font. Other East Asian text has the document's."""
+    lowered, name, spoken = '<w:vertAlign w:val="subscript"/>', language(text), ""
+    if name in ("ja", "ko"):
+        style = f'<w:rFonts w:eastAsia="{_EAST_ASIAN_FONTS[name]}"/>{style}'
+        spoken = f'<w:lang w:eastAsia="{name}"/>'
     return "".join(
-        f'<w:r><w:rPr>{style}<w:sz w:val="{2 * size}"/>{lowered * subscript}</w:rPr>'
+        f'<w:r><w:rPr>{style}<w:sz w:val="{2 * size}"/>{lowered * subscript}{spoken}</w:rPr>'
         f'<w:t xml:space="preserve">{escape(_NOT_IN_XML.sub(" ", piece))}</w:t></w:r>'
         for piece, subscript in runs(text)
     )

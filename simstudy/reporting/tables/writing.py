@@ -1,6 +1,7 @@
 """All of a folder's tables, and their files."""
 
 import re
+import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -15,6 +16,7 @@ from simstudy.reporting.numbers import by_part, with_adjusted_power
 from simstudy.reporting.tables import automatic, html, latex, text
 from simstudy.reporting.tables.building import build
 from simstudy.reporting.tables.table import Table
+from simstudy.storage.spreadsheets import spreadsheet_notes
 from simstudy.storage.written import Written, table_stem
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.notes import sentences
@@ -92,7 +94,7 @@ def write_tables(results: Results, formats: Collection[str], appendices: Collect
         raise InputError(f"{results.folder} has no numbers for its tables" + " yet" * results.about.partial)
     stems, title = list(_file_stems(tables)), results.manifest.title or results.manifest.name
     contents = {
-        f"tables/{stem}.{name}": _marked(name, FORMATS[name](table))
+        f"tables/{stem}.{name}": FORMATS[name](table)
         for table, stem in zip(tables, stems, strict=True)
         for name in formats
     }
@@ -101,13 +103,11 @@ def write_tables(results: Results, formats: Collection[str], appendices: Collect
     written = Written(results.folder, results.manifest)
     earlier = (name for name in written.checksums if name.startswith("tables/"))
     written.write(contents, stale=[name for name in earlier if Path(name).stem not in (*stems, "appendix")])
+    sources = {Path(name).name: str(content) for name, content in contents.items() if name.endswith(".tex")}
+    sheets = {f"{stem}.csv": one.frame() for one, stem in zip(tables, stems, strict=True) if "csv" in formats}
+    for note in (*latex.advice(dict(sorted(sources.items()))), *spreadsheet_notes(sheets)):
+        print(note, file=sys.stderr)
     return tables
-
-
-def _marked(format: str, content: str | bytes) -> str | bytes:
-    """Excel reads a CSV file as UTF-8 only if it starts with the mark."""
-    marked = format == "csv" and isinstance(content, str) and not content.isascii()
-    return f"\ufeff{content!s}" if marked else content
 
 
 def _file_stems(tables: Sequence[Table]) -> Iterator[str]:
