@@ -206,6 +206,7 @@ class _Reader:
 
     def _behind_name(self, value: Any) -> None:
         module = sys.modules.get(getattr(value, "__module__", None) or "")
+        self.texts.add(getattr(module, "__name__", ""))  # as of `from subprocess import run`
         if self._is_own_code(type(value)):
             self._also += type(value), *contents.attachments(value)
         elif contents.made_at_run_time(value) and not _is_a_default_of_ours(value):

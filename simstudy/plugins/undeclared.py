@@ -21,8 +21,9 @@ _READING = frozenset(
         *("read.csv", "read.csv2", "read.table", "read.delim", "readRDS", "readLines", "scan", "dyn.load"),
     }
 )
-_WRITING = frozenset({"write", "write_text", "write_bytes", "touch", "to_csv", "save", "savetxt", "a", "w"})
-_OPENING = frozenset({"open"})
+_WRITING = frozenset({"write", "write_text", "write_bytes", "touch", "to_csv", "save", "savetxt"})
+_WRITING_MODES = frozenset({"a", "w", "ab", "wb"})
+_SCRIPTS = (".r", ".jl", ".m", ".sh", ".bat", ".do", ".sas", ".sps", ".stan", ".jar", ".exe")
 _SEPARATORS = re.compile(r"""[\s"'()=,;<>|]+""")
 _LIKE_A_FILE = re.compile(r"\w[/\\]|[/\\]\w|\w\.[A-Za-z]\w*$")
 _STALE = "If it reads or runs {}, an edit leaves its stored rows stale"
@@ -61,16 +62,17 @@ def note_on(
         Its options. One of the type `Path` stands there by its file's content, and so is fingerprinted.
     """
     words = set(texts)
-    reading = sorted(words & (_READING if words & _WRITING else _READING | _OPENING))
-    if words & _WRITING and not reading:
-        return ""
+    writes = bool(words & _WRITING or ("open" in words and words & _WRITING_MODES))
+    reading = sorted(words & (_READING if writes else _READING | {"open"}))
     named = dict(_named(words, folders, with_folders=bool(reading)))
+    if writes and not reading:
+        named = {text: path for text, path in named.items() if path.suffix.lower() in _SCRIPTS}
     own = {Path(os.path.normpath(one)) for one in declared}
     own |= {parent for one in own for parent in one.parents}
     others = sorted(text for text in named if Path(os.path.normpath(text)) not in own)
     holding = {*originals, *(parent for one in originals for parent in one.parents)} if declared else set()
     in_full = [text for text in others if "__file__" in words or Path(text).is_absolute()]
-    if declared and words & _WRITING:  # among its copies, any other relative name is that of a scratch file
+    if declared and writes:  # among its copies, any other relative name is that of a scratch file
         others = in_full
     if undeclared := [text for text in others if named[text] not in holding]:
         shown = list(dict.fromkeys(_shown(named[text], folders[0]) for text in undeclared))[:_MOST_NAMED]

@@ -242,6 +242,7 @@ total.files = ["nowhere either"]
         ("open(Path(__file__).parent / 'a.txt')", {"files": {"total": "a.txt"}}, "by their full paths"),
         ("open(f'tables/{data}.csv')", {"files": {"total": "tables"}}, ""),
         ("open('a.txt', 'a').write('called')", {}, ""),
+        ("data.to_csv('a.txt'), engine.source('mine.R')", {}, "files: {total: [mine.R]}"),
         ("'As in mine.R.'", {}, ""),
     ],
 )
