@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from simstudy.api import catalogue as list
     from simstudy.api import (
+        array,
         compare,
         export,
         load,
+        merge,
         new,
         paired_differences,
         replay,
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
         size_adjusted_power,
         status,
         tables,
+        unlock,
     )
+    from simstudy.api import catalogue as list
     from simstudy.contract import Failure, Finding, Tags, Truth
     from simstudy.dif.analysis.api import analyze
     from simstudy.dif.fitting.api import fit
@@ -42,12 +45,14 @@ __all__ = [
     "Tags",
     "Truth",
     "analyze",
+    "array",
     "calibrate",
     "compare",
     "export",
     "fit",
     "list",
     "load",
+    "merge",
     "new",
     "paired_differences",
     "plan",
@@ -58,6 +63,7 @@ __all__ = [
     "size_adjusted_power",
     "status",
     "tables",
+    "unlock",
 ]
 
 

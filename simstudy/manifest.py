@@ -57,6 +57,8 @@ class Plan:
         The fingerprints of the user's own.
     overridden
         Factors that an override touched. `exclude` and `only` may name levels of these that are gone.
+    files
+        For each plug-in that declares some, by its place in the config: their checksums, by name.
     """
 
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")]
@@ -75,6 +77,7 @@ class Plan:
     fixed_data: bool
     metrics: dict[str, str]
     overridden: list[str]
+    files: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def analyses_of(self, condition: Condition) -> list[Analysis]:
         return [self.analyses[k] for k in condition.analyses]
@@ -119,6 +122,27 @@ class Launch:
     processor_seconds: float | None = None
 
 
+@dataclass(frozen=True)
+class Shard:
+    """The share of a study that one task of a job array computes. `number` counts from 1 to `of`.
+
+    Attributes
+    ----------
+    arguments
+        The study and its overrides as they were given, if they were text.
+    spans
+        Its range of replications, counted from 0: by the plan's name, then by the data's fingerprint.
+    """
+
+    number: int
+    of: int
+    arguments: list[str] = field(default_factory=list, compare=False)
+    spans: dict[str, dict[str, tuple[int, int]]] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"shard {self.number} of {self.of}"
+
+
 @dataclass
 class Manifest:
     """The content of simstudy.json.
@@ -131,6 +155,8 @@ class Manifest:
         Where the study's own files were when it last ran.
     exported
         Whether this is a copy without the rows.
+    shard
+        The share of the study that the folder is for, unless that is all of it.
     """
 
     format: int
@@ -141,6 +167,7 @@ class Manifest:
     launches: list[Launch] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
     exported: bool = False
+    shard: Shard | None = None
 
     @property
     def factors(self) -> list[str]:

@@ -26,11 +26,13 @@ def _opened(folder: Path) -> "Results":
 @click.command()
 @folder_argument
 def status(folder: Path) -> None:
-    """Show progress, failures by message, and the time left."""
-    from simstudy import commands
-    from simstudy.summary.results import Results
+    """Show progress, failures by message, and the time left.
 
-    click.echo(commands.status(Results(folder)))
+    For a folder of shards, show which of them are missing, unfinished or running.
+    """
+    from simstudy import commands
+
+    click.echo(commands.status(folder))
 
 
 @click.command()
@@ -125,4 +127,16 @@ def export(folder: Path, target: Path, brief: bool) -> None:
     click.echo(f"Wrote {commands.export(_opened(folder), target, brief)}.")
 
 
-COMMANDS = (status, tables, compare, report, replay, export)
+@click.command()
+@folder_argument
+def unlock(folder: Path) -> None:
+    """Clear the lock that a killed run left in DIR.
+
+    Only some clusters' file systems keep one. A run that shows a sign of life keeps its lock.
+    """
+    from simstudy.storage import lock
+
+    lock.unlock(folder.expanduser(), click.echo)
+
+
+COMMANDS = (status, tables, compare, report, replay, export, unlock)

@@ -1,6 +1,5 @@
 """Commands that start from a study: run, list and new."""
 
-import textwrap
 from collections import defaultdict
 from itertools import groupby, islice
 from pathlib import Path
@@ -24,10 +23,14 @@ _ERRORS = ("bias", "rmse", "mean")
 @click.argument("study")
 @click.argument("overrides", nargs=-1, metavar="[KEY=VALUE]...")
 @click.option(
-    "--out", metavar="DIR", type=click.Path(path_type=Path), help="The results' folder. [default: runs/STUDY]"
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The results' folder. [default: runs/STUDY, or for a shard runs/STUDY-N-shards/K]",
 )
 @click.option("--jobs", "-j", type=int, help="Worker processes; 0 runs in this one. [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@click.option("--shard", metavar="K/N", help="Compute only the Kth of N equal shares, to `merge` later.")
 @click.option("--dry-run", is_flag=True, help="List the conditions, and estimate time and disk from a pilot.")
 @click.option(
     "--retry-errors", is_flag=True, help="Compute again what ended in an exception, crash or time-out."
@@ -39,6 +42,7 @@ def run(
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
+    shard: str | None,
     dry_run: bool,
     retry_errors: bool,
     quiet: bool,
@@ -55,15 +59,24 @@ def run(
 
         from simstudy import commands
         from simstudy.running.display import Display
+        from simstudy.running.shards.dealing import parse_shard
 
-        folder = commands.folder_for(loaded, out)
+        share = None if shard is None else parse_shard(shard, [study, *overrides])
+        folder = commands.folder_for(loaded, out, share)
         if dry_run:
-            commands.dry_run(loaded, folder, jobs, click.echo)
+            commands.dry_run(loaded, folder, jobs, click.echo, share)
             return
-        results = commands.run(loaded, folder, jobs, scheduler, retry_errors, Display(quiet))
+        results = commands.run(loaded, folder, jobs, scheduler, retry_errors, Display(quiet), share)
         if not quiet:
-            _show_tables(results)
-            click.echo(commands.next_steps(results))
+            show_results(results)
+
+
+def show_results(results: "Results") -> None:
+    from simstudy import commands
+
+    if not results.manifest.shard:
+        _show_tables(results)
+    click.echo(commands.next_steps(results))
 
 
 def _show_tables(results: "Results") -> None:
@@ -96,6 +109,7 @@ def _show_tables(results: "Results") -> None:
 @click.command("list")
 def list_() -> None:
     """Show the bundled studies and config groups, and each method's items, needs and options."""
+    from simstudy.reporting import columns
     from simstudy.study.catalogue import entries
 
     headings = {
@@ -107,13 +121,13 @@ def list_() -> None:
     }
     for kind, group in groupby(entries(), key=lambda entry: entry.kind):
         found = list(group)
-        width = max(len(entry.name) for entry in found) + 4
+        width = max(columns.width(entry.name) for entry in found) + 4
         click.secho(headings[kind], bold=True)
         for entry in found:
-            click.echo(f"  {entry.name}".ljust(width) + entry.description)
+            click.echo(columns.left(f"  {entry.name}", width) + entry.description)
             details = {"items:": entry.item_types, "needs:": entry.needs, "options:": entry.options}
             for heading, text in details.items():
-                for number, line in enumerate(textwrap.wrap(text, 99 - width)):
+                for number, line in enumerate(columns.wrap(text, 99 - width)):
                     click.secho(" " * (width + 2) + ("" if number else heading).ljust(9) + line, dim=True)
         click.echo()
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simstudy.manifest import Shard
 from simstudy.running.pools import LocalPool
-from simstudy.running.runner import manifests_of
+from simstudy.running.runner import manifests_of, stored_manifests
 from simstudy.running.schedule import Job, Schedule
 from simstudy.running.task import SECONDS
 from simstudy.storage import ranges
-from simstudy.storage.folder import check_usable, folder_of
-from simstudy.storage.store import RowStore
+from simstudy.storage.store import stores_of
 from simstudy.study.loading import Study
 
 _PILOT_SECONDS = 6.0
@@ -30,11 +30,11 @@ class Estimate:
     errors: list[str]
 
 
-def estimate(study: Study, folder: Path) -> Estimate:
+def estimate(study: Study, folder: Path, shard: Shard | None = None) -> Estimate:
     """A study with a precision target is estimated at its maximum."""
-    manifest = manifests_of(study, folder)[folder]
-    check_usable(folder, study.paper)
-    stores = [RowStore(folder_of(folder, manifest, p), replace(p, fewest=p.most)) for p in manifest.plans]
+    manifest = manifests_of(study, folder, shard)[folder]
+    stored_manifests({folder: manifest})
+    stores = stores_of(folder, replace(manifest, plans=[replace(p, fewest=p.most) for p in manifest.plans]))
     schedule = Schedule(study.parts, stores)
     costs, errors = _pilot(schedule)
     typical = np.mean(list(costs.values()), axis=0) if costs else np.zeros(2)

@@ -4,13 +4,14 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, RunStopped
-from simstudy.manifest import FORMAT, Manifest
+from simstudy.manifest import FORMAT, Manifest, Shard
 from simstudy.plugins.registry import COPIES
 from simstudy.plugins.restoring import restoring
 from simstudy.running import provenance
@@ -20,18 +21,18 @@ from simstudy.running.display import Display
 from simstudy.running.packing import pack
 from simstudy.running.pools import InProcess, LocalPool, Pool, worker_count
 from simstudy.running.schedule import Assignment, Schedule
+from simstudy.running.shards.dealing import dealt, moved
 from simstudy.running.task import prepare
-from simstudy.storage import files
 from simstudy.storage.folder import adopt, check_usable, folder_of, write_manifest
 from simstudy.storage.lock import claimed
-from simstudy.storage.store import RowStore
+from simstudy.storage.store import RowStore, stores_of
 from simstudy.storage.written import Written
 from simstudy.study.expanding import Part
 from simstudy.study.loading import Study
 from simstudy.summary.metrics import MetricError
 from simstudy.summary.results import Results, save_paper, save_study
 from simstudy.summary.summarising import About
-from simstudy.summary.tally import BUILT_IN
+from simstudy.summary.tally import BUILT_IN, Metrics
 from simstudy.wording import count, duration
 
 
@@ -41,51 +42,82 @@ class Terminated(KeyboardInterrupt):
     status = 128 + signal.SIGTERM
 
 
-def manifests_of(study: Study, folder: Path) -> dict[Path, Manifest]:
-    """A paper has a manifest, and each of its parts has the one that it would have alone."""
+def manifests_of(study: Study, folder: Path, shard: Shard | None = None) -> dict[Path, Manifest]:
     sources = [str(source.resolve()) for source in study.folders]
     plans = [part.plan for part in study.parts]
-    whole = Manifest(FORMAT, study.name, study.title, study.paper, plans, folders=sources)
-    found = {folder: whole}
-    for part in study.parts if study.paper else ():
-        name = f"{study.name}/{part.plan.name}"
-        alone = Manifest(FORMAT, name, part.settings.title, False, [part.plan], folders=sources)
-        found[folder_of(folder, whole, part.plan)] = alone
+    share = dealt(plans, shard) if shard else None
+    whole = Manifest(FORMAT, study.name, study.title, study.paper, plans, folders=sources, shard=share)
+    return with_parts(folder, whole)
+
+
+def with_parts(folder: Path, whole: Manifest) -> dict[Path, Manifest]:
+    """A paper has a manifest, and each of its parts has the one that it would have alone."""
+    found, shard = {folder: whole}, whole.shard
+    for plan in whole.plans if whole.paper else ():
+        name, title = f"{whole.name}/{plan.name}", str(plan.config.get("title", ""))
+        share = replace(shard, spans={plan.name: shard.spans[plan.name]}) if shard else None
+        alone = Manifest(FORMAT, name, title, False, [plan], folders=whole.folders, shard=share)
+        found[folder_of(folder, whole, plan)] = alone
     return found
 
 
-def run_study(
-    study: Study, folder: Path, jobs: int | None, scheduler: Any, retry_errors: bool, display: Display
-) -> Results:
-    workers = worker_count(jobs)
-    _check_runnable(study, workers)
-    manifests = manifests_of(study, folder)
-    for path, manifest in manifests.items():
-        check_usable(path, manifest.paper)
+def stored_manifests(manifests: Mapping[Path, Manifest]) -> dict[Path, Manifest | None]:
+    """Those that the folders have now. Refuses a folder that a run must not touch."""
+    earlier = {path: check_usable(path, manifest.paper) for path, manifest in manifests.items()}
+    for path, old in earlier.items():
+        if old and not old.shard and manifests[path].shard:
+            raise InputError(f"{path} holds a whole run, not a shard. Give each shard a folder of its own")
+    return earlier
+
+
+@contextmanager
+def holding(
+    manifests: Mapping[Path, Manifest], say: Callable[[str], None] = lambda _: None
+) -> Iterator[None]:
+    """Claim these folders. A failure to write, or SIGTERM, ends the work in a way that can be resumed."""
     with ExitStack() as stack:
         stack.enter_context(_stopping_on_sigterm())
         for path in manifests:
-            stack.enter_context(claimed(path))
+            stack.enter_context(claimed(path, say))
         try:
-            stores = _open(study, manifests, display)
-            for store in stores if retry_errors else ():
-                store.begin_retry()
-            schedule = Schedule(study.parts, stores)
-            display.say(_headline(study, schedule, folder))
-            if schedule.jobs:
-                with closing(_pool(study, workers, scheduler)) as pool:
-                    _compute(schedule, pool, manifests, display)
-            for store in stores:
-                store.retry = 0
-            about = _summarise(study, manifests[folder], folder, stores, display)
-            return Results(folder, finished=(manifests[folder], stores, about))
+            yield
         except OSError as error:
-            raise RunStopped(
-                f"cannot write to {error.filename or folder}: {error.strerror or error}"
-            ) from error
+            place = error.filename or next(iter(manifests))
+            raise RunStopped(f"cannot write to {place}: {error.strerror or error}") from error
 
 
-def _check_runnable(study: Study, workers: int) -> None:
+def run_study(
+    study: Study,
+    folder: Path,
+    jobs: int | None,
+    scheduler: Any,
+    retry_errors: bool,
+    display: Display,
+    shard: Shard | None = None,
+) -> Results:
+    """A shard runs where it is, whatever the study's `cluster`, and saves no summary."""
+    scheduler = scheduler or (None if shard else study.parts[0].settings.cluster)
+    workers = worker_count(jobs) if scheduler else worker_count(jobs, display.say)
+    check_runnable(study, workers)
+    manifests = manifests_of(study, folder, shard)
+    stored_manifests(manifests)
+    with holding(manifests, display.say):
+        stores = _open(study, manifests, display)
+        for store in stores if retry_errors else ():
+            store.begin_retry()
+        schedule = Schedule(study.parts, stores)
+        display.say(_headline(study, schedule, folder, shard))
+        if schedule.jobs:
+            with closing(_pool(study, workers, scheduler, display)) as pool:
+                _compute(schedule, pool, manifests, display)
+        for store in stores:
+            store.retry = 0
+        metrics = [part.metrics for part in study.parts]
+        about = None if shard else summarised(folder, manifests[folder], stores, metrics, display)
+        return Results(folder, finished=(manifests[folder], stores, about))
+
+
+def check_runnable(study: Study, workers: int) -> None:
     for part in study.parts:
         for name in part.metrics.keys() & set(BUILT_IN):
             raise InputError(f"metrics: '{name}' is the name of a built-in metric. Rename yours")
@@ -114,8 +146,9 @@ def _stopping_on_sigterm() -> Iterator[None]:
 def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> list[RowStore]:
     """Every store is read before anything is written, so that a folder that is refused stays untouched."""
     folder, whole = next(iter(manifests.items()))
-    earlier = {path: check_usable(path, manifest.paper) for path, manifest in manifests.items()}
-    stores = [RowStore(folder_of(folder, whole, plan), plan) for plan in whole.plans]
+    earlier, stores = stored_manifests(manifests), stores_of(folder, whole)
+    if (old := earlier[folder]) and (change := moved(old, whole)):
+        display.say(change)
     corrections = {key: p.call.tags.correction for part in study.parts for key, p in part.procedures.items()}
     for path, manifest in manifests.items():
         if (old := earlier[path]) and not manifest.paper:
@@ -124,10 +157,7 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
         adopt(path, old, manifest, display.say)
     for part, store in zip(study.parts, stores, strict=True):
         _keep_inputs(part, Written(store.folder, manifests[store.folder], display.say), store.folder)
-        for path in store.damaged:
-            kept = files.move_aside(path, store.folder / "damaged")
-            display.say(f"{path} is damaged. It is set aside as {kept}, and its replications are recomputed.")
-        store.damaged = []
+        store.set_damaged_aside(display.say, "recomputed")
         failures = {key: procedure.call.tags.mended_failures for key, procedure in part.procedures.items()}
         if methods := store.begin_mending(failures):
             display.say(mending(part.plan, methods))
@@ -142,21 +172,24 @@ def _keep_inputs(part: Part, written: Written, folder: Path) -> None:
         written.write({name: copied[name].read_bytes() for name in copied if name not in originals})
 
 
-def _headline(study: Study, schedule: Schedule, folder: Path) -> str:
+def _headline(study: Study, schedule: Schedule, folder: Path, shard: Shard | None) -> str:
     plans = [part.plan for part in study.parts]
     fewest, most = min(plan.fewest for plan in plans), max(plan.most for plan in plans)
     replications = count(most, "replication") if fewest == most else f"{fewest:,} to {most:,} replications"
     size = f"{count(sum(len(plan.conditions) for plan in plans), 'condition')} × {replications}"
+    if shard:
+        size = f"shard {shard.number}/{shard.of} of {size}"
+    if not schedule.total:
+        return f"{study.name}: {size}. Nothing to compute: there are more shards than replications."
     if not schedule.jobs:
         return f"{study.name}: {size}, all stored in {folder}. Nothing to compute."
     resumed = f" Resuming: {100 * schedule.stored // schedule.total}% is stored." if schedule.stored else ""
     return f"{study.name}: {size}, into {folder}.{resumed}"
 
 
-def _pool(study: Study, workers: int, scheduler: Any) -> Pool:
-    scheduler = scheduler or study.parts[0].settings.cluster
+def _pool(study: Study, workers: int, scheduler: Any, display: Display) -> Pool:
     if scheduler:
-        return DaskPool(scheduler)
+        return DaskPool(scheduler, display.say)
     for part in study.parts:  # compiled once here, the kernels reach the workers through their cache
         for procedure in part.procedures.values():
             if procedure.is_built_in:
@@ -209,14 +242,15 @@ def _outcome(pool: Pool, future: Any) -> Any:
         raise RunStopped(f"a worker could not start on the study: {type(error).__name__}: {error}") from error
 
 
-def _summarise(
-    study: Study, manifest: Manifest, folder: Path, stores: list[RowStore], display: Display
+def summarised(
+    folder: Path, manifest: Manifest, stores: list[RowStore], metrics: Sequence[Metrics], display: Display
 ) -> About:
+    """Save the summary. `metrics` are the user's own, for each store."""
     try:
         abouts = [
-            save_study(s, {name: restoring(metric) for name, metric in part.metrics.items()}, display.say)
-            for part, s in zip(study.parts, stores, strict=True)
+            save_study(s, {name: restoring(metric) for name, metric in own.items()}, display.say)
+            for own, s in zip(metrics, stores, strict=True)
         ]
     except MetricError as error:
         raise RunStopped(f"{error}. Every row is stored: only the summary is missing") from error
-    return save_paper(folder, manifest, stores, display.say) if study.paper else abouts[0]
+    return save_paper(folder, manifest, stores, display.say) if manifest.paper else abouts[0]

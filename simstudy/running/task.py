@@ -19,7 +19,6 @@ from simstudy.storage.store import coded
 from simstudy.study.expanding import Procedure, Source
 
 SECONDS = 3.0
-_MOST_ROWS = 60_000
 
 Further = Mapping[str, Mapping[tuple[str, int], Any]]  # by column, and then by method and replication from 0
 
@@ -105,7 +104,7 @@ def perform(task: Task, activity: MutableSequence[int] | memoryview) -> Outcome:
         while stop < task.stop:
             replicator.replicate(stop)
             stop += 1
-            if time.perf_counter() - started > task.seconds or replicator.rows.size >= _MOST_ROWS:
+            if time.perf_counter() - started > task.seconds or replicator.rows.size >= chunks.MOST_ROWS:
                 break
     seconds = time.perf_counter() - started
     notes = {call: json.dumps(own) for call, own in replicator.notes.items()}

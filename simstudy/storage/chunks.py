@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 
 from simstudy.errors import InputError
 from simstudy.manifest import FORMAT
-from simstudy.storage.files import checksum
+from simstudy.storage.files import checksum, read
+from simstudy.storage.held import patiently
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
 LABELS = ("method", "statistic", "target", "pool", "alias")
@@ -34,6 +35,7 @@ METHOD_NOTES, SECONDS = "method_notes", "seconds"
 FURTHER = {METHOD_NOTES: TEXT, SECONDS: pa.float64()}
 WHEN_ABSENT = {"effect_class": "", "frequency": 1, **dict.fromkeys(FURTHER)}
 
+MOST_ROWS = 60_000  # about, since a chunk holds whole replications
 REVISION = 1  # rises with a correction that gives results where stored rows have failures
 
 _KEY, _REVISION_KEY = b"simstudy", b"simstudy_revision"
@@ -105,7 +107,7 @@ def encode(rows: pa.Table, header: Header) -> bytes:
 def decode(path: Path, columns: Sequence[str] | None) -> pa.Table:
     """These columns of a chunk, or all."""
     columns = columns or SCHEMA.names
-    with pq.ParquetFile(path) as file:
+    with patiently(lambda: pq.ParquetFile(path), path) as file:
         rows = file.read(columns, use_threads=False)
     for name, value in WHEN_ABSENT.items():
         if name not in rows.column_names and name in columns:
@@ -124,7 +126,7 @@ def is_chunk_name(name: str) -> bool:
 
 def inspect(path: Path) -> Chunk | None:
     """The chunk at this path, or ``None`` if the file is not what its name and folder say."""
-    name, content = _NAME.fullmatch(path.name), path.read_bytes()
+    name, content = _NAME.fullmatch(path.name), read(path)
     if not name or name[1] != checksum(content):
         return None
     try:

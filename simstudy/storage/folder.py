@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -34,7 +35,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{folder} is not a study's folder.{hint}" if folder.exists() else f"there is no folder {folder}"
         )
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(files.read(path))
         if content["format"] > FORMAT:
             raise InputError(
                 f"{folder} has format {content['format']}, but this simstudy reads up to {FORMAT}. Upgrade it"
@@ -98,7 +99,7 @@ def _holds_rows(folder: Path, paper: bool) -> bool:
 
 
 def _begins_as_ours(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(_BEGINNINGS[path.name])
+    return path.is_file() and files.read(path).startswith(_BEGINNINGS[path.name])
 
 
 def adopt(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str], None]) -> None:
@@ -111,7 +112,7 @@ def adopt(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str]
         for path in filter(Path.exists, (folder / name for name in _SUMMARY)):
             kept = files.move_aside(path, folder / "damaged")
             say(f"{path} was damaged or edited. It is set aside as {kept}, and written anew.")
-    if old is None or old.plans != new.plans:
+    if old is None or (old.plans, old.shard) != (new.plans, new.shard):
         _retire(folder, old, new, say)
     new.launches = old.launches if old else []
     if new != old:
@@ -125,7 +126,8 @@ def _remove_leftovers(folder: Path) -> None:
     for path in (*folder.glob(".*.tmp"), *folder.glob("rows/*/.*.tmp")):
         name = files.meant_as(path)
         if name in (MANIFEST, RECORD, *_SUMMARY, *_DERIVED) or chunks.is_chunk_name(name):
-            path.unlink()
+            with suppress(OSError):  # one that is held does no harm
+                path.unlink()
 
 
 def _retire(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[str], None]) -> None:
@@ -133,11 +135,7 @@ def _retire(folder: Path, old: Manifest | None, new: Manifest, say: Callable[[st
     written, history = Written(folder, old or new), next_history(folder)
     derived = [name for name in written.checksums if name.startswith(_DERIVED)]
     names = [name for name in (*_SUMMARY, *derived) if (folder / name).exists()]
-    if old:
-        files.write(history / MANIFEST, (folder / MANIFEST).read_bytes())
-    written.move(names, history)
-    if names:
-        written.write({})
+    written.move(names, history, beside={history / MANIFEST: files.read(folder / MANIFEST)} if old else {})
     if names and not old:
         say(
             f"{folder} has lost its {MANIFEST}, so its results may be another study's. "

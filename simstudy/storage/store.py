@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from simstudy.manifest import Plan
+from simstudy.manifest import Manifest, Plan
 from simstudy.storage import chunks, files, ranges
 from simstudy.storage.chunks import Chunk, Header
+from simstudy.storage.folder import folder_of
 from simstudy.storage.ranges import Ranges
 
 
@@ -20,19 +21,25 @@ class RowStore:
 
     Attributes
     ----------
+    spans
+        In a shard, the only replications that count, by the fingerprint of their data sets.
     damaged
         Files that fail their checksum, and so do not count.
     retry
         While errors are retried, the number of this retry. Earlier chunks with errors do not count then.
     """
 
-    def __init__(self, folder: Path, plan: Plan) -> None:
-        self.folder, self.plan = folder, plan
+    def __init__(self, folder: Path, plan: Plan, spans: Mapping[str, tuple[int, int]] | None = None) -> None:
+        self.folder, self.plan, self.spans = folder, plan, spans
         self.damaged: list[Path] = []
         self.retry = 0
         self._mended: set[tuple[Chunk, str]] = set()
         self._chunks: dict[str, list[Chunk]] = defaultdict(list)
-        for condition in plan.conditions:
+        self.include(folder)
+
+    def include(self, folder: Path) -> None:
+        """Count the chunks in this run's folder."""
+        for condition in self.plan.conditions:
             self._scan(folder / "rows" / condition.fingerprint)
 
     def _scan(self, folder: Path) -> None:
@@ -53,6 +60,12 @@ class RowStore:
     def _outdated_time_out(self, header: Header) -> bool:
         """A time-out stands only while the limit is no longer than it was."""
         return header.timed_out is not None and (self.plan.timeout or np.inf) > header.timed_out
+
+    def set_damaged_aside(self, say: Callable[[str], None], remedy: str) -> None:
+        for path in self.damaged:
+            kept = files.move_aside(path, self.folder / "damaged")
+            say(f"{path} is damaged. It is set aside as {kept}, and its replications are {remedy}.")
+        self.damaged = []
 
     def begin_retry(self) -> None:
         self.retry = 1 + max((c.header.retry for found in self._chunks.values() for c in found), default=0)
@@ -113,6 +126,11 @@ class RowStore:
         for (start, stop, chunk), methods in sorted(pieces.items(), key=lambda piece: piece[0][:2]):
             if not skip(chunk.header):
                 yield _read(chunk, start, stop, methods, columns)
+
+
+def stores_of(folder: Path, manifest: Manifest) -> list[RowStore]:
+    spans = manifest.shard.spans if manifest.shard else {}
+    return [RowStore(folder_of(folder, manifest, p), p, spans.get(p.name)) for p in manifest.plans]
 
 
 def _preference(chunk: Chunk, method: str) -> tuple[int, int, float, str]:

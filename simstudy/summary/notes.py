@@ -48,7 +48,7 @@ class Notes:
 
     def add(self, condition: Condition, goals: dict[str, Goal]) -> None:
         said: dict[str, list[list[str]]] = defaultdict(list)
-        wanted = {method: (0, min(goal.count, NOTED_REPLICATIONS)) for method, goal in goals.items()}
+        wanted = {m: (goal.span[0], min(goal.span[1], NOTED_REPLICATIONS)) for m, goal in goals.items()}
         for rows in self._store.read(condition.fingerprint, wanted, ["replication", "method", METHOD_NOTES]):
             for row in rows.drop_null().to_pylist():
                 said[row["method"]].append(json.loads(row[METHOD_NOTES]))

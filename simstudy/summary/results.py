@@ -8,6 +8,7 @@ from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -16,10 +17,11 @@ from simstudy.errors import IncompleteResults, InputError
 from simstudy.manifest import Manifest, Plan
 from simstudy.plugins.fingerprints import digest
 from simstudy.storage import files
-from simstudy.storage.folder import folder_of, read_manifest
-from simstudy.storage.store import RowStore
+from simstudy.storage.folder import read_manifest
+from simstudy.storage.held import FileHeld
+from simstudy.storage.store import RowStore, stores_of
 from simstudy.summary.stopping import goals
-from simstudy.summary.summarising import FORMULAS, About, in_paper, schema_of, summarise
+from simstudy.summary.summarising import FORMULAS, About, AboutShard, in_paper, schema_of, summarise
 from simstudy.summary.tally import Metrics
 
 SUMMARY, NOTES = "summary.parquet", "summary.json"
@@ -35,7 +37,7 @@ class Results:
     """Reads only, so it works during a run. A run that has just ended hands over what it knows."""
 
     def __init__(
-        self, folder: str | Path, finished: tuple[Manifest, list[RowStore], About] | None = None
+        self, folder: str | Path, finished: tuple[Manifest, list[RowStore], About | None] | None = None
     ) -> None:
         self.folder = Path(folder).expanduser()
         self.manifest = finished[0] if finished else read_manifest(self.folder)
@@ -44,18 +46,23 @@ class Results:
 
     @cached_property
     def stores(self) -> list[RowStore]:
-        return [RowStore(folder_of(self.folder, self.manifest, plan), plan) for plan in self.manifest.plans]
+        return stores_of(self.folder, self.manifest)
 
     @cached_property
     def _saved(self) -> About | None:
+        if self.manifest.shard:
+            return None
         about = saved(self.folder, None if self.manifest.exported else self.stores)
         if self.manifest.exported and not about:
             raise InputError(f"{self.folder / SUMMARY} is missing or damaged. Export the run again")
         return about
 
+    def _blank(self) -> About:
+        return AboutShard(self.manifest.shard) if self.manifest.shard else About()
+
     @cached_property
     def _recomputed(self) -> tuple[pa.Table, About]:
-        about = About()
+        about = self._blank()
         return pa.concat_tables(_joined(self.manifest, self.stores, about)), about
 
     @cached_property
@@ -75,11 +82,15 @@ class Results:
         """How many replications are stored and needed, found without summarising them."""
         if self._saved:
             return self._saved
-        about = About()
+        about = self._blank()
         for store in self.stores:
             for condition in store.plan.conditions:
                 about.count(goals(store, condition).values())
         return about
+
+    def marked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame.attrs["partial"] = self.completion.partial
+        return frame
 
     def damage(self) -> list[str]:
         damaged = [] if self.manifest.exported else [path for store in self.stores for path in store.damaged]
@@ -91,7 +102,8 @@ class Results:
         """What a reader of these results must be told."""
         found = self.damage() + [partial_note(self.completion)] * self.completion.partial
         if not self._saved and any(plan.metrics for plan in self.manifest.plans):
-            found.append("The study's own metrics are left out until a run finishes.")
+            until = "the shards are merged" if self.manifest.shard else "a run finishes"
+            found.append(f"The study's own metrics are left out until {until}.")
         return found
 
     def outdated(self, measured: Iterable[tuple[str, str]]) -> list[str]:
@@ -124,7 +136,12 @@ def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def partial_note(about: About) -> str:
-    return f"These results are partial: {100 * about.stored // about.needed}% of the replications are done."
+    if isinstance(about, AboutShard):
+        return (
+            f"These results are partial: they are only {about.shard}, with {about.percent}% of its "
+            "replications done. Merge the shards for the study's results."
+        )
+    return f"These results are partial: {about.percent}% of the replications are done."
 
 
 def swamping_note(about: About) -> str:
@@ -168,7 +185,7 @@ def saved(
     With `say`, a damaged summary is named and set aside.
     """
     try:
-        notes = json.loads((folder / NOTES).read_bytes())
+        notes = json.loads(files.read(folder / NOTES))
         if files.checksum(folder / SUMMARY) != notes["checksum"]:
             if say:
                 kept = files.move_aside(folder / SUMMARY, folder / "damaged")
@@ -176,6 +193,8 @@ def saved(
             return None
         about = About(**{"formulas": 1} | notes["about"])
         return about if stores is None or notes["state"] == _state(stores, about.formulas) else None
+    except FileHeld:
+        raise
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -222,7 +241,7 @@ def save_paper(folder: Path, manifest: Manifest, stores: list[RowStore], say: Ca
 def _save(
     folder: Path, stores: list[RowStore], factors: list[str], batches: Iterable[pa.Table], about: About
 ) -> About:
-    (folder / NOTES).unlink(missing_ok=True)
+    files.remove(folder / NOTES)
     with (
         files.replacing(folder / SUMMARY) as file,
         pq.ParquetWriter(file, schema_of(factors), compression="zstd") as writer,

@@ -168,7 +168,7 @@ def _by_analysis(
         return
     counts = goals(store, condition)
     for rows in store.read(
-        condition.fingerprint, {a.fingerprint: (0, counts[a.fingerprint].count) for a in analyses}
+        condition.fingerprint, {a.fingerprint: counts[a.fingerprint].span for a in analyses}
     ):
         codes, methods = coded(rows["method"])
         for position, analysis in enumerate(analyses):

@@ -21,6 +21,7 @@ class Goal:
     """Precision is judged only at fixed counts, each 15% above the last, on exactly the replications below.
 
     So the stopping point follows from the rows alone, whoever computed them, and in whatever order.
+    A shard sees too few of them to judge, so it needs its whole share.
 
     Attributes
     ----------
@@ -32,8 +33,9 @@ class Goal:
 
     def __init__(self, store: RowStore, data: str, method: str) -> None:
         self._store, self._data, self.method = store, data, method
-        self.count = store.plan.fewest
-        self.final = self.count == store.plan.most
+        self._start, stop = store.spans[data] if store.spans else (0, store.plan.fewest)
+        self.count = stop - self._start
+        self.final = bool(store.spans) or self.count == store.plan.most
         self._tally: Tally | None = None
         self._tallied = 0
 
@@ -42,7 +44,11 @@ class Goal:
         _advance(self._store, self._data, [self])
 
     def missing(self) -> ranges.Ranges:
-        return ranges.gaps(self._store.covered(self._data, self.method), 0, self.count)
+        return ranges.gaps(self._store.covered(self._data, self.method), *self.span)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self._start, self._start + self.count
 
     @property
     def unread(self) -> tuple[int, int]:
@@ -92,5 +98,5 @@ def counted(store: RowStore, condition: Condition) -> Spans:
     known = _counted.setdefault(store, {})
     key = condition.id, store.retry, len(store.chunks(condition.fingerprint))
     if key not in known:
-        known[key] = {method: (0, goal.count) for method, goal in goals(store, condition).items()}
+        known[key] = {method: goal.span for method, goal in goals(store, condition).items()}
     return known[key]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simstudy.manifest import SUMMARY_COLUMNS, Condition
+from simstudy.manifest import SUMMARY_COLUMNS, Condition, Shard
 from simstudy.storage import ranges
 from simstudy.storage.chunks import SCHEMA, SECONDS
 from simstudy.storage.store import RowStore
@@ -53,6 +53,10 @@ class About:
     def partial(self) -> bool:
         return self.stored < self.needed
 
+    @property
+    def percent(self) -> int:
+        return 100 * self.stored // self.needed if self.needed else 100
+
     def count(self, wanted: Iterable[Goal]) -> None:
         for goal in wanted:
             self.needed += goal.count
@@ -66,6 +70,18 @@ class About:
         self.formulas = min(self.formulas, other.formulas)
         self.swamped += other.swamped
         self.swamped_example = self.swamped_example or other.swamped_example
+
+
+class AboutShard(About):
+    """However far a shard has come, it is not the study. Its summary is never saved."""
+
+    def __init__(self, shard: Shard) -> None:
+        super().__init__()
+        self.shard = shard
+
+    @property
+    def partial(self) -> bool:
+        return True
 
 
 def is_swamped(rmse: Any, trimmed_rmse: Any, median_abs_error: Any, n: Any) -> Any:
@@ -101,7 +117,7 @@ def summarise(store: RowStore, about: About, metrics: Metrics | None = None) -> 
         wanted = goals(store, condition)
         about.count(wanted.values())
         tally = Tally(store.plan, metrics)
-        for rows in store.read(condition.fingerprint, {m: (0, g.count) for m, g in wanted.items()}, read):
+        for rows in store.read(condition.fingerprint, {m: g.span for m, g in wanted.items()}, read):
             tally.add(rows)
             doubts.add(rows)
         doubts.close(condition)

@@ -1,0 +1,191 @@
+"""Merging shards into the folder that one run would have left. The shards are only read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import InputError, RunStopped
+from simstudy.manifest import Launch, Manifest
+from simstudy.plugins.registry import COPIES
+from simstudy.running.display import Display
+from simstudy.running.runner import holding, stored_manifests, summarised, with_parts
+from simstudy.running.shards.gathering import Found, Gathered, expanded, shards_in
+from simstudy.storage import files
+from simstudy.storage.folder import MANIFEST, adopt, folder_of, readable_manifest, write_manifest
+from simstudy.storage.joining import copy_chunks
+from simstudy.storage.store import RowStore, stores_of
+from simstudy.storage.written import Written
+from simstudy.study.expanding import PRESENTATION
+from simstudy.study.loading import Loader
+from simstudy.summary.results import Results
+from simstudy.summary.tally import Metrics
+from simstudy.wording import count, joined, numbered
+
+Plugins = Sequence[Callable[..., Any]]
+
+
+def merge_shards(out: Path, given: Iterable[str | Path], plugins: Plugins, display: Display) -> Results:
+    """Nothing is written unless the shards hold every row."""
+    paths = expanded(given)
+    _check_apart(out, paths)
+    shards, remarks = shards_in(paths)
+    if not shards:
+        raise InputError(
+            " ".join(["found no shard to merge.", *remarks, "Name their folders, or the one that holds them"])
+        )
+    _check_apart(out, [one.folder for one in shards])  # which may be links to somewhere else
+    gathered = Gathered(shards)
+    whole = replace(gathered.manifest, launches=[], shard=None)
+    manifests = with_parts(out, whole)
+    _check_target(out, manifests)
+    if not gathered.complete:
+        headline = (
+            f"the {count(gathered.of, 'shard')} of {whole.name} are not all done, so nothing was merged."
+        )
+        raise InputError("\n".join([headline, *remarks, gathered.lacking()]))
+    with holding(manifests, display.say):
+        earlier, stores = stored_manifests(manifests), stores_of(out, whole)
+        display.say(f"{whole.name}: merging {count(gathered.of, 'shard')} into {out}.")
+        for remark in (*remarks, *_remarks(gathered)):
+            display.say(remark)
+        for path, manifest in manifests.items():
+            adopt(path, earlier[path], manifest, display.say)
+            manifest.launches = _launches(manifest.launches, shards)
+            write_manifest(path, manifest)
+        for store in stores:
+            _copy_inputs(shards, store, manifests[store.folder], display)
+        _copy_rows(gathered, stores, display)
+        metrics = [_metrics(store, whole, plugins) for store in stores]
+        about = summarised(out, whole, stores, metrics, display)
+    computed = sum(
+        p.most * len({a.fingerprint for a in p.analyses_of(c)}) for p in whole.plans for c in p.conditions
+    )
+    if about.needed < computed and not gathered.absent:
+        display.say(
+            f"The precision target was met with {100 * about.needed / computed:.0f}% of what the shards "
+            "computed. The other rows are kept, and are used if you lower `mcse`."
+        )
+    return Results(out, finished=(whole, stores, about))
+
+
+def _check_apart(out: Path, inputs: Iterable[Path]) -> None:
+    for path in filter(Path.exists, inputs):
+        inside, around = _within(out, path), _within(path, out)
+        if inside or around:
+            relation = "is also" if inside and around else "lies inside" if inside else "holds"
+            raise InputError(
+                f"the folder for the merged results, {out}, {relation} the input {path}, and merge never "
+                "writes to its inputs. Name a new folder first, and then the shards"
+            )
+
+
+def _within(path: Path, folder: Path) -> bool:
+    """By the files themselves, since links and file systems that ignore case give one folder many names."""
+    path = path.resolve()
+    return folder.exists() and any(one.exists() and one.samefile(folder) for one in (path, *path.parents))
+
+
+def _check_target(out: Path, manifests: dict[Path, Manifest]) -> None:
+    """It may hold an earlier run or merge of this study, if that has some of the same data sets."""
+    advice = "Name a new folder first, and then the shards"
+    try:
+        earlier = stored_manifests(manifests)
+    except InputError as error:
+        raise InputError(f"{str(error).rpartition('. ')[0]}. {advice}") from None
+    for path in out.resolve().parents:
+        if (around := readable_manifest(path)) and around.shard:
+            raise InputError(f"{out} lies inside {path}, which holds {around.shard}. {advice}")
+    for path, old in earlier.items():
+        if old and old.shard:
+            raise InputError(f"{path} holds {old.shard}, so it cannot take the merged results. {advice}")
+    if (old := earlier[out]) and not _data(old) & _data(manifests[out]):
+        raise InputError(f"{out} holds {old.name} with another seed, design or generator. {advice}")
+
+
+def _data(manifest: Manifest) -> set[str]:
+    return {condition.fingerprint for plan in manifest.plans for condition in plan.conditions}
+
+
+def _remarks(gathered: Gathered) -> Iterator[str]:
+    shards = gathered.shards
+    if gathered.absent:
+        yield f"Missing but not needed, since the others hold every row: {numbered(gathered.absent)}."
+    for path in (path for store in gathered.stores for path in store.damaged):
+        yield f"{path} is damaged, but not needed."
+    shown = [
+        [[p.config.get(k) for k in ("title", *PRESENTATION)] for p in one.manifest.plans] for one in shards
+    ]
+    if any(own != shown[0] for own in shown):
+        yield f"The shards' titles, tables or published numbers differ. Those of {shards[0].folder} are used."
+    versions: dict[str, set[str]] = {}
+    for launch in (launch for one in shards for launch in one.manifest.launches):
+        for name, version in launch.versions.items():
+            versions.setdefault(name, set()).add(version)
+    if mixed := [f"{name} {joined(sorted(found))}" for name, found in versions.items() if len(found) > 1]:
+        yield (
+            f"The shards were computed with different versions ({'; '.join(mixed)}), so their rows may not "
+            f"be exactly those of one run. {MANIFEST} and the report list the versions."
+        )
+
+
+def _launches(earlier: list[Launch], shards: list[Found]) -> list[Launch]:
+    """Each once, however often a shard is given or merged. Two shards' launches can look the same."""
+    launches = list(earlier)
+    distinct = {(one.shard.number, repr(new)): new for one in shards for new in one.manifest.launches}
+    known = Counter(map(repr, earlier))
+    for (_, text), launch in distinct.items():
+        known[text] -= 1
+        if known[text] < 0:
+            launches.append(launch)
+    return sorted(launches, key=lambda launch: launch.started)
+
+
+def _copy_inputs(shards: list[Found], store: RowStore, manifest: Manifest, display: Display) -> None:
+    """Each file comes from the first shard in which it is still as it was written, or else from any."""
+    intact: dict[str, bytes] = {}
+    others: dict[str, bytes] = {}
+    for folder in (folder_of(one.folder, one.manifest, store.plan) for one in shards):
+        recorded = Written(folder).checksums
+        for path in sorted(filter(Path.is_file, (folder / COPIES).rglob("*"))):
+            if (name := path.relative_to(folder).as_posix()) not in intact:
+                content = files.read(path)
+                (intact if files.checksum(content) == recorded.get(name) else others).setdefault(
+                    name, content
+                )
+    if intact or others:
+        Written(store.folder, manifest, display.say).write(others | intact)
+
+
+def _copy_rows(gathered: Gathered, stores: list[RowStore], display: Display) -> None:
+    done, total = 0, sum(len(store.plan.conditions) for store in stores)
+    with display.progress(gathered.manifest.name, 0) as update:
+        for source, store in zip(gathered.stores, stores, strict=True):
+            store.set_damaged_aside(display.say, "taken from the shards")
+            for condition in store.plan.conditions:
+                methods = {analysis.fingerprint for analysis in store.plan.analyses_of(condition)}
+                copy_chunks(source.chunks(condition.fingerprint), methods, store)
+                done += 1
+                update(done, total, 1)
+
+
+def _metrics(store: RowStore, manifest: Manifest, plugins: Plugins) -> Metrics:
+    """The study's own: from the copies of its files, or else from where it was run, if they are unchanged."""
+    plan, cause = store.plan, "their code has changed"
+    if not plan.metrics:
+        return {}
+    config = {key: value for key, value in plan.config.items() if key not in PRESENTATION}
+    for folders in ([store.folder / COPIES], list(map(Path, manifest.folders))):
+        try:
+            part = Loader(plugins, plan.files).part(plan.name, config, folders, set(plan.overridden))
+        except InputError as error:
+            cause = str(error)
+            continue
+        if part.plan.metrics == plan.metrics:
+            return part.metrics
+    raise RunStopped(
+        f"the study's own metrics cannot be loaded: {cause.rstrip('.')}. Every row is merged, and only the "
+        "summary is missing. Running the study in that folder writes it too. (Functions from a notebook go "
+        "to simstudy.merge as `plugins`.)"
+    )
