@@ -1,6 +1,5 @@
 """How kernels are compiled.
 
-Numba's cache notices changes in a kernel's own file only, so a kernel calls no kernel from another file.
 A loop that accumulates a sum or product writes to no array: the compiler would choose between two orders
 of summation by where the arrays happen to lie in memory, and results would differ in their last bits.
 """
@@ -10,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from simstudy.running.kernel_cache import keep_compiled
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; infinities and NaNs keep their meaning.
@@ -18,7 +19,6 @@ _SETTINGS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the result between runs wherever a cache folder is writable."""
-    try:
-        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_SETTINGS)(function))
+    compiled = numba.njit(**_SETTINGS)(function)
+    keep_compiled(compiled)
+    return cast(F, compiled)

@@ -68,9 +68,10 @@ class Cluster:
     kind
         The queueing system.
     jobs
-        How many jobs to submit.
+        How many jobs to keep in the queue. One that ends is replaced.
     cores, memory, walltime
-        What each job asks for, such as ``8``, ``16GB`` and ``"04:00:00"``.
+        What each job asks for, such as ``8``, ``16GB`` and ``"04:00:00"``. The wall time is Dask's 30 minutes
+        by default. A job starts a worker for each core, as far as its memory goes.
     queue, account
         Where to submit, and whom to charge.
     interface, host

@@ -5,16 +5,16 @@ crash or time-out never takes a Dask worker down, and its threads do not share a
 """
 
 import multiprocessing
-import shutil
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
-from dataclasses import asdict
+from contextlib import ExitStack, closing
 from typing import Any
 
 from simstudy.config.schema import Cluster
 from simstudy.errors import InputError, RunStopped
+from simstudy.running.submitting import Submission
 from simstudy.running.task import Outcome, Task
 from simstudy.running.worker import Worker
 
@@ -42,17 +42,21 @@ def run_on_worker(task: Task) -> Outcome:
 class DaskPool:
     """`scheduler` is an address, a `distributed.Client`, or the jobs to submit to a queue."""
 
-    def __init__(self, scheduler: Any) -> None:
+    def __init__(self, scheduler: Any, say: Callable[[str], None]) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError("a cluster needs Dask: pip install 'simstudy[dask]'") from None
+        from simstudy.running.shipping import files_on_workers  # it imports Dask
+
+        self._submission: Submission | None = None
         self._lost = (distributed.KilledWorker, CancelledError)
         self._pending: set[Any] = set()
         self._threads, self._counted = 0, -float("inf")
         with ExitStack() as stack:
             if isinstance(scheduler, Cluster):
-                scheduler = stack.enter_context(_queued(scheduler))
+                self._submission = stack.enter_context(closing(Submission(scheduler, say)))
+                scheduler = self._submission.dask
             if not isinstance(scheduler, distributed.Client):
                 try:
                     client = distributed.Client(scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -61,11 +65,16 @@ class DaskPool:
                 stack.callback(client.close)
                 scheduler = client
             self._client = scheduler
+            stack.enter_context(files_on_workers(self._client))
+            if self._submission:
+                self._submission.start()
             self._closing = stack.pop_all()
 
     @property
     def workers(self) -> int:
         """Asked anew every second, since workers come and go."""
+        if self._submission and self._submission.failure:
+            raise self._submission.failure
         if time.monotonic() - self._counted > 1:
             try:
                 if self._client.status != "running":
@@ -94,37 +103,11 @@ class DaskPool:
             return None
         finally:
             future.release()
+        if self._submission:
+            self._submission.results += 1
         return outcome
 
     def close(self) -> None:
         with self._closing:
             if self._pending and self._client.status == "running":
                 self._client.cancel(list(self._pending))
-
-
-def _queued(cluster: Cluster) -> Any:
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError("`cluster` needs dask-jobqueue: pip install 'simstudy[dask]'") from None
-
-    kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[cluster.kind]
-    if not shutil.which(kind.job_cls.submit_command):
-        raise InputError(
-            f"cluster: this machine has no `{kind.job_cls.submit_command}`. "
-            "To run here, add the override '~cluster'"
-        )
-    request = {
-        key: value for key, value in asdict(cluster).items() if value and key not in ("kind", "jobs", "host")
-    }
-    scheduler = {"dashboard": False, "dashboard_address": f"{cluster.host or 'localhost'}:0"}
-    try:
-        queue = kind(
-            **request,
-            processes=1,
-            scheduler_options=scheduler | ({"host": cluster.host} if cluster.host else {}),
-        )
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"cluster: {error}") from None
-    queue.scale(jobs=cluster.jobs)
-    return queue

@@ -3,19 +3,19 @@
 import os
 import signal
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
-import psutil
-from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from simstudy.errors import InputError
+from simstudy.running.allocation import Allocation, allocation, memory_for
 from simstudy.running.task import Outcome, Task, forget_plugins, perform
 from simstudy.running.worker import Worker
 from simstudy.wording import count, size
 
-_WORKER_BYTES = 150_000_000
+LEAST_WORKER_BYTES = 150_000_000
 
 
 class Pool(Protocol):
@@ -41,18 +41,37 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def worker_count(jobs: int | None) -> int:
-    """All cores by default. As in joblib, −1 is all of them and −2 all but one."""
+def worker_count(jobs: int | None, say: Callable[[str], None] = lambda _: None) -> int:
+    """All cores by default, as far as the memory goes. As in joblib, −1 is all of them and −2 all but one."""
+    given = allocation()
     if jobs is None or jobs < 0:
-        return max(int(cpu_count()) + 1 + (-1 if jobs is None else jobs), 1)
-    cores, memory = os.cpu_count() or 1, psutil.virtual_memory().total
-    if jobs > max(cores, min(memory // _WORKER_BYTES, max(2 * cores, 64))):
-        raise InputError(
-            f"--jobs is {jobs:,}, but this machine has {count(int(cpu_count()), 'core')} and {size(memory)} "
-            f"of memory, and that many workers need about {size(jobs * _WORKER_BYTES)}. Without --jobs, all "
-            "cores are used"
-        )
+        return within_memory(max(given.cores + 1 + (-1 if jobs is None else jobs), 1), given, say)
+    has = f"--jobs is {jobs:,}, but {given.owner} has {given}"
+    default = f"Without --jobs, the run uses {count(min(given.cores, given.room), 'worker')}"
+    if jobs > max(given.room, given.memory // LEAST_WORKER_BYTES):
+        least = size(jobs * LEAST_WORKER_BYTES)
+        raise InputError(f"{has}, and that many workers need at least {least}. {default}")
+    if jobs > max(2 * (os.cpu_count() or 1), 64):
+        raise InputError(f"{has}. {default}")
+    if jobs > given.room:
+        say(f"{has}. A worker that is killed for lack of memory counts as a method's crash. {default}.")
+    elif jobs > given.cores:
+        say(f"{has}, so the workers will slow each other down. {default}.")
     return jobs
+
+
+def within_memory(workers: int, given: Allocation, say: Callable[[str], None]) -> int:
+    if given.memory < memory_for(workers):
+        limited = (
+            f"Memory limits it to {count(given.room, 'worker')}"
+            if given.room < workers
+            else "That may be too little"
+        )
+        say(
+            f"{given.owner.capitalize()} has {given}. "
+            f"{limited}: allow {size(memory_for(workers))} for {count(workers, 'worker')}."
+        )
+    return min(workers, given.room)
 
 
 class LocalPool:

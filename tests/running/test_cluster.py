@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
@@ -29,12 +28,6 @@ distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="starts shell scripts and kills processes")
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-SUBMIT = """
-cp "$1" "{folder}/job.sh"
-sed -e "s/dask_worker /dask_worker {local} /" -e "s|^/|exec /|" "$1" > "{folder}/local.sh"
-bash "{folder}/local.sh" > /dev/null 2>&1 &
-echo $!
-"""
 
 
 class Cluster:
@@ -120,23 +113,26 @@ def test_losing_the_scheduler_stops_the_run(tmp_path, cluster):
     assert "the connection to the Dask scheduler was lost" in said
 
 
+PBS = {
+    "qsub": 'cp "$1" job.sh; sed "s|^/|exec /|" "$1" > own.sh; bash own.sh > log 2>&1 & echo $!.head',
+    "qstat": 'kill -0 "$2" && printf "Job Id: $2.head\\n    job_state = R\\n"',
+    "qdel": 'kill -9 "$1"; touch deleted',
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("kind", "submit", "cancel", "directive"),
-    [("slurm", "sbatch", "scancel", "#SBATCH -p short"), ("pbs", "qsub", "qdel", "#PBS -q short")],
-)
-def test_a_queue_is_used_from_the_config(tmp_path, kind, submit, cancel, directive):
-    """The queue's commands are stand-ins that run the job script on this machine."""
-    scripts = {submit: SUBMIT.format(folder=tmp_path, local=" ".join(LOCAL)), cancel: 'kill "$1"; exit 0'}
-    for name, script in scripts.items():
-        (tmp_path / name).write_text("#!/bin/sh\n" + script)
+def test_pbs_is_used_from_the_config(tmp_path):
+    """Its commands are stand-ins that run the job script on this machine. test_slurm.py has a real queue."""
+    for name, script in PBS.items():
+        (tmp_path / name).write_text("#!/bin/sh\n" + script, encoding="utf-8")
         (tmp_path / name).chmod(0o755)
     fresh = run(tmp_path, "fresh")
-    request = {"kind": kind, "jobs": 1, "cores": 2, "memory": "2GB", "queue": "short", "host": "127.0.0.1"}
+    request = {"kind": "pbs", "jobs": 1, "cores": 1, "memory": "2GB", "queue": "short", "host": "127.0.0.1"}
     environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    result = cli("run", write_study(tmp_path, cluster=request), "--out", tmp_path / "out", env=environment)
+    result = cli("run", write_study(tmp_path, cluster=request), "--out", "out", env=environment, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
-    assert directive in Path(tmp_path / "job.sh").read_text()
+    assert "#PBS -q short" in (tmp_path / "job.sh").read_text(encoding="utf-8")
+    assert (tmp_path / "deleted").exists()
     assert_same_results(tmp_path / "out", fresh)
 
 
