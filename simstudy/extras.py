@@ -9,8 +9,7 @@ from simstudy import shell
 
 # As in pyproject.toml, which a test checks. In a clone, the installed metadata can be out of date.
 PACKAGES = {
-    "dask": ["distributed>=2025.1", "dask-jobqueue>=0.9"],
-    "r": ["rpy2>=3.6"],
+    "dask": ["dask>=2025.1", "distributed>=2025.1", "dask-jobqueue>=0.9"],
     "rdata": ["rdata>=1"],
 }
 

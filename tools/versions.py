@@ -68,8 +68,7 @@ def test(name: str, version: str, pins: list[str], arguments: list[str]) -> int:
     print(f"Installing the {name} versions for Python {version} in {environment}", flush=True)
     if not programs.exists():
         output(uv("venv", "--seed", "--python", interpreter(version), environment))
-    has_r = shutil.which("R") or os.environ.get("R_HOME")
-    extras = ",".join(["dev", *(extra for extra in USERS_EXTRAS if extra != "r" or has_r)])
+    extras = ",".join(["dev", *USERS_EXTRAS])
     install = ["pip", "install", "--python", environment, "--upgrade"]
     output(uv(*install, "--constraints", "-", "--editable", f".[{extras}]", given="\n".join(pins)))
     settings = {
@@ -89,13 +88,12 @@ def obstacle(machine: str, version: str) -> str:
     pip takes the newest version even if that has no wheel. So the versions are chosen first, as pip
     chooses them, and only then must each have a wheel.
     """
-    resolve = ["pip", "compile", "--no-annotate", "--no-header", "--upgrade"]
+    resolve = ["pip", "compile", "--no-annotate", "--no-header"]
     resolve += ["--python-platform", machine, "--python-version", version]
     chosen = uv(*resolve, "pyproject.toml", *(f"--extra={extra}" for extra in USERS_EXTRAS))
     if chosen.returncode:
         return chosen.stderr
     pins = [pin for pin in chosen.stdout.splitlines() if pin.partition("==")[0] not in PURE_PYTHON]
-    assert pins
     wheels = uv(*resolve, "--no-deps", "--only-binary", ":all:", "-", given="\n".join(pins))
     return wheels.stderr if wheels.returncode else ""
 

@@ -36,7 +36,10 @@ def held():
 
 
 def fingerprint(read_code, value):
-    return read_code(lambda data, rng: value).fingerprint
+    def plugin(data, rng):  # a lambda would stand by its byte code, which differs between Pythons
+        return value
+
+    return read_code(plugin).fingerprint
 
 
 if __name__ == "__main__":
