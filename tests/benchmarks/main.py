@@ -111,6 +111,13 @@ def selection(folder):
         show(*line)
 
 
+def the_bridge_to_r(folder):
+    import bridge
+
+    for line in bridge.measure(folder):
+        show(*line)
+
+
 if __name__ == "__main__":
     for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -125,6 +132,7 @@ if __name__ == "__main__":
         "scores": observed_scores,
         "anchors": selection,
         "costs": against_wald,
+        "r": the_bridge_to_r,
     }
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or sections:
