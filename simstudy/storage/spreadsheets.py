@@ -22,8 +22,8 @@ _CONVERTED = re.compile(
             rf"({_MONTH}[-/]{_DAY}|{_DAY}[-/]{_MONTH})([-/](\d|{_YEAR}))?",
             rf"{_MONTH}[-/]{_YEAR}|(19\d\d|[2-9]\d{{3}})[-/]{_MONTH}",
             rf"{_NAMED_MONTH}[-/ ]?({_DAY}|{_YEAR})|{_DAY}[-/ ]?{_NAMED_MONTH}",
-            r"\d+:\d\d?(:\d\d?)?",  # a time
-            r"0\d+|\+\d+|\d+e\d{1,3}|\d{12,}|\(\d+\)",  # a number that is written otherwise
+            r"\d+:\d\d?(:\d\d?)?|\d\d?(:\d\d)? [ap]m",  # a time
+            r"0\d+|\+\d+|\d+e\d{1,3}|\d{12,}|\(\d+\)|\d+ \d+/\d+",  # a number that is written otherwise
         ]
     ),
     re.ASCII | re.IGNORECASE,

@@ -10,6 +10,7 @@ from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 from simstudy.storage.written import write_named
 
 CONVERTED = ["1/2", "1-5", "3/4", "25/12", "10/50", "007", "1e3", "MARCH1", "2-Sep", "1:2", "+1", "1" * 16]
+CONVERTED += ["(1)", "1 1/2", "3 pm"]
 KEPT = ["100/100", "500/50", "0/0", "20", "-0.5", "0.50", "1e-05", "item1", "marker1", "5%", "A-1", "性别"]
 
 

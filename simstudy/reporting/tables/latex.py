@@ -130,7 +130,7 @@ def render(table: Table) -> str:
     if not unicode:
         return _needs(packages) + body
     start = fonts.ENGINE_LINES + _needs(f"fontspec,{packages}") + fonts.ENGINE_CHECK
-    return start + fonts.definitions(body) + body
+    return start + fonts.definitions(body, fragment=True) + body
 
 
 def document(title: str, tables: Sequence[Table]) -> str:

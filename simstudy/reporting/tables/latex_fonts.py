@@ -121,7 +121,6 @@ pdflatex cannot set some of its characters.\MessageBreak
 In Overleaf, choose XeLaTeX as the compiler in the settings}{}
 \csname @@end\expandafter\endcsname\fi
 """
-# The definitions also go to the .aux file, since a list of tables shows a caption before its table is read.
 _MACROS = r"""\ifdefined\fontspec\else
 \PackageError{simstudy}{Add \string\usepackage{fontspec} to the preamble}{}
 \csname @@end\expandafter\endcsname\fi
@@ -154,9 +153,10 @@ FONTS
 \ifdefined\simstudyother\else\protected\gdef\simstudyother##1{\fbox{?}%
   \PackageWarning{simstudy}{"##1" needs a font and a language package of its own}}\fi}
 \simstudy@setup
-\if@filesw\immediate\write\@auxout{\gdef\noexpand\simstudy@setup
+"""
+# A paper's list of tables shows a caption before its table is read, and gets the commands from the .aux file.
+_TO_AUX = r"""\if@filesw\immediate\write\@auxout{\gdef\noexpand\simstudy@setup
   {\unexpanded\expandafter{\simstudy@setup}}\noexpand\simstudy@setup}\fi
-\makeatother
 """
 _UNSERVED_LINES = (
     "% Text in \\simstudyother{...} is printed as a question mark. To print it, define that command in the\n"
@@ -200,7 +200,7 @@ def typeset(source: str, unicode: bool) -> str:
     return _RUN.sub(marked, _INVISIBLE.sub("", source))
 
 
-def definitions(body: str) -> str:
+def definitions(body: str, fragment: bool = False) -> str:
     """The commands that `typeset` has used in `body`. A script's list ends with those of its neighbours."""
     lists = []
     for script in sorted(set(re.findall(r"\\simstudytext\{([\w-]+)\}", body))):
@@ -208,4 +208,5 @@ def definitions(body: str) -> str:
         fonts = {name: options for one in (script, *others) for name, options in _FONTS[one].items()}
         tries = "".join(f"%\n  \\simstudy@try{{{name}}}{{{options}}}" for name, options in fonts.items())
         lists.append(rf"\global\@namedef{{simstudy@{script}}}{{{tries}}}%" + "\n")
-    return _UNSERVED_LINES * (r"\simstudyother" in body) + _MACROS.replace("FONTS\n", "".join(lists))
+    macros = _MACROS.replace("FONTS\n", "".join(lists)) + _TO_AUX * fragment + "\\makeatother\n"
+    return _UNSERVED_LINES * (r"\simstudyother" in body) + macros
