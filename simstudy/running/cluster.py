@@ -14,6 +14,7 @@ from typing import Any
 
 from simstudy.config.schema import Cluster
 from simstudy.errors import InputError, RunStopped
+from simstudy.extras import install_command
 from simstudy.running.submitting import Submission
 from simstudy.running.task import Outcome, Task
 from simstudy.running.worker import Worker
@@ -46,7 +47,7 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise InputError("a cluster needs Dask: pip install 'simstudy[dask]'") from None
+            raise InputError(f"a cluster needs Dask. Install it:\n    {install_command('dask')}") from None
         from simstudy.running.shipping import files_on_workers  # it imports Dask
 
         self._submission: Submission | None = None

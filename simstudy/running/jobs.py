@@ -23,6 +23,7 @@ _FIRST_PATIENCE_SECONDS, _PATIENCE_SECONDS = 60, 900  # with a controller that d
 _LONGEST_PAUSE_SECONDS = 30
 _REFUSAL_SECONDS = 300
 _LINGERING_SECONDS = 90
+_LEAVING_SECONDS = 20
 _LOG_LINES = 12
 _SUBMITTED = State("waiting")
 
@@ -204,17 +205,23 @@ class Jobs:
             waited = duration(now - self._silent_since)
             raise RunStopped(f"{self._queue.title} has not answered for {waited}:\n{silence}")
 
-    def close(self, seconds: float = 20) -> None:
+    def close(self) -> None:
         """Cancel the jobs, and give them a while to leave the queue. Raises `NoAnswer` or `Refused`."""
         self._queue.cancel(self._jobs)
-        deadline = time.monotonic() + seconds
-        while (self._jobs or self._unsure) and time.monotonic() < deadline:
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        while self._jobs or self._unsure:
             try:
-                live = [one for one, state in self._queue.states(self._jobs).items() if _is_live(state)]
+                live = {
+                    one: state for one, state in self._queue.states(self._jobs).items() if _is_live(state)
+                }
             except Refused:
                 return
-            self._queue.cancel([number for number in live if number not in self._jobs])
+            self._queue.cancel(live.keys() - self._jobs.keys())
             self._jobs, self._unsure = {number: _Job("") for number in live}, False
+            if time.monotonic() > deadline:
+                if any(state.kind != "leaving" for state in live.values()):
+                    raise Refused("they are still in the queue")
+                return
             time.sleep(0.5 * bool(live))
 
     def _once(self, message: str, topic: str = "") -> None:
@@ -232,4 +239,4 @@ class Jobs:
 
 
 def _is_live(state: State) -> bool:
-    return state.kind in ("waiting", "running")
+    return state.kind in ("waiting", "running", "leaving")

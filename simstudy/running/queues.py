@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -30,14 +31,14 @@ class NoAnswer(Exception):
 class State:
     """`word` is the queue's own name for it. A job that is "ousted" was ended from outside."""
 
-    kind: Literal["waiting", "running", "ousted", "expired", "ended"]
+    kind: Literal["waiting", "running", "leaving", "ousted", "expired", "ended"]
     word: str = ""
     reason: str = ""
     hopeless: bool = False
 
 
-def call(command: Sequence[str], partly: bool = False) -> str:
-    """With `partly`, what it printed counts even if it refused some of its arguments."""
+def call(command: Sequence[str], harmless: str = "") -> str:
+    """What it prints. A failure whose message matches `harmless` is ignored."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(_FILTERS)}
     try:
         done = subprocess.run(
@@ -57,12 +58,12 @@ def call(command: Sequence[str], partly: bool = False) -> str:
     message = (done.stderr or done.stdout).strip() or f"{command[0]} ended with status {done.returncode}"
     if done.returncode and _PASSING.search(message):
         raise NoAnswer(message)
-    if done.returncode and not partly:
+    if done.returncode and not (harmless and re.search(harmless, message, re.IGNORECASE)):
         raise Refused(message)
     return done.stdout
 
 
-class Queue:
+class Queue(ABC):
     """`name` is that of all the jobs of one run, and of no others."""
 
     title = ""
@@ -81,13 +82,13 @@ class Queue:
             raise Refused(f"{self.submit_command[0]} gave no job's number: {answer.strip()}")
         return str(numbers[-1])
 
+    @abstractmethod
     def states(self, numbers: Collection[str]) -> dict[str, State]:
         """Jobs that the queue has forgotten are left out. Others of this run may be added."""
-        raise NotImplementedError
 
     def cancel(self, numbers: Collection[str]) -> None:
         if numbers:
-            call([*self.cancel_command, *numbers], partly=True)  # some may have ended
+            call([*self.cancel_command, *numbers], harmless=".")  # some may have ended
 
 
 class Slurm(Queue):
@@ -117,7 +118,7 @@ def _slurm_state(word: str, reason: str, partitions: str) -> State:
         return State("expired" if word == "TIMEOUT" else "ended", word)
     if word == "PENDING":  # of several partitions, the reason is only one's
         return State("waiting", word, reason, bool(_HOPELESS.fullmatch(reason)) and "," not in partitions)
-    return State("running", word)
+    return State("leaving" if word == "COMPLETING" else "running", word)
 
 
 class Pbs(Queue):
@@ -125,7 +126,8 @@ class Pbs(Queue):
 
     def states(self, numbers: Collection[str]) -> dict[str, State]:
         found = {}
-        for job in call(["qstat", "-f", *numbers], partly=True).replace("\n\t", "").split("Job Id: ")[1:]:
+        answer = call(["qstat", "-f", *numbers], harmless="unknown job|has finished") if numbers else ""
+        for job in answer.replace("\n\t", "").split("Job Id: ")[1:]:
             fields = dict(re.findall(r"^\s+(\S+) = (.*)", job, re.MULTILINE))
             number, word = job.split()[0].partition(".")[0], fields.get("job_state", "")
             if word in ("C", "F", "X"):
@@ -133,5 +135,5 @@ class Pbs(Queue):
             elif word in ("Q", "H", "W"):
                 found[number] = State("waiting", f"state {word}", fields.get("comment", ""))
             else:
-                found[number] = State("running", f"state {word}")
+                found[number] = State("leaving" if word == "E" else "running", f"state {word}")
         return found

@@ -6,6 +6,7 @@ import secrets
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from typing import Any
 from simstudy import shell
 from simstudy.config.schema import Cluster
 from simstudy.errors import InputError
+from simstudy.extras import install_command
 from simstudy.running.allocation import Allocation
 from simstudy.running.jobs import Jobs
 from simstudy.running.pools import LEAST_WORKER_BYTES, within_memory
@@ -43,7 +45,9 @@ class Submission:
             import dask
             import dask_jobqueue
         except ImportError:
-            raise InputError("`cluster` needs dask-jobqueue: pip install 'simstudy[dask]'") from None
+            raise InputError(
+                f"`cluster` needs dask-jobqueue. Install it:\n    {install_command('dask')}"
+            ) from None
         kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[cluster.kind]
         commands = shlex.split(kind.job_cls.submit_command), shlex.split(kind.job_cls.cancel_command)
         if not shutil.which(commands[0][0]):
@@ -161,6 +165,7 @@ def _request(cluster: Cluster, workers: int, site: Callable[[str], Any]) -> dict
         arguments += ["--host", str(cluster.host)]
     asked = ("cores", "memory", "walltime", "queue", "account", "interface")
     return {key: getattr(cluster, key) for key in asked} | {
+        "python": site("python") or shlex.quote(sys.executable),
         "processes": 1,
         "nanny": False,  # a job whose worker dies should end, and be replaced
         "scheduler_options": scheduler,

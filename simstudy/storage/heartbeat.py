@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+_seen: dict[Path, tuple[float | None, float]] = {}
+
 
 @contextmanager
 def held(path: Path, content: bytes, seconds: float) -> Iterator[None]:
@@ -56,13 +58,21 @@ def last_beat(path: Path) -> float | None:
         return None
 
 
+def watch(path: Path) -> tuple[float | None, float]:
+    """The last beat, and when we first saw it. So several files can be watched at once."""
+    beat = last_beat(path)
+    if path not in _seen or _seen[path][0] != beat:
+        _seen[path] = beat, time.monotonic()
+    return _seen[path]
+
+
 def beats_within(path: Path, seconds: float) -> bool:
-    """Watch the file. That compares no clocks, which may differ between machines."""
-    first, deadline = last_beat(path), time.monotonic() + seconds
+    """This compares no clocks, which may differ between machines."""
+    first, since = watch(path)
     while (latest := last_beat(path)) is not None:
         if latest != first:
             return True
-        if time.monotonic() > deadline:
+        if time.monotonic() - since > seconds:
             break
         time.sleep(0.1)
     return False

@@ -79,7 +79,17 @@ def unlock(folder: Path, say: Callable[[str], None]) -> None:
         for name in LOCK_FILES
         for path in folder.glob(f"{depth}/{name}")
     }
-    if not sum(_clear(one, say) for one in (folder, *sorted(inner))):
+    for one in inner:
+        heartbeat.watch(one / _HOLDER)
+    found, refusals = False, []
+    for one in (folder, *sorted(inner)):
+        try:
+            found |= _clear(one, say)
+        except InputError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise InputError("\n".join(refusals))
+    if not found:
         say(f"{folder} is not locked.")
 
 
@@ -109,7 +119,7 @@ def _clear(folder: Path, say: Callable[[str], None]) -> bool:
                 _remove(path, content)
             except (PermissionError, FileExistsError) as error:
                 raise InputError(f"cannot remove {path}: {error.strerror}") from None
-            say(f"Cleared the lock of {holder} in {folder}.")
+            say(f"Cleared the lock of {folder}, held by {holder}.")
     return bool(markers)
 
 
@@ -231,7 +241,10 @@ def _is_silent(path: Path, holder: Holder, say: Callable[[str], None]) -> bool:
     if _silence(path) > _LONG_SILENCE_SECONDS:
         return True
     seconds = _BEATS_TO_WATCH * _BEAT_SECONDS
-    say(f"Watching the lock of {holder} for {duration(seconds)}, for a sign of life.")
+    for part in path.parent.glob(f"*/{_HOLDER}"):
+        heartbeat.watch(part)
+    if time.monotonic() - heartbeat.watch(path)[1] < 1:
+        say(f"Waiting {duration(seconds)} for a sign of life from the lock's holder, {holder}.")
     return not heartbeat.beats_within(path, seconds)
 
 

@@ -115,7 +115,7 @@ def test_losing_the_scheduler_stops_the_run(tmp_path, cluster):
 
 PBS = {
     "qsub": 'cp "$1" job.sh; sed "s|^/|exec /|" "$1" > own.sh; bash own.sh > log 2>&1 & echo $!.head',
-    "qstat": 'kill -0 "$2" && printf "Job Id: $2.head\\n    job_state = R\\n"',
+    "qstat": 'kill -0 "$2" && printf "Job Id: $2.head\\n    job_state = R\\n" || echo Unknown Job Id >&2',
     "qdel": 'kill -9 "$1"; touch deleted',
 }
 
