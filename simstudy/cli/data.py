@@ -104,7 +104,9 @@ def _reading_options(command: Any) -> Any:
 @_list_option("--categorical", "COLUMNS", "Covariates whose numbers are codes for categories.")
 @_list_option("--continuous", "COLUMNS", "Covariates that are measurements, whatever they look like.")
 @click.option("--matching-score", metavar="COLUMN", help="A score from outside the test to match people on.")
-@click.option("--plugin", "plugins", metavar="FILE.py", multiple=True, help="A file with your own methods.")
+@click.option(
+    "--plugin", "plugins", metavar="FILE", multiple=True, help="A .py or .R file with your methods."
+)
 @click.option("--alpha", type=float, default=0.05, show_default=True, help="Flag p-values below this.")
 @click.option("--seed", type=int, default=1, show_default=True, help="For methods that draw random numbers.")
 @click.option("--out", metavar="FILE.csv", help="Write the results.")

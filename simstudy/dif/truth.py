@@ -369,13 +369,13 @@ class ItemTruth(Truth):
             return verdicts if np.isnan(verdicts).any() else verdicts.astype(bool)
         if self._nulls_from:
             return self._nulls_from.is_null(finding)
-        name, parts = finding.null, self._parts(finding)
+        name, parts = finding.null, parts_of(finding, self._data)
 
         def verdict_on_all() -> Verdicts:
             members = membership(parts, len(self.reference.slope))
             verdicts = (
                 contrast.holds(null, members)
-                for null, about in _claims(name)
+                for null, about in claims(name)
                 for contrast in self._once(("contrasts", about), partial(self._contrasts, about))
             )
             return reduce(np.logical_and, verdicts)
@@ -395,17 +395,6 @@ class ItemTruth(Truth):
             raise ValueError(unknown("covariate", about, known))
         return [self._contrast]
 
-    def _parts(self, finding: Finding) -> tuple[tuple[int, ...], ...]:
-        if finding.parts is not None:
-            return tuple(map(tuple, finding.parts))
-        names = self._data.item_names
-        parts = []
-        for target in (finding.target,) if isinstance(finding.target, str) else finding.target:
-            if target != "test" and target not in names:
-                raise ValueError(f"the target '{target}' is not an item or 'test', so give its `parts`")
-            parts.append((names.index(target),) if target in names else self._data.tested)
-        return tuple(parts)
-
     def notes_on(self, tags: Tags) -> list[str]:
         """What a study should say if the model that a method fits cannot describe these items."""
         notes = [_NULLS_WITHOUT_BACKGROUND] if self._nulls_from else []
@@ -420,22 +409,35 @@ class ItemTruth(Truth):
     def pools(self, finding: Finding) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Items are pooled as ``items``; the k-th DIF item is also ``dif<k>``, wherever it sits."""
         targets = (finding.target,) if isinstance(finding.target, str) else tuple(finding.target)
-        return _pools(targets, self._data.item_names, self.dif_items)
+        return item_pools(targets, self._data.item_names, self.dif_items)
+
+
+def parts_of(finding: Finding, data: ResponseData) -> tuple[tuple[int, ...], ...]:
+    """For each target, the positions of its items."""
+    if finding.parts is not None:
+        return tuple(map(tuple, finding.parts))
+    names = data.item_names
+    parts = []
+    for target in (finding.target,) if isinstance(finding.target, str) else finding.target:
+        if target != "test" and target not in names:
+            raise ValueError(f"the target '{target}' is not an item or 'test', so give its `parts`")
+        parts.append((names.index(target),) if target in names else data.tested)
+    return tuple(parts)
 
 
 def marginal_null(null: str, group_count: int) -> str:
     """The null that is tested by a method which compares all groups, and ignores the covariates."""
     if group_count <= 2:
         return f"{null}:{MARGINAL}" if null and ":" not in null else null
-    claims = ((name, about or "group") for name, about in _claims(null))
+    named = ((name, about or "group") for name, about in claims(null))
     return "+".join(
         f"{name}:{MARGINAL}:{about}" if about.partition("=")[0] == "group" else f"{name}:{about}"
-        for name, about in claims
+        for name, about in named
     )
 
 
 @lru_cache(maxsize=512)
-def _claims(null: str) -> tuple[tuple[str, str | None], ...]:
+def claims(null: str) -> tuple[tuple[str, str | None], ...]:
     """Each name that ``+`` joins, with its suffix. One without a suffix takes that of the last."""
     if not null:
         return (("equal_curves", None),)
@@ -454,7 +456,7 @@ def membership(parts: tuple[tuple[int, ...], ...], item_count: int) -> Floats:
 
 
 @lru_cache(maxsize=512)
-def _pools(
+def item_pools(
     targets: tuple[str, ...], items: tuple[str, ...], dif_items: tuple[int, ...]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     aliases = {items[j]: f"dif{k + 1}" for k, j in enumerate(dif_items)}

@@ -19,6 +19,7 @@ from simstudy.plugins.code import Code, read_code
 from simstudy.plugins.declared import Declarations
 from simstudy.plugins.fingerprints import canonical, default_of, digest
 from simstudy.plugins.ownership import is_built_in
+from simstudy.plugins.r.function import RFunction
 from simstudy.plugins.registry import Kind, installed
 
 _LEADING = {"generator": ("rng",), "method": ("data", "rng")}
@@ -62,7 +63,7 @@ class Plugin:
         self, kind: Kind, name: str, target: Any, context: Mapping[str, Any], alpha: float = 0.05
     ) -> None:
         self.name, self._target, self._context, self._alpha = name, target, context, alpha
-        self.options = options_of(kind, name, target)
+        self._kind, self.options = kind, options_of(kind, name, target)
         self._given = {"alpha": alpha} if kind == "method" and "alpha" in self.options else {}
         self._wrappers: dict[type, list[str]] = {}
         for key, entry in installed("wrapper").items() if kind == "method" else ():
@@ -77,6 +78,8 @@ class Plugin:
         self._declared: Declarations = context.get("declared") or Declarations()
 
     def checker(self, option: str, place: str) -> Checker:
+        if option not in self.options and isinstance(self._target, RFunction):
+            self.options[option] = _option(*self._target.further_option(option, self.options, place))
         if option not in self.options:
             raise InputError(f"{place}: " + unknown("key", option, self.options, list_all=True))
         if option not in self._checkers:
@@ -106,6 +109,7 @@ class Plugin:
     def configure(self, values: dict[str, Any], place: str) -> Configured:
         wrapping = {option for options in self._wrappers.values() for option in options}
         own = {name: value for name, value in values.items() if name not in wrapping}
+        own = self._target.with_dots(own) if isinstance(self._target, RFunction) else own
         configured = self._bare(self._given | own, place)
         if self._given and not configured.call.tags.needs_alpha:
             configured = self._bare(own, place)  # so that its rows serve any alpha
@@ -161,6 +165,8 @@ class Plugin:
         return Configured(self.name, call, settings, fingerprints, is_built_in(self._target))
 
     def _bound(self, values: dict[str, Any], place: str) -> Any:
+        if isinstance(self._target, RFunction):
+            return self._target.bound(self._kind, values, place)
         if isinstance(self._target, type):
             try:
                 return self._target(**values)
@@ -170,7 +176,7 @@ class Plugin:
 
     def _read(self, code: Any) -> Code:
         if id(code) not in self._code:
-            self._code[id(code)] = read_code(code)
+            self._code[id(code)] = code.read if isinstance(code, RFunction) else read_code(code)
         return self._code[id(code)]
 
 
@@ -179,6 +185,8 @@ def _opaque(value: Any) -> str:
 
 
 def options_of(kind: Kind, name: str, target: Any) -> dict[str, Option]:
+    if isinstance(target, RFunction):
+        return {key: _option(*option) for key, option in target.options(kind).items()}
     if isinstance(target, type) and dataclasses.is_dataclass(target):
         defaults = {field.name: default_of(field) for field in dataclasses.fields(target)}
         return {key: _option(hint, defaults[key]) for key, hint in annotations_of(target).items()}

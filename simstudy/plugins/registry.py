@@ -15,6 +15,8 @@ from typing import Any, Literal
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import OPTIONAL_METRICS
 from simstudy.plugins.ownership import PLUGIN_PREFIX, neighbours
+from simstudy.plugins.r import loading
+from simstudy.plugins.r.function import RFunction
 
 COPIES = "inputs"  # the folder in which a run keeps copies of the user's files
 
@@ -62,7 +64,11 @@ class Registry:
         raise InputError(f"{place}{': ' * bool(place)}there is no file {self._folders[0] / name}")
 
     def add_plugins(self, file: str) -> None:
-        module = _execute(self.file(file, "plugins"))
+        path = self.file(file, "plugins")
+        if path.suffix.lower() == ".r":
+            self._add_r(path, file)
+            return
+        module = _execute(path)
         beside = (Path(sys.modules[name].__file__ or "") for name in neighbours)
         self.files |= {path.name: path for path in beside}
         for name, value in vars(module).items():
@@ -72,13 +78,25 @@ class Registry:
             if self.functions.setdefault(name, value) is not value and origin == module.__name__:
                 self.functions[name] = _Ambiguous(name)
 
+    def _add_r(self, path: Path, given: str) -> None:
+        copies = [folder for folder in self._folders if folder.name == COPIES]
+        functions, files = loading.load(path, given, self._folders, copies)
+        self.files |= files
+        for function in functions:
+            other = self.functions.setdefault(function.name, function)
+            if not (isinstance(other, RFunction) and other.is_shared_with(function)):
+                self.functions[function.name] = _Ambiguous(function.name)
+
     def has(self, kind: Kind, name: str) -> bool:
-        return name in self.functions or name in installed(kind)
+        is_usable = kind != "metric" or not isinstance(self.functions.get(name), RFunction)
+        return (name in self.functions and is_usable) or name in installed(kind)
 
     def find(self, kind: Kind, name: str, place: str) -> Any:
         entry, own = installed(kind).get(name), self.functions.get(name)
         if isinstance(own, _Ambiguous):
             raise InputError(f"{place}: two plug-ins define '{name}'. Rename one")
+        if kind == "metric" and isinstance(own, RFunction):
+            raise InputError(f"{place}: {name} is written in R, but a metric must be written in Python")
         if own and entry and own is not entry.load():
             raise InputError(f"{place}: '{name}' is both an installed {kind} and yours. Rename yours")
         if not (own or entry):
@@ -103,7 +121,9 @@ class _Ambiguous:
 def _execute(path: Path) -> ModuleType:
     """Run a plug-in file afresh."""
     if path.suffix != ".py":
-        raise InputError(f"plugins: {path} should be a Python file, ending in .py")
+        raise InputError(
+            f"plugins: {path} should be a Python file, ending in .py, or an R file, ending in .R"
+        )
     path = path.resolve()
     module = ModuleType(PLUGIN_PREFIX + path.stem.replace(".", "_"))
     module.__file__ = str(path)

@@ -20,13 +20,19 @@ from weakref import WeakSet
 
 from simstudy.errors import RunStopped
 
+_PREFIX = "simstudy-files-"
 _TOKEN = secrets.token_hex(8)
 _in_use: WeakSet["Snapshot"] = WeakSet()
 _folders: dict[tuple[Any, ...], tuple[Path, list[Any]]] = {}  # this process's, with the state of their files
 
 
 def depot_of(token: str, process: int) -> Path:
-    return Path(tempfile.gettempdir(), f"simstudy-files-{token}-{process}")
+    return Path(tempfile.gettempdir(), f"{_PREFIX}{token}-{process}")
+
+
+def is_among_copies() -> bool:
+    """Whether a plug-in with declared files is being called. R, which is another process, must follow it."""
+    return any(part.startswith(_PREFIX) for part in Path.cwd().parts)
 
 
 def make_depot(token: str = _TOKEN) -> Path:

@@ -14,11 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.errors import InputError, unknown
 from simstudy.manifest import Analysis, Condition, Plan
+from simstudy.plugins.r.session import output_shown
 from simstudy.plugins.registry import COPIES
 from simstudy.running.replication import Replicator
 from simstudy.running.task import prepare
 from simstudy.storage.files import saving
 from simstudy.storage.folder import folder_of, read_manifest
+from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 from simstudy.storage.written import write_named
 from simstudy.study.expanding import PRESENTATION, Part
 from simstudy.study.loading import Loader
@@ -71,7 +73,7 @@ def replay(
         with threadpool_limits(1), replicator.recording():
             drawn = replicator.data(replication - 1, 0)
             if save_data and not isinstance(drawn, str):
-                unsaved = _save(drawn[0], save_data)  # before any method can crash
+                unsaved = _save(drawn[0], save_data, say)  # before any method can crash
             replicator.replicate(replication - 1)
             if (
                 save_data
@@ -79,7 +81,7 @@ def replay(
                 and not isinstance(drawn := replicator.data(replication - 1, replicator.redraws), str)
             ):
                 say(f"{save_data} holds the data of redraw {replicator.redraws}.")
-                unsaved = _save(drawn[0], save_data)
+                unsaved = _save(drawn[0], save_data, say)
         for analysis in analyses:
             rows = as_frame(labelled(replicator.rows.table([analysis.fingerprint])[0], analysis.label))
             names = {"study": plan.name} if manifest.paper else {}
@@ -106,7 +108,8 @@ def _only_condition(plans: Iterable[Plan]) -> str:
 def _rebuilt(plan: Plan, folders: list[Path], plugins: Iterable[Callable[..., Any]]) -> Part:
     config = {key: value for key, value in plan.config.items() if key not in (*PRESENTATION, "metrics")}
     try:
-        return Loader(plugins).part(plan.name, config, folders, set(plan.overridden))
+        with output_shown():
+            return Loader(plugins, plan.files).part(plan.name, config, folders, set(plan.overridden))
     except InputError as error:
         raise InputError(f"{error} (Functions from a notebook go to simstudy.replay as `plugins`.)") from None
 
@@ -137,12 +140,14 @@ def _post_mortem() -> None:
     pdb.post_mortem(sys.exc_info()[2])
 
 
-def _save(data: Any, path: Path) -> OSError | None:
+def _save(data: Any, path: Path, say: Callable[[str], None]) -> OSError | None:
     """An error in writing is returned, since the replication should still be computed."""
     try:
         frame = _as_table(data.to_columns() if hasattr(data, "to_columns") else data).rename(columns=str)
         is_parquet = path.suffix.lower() == ".parquet"
-        write_named(path, frame.to_parquet(index=False) if is_parquet else frame.to_csv(index=False))
+        write_named({path: frame.to_parquet(index=False) if is_parquet else as_csv(frame, verbatim=True)})
+        for note in () if is_parquet else spreadsheet_notes({path.name: frame}, verbatim=True):
+            say(note)
     except OSError as error:
         return error
     except (ValueError, TypeError, pa.ArrowException) as error:

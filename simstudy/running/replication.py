@@ -11,6 +11,7 @@ import numpy as np
 
 from simstudy.contract import Failure, Finding, Method, Truth
 from simstudy.manifest import NOTED_REPLICATIONS
+from simstudy.plugins.pauses import around_untimed
 from simstudy.plugins.restoring import restoring_as_first_seen
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.compiling import Stopwatch, around_compiling
@@ -69,8 +70,11 @@ class Replicator:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        """While this lasts, warnings go to the rows, and compiling counts as being idle."""
-        with global_state_kept(), warnings.catch_warnings(), around_compiling(self._pause, self._resume):
+        """While this lasts, warnings go to the rows, and compiling or starting R counts as being idle."""
+        compiling, untimed = (
+            around(self._pause, self._resume) for around in (around_compiling, around_untimed)
+        )
+        with global_state_kept(), warnings.catch_warnings(), compiling, untimed:
             warnings.simplefilter("always")
             warnings.simplefilter("ignore", ResourceWarning)  # these come whenever garbage is collected
             warnings.showwarning = self._note  # type: ignore[assignment]

@@ -3,8 +3,10 @@
 import faulthandler
 import os
 import signal
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from statistics import median
 from typing import Any, ClassVar
 
@@ -13,6 +15,7 @@ import pytest
 from simstudy.dif.analysis.methods import DEFAULT_RULE
 from simstudy.errors import InputError
 from simstudy.estimators.anchoring.rules import ALL_RULES  # type: ignore[import-not-found]
+from simstudy.study.loading import Loader
 from simstudy.testing.judging import Row, assert_sound, differences, forbid
 from simstudy.testing.samples import COPIES, FAVOURED, GROUPS, HARD, ITEM_TYPES, SAMPLED, SPOILED
 from simstudy.testing.subject import Subject
@@ -26,6 +29,13 @@ _WRAPPERS: dict[str, dict[str, Any]] = {
 _RUNS = 10  # of a method that draws, to learn its Monte Carlo error
 
 
+@cache
+def _found(name: str, *files: str) -> Callable[..., Any]:
+    """Once for all tests, since R takes a while to start."""
+    method: Callable[..., Any] = Loader().registry([Path()], files).find("method", name, "method")
+    return method
+
+
 class MethodContract:
     """The tests that every DIF method should pass, for use with pytest.
 
@@ -36,6 +46,8 @@ class MethodContract:
     ----------
     method
         Your function or class, or an installed method's name.
+    plugins
+        Files in which to look for that name too, such as ``["mine.R"]``.
     options
         Its options, as in a study. The items are called ``q1`` to ``q8``, and the first five are anchors.
     timeout
@@ -61,6 +73,7 @@ class MethodContract:
     """
 
     method: ClassVar[str | Callable[..., Any]]
+    plugins: ClassVar[Sequence[str | Path]] = ()
     options: ClassVar[Mapping[str, Any]] = {}
     timeout: ClassVar[float] = 120
 
@@ -74,6 +87,8 @@ class MethodContract:
     def _subject(cls, item_type: str = "binary") -> Subject:
         if not hasattr(cls, "method"):
             raise TypeError(f"{cls.__name__} needs the attribute `method`: a function, a class or a name")
+        if cls.plugins and isinstance(cls.method, str):
+            return Subject(_found(cls.method, *map(str, cls.plugins)), cls.options, item_type)
         return Subject(cls.method, cls.options, item_type)
 
     @pytest.fixture

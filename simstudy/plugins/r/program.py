@@ -1,0 +1,158 @@
+"""An R file with all that it sources, as it was when the study was loaded; and the R that runs it here."""
+
+import atexit
+import hashlib
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from simstudy.contract import Failure
+from simstudy.errors import InputError, RunStopped
+from simstudy.plugins.pauses import untimed
+from simstudy.plugins.r.session import Ended, RError, Session
+from simstudy.plugins.r.values import plain
+from simstudy.plugins.r.wire import Vector, character
+
+_MOST_SESSIONS = 6
+_DEATHS_TO_CALL_A_CRASH = 2
+
+_sessions: dict[str, Session] = {}  # by their program's key, the latest used last
+_prepared: dict[str, Session] = {}
+
+
+class RWarning(UserWarning):
+    """A warning in R."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Paths are absolute, with ``/``, on the machine that loaded the study. R works on copies.
+
+    Attributes
+    ----------
+    main, files
+        The plug-in file; and the content of it and of each file that it sources, or reads while it is loaded.
+    bases
+        The folders in which a sourced file is looked for, if it is not in R's working directory.
+    versions
+        Those of R and of the packages that the files use. One that is not installed has none.
+    attached
+        The packages that they name in calls of `library` or `require`.
+    """
+
+    main: str
+    files: Mapping[str, bytes]
+    bases: tuple[str, ...]
+    versions: Mapping[str, str]
+    attached: tuple[str, ...]
+
+    @cached_property
+    def _key(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()
+
+    def adopt(self, session: Session) -> None:
+        """`session` has loaded it. Each program has an R to itself, so that none depends on another."""
+        if earlier := _sessions.pop(self._key, None):
+            earlier.close()
+        _sessions[self._key] = session
+        while len(_sessions) > _MOST_SESSIONS:
+            _prepared.pop(oldest := next(iter(_sessions)), None)
+            _sessions.pop(oldest).close()
+
+    def session(self) -> Session:
+        """With the file loaded, and the packages that its functions will ask for."""
+        session = _sessions.get(self._key)
+        if session and session.is_open and _prepared.get(self._key) is session:
+            _sessions[self._key] = _sessions.pop(self._key, session)
+            return session
+        with untimed():
+            if not (session and session.is_open):
+                session = loaded(self.main, self.bases, self.files)[0]
+                self.adopt(session)
+            packages = {"packages": character(self.versions), "attached": character(self.attached)}
+            found = _settled(session, self.main, {"do": "prepare", **packages})
+        for name, version in plain(found["value"]).items():
+            if version != self.versions[name]:
+                raise RunStopped(
+                    f"{Path(self.main).name} was loaded with {name} {self.versions[name]}, but a worker has "
+                    f"{f'{name} {version}' if version else 'none'}. Install the same everywhere"
+                )
+        _prepared[self._key] = session
+        return session
+
+    def call(self, request: dict[str, Any]) -> Vector | None:
+        """One death may be an accident, such as the system running short of memory."""
+        for deaths in range(1, _DEATHS_TO_CALL_A_CRASH + 1):
+            session = self.session()
+            try:
+                reply = session.ask({"do": "call", **request})
+                break
+            except Ended as death:
+                if deaths == _DEATHS_TO_CALL_A_CRASH:
+                    raise RError(str(death)) from None
+        for message in reply["warnings"].values if "warnings" in reply else ():
+            warnings.warn(message, RWarning, stacklevel=1)
+        if "error" not in reply:
+            return reply.get("value")
+        if "failure" in reply:
+            raise Failure(plain(reply["error"]))
+        lacking = [name for name, version in self.versions.items() if not version]
+        if lacking and "could not find function" in plain(reply["error"]):  # `require` only warns
+            reply["package"] = character(lacking[0])
+        error = RError(_explained(reply))
+        if "calls" in reply:
+            error.add_note("\n  ".join(["R's calls, the innermost last:", *reply["calls"].values]))
+        raise error
+
+
+def loaded(
+    main: str,
+    bases: tuple[str, ...],
+    files: Mapping[str, bytes],
+    find: Callable[[dict[str, Any]], Any] | None = None,
+) -> tuple[Session, Any]:
+    """A new R that has run the file, and what it tells of it. With `find`, R asks for the files it needs."""
+    try:
+        session = Session()
+    except InputError as error:
+        raise InputError(f"plugins: {Path(main).name}: {error}") from None
+    except (Ended, OSError) as error:
+        raise InputError(f"plugins: R does not start: {getattr(error, 'output', '') or error}") from None
+    request = {
+        "do": "load",
+        "main": main,
+        "bases": character(bases),
+        "files": {path: Vector("raw", content) for path, content in files.items()},
+        "first": find is not None,
+    }
+    return session, _settled(session, main, request, find).get("value")
+
+
+def _settled(
+    session: Session, main: str, request: dict[str, Any], find: Callable[[dict[str, Any]], Any] | None = None
+) -> dict[str, Any]:
+    try:
+        reply = session.ask(request, find)
+    except Ended as error:
+        raise InputError(f"plugins: {Path(main)}: while it was loaded, R {error}") from None
+    if "error" in reply:
+        session.close()
+        raise InputError(f"plugins: {Path(main)}: {_explained(reply)}")
+    return reply
+
+
+def _explained(reply: dict[str, Any]) -> str:
+    message = str(plain(reply["error"])).strip()
+    if "package" not in reply:
+        return message
+    return f'{message}. To install it, run in R: install.packages("{plain(reply["package"])}")'
+
+
+@atexit.register
+def _close_all() -> None:
+    _prepared.clear()
+    while _sessions:
+        _sessions.popitem()[1].close()
