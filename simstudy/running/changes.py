@@ -1,20 +1,35 @@
 """Saying which stored rows no longer apply after an edit, and why."""
 
-from collections.abc import Collection, Iterator, Mapping
+import platform
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from importlib.metadata import version
 from typing import Any
 
 from simstudy.config.values import label
-from simstudy.manifest import Plan
+from simstudy.manifest import Launch, Plan
 from simstudy.wording import count, joined
 
 _MOST_FILES = 4
 _KEPT = "The earlier rows are kept, and are used again if the change is undone."
 
 
-def changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> list[str]:
+def changes(
+    old: Plan, new: Plan, corrections: Mapping[str, str], launches: Sequence[Launch] = ()
+) -> list[str]:
     """`corrections` has, for each method's fingerprint, what its latest correction was, if any."""
-    found = [*_data_changes(old, new), *_method_changes(old, new, corrections)]
+    edited = "code changed" + _or_upgraded(launches[-1].versions if launches else {})
+    found = [*_data_changes(old, new, edited), *_method_changes(old, new, corrections, edited)]
     return [*found, _KEPT] if found else []
+
+
+def _or_upgraded(earlier: Mapping[str, str]) -> str:
+    """A plug-in's byte code, and the objects that it holds, can differ between versions."""
+    for name in ("python", "numpy", "scipy", "pandas"):
+        if name in earlier:
+            now = platform.python_version() if name == "python" else version(name)
+            if now != earlier[name]:
+                return f", or the change from {name} {earlier[name]} to {now} makes it look so"
+    return ""
 
 
 def mending(plan: Plan, methods: Collection[str]) -> str:
@@ -55,7 +70,7 @@ def _few(names: list[str]) -> str:
     return joined(names if len(names) <= _MOST_FILES else [*names[:2], count(len(names) - 2, "more file")])
 
 
-def _data_changes(old: Plan, new: Plan) -> Iterator[str]:
+def _data_changes(old: Plan, new: Plan, edited: str) -> Iterator[str]:
     before, after = ({condition.fingerprint for condition in plan.conditions} for plan in (old, new))
     if before - after and after - before:
         corrections = {c.correction for c in new.conditions} - {c.correction for c in old.conditions} - {""}
@@ -64,12 +79,12 @@ def _data_changes(old: Plan, new: Plan) -> Iterator[str]:
             + _file_changes(old, new, "design")
             + _file_changes(old, new, "fixed_data.screen")
             or [f"a correction, since {correction}" for correction in sorted(corrections)]
-            or ["the generator's code changed"]
+            or [f"the generator's {edited}"]
         )
         yield f"Recomputing {count(len(after - before), 'condition')}: {'; '.join(causes[:5])}."
 
 
-def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> Iterator[str]:
+def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str], edited: str) -> Iterator[str]:
     known = {analysis.fingerprint for analysis in old.analyses}
     earlier = {(analysis.label, *sorted(analysis.levels.items())): analysis for analysis in old.analyses}
     said = set()
@@ -82,5 +97,5 @@ def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str]) -> Ite
                 causes.append("it is no longer timed" if was else "the metric `seconds` times it afresh")
             said.add(analysis.label)
             correction = corrections[analysis.fingerprint]
-            otherwise = f"a correction, since {correction}" if correction else "its code changed"
+            otherwise = f"a correction, since {correction}" if correction else f"its {edited}"
             yield f"Recomputing {analysis.label}: {'; '.join(causes[:5]) or otherwise}."

@@ -11,7 +11,9 @@ import support
 import simstudy
 from simstudy import Finding, Tags
 from simstudy.errors import InputError
+from simstudy.manifest import Launch
 from simstudy.plugins import declared
+from simstudy.running.changes import changes
 from simstudy.study.loading import load_study
 
 IMPORTS = """
@@ -74,6 +76,21 @@ def test_editing_a_file_recomputes_its_method_alone_and_says_why(tmp_path, capsy
     assert "Recomputing total: a.txt changed." in said
     assert "Recomputing coin" not in said and "Note" not in said
     assert (out / "inputs/a.txt").read_text(encoding="utf-8") == "22"
+
+
+def test_an_upgrade_is_named_as_a_possible_cause_unless_a_file_is(tmp_path):
+    old, edited, other = (
+        load_study(study(tmp_path, code, {"a.txt": text})).parts[0].plan
+        for code, text in (
+            (tagged("a.txt"), "1"),
+            (tagged("a.txt"), "2"),
+            (tagged("a.txt").replace("sum", "max"), "1"),
+        )
+    )
+    launches = [Launch("", 1, {"python": "3.1.0"})]
+    said = [changes(old, new, {new.analyses[0].fingerprint: ""}, launches)[0] for new in (edited, other)]
+    assert said[0] == "Recomputing total: a.txt changed."
+    assert "its code changed, or the change from python 3.1.0 to" in said[1]
 
 
 @pytest.mark.parametrize("name", ["'a.txt'", "[Path(__file__).with_name('a.txt')]", "['*.txt']"])
