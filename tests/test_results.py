@@ -1,10 +1,12 @@
 """Every folder of results/ is what today's configs and code give."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from with_mirt import needs_mirt
 
 import simstudy
 from simstudy.config import bundled
@@ -18,21 +20,25 @@ NUMBERS = (
     *("at", "estimate", "se", "test_statistic", "df", "p_value"),
     *("flagged", "null", "true_value", "converged", "frequency"),
 )
-
-
-@pytest.fixture(params=sorted(path.name for path in RESULTS.iterdir() if path.is_dir()))
-def folder(request):
-    return RESULTS / request.param
+FOLDERS = sorted(path for path in RESULTS.iterdir() if path.is_dir())
+RUNNABLE = [pytest.param(path, id=path.name, marks=[needs_mirt] * (path.name == "mirt")) for path in FOLDERS]
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("folder", RUNNABLE)
 def test_the_run_has_the_conditions_and_methods_of_todays_config(folder):
     parts = load_study(STUDIES[folder.name]).parts
     for stored, part in zip(read_manifest(folder).plans, parts, strict=True):
-        assert (stored.conditions, stored.analyses) == (part.plan.conditions, part.plan.analyses)
+        assert stored.conditions == part.plan.conditions
+        for kept, analysis in zip(stored.analyses, part.plan.analyses, strict=True):
+            in_r = (
+                folder.name == "mirt" and kept.label != "wald"
+            )  # its fingerprint holds R's and mirt's versions
+            assert (replace(kept, fingerprint=analysis.fingerprint) if in_r else kept) == analysis
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("folder", RUNNABLE)
 def test_the_kept_rows_come_out_again(folder):
     sample = pd.read_parquet(folder / "sample.parquet")
     assert len(sample)
@@ -48,6 +54,7 @@ def test_the_kept_rows_come_out_again(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
 def test_the_tables_follow_from_the_summary(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("tables"))
     simstudy.tables(copy, "csv")
