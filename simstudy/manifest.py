@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 FORMAT = 1
+MOST_SHARDS = 100_000
 NOTED_REPLICATIONS = 100  # the first so many of each condition keep what their methods have to say
 # These are computed only when `metrics` asks. A user's own function of the same name replaces a single one.
 METRIC_SETS = ("effect_classes", "distribution", "counts")
@@ -168,6 +169,13 @@ class Manifest:
     folders: list[str] = field(default_factory=list)
     exported: bool = False
     shard: Shard | None = None
+
+    def __post_init__(self) -> None:
+        if shard := self.shard:
+            planned = {plan.name: {c.fingerprint for c in plan.conditions} for plan in self.plans}
+            dealt = {name: set(spans) for name, spans in shard.spans.items()}
+            if dealt != planned or not 1 <= shard.number <= shard.of <= MOST_SHARDS:
+                raise ValueError("the shard is not one of this study")
 
     @property
     def factors(self) -> list[str]:

@@ -15,9 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.manifest import Condition, Manifest, Plan, Shard
-
-MOST_SHARDS = 100_000
+from simstudy.manifest import MOST_SHARDS, Condition, Manifest, Plan, Shard
 
 
 def parse_shard(text: str, arguments: Sequence[object] = ()) -> Shard:
@@ -103,7 +101,7 @@ def cautions(plans: Sequence[Plan]) -> Iterator[str]:
     for plan in plans:
         if plan.mcse and plan.fewest < plan.most:
             enough = int(np.ceil(0.25 / plan.mcse**2))
-            advice = f" A rate with no failures needs at most about {enough:,}, so a lower `max` would do."
+            advice = f" If its fits converge, no rate needs more than {enough:,}, so `max` can be lower."
             yield (
                 "Shards cannot see each other's rows, so they do not stop at the precision target. Together "
                 f"they compute all {plan.most:,} replications (`max`), and the merged results use those that "

@@ -100,7 +100,9 @@ def _check_target(out: Path, manifests: dict[Path, Manifest]) -> None:
     for path, old in earlier.items():
         if old and old.shard:
             raise InputError(f"{path} holds {old.shard}, so it cannot take the merged results. {advice}")
-    if (old := earlier[out]) and not _data(old) & _data(manifests[out]):
+    if (old := earlier[out]) and old.name != manifests[out].name:
+        raise InputError(f"{out} holds another study, {old.name}. {advice}")
+    if old and not _data(old) & _data(manifests[out]):
         raise InputError(f"{out} holds {old.name} with another seed, design or generator. {advice}")
 
 

@@ -18,7 +18,7 @@ CLUSTER = {
     "jobs": 5,
     "cores": 2,
     "memory": "1.5GB",
-    "walltime": "04:00:00",
+    "walltime": "14:00:00",
     "queue": "short",
 }
 needs_bash = pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="needs a POSIX bash")
@@ -39,7 +39,7 @@ def directives(script):
 
 def test_flags_come_before_the_studys_cluster(tmp_path, capsys):
     script = simstudy.array(write_study(tmp_path, cluster=CLUSTER), cores=3, account="psy")
-    wanted = {"--array=1-5", "--cpus-per-task=3", "--mem=1536M", "--time=04:00:00", "--partition=short"}
+    wanted = {"--array=1-5", "--cpus-per-task=3", "--mem=1536M", "--time=14:00:00", "--partition=short"}
     assert {*wanted, "--account=psy"} <= set(directives(script))
     assert script == Path("runs/toy-5-shards/array.slurm") and (script.parent / "logs").is_dir()
     assert b"\r" not in script.read_bytes()

@@ -99,6 +99,13 @@ def test_missing_damaged_and_running_shards_are_named(here):
     assert not (here / "out").exists()
 
 
+def test_a_shard_with_a_damaged_manifest_counts_as_missing(here):
+    path = here / "shards/2/simstudy.json"
+    path.write_bytes(path.read_bytes().replace(b'"spans":{"toy"', b'"spans":{"boy"'))
+    with pytest.raises(InputError, match=r"simstudy.json is damaged.\nMissing: 2."):
+        simstudy.merge("out", "shards")
+
+
 @pytest.mark.parametrize(
     ("out", "cause"),
     [
@@ -299,6 +306,25 @@ def test_a_metric_from_a_notebook_is_handed_to_merge(tmp_path, monkeypatch):
     with pytest.raises(RunStopped, match="only the summary is missing"):
         simstudy.merge("out", "runs/study-2-shards")
     assert "doubled" in set(simstudy.merge("out", "runs/study-2-shards", plugins=[doubled])["metric"])
+
+
+@slow
+def test_a_metric_finds_its_declared_file_among_the_copies(tmp_path):
+    scaled = """
+
+def scaled(rows):
+    with open("numbers/scale.txt", encoding="utf-8") as file:
+        return rows.p_value * float(file.read())
+"""
+    own = tmp_path / "own"
+    study = write_study(own, PLUGIN + scaled, **SMALL | {"metrics": "scaled", "files": {"scaled": "numbers"}})
+    (own / "numbers").mkdir()
+    (own / "numbers/scale.txt").write_text("3", encoding="utf-8")
+    run_shards(study, tmp_path / "shards")
+    whole(study, tmp_path / "whole")
+    shutil.rmtree(own)
+    assert "scaled" in set(simstudy.merge(tmp_path / "out", tmp_path / "shards")["metric"])
+    assert_same_results(tmp_path / "out", tmp_path / "whole")
 
 
 @slow
