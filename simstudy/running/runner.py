@@ -152,7 +152,7 @@ def _open(study: Study, manifests: dict[Path, Manifest], display: Display) -> li
     corrections = {key: p.call.tags.correction for part in study.parts for key, p in part.procedures.items()}
     for path, manifest in manifests.items():
         if (old := earlier[path]) and not manifest.paper:
-            for line in changes(old.plans[0], manifest.plans[0], corrections):
+            for line in changes(old.plans[0], manifest.plans[0], corrections, old.launches):
                 display.say(f"{manifest.plans[0].name}: {line}" if study.paper else line)
         adopt(path, old, manifest, display.say)
     for part, store in zip(study.parts, stores, strict=True):

@@ -11,6 +11,7 @@ from pathlib import Path
 from simstudy import shell
 from simstudy.errors import InputError
 from simstudy.manifest import Manifest, Shard
+from simstudy.running.provenance import mixed_versions
 from simstudy.running.shards import matching, scripts
 from simstudy.storage import ranges
 from simstudy.storage.folder import MANIFEST, DamagedManifest, folder_of, read_manifest
@@ -167,6 +168,8 @@ def _check_alike(shards: list[Found]) -> None:
         lines = [f"these are not all shards of one study. Compared with {_named(usual)}:"]
         for group in others[:_MOST_NAMED]:
             lines.append(f"    {_named(group)}: {matching.differences(group[0].manifest, usual[0].manifest)}")
+        if mixed := mixed_versions(launch for one in shards for launch in one.manifest.launches):
+            lines.append(f"They were computed with different versions ({mixed}), which can make code differ.")
         lines.append("Leave out those of another study, or run them again with the same study and overrides.")
         raise InputError("\n".join(lines))
 

@@ -9,6 +9,7 @@ from typing import Any
 from simstudy.errors import InputError, RunStopped
 from simstudy.manifest import Launch, Manifest
 from simstudy.plugins.registry import COPIES
+from simstudy.running import provenance
 from simstudy.running.display import Display
 from simstudy.running.runner import holding, stored_manifests, summarised, with_parts
 from simstudy.running.shards.gathering import Found, Gathered, expanded, shards_in
@@ -21,7 +22,7 @@ from simstudy.study.expanding import PRESENTATION
 from simstudy.study.loading import Loader
 from simstudy.summary.results import Results
 from simstudy.summary.tally import Metrics
-from simstudy.wording import count, joined, numbered
+from simstudy.wording import count, numbered
 
 Plugins = Sequence[Callable[..., Any]]
 
@@ -54,10 +55,11 @@ def merge_shards(out: Path, given: Iterable[str | Path], plugins: Plugins, displ
             adopt(path, earlier[path], manifest, display.say)
             manifest.launches = _launches(manifest.launches, shards)
             write_manifest(path, manifest)
-        for store in stores:
-            _copy_inputs(shards, store, manifests[store.folder], display)
+        intact = [_copy_inputs(shards, store, manifests[store.folder], display) for store in stores]
         _copy_rows(gathered, stores, display)
-        metrics = [_metrics(store, whole, plugins) for store in stores]
+        # Under other versions the same code can have another fingerprint, so its files must vouch for it.
+        elsewhere = provenance.versions() not in (launch.versions for launch in whole.launches)
+        metrics = [_metrics(store, whole, plugins, elsewhere and all(intact)) for store in stores]
         about = summarised(out, whole, stores, metrics, display)
     computed = sum(
         p.most * len({a.fingerprint for a in p.analyses_of(c)}) for p in whole.plans for c in p.conditions
@@ -121,13 +123,9 @@ def _remarks(gathered: Gathered) -> Iterator[str]:
     ]
     if any(own != shown[0] for own in shown):
         yield f"The shards' titles, tables or published numbers differ. Those of {shards[0].folder} are used."
-    versions: dict[str, set[str]] = {}
-    for launch in (launch for one in shards for launch in one.manifest.launches):
-        for name, version in launch.versions.items():
-            versions.setdefault(name, set()).add(version)
-    if mixed := [f"{name} {joined(sorted(found))}" for name, found in versions.items() if len(found) > 1]:
+    if mixed := provenance.mixed_versions(launch for one in shards for launch in one.manifest.launches):
         yield (
-            f"The shards were computed with different versions ({'; '.join(mixed)}), so their rows may not "
+            f"The shards were computed with different versions ({mixed}), so their rows may not "
             f"be exactly those of one run. {MANIFEST} and the report list the versions."
         )
 
@@ -144,8 +142,8 @@ def _launches(earlier: list[Launch], shards: list[Found]) -> list[Launch]:
     return sorted(launches, key=lambda launch: launch.started)
 
 
-def _copy_inputs(shards: list[Found], store: RowStore, manifest: Manifest, display: Display) -> None:
-    """Each file comes from the first shard in which it is still as it was written, or else from any."""
+def _copy_inputs(shards: list[Found], store: RowStore, manifest: Manifest, display: Display) -> bool:
+    """Each comes from the first shard in which it is as it was written. Returns whether all had one."""
     intact: dict[str, bytes] = {}
     others: dict[str, bytes] = {}
     for folder in (folder_of(one.folder, one.manifest, store.plan) for one in shards):
@@ -158,6 +156,7 @@ def _copy_inputs(shards: list[Found], store: RowStore, manifest: Manifest, displ
                 )
     if intact or others:
         Written(store.folder, manifest, display.say).write(others | intact)
+    return others.keys() <= intact.keys()
 
 
 def _copy_rows(gathered: Gathered, stores: list[RowStore], display: Display) -> None:
@@ -172,19 +171,22 @@ def _copy_rows(gathered: Gathered, stores: list[RowStore], display: Display) -> 
                 update(done, total, 1)
 
 
-def _metrics(store: RowStore, manifest: Manifest, plugins: Plugins) -> Metrics:
+def _metrics(store: RowStore, manifest: Manifest, plugins: Plugins, trust_copies: bool) -> Metrics:
     """The study's own: from the copies of its files, or else from where it was run, if they are unchanged."""
     plan, cause = store.plan, "their code has changed"
     if not plan.metrics:
         return {}
     config = {key: value for key, value in plan.config.items() if key not in PRESENTATION}
-    for folders in ([store.folder / COPIES], list(map(Path, manifest.folders))):
+    for folders, trusted in (
+        ([store.folder / COPIES], trust_copies),
+        ([*map(Path, manifest.folders)], False),
+    ):
         try:
             part = Loader(plugins, plan.files).part(plan.name, config, folders, set(plan.overridden))
         except InputError as error:
             cause = str(error)
             continue
-        if part.plan.metrics == plan.metrics:
+        if trusted or part.plan.metrics == plan.metrics:
             return part.metrics
     raise RunStopped(
         f"the study's own metrics cannot be loaded: {cause.rstrip('.')}. Every row is merged, and only the "

@@ -328,6 +328,23 @@ def scaled(rows):
 
 
 @slow
+def test_shards_from_other_versions_are_merged_and_recorded(here, capsys):
+    for number in (1, 2, 3):
+        path = here / f"shards/{number}/simstudy.json"
+        manifest = json.loads(path.read_bytes())
+        manifest["launches"][0]["versions"]["python"] = f"3.{number}"
+        manifest["plans"][0]["metrics"]["width"] = "abc"  # as another Python may read the same code
+        path.write_text(json.dumps(manifest), encoding="utf-8")
+    simstudy.merge("out", "shards")
+    assert "different versions (python 3.1, 3.2 and 3.3)" in capsys.readouterr().err
+    assert_same_results("out", "whole")
+    for copy in here.glob("shards/*/inputs/toy.py"):
+        copy.write_text(WIDTH.replace("rows.upper - ", ""), encoding="utf-8")
+    with pytest.raises(RunStopped, match="their code has changed"):
+        simstudy.merge("edited", "shards")
+
+
+@slow
 def test_a_killed_shard_resumes(tmp_path, monkeypatch):
     study = write_study(tmp_path, methods=["slow"])
     with monkeypatch.context() as patch:
