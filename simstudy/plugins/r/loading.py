@@ -19,6 +19,7 @@ from simstudy.plugins.r.wire import Vector, character
 
 _LARGEST = 20_000_000  # a larger file is fingerprinted, but every task would carry it
 _MOST_SCRIPTS, _DEEPEST = 200, 3
+_NOT_SCRIPTS = ("renv", "__")  # a project's library; and in a run's copies, the folder above
 _WORDS = re.compile(r'"((?:[^"\\]|\\.)*)"|([\w.]+)')
 
 
@@ -81,7 +82,7 @@ class _Files:
         if plain(question["question"]) == "scripts":
             return character(path.as_posix() for path in self._scripts())
         for name, path in self._candidates(question["paths"].values):
-            if os.path.isfile(path):  # noqa: PTH113 (takes any text)
+            if name in self.checksums or os.path.isfile(path):  # noqa: PTH113 (takes any text)
                 if name not in self.checksums:
                     self._read(name, path, plain(question.get("encoding")))
                     self.kept |= {self._name_of_copy(name): path} if name in self.contents else {}
@@ -128,7 +129,7 @@ class _Files:
                 continue
             is_deepest = len(Path(place).relative_to(self._folder).parts) == _DEEPEST
             folders[:] = sorted(
-                name for name in folders if not (is_deepest or name[0] == "." or name == "renv")
+                name for name in folders if not (is_deepest or name[0] == "." or name in _NOT_SCRIPTS)
             )
             found += (Path(place, name) for name in sorted(names) if name.lower().endswith(".r"))
         return found[:_MOST_SCRIPTS]

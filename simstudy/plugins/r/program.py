@@ -103,7 +103,7 @@ class Program:
         if lacking and "could not find function" in plain(reply["error"]):  # `require` only warns
             reply["package"] = character(lacking[0])
         error = RError(_explained(reply))
-        if "calls" in reply:
+        if "calls" in reply and reply["calls"].values:
             error.add_note("\n  ".join(["R's calls, the innermost last:", *reply["calls"].values]))
         raise error
 

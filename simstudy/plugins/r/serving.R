@@ -61,18 +61,19 @@ attempt <- function(work) {
 }
 
 explained <- function(condition, calls) {
-  brief <- function(call) substr(deparse(call, 100L, nlines = 1L), 1, 100)
+  brief <- function(call) trimws(substr(deparse(call, 80L, nlines = 1L), 1, 80))
   call <- conditionCall(condition)
-  place <- if (is.call(call) && !is.function(call[[1]])) brief(call[[1]])
-  is_ours <- is.null(place) || place %in% c("eval", "doTryCatch", "withCallingHandlers", "do.call")
+  is_ours <- !is.call(call) || name_of(call) %in% c("", "eval", "doTryCatch", "withCallingHandlers")
   message <- paste(conditionMessage(condition), collapse = " ")
   message <- gsub(root, "", message, fixed = TRUE, useBytes = TRUE)
   message <- gsub("/([A-Za-z])%3A/", "\\1:/", message, useBytes = TRUE)
   calls <- vapply(calls, brief, "")
+  is_users <- seq_along(calls) > max(which(calls == "eval(call, frame)"), 0) & "eval(call, frame)" %in% calls
+  is_users <- is_users & !cumsum(grepl("^(\\.handleSimpleError|\\(function \\(condition)", calls))
   list(
-    error = if (is_ours) message else paste0("in ", place, "(): ", message),
+    error = if (is_ours) message else paste0("in ", brief(call), ": ", message),
     package = if (inherits(condition, "packageNotFoundError")) condition$package,
-    calls = utils::tail(calls[seq_along(calls) > match(TRUE, startsWith(calls, "eval(call, "), Inf)], 20)
+    calls = utils::tail(calls[is_users], 20)
   )
 }
 

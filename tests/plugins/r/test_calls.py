@@ -242,6 +242,13 @@ def test_faults_are_named(evaluate, code, error, message):
         evaluate(code)
 
 
+def test_an_error_comes_with_the_calls_that_led_to_it(evaluate):
+    with pytest.raises(RError, match=r"^in inner\(1\): no\n") as caught:
+        evaluate("inner <- function(x) stop('no'); inner(1)")
+    calls = caught.value.__notes__[0].split("\n  ")
+    assert (calls[1], *calls[-2:]) == ("evaluated(data = data, code = code)", "inner(1)", 'stop("no")')
+
+
 def test_warnings_come_with_an_error_too(evaluate):
     with pytest.warns(RWarning, match="first"), pytest.raises(RError, match="second"):
         evaluate("warning('first'); stop('second')")

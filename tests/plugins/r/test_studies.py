@@ -28,7 +28,7 @@ trouble <- function(data, kind) {
   }
   data.frame(estimate = data[1])
 }
-constant <- function(value) list(data = value)
+constant <- function(x) list(data = x)
 """
 
 
@@ -120,11 +120,11 @@ def test_on_a_cluster(tmp_path):
 def test_troubles_are_stored(tmp_path, temporary):
     kinds = ["error", "warning", "quit", "crash", "hang"]
     methods = [{"name": "trouble", "kind": kinds}]
-    keys = {"generator": "constant", "design": {"value": [1, 2, 3]}, "replications": 1, "timeout": 5}
+    keys = {"generator": "constant", "design": {"x": [1, 2, 3]}, "replications": 1, "timeout": 5}
     study = r_study(tmp_path, TROUBLE, methods=methods, **keys)
     done = cli("run", study, "--out", tmp_path / "out", "--jobs", 1)
     assert "chatter" not in done.stdout + done.stderr
-    found = rows(tmp_path / "out").set_index(["kind", "value"]).sort_index()
+    found = rows(tmp_path / "out").set_index(["kind", "x"]).sort_index()
     hit = found.estimate["warning"] == 2
     assert hit.tolist() == [False, True, False]
     assert (found.warning["warning"][hit] == "RWarning: close").all()
