@@ -34,7 +34,7 @@ def in_use() -> str:
     """The kind of the nearest shell among this process's ancestors."""
     import psutil
 
-    with suppress(psutil.Error):
+    with suppress(psutil.Error, OSError):
         for parent in psutil.Process().parents():
             name = parent.name().lower().removesuffix(".exe")
             if (kind := "sh" if name in ("bash", "dash", "zsh") else name) in _QUOTING:

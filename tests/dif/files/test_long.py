@@ -98,7 +98,9 @@ def write_table(frame, path):
 STREAMED = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "windows": lambda frame, path: frame.to_csv(path, sep=";", lineterminator="\r\n", encoding="utf-8-sig"),
-    "title": lambda frame, path: path.write_text("Export\n\n" + frame.to_csv(index=False, sep="\t") + "\n\n"),
+    "title": lambda frame, path: path.write_bytes(
+        b"Export\n\n%s\n\n" % frame.to_csv(index=False, sep="\t").encode()
+    ),
     "gzip": lambda frame, path: path.write_bytes(gzip.compress(frame.to_csv(index=False).strip().encode())),
     "write.csv": as_r_writes,
     "write.table": write_table,
