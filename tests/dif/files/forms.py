@@ -143,7 +143,9 @@ def keyed(sample):
 
 def key_in_a_column(sample, folder):
     letters, key = keyed(sample)
-    (folder / "key.csv").write_text(pd.DataFrame({"key": list(key)}, index=range(1, len(key) + 1)).to_csv())
+    (folder / "key.csv").write_text(
+        pd.DataFrame({"key": list(key)}, index=range(1, len(key) + 1)).to_csv(), encoding="utf-8", newline=""
+    )
     return as_csv(letters.spelt("ABCD")), {"key": str(folder / "key.csv")}
 
 
