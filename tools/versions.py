@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -99,13 +100,12 @@ def obstacle(machine: str, version: str) -> str:
 
 
 def check_wheels() -> int:
-    failed = 0
-    for machine, versions in MACHINES.items():
-        for version in versions:
-            reason = obstacle(machine, version)
-            print(f"{machine:24} Python {version}  {reason or 'ok'}", flush=True)
-            failed += bool(reason)
-    return min(failed, 1)
+    cases = [(machine, version) for machine, versions in MACHINES.items() for version in versions]
+    with ThreadPoolExecutor(4) as pool:  # they mostly wait for the network
+        reasons = list(pool.map(lambda case: obstacle(*case), cases))
+    for (machine, version), reason in zip(cases, reasons, strict=True):
+        print(f"{machine:24} Python {version}  {reason or 'ok'}")
+    return int(any(reasons))
 
 
 if __name__ == "__main__":
