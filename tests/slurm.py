@@ -169,13 +169,15 @@ class Slurm:
         wait_for(lambda: not self.jobs())
 
     def job_processes(self):
-        """They detach from slurmd, and are known by the path of our configuration."""
+        """They detach from slurmd, and are known by our folder. Each job has a slurmstepd."""
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
                 environment = process.environ()
-                is_job = "SLURM_JOB_ID" in environment or process.name() == "slurmstepd"
-                if is_job and environment.get("SLURM_CONF") == self.config:
+                is_job = "SLURM_JOB_ID" in environment and environment.get("SLURM_CONF") == self.config
+                if is_job or (
+                    process.name() == "slurmstepd" and Path(process.cwd()) == self.folder.resolve()
+                ):
                     found.append(process)
         return found
 

@@ -142,6 +142,7 @@ def cache(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_code_is_loaded_unless_its_file_is_damaged(cache):
     assert fresh_kernel()(2) == 4
     loading = fresh_kernel()

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pytest
-from slurm import listening, needs_slurm, slurm  # noqa: F401
-from support import PLUGIN, assert_same_results, command, run, start, wait_for, write_study
+from slurm import listening, needs_slurm, private_slurm, slurm  # noqa: F401
+from support import PLUGIN, assert_same_results, command, is_gone, run, start, wait_for, write_study
 
 import simstudy
 from simstudy.storage import lock
@@ -142,3 +142,14 @@ def test_the_lock_of_a_job_on_another_node_holds_until_that_job_ends(queue, tmp_
     assert is_cleared(restarts="1")
     assert is_cleared(job="999999")  # which SLURM has forgotten
     assert not is_cleared(cluster="another")
+
+
+def test_the_private_slurm_ends_its_jobs_even_without_its_controller(tmp_path):
+    with private_slurm() as own:
+        own.call("sbatch", "--wrap", ": > started; exec sleep 600", cwd=tmp_path)
+        wait_for((tmp_path / "started").exists)
+        processes = own.job_processes()
+        assert "slurmstepd" in {one.name() for one in processes}
+        own.stop_daemon("slurmctld")
+    assert all(map(is_gone, processes))
+    assert not own.daemons
