@@ -182,7 +182,7 @@ class Loader:
                 raise InputError(f"unknown key '{key}'. Did you mean 'design.{key}'?")
         settings: Settings = Checker(Settings)(config, "")
         registry = self.registry(folders, settings.plugins)
-        declared = Declarations(folders, _listed_files(settings, registry), self._recorded)
+        declared = Declarations(folders, _listed_files(settings, registry, self._recorded), self._recorded)
         registry.context["declared"] = declared
         check_references(written, settings, registry)
         part = expand(name, config, settings, registry, declared, changed)
@@ -194,10 +194,14 @@ class Loader:
         return part
 
 
-def _listed_files(settings: Settings, registry: Registry) -> Iterator[tuple[Any, Sequence[str]]]:
+def _listed_files(
+    settings: Settings, registry: Registry, recorded: Record | None
+) -> Iterator[tuple[Any, Sequence[str]]]:
     kinds: tuple[Kind, ...] = ("method", "generator", "metric")
     for name, files in settings.files.items():
         kind = next((kind for kind in kinds if registry.has(kind, name)), None)
+        if kind is None and recorded is not None:
+            continue  # a notebook's metric, which `replay` does not need
         if kind is None:
             raise InputError("files: " + unknown("plug-in", name, registry.functions, list_all=True))
         if is_built_in(plugin := registry.find(kind, name, "files")):
