@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from simstudy.reporting.columns import fill
 from simstudy.reporting.figures import style
 from simstudy.reporting.figures.fonts import with_fonts
+from simstudy.reporting.figures.parts import legend_label
 
 
 def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
@@ -53,7 +54,7 @@ def power_curve(curve: pd.DataFrame, power: float = 0.8) -> Figure:
             axes.axhline(power, color="0.6", linewidth=0.8)
             for name, line in panel.groupby(names, sort=False):
                 errors = 1.96 * line["mcse"]
-                handles[name] = axes.errorbar(
+                handles[legend_label(str(name))] = axes.errorbar(
                     line["focal"], line["power"], errors, markersize=3.5, **looks[name]
                 )
             axes.set(xscale="log", ylim=(0, 1.02), xlabel=xlabel)

@@ -33,7 +33,7 @@ def draw(view: View) -> Figure:
         handles += axes.plot(ordered["value"][own], height[own], **look)
     if telling:
         title = factor_name(telling[0])
-        labels = [shortened(level, 18) for level in levels]
+        labels = [parts.legend_label(shortened(level, 18)) for level in levels]
         figure.legend(
             handles,
             labels,

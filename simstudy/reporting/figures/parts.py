@@ -46,8 +46,13 @@ def panels_of(view: View) -> tuple[list[View], str]:
     return panels, _left_out(sum(len(panel.names) for panel in panels), view)
 
 
+def legend_label(name: str) -> str:
+    """Before 3.10, Matplotlib leaves a label that starts with an underscore out of the legend."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def legend_beside(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    labels = [fill(shortened(name, 56), 30) for name in names]
+    labels = [legend_label(fill(shortened(name, 56), 30)) for name in names]
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     axes.legend(handles, labels, frameon=False, fontsize=SMALL, handlelength=2.8, **place)
 
