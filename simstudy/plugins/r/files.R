@@ -60,14 +60,16 @@ first_copied <- function(paths, encoding = NULL) {
 }
 
 places_of <- function(path, beside = sourcing) {
-  unique(vapply(c(getwd(), dirname(c(beside, main)), bases), function(folder) original_of(path, folder), "", USE.NAMES = FALSE))
+  folders <- c(getwd(), dirname(c(beside, main)), bases)
+  unique(vapply(folders, function(folder) original_of(path, folder), "", USE.NAMES = FALSE))
 }
 
 undeclared <- function(path) {
   if (loading) stop("there is no file ", original_of(path), call. = FALSE)
   stop(
-    path, " is not among the files that were found when the study was loaded. Declare it, so that it is ",
-    "fingerprinted and reaches the workers: attr(my_function, \"files\") <- \"", basename(path), "\"",
+    path, " is not among the files that were found when the study was loaded. Declare it by its path from ",
+    "the plug-in's folder, and use that path: attr(my_function, \"files\") <- \"",
+    if (is_absolute(path)) basename(path) else path, "\"",
     call. = FALSE
   )
 }
@@ -98,9 +100,7 @@ is_loading_package <- function() {
 # The file to open in place of `path`.
 to_open <- function(path, mode) {
   if (!is_path(path) || !mode %in% c("", "r", "rt", "rb") || is_within(path, root)) return(path)
-  if (!loading && (is_absolute(path) && !is_within(path, dirname(main)) || !is_absolute(path) && file.exists(path))) {
-    if (!is_absolute(path) || !utils::file_test("-f", copy_of(path))) return(path)
-  }
+  if (!loading && !is_absolute(path) && file.exists(path)) return(path)
   original <- original_of(path)
   if (belongs_to_r(original) || loading && is_loading_package()) return(path)
   found <- first_copied(places_of(path))
@@ -141,7 +141,9 @@ start_loading <- function(request) {
     with_script(file, chdir, "UTF-8", function(file, chdir, encoding) originals$sys.source(file, envir, chdir, ...))
   })
   lapply(c("file", "gzfile"), function(name) {
-    replace_in_base(name, function(description = "", open = "", ...) originals[[name]](to_open(description, open), open, ...))
+    replace_in_base(name, function(description = "", open = "", ...) {
+      originals[[name]](to_open(description, open), open, ...)
+    })
   })
   replace_in_base("setwd", function(dir) {
     is_ours <- loading && is_path(dir) && !belongs_to_r(original_of(dir))

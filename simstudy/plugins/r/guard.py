@@ -19,7 +19,10 @@ def _end(r: "subprocess.Popen[bytes]") -> None:
     """With any processes that R has started."""
     if sys.platform == "win32":
         if r.poll() is None:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(r.pid)], capture_output=True, check=False)
+            with suppress(OSError):
+                command = ["taskkill", "/F", "/T", "/PID", str(r.pid)]
+                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+            r.kill()
     else:
         with suppress(OSError):
             os.killpg(r.pid, signal.SIGKILL)

@@ -16,11 +16,18 @@ from simstudy.plugins.r.session import Ended, RError, Session
 from simstudy.plugins.r.values import plain
 from simstudy.plugins.r.wire import Vector, character
 
-_MOST_SESSIONS = 6
+_MOST_SESSIONS = 16
 _DEATHS_TO_CALL_A_CRASH = 2
 
-_sessions: dict[str, Session] = {}  # by their program's key, the latest used last
-_prepared: dict[str, Session] = {}
+
+@dataclass
+class _Running:
+    key: str
+    session: Session
+    is_prepared: bool = False
+
+
+_running: dict[str, _Running] = {}  # by their plug-in's file, the latest used last
 
 
 class RWarning(UserWarning):
@@ -55,23 +62,26 @@ class Program:
 
     def adopt(self, session: Session) -> None:
         """`session` has loaded it. Each program has an R to itself, so that none depends on another."""
-        if earlier := _sessions.pop(self._key, None):
-            earlier.close()
-        _sessions[self._key] = session
-        while len(_sessions) > _MOST_SESSIONS:
-            _prepared.pop(oldest := next(iter(_sessions)), None)
-            _sessions.pop(oldest).close()
+        if earlier := _running.pop(self.main, None):
+            earlier.session.close()
+        _running[self.main] = _Running(self._key, session)
+        while len(_running) > _MOST_SESSIONS:
+            _running.pop(next(iter(_running))).session.close()
 
     def session(self) -> Session:
         """With the file loaded, and the packages that its functions will ask for."""
-        session = _sessions.get(self._key)
-        if session and session.is_open and _prepared.get(self._key) is session:
-            _sessions[self._key] = _sessions.pop(self._key, session)
-            return session
+        running = _running.get(self.main)
+        if not (running and running.key == self._key and running.session.is_open):
+            with untimed():
+                self.adopt(loaded(self.main, self.bases, self.files)[0])
+        running = _running[self.main] = _running.pop(self.main)
+        if not running.is_prepared:
+            self._prepare(running.session)
+            running.is_prepared = True
+        return running.session
+
+    def _prepare(self, session: Session) -> None:
         with untimed():
-            if not (session and session.is_open):
-                session = loaded(self.main, self.bases, self.files)[0]
-                self.adopt(session)
             packages = {"packages": character(self.versions), "attached": character(self.attached)}
             found = _settled(session, self.main, {"do": "prepare", **packages})
         for name, version in plain(found["value"]).items():
@@ -80,8 +90,6 @@ class Program:
                     f"{Path(self.main).name} was loaded with {name} {self.versions[name]}, but a worker has "
                     f"{f'{name} {version}' if version else 'none'}. Install the same everywhere"
                 )
-        _prepared[self._key] = session
-        return session
 
     def call(self, request: dict[str, Any]) -> Vector | None:
         """One death may be an accident, such as the system running short of memory."""
@@ -153,6 +161,5 @@ def _explained(reply: dict[str, Any]) -> str:
 
 @atexit.register
 def _close_all() -> None:
-    _prepared.clear()
-    while _sessions:
-        _sessions.popitem()[1].close()
+    while _running:
+        _running.popitem()[1].session.close()

@@ -3,7 +3,11 @@
 ATTACHING <- c("library", "require")
 LOADING <- c(ATTACHING, "requireNamespace", "loadNamespace", "::", ":::")
 SOURCING <- c("source", "sys.source")
-MAKING_PATHS <- c("file.path", "paste", "paste0", "sprintf", "dirname", "getwd", "normalizePath", "(", "$", "[[")
+APPLYING <- c("lapply", "sapply", "vapply", "mapply", "Map", "do.call", "map", "walk")
+MAKING_PATHS <- c(
+  "file.path", "paste", "paste0", "sprintf", "dirname", "basename", "getwd", "normalizePath", "path.expand",
+  "Sys.getenv", "getOption", "here", "::", "(", "$", "[", "[["
+)
 MAKING_CONSTANTS <- c("c", "list", "-", "(")
 
 name_of <- function(call) {
@@ -28,20 +32,33 @@ first_argument <- function(call, name) {
   if (name %in% names(arguments)) arguments[[name]] else if (length(arguments)) arguments[[1]]
 }
 
+evaluated <- function(code, place) tryCatch(eval(code, place), error = function(condition) NULL)
 is_made_of <- function(code, functions) all(setdiff(all.names(code), all.vars(code)) %in% functions)
 
-# The files that `code` may source later. If a path cannot be told, that is any R file near the plug-in.
+# Where a path cannot be told: the R files near the plug-in, and those that its texts or variables name.
+possible_scripts <- function(code, path) {
+  lines <- deparse(code)
+  texts <- gsub('"', "", unlist(regmatches(lines, gregexpr('"[^"]*"', lines))))
+  texts <- c(texts, unlist(Filter(is.character, as.list(globalenv(), sorted = TRUE)), use.names = FALSE))
+  send(list(question = "scripts"))
+  names <- unique(c(receive(), Filter(is_path, grep("[.][Rr]$", texts, value = TRUE))))
+  unlist(lapply(names, function(name) first_copied(places_of(name, path), "UTF-8")))
+}
+
+# The files that `code` may source later. What lies outside its functions is known if it has run.
 later_scripts <- function(code, path, has_run) {
-  unlist(lapply(calls_of(code, SOURCING, deferred = has_run), function(call) {
+  passes_source <- function(call) any(vapply(as.list(call), identical, NA, quote(source)))
+  is_unsure <- any(vapply(calls_of(code, APPLYING, deferred = has_run), passes_source, NA))
+  found <- lapply(calls_of(code, SOURCING, deferred = has_run), function(call) {
     given <- first_argument(call, "file")
     if (is.call(given) && name_of(given) %in% c("system.file", "textConnection")) return(NULL)
-    name <- if (is_made_of(given, MAKING_PATHS)) tryCatch(eval(given, globalenv()), error = function(condition) NULL)
+    name <- if (is_made_of(given, MAKING_PATHS)) evaluated(given, globalenv())
     encoding <- if (is.character(call$encoding)) call$encoding else "UTF-8"
-    found <- if (is_path(name)) first_copied(places_of(name, path), encoding)
-    if (!is.null(found) || is.character(given)) return(found)
-    send(list(question = "scripts"))
-    unlist(lapply(receive(), first_copied, "UTF-8"))
-  }))
+    own <- if (is_path(name)) first_copied(places_of(name, path), encoding)
+    is_unsure <<- is_unsure || is.null(own) && !is.character(given)
+    own
+  })
+  c(unlist(found), if (is_unsure) possible_scripts(code, path))
 }
 
 code_of_files <- function() {
@@ -49,7 +66,7 @@ code_of_files <- function() {
   paths <- sourced
   while (length(paths)) {
     path <- paths[1]
-    parsed <- tryCatch(parse(copy_of(path), keep.source = FALSE, encoding = "UTF-8"), error = function(condition) NULL)
+    parsed <- evaluated(quote(parse(copy_of(path), keep.source = FALSE, encoding = "UTF-8")), environment())
     code[path] <- list(parsed)
     paths <- setdiff(c(paths, later_scripts(parsed, path, path %in% sourced)), names(code))
   }
@@ -70,21 +87,25 @@ versions_of <- function(packages) {
   sapply(packages, simplify = FALSE, function(name) {
     if (name == "R") return(paste(unlist(getRversion())[1:2], collapse = "."))
     about <- suppressWarnings(utils::packageDescription(name, fields = c("Version", "Priority")))
-    if (!is.list(about) || is.na(about$Version)) "" else if (identical(about$Priority, "base")) "of R" else about$Version
+    if (!is.list(about) || is.na(about$Version)) return("")
+    if (identical(about$Priority, "base")) "of R" else about$Version
   })
 }
 
 about_function <- function(own) {
   arguments <- as.list(formals(own))
   is_required <- vapply(arguments, function(default) is.name(default) && !nzchar(default), NA)
-  is_constant <- function(default) !length(all.vars(default)) && is_made_of(default, MAKING_CONSTANTS)
+  is_constant <- function(default) {
+    !length(all.vars(default)) && is_made_of(default, MAKING_CONSTANTS) &&
+      !is.complex(unlist(evaluated(default, baseenv())))
+  }
   constants <- Filter(is_constant, arguments[!is_required])
   used <- all.names(body(own))
   list(
     code = paste(deparse(own), collapse = "\n"),
     arguments = as.character(names(arguments)),
     required = as.character(if (!"missing" %in% used) names(arguments)[is_required]),
-    defaults = lapply(constants, function(default) list(tryCatch(eval(default, baseenv()), error = function(condition) NA))),
+    defaults = lapply(constants, function(default) list(evaluated(default, baseenv()))),
     passes_on = "..." %in% names(arguments) && any(startsWith(used, "..") | used %in% c("match.call", "sys.call")),
     tags = as.list(attributes(own))
   )

@@ -22,7 +22,8 @@ serve <- function(outermost) {
   Sys.setlocale("LC_COLLATE", "C") # or the order of a factor's levels would differ between machines
   options(device = function(...) grDevices::pdf(NULL), keep.source = FALSE, socketOptions = "no-delay")
   address <- scan("address", "", quiet = TRUE)
-  connection <<- socketConnection("127.0.0.1", as.integer(address[1]), blocking = TRUE, open = "a+b", timeout = 2592000)
+  port <- as.integer(address[1])
+  connection <<- socketConnection("127.0.0.1", port, blocking = TRUE, open = "a+b", timeout = 30 * 86400)
   writeBin(charToRaw(address[2]), connection)
   repeat {
     request <- receive()

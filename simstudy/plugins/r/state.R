@@ -37,6 +37,7 @@ remember_state <- function() {
   visit <- function(value) {
     if (isS4(value) && is.function(value)) return() # a generic's tables are caches
     if (is.function(value)) value <- environment(value)
+    if (isS4(value) && is.environment(value)) value <- as.environment(value)
     if (is.list(value)) lapply(unclass(value), visit)
     if (typeof(value) != "environment" || any(vapply(places, function(seen) identical(seen$place, value), NA))) {
       return()

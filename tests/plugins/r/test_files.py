@@ -92,7 +92,8 @@ def test_replay_and_a_worker_do_without_the_originals(study, tmp_path, capsys):
 
 def test_paths_from_the_config_and_absolute_ones(tmp_path):
     code = f'source("R/a.R"); setwd("{tmp_path.as_posix()}/project/far"); source("b.R")\n'
-    code += f'source("{tmp_path.as_posix()}/project/c.R")\nabc <- function(data) c(estimate = a + b + c)'
+    code += f'later <- "{tmp_path.as_posix()}/project/c.R"\n'
+    code += "abc <- function(data) { lapply(later, source); c(estimate = a + b + c) }"
     files = {"R/main.r": code, "R/a.R": "a <- 1", "far/b.R": "b <- 2", "c.R": "c <- 4"}
     write(tmp_path / "project", files)
     study = r_study(tmp_path / "project", "", plugins=["mine.R", "R/main.r"], methods=["abc"], replications=1)
