@@ -26,6 +26,7 @@ from support import (
 
 import simstudy
 
+NEEDS_SIGTERM = pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM that a process can handle")
 # On Windows, only a process on the same console can press Ctrl-C.
 CTRL_C = """
 import ctypes, sys
@@ -68,10 +69,8 @@ def finish(study, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=NEEDS_SIGTERM)])
 def test_a_signal_ends_the_run_cleanly_and_says_how_to_resume(study, tmp_path, monkeypatch, number):
-    if (os.name, number) == ("nt", signal.SIGTERM):
-        pytest.skip("Windows has no SIGTERM that a process can handle")
     process = start(*study)
     wait_for(lambda: chunks(tmp_path / "out"))
     workers = workers_of(process)
