@@ -4,7 +4,7 @@ python tools/make.py demo
 python tools/make.py test [PYTEST ARGUMENTS]
 """
 
-# This file must also start on a Python that is too old for simstudy, to say so.
+# This file must also start on a Python that is too old for simstudy, such as a cluster's 3.6, to say so.
 import os
 import platform
 import shutil
@@ -28,12 +28,14 @@ def objection(version: "tuple[int, int]", system: str, processor: str) -> str:
 
 
 def run(*arguments: str, **settings: str) -> None:
-    if status := subprocess.call([str(PYTHON), "-m", *arguments], cwd=ROOT, env={**os.environ, **settings}):
+    status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=ROOT, env={**os.environ, **settings})
+    if status:
         sys.exit(status)
 
 
 def create() -> None:
-    if reason := objection(sys.version_info[:2], platform.system(), platform.machine()):
+    reason = objection(sys.version_info[:2], platform.system(), platform.machine())
+    if reason:
         sys.exit(f"{reason} Install such a Python, and run this command with it.")
     if VENV.exists():
         sys.exit(f"{VENV} has no Python that works here. Delete that folder, and run this command again.")

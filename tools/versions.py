@@ -95,7 +95,7 @@ def obstacle(machine: str, version: str) -> str:
     if chosen.returncode:
         return chosen.stderr
     pins = [pin for pin in chosen.stdout.splitlines() if pin.partition("==")[0] not in PURE_PYTHON]
-    wheels = uv(*resolve, "--no-deps", "--only-binary", ":all:", "-", given="\n".join(pins))
+    wheels = uv(*resolve, "--offline", "--no-deps", "--only-binary", ":all:", "-", given="\n".join(pins))
     return wheels.stderr if wheels.returncode else ""
 
 
