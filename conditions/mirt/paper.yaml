@@ -43,14 +43,6 @@ tables:
       - {header: p-value, where: {statistic: p}, columns: *sizes}
       - {header: Same decision, where: {statistic: same_decision, metric: mean}}
   "2":
-    caption: Type I error and power of the two tests
-    where: {method: [wald, mirt_wald], target: items}
-    rows: [sample_size]
-    columns:
-      - {header: Type I error, where: {metric: type1_error}, by: method}
-      - {header: Power, where: {metric: power}, by: method}
-      - {header: Convergence, where: {metric: convergence}, by: method}
-  "3":
     caption: Seconds for the fit, its covariance and the tests of one data set
     note: mirt has its default settings. Starting R and compiling are not counted.
     where: {method: [wald, mirt_wald], metric: seconds}
@@ -58,3 +50,12 @@ tables:
     columns: [method]
     digits: 4
     beside: mcse
+  "3":
+    caption: Type I error and power of the two tests
+    note: The replications are enough to compare the tests, but too few to judge their level.
+    where: {method: [wald, mirt_wald], target: items}
+    rows: [sample_size]
+    columns:
+      - {header: Type I error, where: {metric: type1_error}, by: method}
+      - {header: Power, where: {metric: power}, by: method}
+      - {header: Convergence, where: {metric: convergence}, by: method}

@@ -4,6 +4,7 @@ import statistics
 import time
 
 import numpy as np
+import psutil
 
 from simstudy.errors import InputError
 from simstudy.plugins.r.installation import rscript
@@ -16,21 +17,27 @@ nothing <- function(data) {
 """
 
 
+def in_r():
+    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+
+
 def seconds(folder, calls=1000):
-    """By the clock, since R is another process. Each call gets new data and R's random state."""
+    """Each call's by the clock, and the mean processor time of both sides. Every call has new data."""
     (folder / "nothing.R").write_text(NOTHING, encoding="utf-8")
     design = {"sample_size": "500/500", "test_length": 20}
     (part,) = load_study({"plugins": [folder / "nothing.R"], "design": design, "methods": ["nothing"]}).parts
     (source,), (procedure,) = part.sources.values(), part.procedures.values()
     procedure.call.prepare()
     rng, taken = np.random.default_rng(1), []
+    used = -in_r()
     for _ in range(calls):
         data, _ = source.call(rng)
-        started = time.perf_counter()
+        started, before = time.perf_counter(), time.process_time()
         findings = procedure.call(data, rng)
         taken.append(time.perf_counter() - started)
+        used += time.process_time() - before
     assert sum(np.size(finding.target) for finding in findings) == 20
-    return taken
+    return taken, (used + in_r()) / calls
 
 
 def measure(folder):
@@ -40,6 +47,6 @@ def measure(folder):
     except InputError:
         yield label, "skipped: no R", "2"
         return
-    taken = seconds(folder)
+    taken, used = seconds(folder)
     yield f"{label}, median", f"{1000 * statistics.median(taken):.2f} ms", "2"
-    yield "  mean, with R's collections of garbage", f"{1000 * statistics.mean(taken):.2f} ms", "2"
+    yield "  mean processor time, Python's and R's together", f"{1000 * used:.2f} ms", "2"
