@@ -50,7 +50,12 @@ class Holder:
 
     def is_alive(self) -> bool | None:
         """``None`` if it is on another machine."""
-        if os.name != "posix" or self.process <= 0 or (self.host, self.system) != (_host(), _system()):
+        if (
+            os.name != "posix"
+            or self.process <= 0
+            or self.host != _host()
+            or self.system not in ("", _system())
+        ):
             return None
         try:
             os.kill(self.process, 0)  # unlike /proc, this hides no other user's processes

@@ -225,7 +225,7 @@ def _guard(path: Path, content: bytes) -> Path:
 def _may_be_a_run(holder: Holder) -> bool:
     """A process that started after the lock was taken has only inherited its holder's number."""
     with suppress(psutil.Error):
-        return psutil.Process(holder.process).create_time() < holder.since + 60
+        return not holder.since or psutil.Process(holder.process).create_time() < holder.since + 60
     return True
 
 

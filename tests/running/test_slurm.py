@@ -119,8 +119,8 @@ def test_a_run_inside_a_job_keeps_to_it(queue, tmp_path):
 
 def test_the_lock_of_a_job_on_another_node_holds_until_that_job_ends(queue, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "_BEAT_SECONDS", 0.01)
-    job = queue.call("sbatch", "--parsable", "--wrap", "sleep 600")
-    wait_for(lambda: queue.jobs("RUNNING"))
+    job = queue.call("sbatch", "--parsable", "--wrap", ": > started$SLURM_RESTART_COUNT; exec sleep 600")
+    wait_for((tmp_path / "started").exists)
     holder = replace(this_process(), host="node7", cluster="private", job=job, restarts="")
 
     def is_cleared(**changes):
@@ -133,9 +133,11 @@ def test_the_lock_of_a_job_on_another_node_holds_until_that_job_ends(queue, tmp_
     with pytest.raises(simstudy.InputError, match=f"scancel {job}"):
         simstudy.unlock(tmp_path)
     queue.call("scontrol", "requeue", job)
-    wait_for(lambda: queue.jobs("PENDING") and not queue.jobs("COMPLETING"))
-    queue.call("scontrol", "update", f"JobId={job}", "StartTime=now")
-    wait_for(lambda: queue.jobs("RUNNING"))
+    wait_for(lambda: queue.call("squeue", "-h", "-j", job, "-o", "%T") == "PENDING")
+    assert is_cleared()
+    # SLURM holds a job back that starts again within the second in which it revoked its credential.
+    queue.call("scontrol", "update", f"JobId={job}", "StartTime=now+3")
+    wait_for((tmp_path / "started1").exists, 240)
     assert not is_cleared(restarts="1")
     assert is_cleared()
     queue.cancel_all()

@@ -157,3 +157,12 @@ def test_a_lock_that_another_has_taken_over_is_left_to_it(tmp_path, no_flock):
     with lock.claimed(tmp_path):
         leave(tmp_path, host="node7")
     assert "node7" in lock.activity(tmp_path)[1]
+
+
+def test_the_first_release_keeps_its_lock_while_it_runs_on_this_machine(tmp_path, no_flock):
+    (tmp_path / ".lock").write_text(f"{os.getpid()}\n{this_process().host}\n", encoding="utf-8")
+    with pytest.raises(simstudy.InputError, match="still runs"):
+        simstudy.unlock(tmp_path)
+    (tmp_path / ".lock").write_text(f"{ended_process()}\n{this_process().host}\n", encoding="utf-8")
+    with lock.claimed(tmp_path):
+        assert (tmp_path / HOLDER).exists()
