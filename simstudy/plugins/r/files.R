@@ -39,7 +39,8 @@ original_of <- function(path, folder = getwd()) {
 
 belongs_to_r <- function(path) {
   folders <- c(.libPaths(), R.home(), R.home("share"), R.home("etc"), tempdir())
-  is_within(path, c(chartr("\\", "/", folders), normalizePath(folders, "/", FALSE), "/dev", "/proc", "/sys", "/etc"))
+  folders <- c(chartr("\\", "/", folders), normalizePath(folders, "/", FALSE))
+  is_within(path, c(folders, "/dev", "/proc", "/sys", "/etc"))
 }
 
 store <- function(path, content) {
@@ -138,7 +139,8 @@ start_loading <- function(request) {
     if (is_path(file)) with_script(file, chdir, encoding, run) else run(file, chdir, encoding)
   })
   replace_in_base("sys.source", function(file, envir = baseenv(), chdir = FALSE, ...) {
-    with_script(file, chdir, "UTF-8", function(file, chdir, encoding) originals$sys.source(file, envir, chdir, ...))
+    run <- function(file, chdir, encoding) originals$sys.source(file, envir, chdir, ...)
+    with_script(file, chdir, "UTF-8", run)
   })
   lapply(c("file", "gzfile"), function(name) {
     replace_in_base(name, function(description = "", open = "", ...) {

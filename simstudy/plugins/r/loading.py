@@ -102,7 +102,8 @@ class _Files:
         alike.sort(
             key=lambda path: list(map(str.__ne__, wanted, path.parts[::-1]))
         )  # the longest match first
-        yield from ((names[0], path) for path in alike)
+        # One that has been read under another name only shares its last part with what is wanted.
+        yield from ((names[0], path) for path in alike if path not in self.kept.values())
 
     def _name_of_copy(self, name: str) -> str:
         try:
