@@ -190,13 +190,15 @@ def _shortest_path(distances: Floats) -> list[int]:
     for path in paths:
         while left := [k for k in range(len(distances)) if k not in path]:
             path.append(left[int(distances[path[-1], left].argmin())])
-    return min(paths, key=lambda path: distances[path[:-1], path[1:]].sum())
+    best = min(paths, key=lambda path: distances[path[:-1], path[1:]].sum())
+    return min(best, best[::-1])  # they are equally long, so rounding would choose between them
 
 
 def _is_upside_down(order: list[str]) -> bool:
     """The data cannot say which end is low, but numbers, signs or a few familiar words may."""
     numbers = [float(found[0]) for level in order if (found := re.search(r"\d+", level))]
-    numbers = numbers or [own.count("+") - own.count("-") for own in order if not own.strip("+-")]
+    if len(numbers) < 2:  # as in --, -, 0, +, ++
+        numbers = [own.count("+") - own.count("-") for own in order if not own.strip("+-")]
     votes = sum(
         1 if known == [low, high] else -1
         for k, low in enumerate(order)
