@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
 from functools import cache, cached_property
-from importlib import import_module
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,6 @@ from simstudy.plugins.r.values import plain, to_python, to_r
 from simstudy.plugins.r.wire import Vector, named_list
 from simstudy.plugins.snapshots import is_among_copies
 
-# It knows response data, which the framework does not. Like the default generator, it is found by its name.
-_TRANSLATOR = "simstudy.dif.in_r"
 _TAGS = (
     *("item_types", "takes_covariates", "groups", "blanks", "sampling", "needs_anchors", "fewest_anchors"),
     *(
@@ -226,4 +224,5 @@ class _Generator(_Bound):
 
 @cache
 def _translator() -> Any:
-    return import_module(_TRANSLATOR)
+    """Between R and response data, which the framework does not know. It is installed as methods are."""
+    return entry_points(group="simstudy.translators")["dif"].load()
