@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
+from r_support import needs_r
 from shells import SHELLS, received
 
 from simstudy.cli import main
@@ -75,10 +76,14 @@ def test_the_reference_is_current():
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run tools/make_reference.py"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")], ids=name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[needs_r] * bool(blocks(page, "r"))) for page in PAGES if blocks(page, "yaml")],
+    ids=name,
+)
 def test_every_study_shown_loads(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for file, text in FILES.items():
+    for file, text in (FILES | {"mine.R": "\n".join(blocks(page, "r"))}).items():
         Path(file).write_text(text, encoding="utf-8")
     for text in blocks(page, "yaml"):
         assert load_study(completed(parse_yaml(text, page))).parts[0].plan.conditions, text
