@@ -25,7 +25,8 @@ class _Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         """On Windows, Click would take ~design.dif for a home folder, and [20,40] for a pattern of files."""
         _print_any_character()
-        return super().main(*arguments, **{"windows_expand_args": False} | options)
+        options.setdefault("windows_expand_args", False)
+        return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -96,6 +96,10 @@ def generated(parts: Mapping[str, Vector], facts: Mapping[str, Vector]) -> tuple
     for kind in {*(kinds if kinds is not None else [""])} - {*_ITEM_TYPES}:
         raise ValueError(f"item_types: {unknown('item type', kind, _ITEM_TYPES)}")
     covariates = parts["covariates"].named if "covariates" in parts else {}
+    further: dict[str, Any] = {
+        name: _levels(name, parts[name])[0] for name in ("booklet", "cluster") if name in parts
+    }
+    further |= {n: _of_people(n, parts[n], len(group)) for n in ("matching_score", "weights") if n in parts}
     data = ResponseData(
         responses,  # type: ignore[arg-type]
         group,
@@ -107,8 +111,7 @@ def generated(parts: Mapping[str, Vector], facts: Mapping[str, Vector]) -> tuple
         covariates={name: _of_people(name, values, len(group)) for name, values in covariates.items()},
         covariate_order={n: tuple(v.attribute("levels")) for n, v in covariates.items() if v.is_a("ordered")}
         or None,
-        **{n: _of_people(n, parts[n], len(group)) for n in ("matching_score", "weights") if n in parts},
-        **{name: _levels(name, parts[name])[0] for name in ("booklet", "cluster") if name in parts},
+        **further,
     )
     return data, _truth(data, {name: parts[name] for name in _OF_TRUTH if name in parts} | dict(facts))
 
@@ -174,7 +177,7 @@ class ListedTruth(Truth):
         nulls: Mapping[str, NDArray[np.float64]],
         values: Mapping[str, ArrayLike],
     ) -> None:
-        super().__init__(**values)
+        super().__init__(None, **values)
         self.data, self._nulls = data, nulls
         self.dif_items = None if dif_items is None else tuple(dif_items)
 

@@ -64,11 +64,11 @@ def _copy(results: Results, target: Path) -> None:
     for plan in manifest.plans:
         inputs = folder_of(results.folder, manifest, plan) / COPIES
         for source in filter(Path.is_file, inputs.rglob("*")):
-            name = COPIES / source.relative_to(inputs)
+            place = COPIES / source.relative_to(inputs)
             # A paper's parts usually share their files, which are then kept once.
-            content, shared = files.read(source), target / name
+            content, shared = files.read(source), target / place
             differs = shared.exists() and files.read(shared) != content
-            files.write(target / plan.name / name if differs else shared, content)
+            files.write(target / plan.name / place if differs else shared, content)
     Evidence(results).save(target)
     first = [plan.conditions[0].id for plan in manifest.plans]
     sample = replication_rows(results, {"condition": first, "replication": 1})

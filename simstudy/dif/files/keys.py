@@ -38,8 +38,9 @@ def read_key(key: Key | None, table: Table, columns: Collection[int]) -> dict[in
         return {}
     if isinstance(key, set | frozenset):
         raise InputError("--key: a set has no order. Give a list, or a dict from the items' names")
-    if file := key_file(key):
-        found = _in_table(read_table(file, _KEY_COLUMNS, headed=False), table)
+    key = key_file(key) or key
+    if isinstance(key, Path):
+        found = _in_table(read_table(key, _KEY_COLUMNS, headed=False), table)
     elif isinstance(key, pd.DataFrame):
         found = _in_table(from_frame(key, "the key"), table)
     elif hasattr(key, "items"):

@@ -63,12 +63,12 @@ def _findings(given: dict[str, Vector], name: str, items: Sequence[str]) -> list
         for key, default in (("statistic", name), ("null", ""), ("estimand", ""))
     ]
     groups: dict[tuple[str, ...], list[int]] = {}
-    for row, key in enumerate(zip(*shared, _extras(given, count), strict=True)):
-        groups.setdefault(key, []).append(row)
+    for row, common in enumerate(zip(*shared, _extras(given, count), strict=True)):
+        groups.setdefault(common, []).append(row)
     columns.setdefault("target", ["test"] * count)
     findings = []
     for (statistic, null, estimand, extras), rows in groups.items():
-        fields = {
+        fields: dict[str, Any] = {
             key: column[rows] if key in blank else [column[row] for row in rows]
             for key, column in columns.items()
         }
@@ -77,8 +77,8 @@ def _findings(given: dict[str, Vector], name: str, items: Sequence[str]) -> list
             del fields[key]
         if "parts" in fields:
             fields["parts"] = _completed(fields["parts"], fields["target"], items)
-        more = {"null": null, "estimand": estimand or None, "extras": json.loads(extras) or None}
-        findings.append(Finding(statistic, **fields, **more))
+        fields |= {"null": null, "estimand": estimand or None, "extras": json.loads(extras) or None}
+        findings.append(Finding(statistic, **fields))
     return findings
 
 

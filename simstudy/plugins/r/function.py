@@ -85,8 +85,8 @@ class RFunction:
                     f"{self.name}: its tags should be a list with names: list(needs_anchors = TRUE)"
                 )
             given |= self._tags["tags"].named
-        tags = {name: self._tag(name, value) for name, value in given.items()}
-        return Tags(**{"needs_truth": "truth" in self._arguments, "blanks": _BLANKS} | tags)
+        tags: dict[str, Any] = {"needs_truth": "truth" in self._arguments, "blanks": _BLANKS}
+        return Tags(**tags | {name: self._tag(name, value) for name, value in given.items()})
 
     def _tag(self, name: str, given: Vector) -> Any:
         if name not in _TAGS:

@@ -21,7 +21,11 @@ _CODES = {
     "raw": _RAW,
 }
 _KINDS = {code: kind for kind, code in _CODES.items()}
-_NUMBERS = {"logical": np.dtype("i4"), "integer": np.dtype("i4"), "double": np.dtype("f8")}
+_NUMBERS: dict[str, np.dtype[Any]] = {
+    "logical": np.dtype("i4"),
+    "integer": np.dtype("i4"),
+    "double": np.dtype("f8"),
+}
 _HAS_CLASS, _HAS_ATTRIBUTES, _HAS_TAG, _LATIN1, _UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 14, 1 << 15
 _ONE, _TWO = struct.Struct("i"), struct.Struct("ii")
 _HEADER = b"B\n" + struct.pack("iii", 2, 0x40000, 0x20300)

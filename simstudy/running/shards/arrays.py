@@ -34,7 +34,7 @@ def write_array(
 ) -> Path:
     """`flags` are fields of `Request`. Where one is ``None``, the study's `cluster` gives it."""
     cluster = study.parts[0].settings.cluster
-    wanted = {
+    wanted: dict[str, Any] = {
         f.name: getattr(cluster, "jobs" if f.name == "shards" else f.name, None) for f in fields(Request)
     }
     wanted = {key: value for key, value in (*wanted.items(), *flags.items()) if value is not None}

@@ -32,10 +32,10 @@ class Found:
 
 def expanded(given: Iterable[str | Path]) -> list[Path]:
     """cmd.exe and PowerShell leave wildcards to the program."""
-    paths = []
+    paths: list[Path] = []
     for path in (Path(one).expanduser() for one in given):
         matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207 (it may be absolute)
-        paths += map(Path, matches or [path])
+        paths += [Path(match) for match in matches] or [path]
     return paths
 
 

@@ -66,7 +66,9 @@ def _of_plans(odd: Plan, usual: Plan) -> Iterator[str]:
     known = {(a.label, *a.levels.items()): a for a in usual.analyses}
     for analysis in odd.analyses:
         other = known.get((analysis.label, *analysis.levels.items()), analysis)
-        yield from (options := list(_unlike(analysis.settings, other.settings, f"{analysis.label}'s ")))
+        yield from (
+            options := list(_unlike(analysis.settings, other.settings, prefix=f"{analysis.label}'s "))
+        )
         if analysis.fingerprint != other.fingerprint and not (options or of_methods):
             yield f"the code of {analysis.label} differs, or a file that it reads"
     for name, fingerprint in odd.metrics.items():
@@ -74,10 +76,10 @@ def _of_plans(odd: Plan, usual: Plan) -> Iterator[str]:
             yield f"the code of the metric {name} differs"
 
 
-def _unlike(odd: Mapping[str, Any], usual: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def _unlike(odd: Mapping[str, Any], usual: Mapping[str, Any], *, prefix: str = "") -> Iterator[str]:
     for key in {**usual, **odd}:
         one, other = odd.get(key), usual.get(key)
         if isinstance(one, dict) and isinstance(other, dict):
-            yield from _unlike(one, other, f"{prefix}{key}.")
+            yield from _unlike(one, other, prefix=f"{prefix}{key}.")
         elif (words := [_UNSET if v in (None, (), []) else label(v) for v in (one, other)])[0] != words[1]:
             yield f"{prefix}{key} is {words[0]} here, and {words[1]} there"
