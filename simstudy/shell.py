@@ -43,9 +43,10 @@ def in_use() -> str:
 
 
 def _for_cmd(text: str) -> str:
-    """cmd.exe expands %NAME% inside quotes, so a percent sign goes outside them."""
+    """cmd.exe expands %NAME% inside quotes. So a percent sign goes outside them, and then all is escaped."""
     pieces = re.sub(r'(\\+)(?=["%]|$)', r"\1\1", text).replace('"', '""').split("%")
-    return "^%".join(f'"{piece}"' if piece or not text else "" for piece in pieces)
+    joined = "%".join(f'"{piece}"' if piece or not text else "" for piece in pieces)
+    return re.sub(r'[()%!^"<>&|]', r"^\g<0>", joined) if "%" in text else joined
 
 
 def _for_pwsh(text: str) -> str:

@@ -375,7 +375,8 @@ def test_value_labels_name_groups_items_and_answers(tmp_path):
         LONG.rename(columns={"id": "who, really", "item": "k", "resp": "my y"}).iloc[:, ::-1],
     ],
 )
-def test_the_flag_in_the_refusal_reads_the_file(frame):
+def test_the_flag_in_the_refusal_reads_the_file(frame, monkeypatch):
+    monkeypatch.setattr("simstudy.shell.in_use", lambda: "sh")  # whose quotes shlex reads
     (flag,) = shlex.split(refusal(frame, long=None).split("Give --long ")[1])
     assert_same_data(read(frame, flag).data, read(LONG).data)
 
