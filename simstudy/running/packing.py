@@ -28,6 +28,11 @@ def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Any
     return functools.lru_cache(**parameters)(function)
 
 
+def _fill_slots(value: Any, state: tuple[None, dict[str, Any]]) -> None:
+    for name, content in state[1].items():
+        setattr(value, name, content)
+
+
 def _as_a_copy(reduced: Any) -> Any:
     """Keep a class that is sent by value apart from the original, when it is unpacked in the same process.
 
@@ -60,6 +65,9 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return _with_cache, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        # A validator that is not built yet. In pydantic 2.12, asking it for `__setstate__` recurses.
+        if type(value).__name__ == "MockValSer":
+            return *value.__reduce_ex__(pickle.HIGHEST_PROTOCOL), _fill_slots
         if isinstance(value, FunctionType | type | ModuleType):
             self._send_by_value(value.__name__ if isinstance(value, ModuleType) else value.__module__)
         return _as_a_copy(super().reducer_override(value))

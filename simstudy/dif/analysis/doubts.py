@@ -85,7 +85,8 @@ def disagreements(results: pd.DataFrame, items: Sequence[str], has_anchors: bool
     """For each comparison in which two methods' lists of items have little in common."""
     tests = results[results["target"].isin(items) & results["flagged"].notna() & ~is_equivalence(results)]
     for comparison, rows in tests.groupby("comparison", sort=False):
-        flags = rows.groupby(["target", "method"], sort=False)["flagged"].any().unstack(sort=False)
+        # Before pandas 3, `unstack(sort=False)` can put values under the wrong labels.
+        flags = rows.groupby(["target", "method"])["flagged"].any().unstack()[list(rows["method"].unique())]
         if not any(_differ_grossly(flags[[*pair]]) for pair in combinations(flags.columns, 2)):
             continue
         counts = flags.sum().astype(int).sort_values(ascending=False, kind="stable")
