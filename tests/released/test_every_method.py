@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import scipy.special
 from support import chunks
 
 import simstudy
@@ -28,8 +29,13 @@ def test_it_opens_whole(folder):
 def test_it_resumes_with_nothing_recomputed(folder, capsys):
     before = chunks(folder)
     simstudy.run(STORED / "study.yaml", out=folder, jobs=0)
-    assert chunks(folder) == before
     said = "".join(capsys.readouterr())
+    if not hasattr(getattr(scipy.special, "_special_ufuncs", None), "ndtr"):
+        # The plug-in Gap holds `ndtr`, which this SciPy keeps in another module than the stored run's did.
+        assert said.count("Recomputing") == 1 and "Recomputing Gap" in said
+        assert set(before) < set(chunks(folder))
+        return
+    assert chunks(folder) == before
     assert "Nothing to compute" in said and "The summary of study is remade from its rows" in said
 
 
