@@ -128,7 +128,7 @@ def _tests(table: ScoreTable) -> tuple[Floats, Floats, Floats]:
         return tests.statistic, np.asarray(tests.df), tests.p_value
     step = max(_CELLS_AT_ONCE // ((groups * categories) ** 2 + (groups**2 + categories**2) * scores), 1)
     statistic, df = np.hstack([_quadratic_forms(counts[j : j + step]) for j in range(0, items, step)])
-    return statistic, df, chdtrc(np.where(df > 0, df, np.nan), statistic)
+    return statistic, df, np.where(df > 0, chdtrc(df, statistic), np.nan)
 
 
 def _quadratic_forms(counts: Floats) -> Floats:
