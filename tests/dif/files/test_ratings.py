@@ -151,7 +151,8 @@ def test_the_refusal_has_the_order_of_a_common_scale(words):
         ["1 day", "2 days", "3 days", "4 days", "5 or more"],
     ],
 )
-def test_the_refusal_has_the_order_that_the_data_suggest(words):
+def test_the_refusal_has_the_order_that_the_data_suggest(words, monkeypatch):
+    monkeypatch.setattr("simstudy.shell.in_use", lambda: "sh")  # whose quotes `pasted` reads
     said = refusal(worded(words, RATINGS.assign(**(4 - RATINGS[ITEMS[:3]]))))
     assert pasted(said)["levels"][0] in (words, words[::-1] * (words[0] == "nie")) and "check it" in said
 
