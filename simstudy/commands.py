@@ -1,13 +1,14 @@
 """The steps that a command and its Python twin share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simstudy import shell
-from simstudy.errors import InputError
+from simstudy.errors import IncompleteResults, InputError
 from simstudy.manifest import Shard
 from simstudy.reporting import comparing, exporting
 from simstudy.reporting.messages import frame_text, problems_text
@@ -16,13 +17,14 @@ from simstudy.running.display import Display
 from simstudy.running.pilot import estimate
 from simstudy.running.pools import worker_count
 from simstudy.running.runner import run_study
-from simstudy.running.shards import dealing
-from simstudy.running.shards.arrays import after_shard, merge_command, write_array
-from simstudy.running.shards.gathering import Gathered, shards_in
-from simstudy.running.shards.merging import Plugins, merge_shards
+from simstudy.running.shards import ageing, dealing
+from simstudy.running.shards.ageing import Plugins
+from simstudy.running.shards.arrays import after_shard, write_array
+from simstudy.running.shards.gathering import Gathered, pooled, shards_in, why_stopped
+from simstudy.running.shards.merging import merge_shards
 from simstudy.running.shards.scripts import LOGS, SUBMIT, script_in
 from simstudy.storage import files
-from simstudy.storage.folder import MANIFEST
+from simstudy.storage.folder import MANIFEST, merge_command
 from simstudy.storage.lock import activity
 from simstudy.storage.spreadsheets import as_csv, spreadsheet_notes
 from simstudy.storage.written import Written
@@ -30,7 +32,7 @@ from simstudy.study.loading import Study, load_study
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
 from simstudy.summary.notes import sentences
-from simstudy.summary.results import Results, swamping_note
+from simstudy.summary.results import Results, swamping_note, warn_caller
 from simstudy.wording import count, duration, size
 
 _MOST_CONDITIONS_SHOWN = 500
@@ -126,11 +128,31 @@ def status(folder: Path) -> str:
         if (folder / LOGS).is_dir() and any(script_in(folder, kind).is_file() for kind in SUBMIT):
             return f"No shard has started yet. If tasks have failed, their logs in {folder / LOGS} say why."
         return _status_of_run(Results(folder))
-    gathered = Gathered(shards)
-    heading = f"{gathered.manifest.name}, in {count(gathered.of, 'shard')}"
+    heading = f"{shards[0].manifest.name}, in {count(shards[0].shard.of, 'shard')}"
+    if old := ageing.outdated(shards):
+        return "\n".join([f"{heading}: out of date.", *remarks, old])
+    gathered, edits = Gathered(shards), list(ageing.edits(shards[0]))
     if gathered.complete:
-        return f"{heading}: finished. Next:\n    {merge_command(gathered.manifest.name, folder)}"
-    return "\n".join([f"{heading}: partial.", *remarks, gathered.lacking()])
+        merging = f"Next:\n    {merge_command(gathered.manifest.name, folder)}"
+        return ("\n" if edits else " ").join([f"{heading}: finished.", *edits, merging])
+    return "\n".join([f"{heading}: partial.", *remarks, *edits, gathered.lacking()])
+
+
+def progress_in(folder: Path) -> Results:
+    """A run's rows so far. Those of a folder of shards count towards the study that its script runs."""
+    if (folder / MANIFEST).exists() or not folder.is_dir():
+        return Results(folder)
+    (shards, _), record = shards_in([folder]), ageing.record_in(folder)
+    old = ageing.outdated(shards)
+    if record and (old or not shards):
+        manifest, stores = record.study, pooled(record.study, [folder, *(one.folder for one in shards)])
+    elif shards:
+        manifest, stores = shards[0].manifest, Gathered(shards).stores
+    else:
+        return Results(folder)
+    if caution := old or "\n".join(ageing.edits(shards[0]) if shards else ()):
+        warn_caller(caution, IncompleteResults)
+    return Results(folder, finished=(replace(manifest, shard=None), stores, None))
 
 
 def _status_of_run(results: Results) -> str:
@@ -162,9 +184,10 @@ def _status_of_run(results: Results) -> str:
             if seconds
             else "not known yet"
         )
-        lines.append(
-            f"Time left: {left}." + " Run the same command again to resume." * (running == "not running")
-        )
+        again = " Run the same command again to resume." * (running == "not running")
+        if again and why_stopped(results.stores):
+            again = " A method has only failed. Mend it, or resume with stop_after_errors=0 added."
+        lines.append(f"Time left: {left}.{again}")
     elif manifest.shard:
         lines.append(next_steps(results))
     lines += filter(None, [lock, *results.damage()])

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy import commands
 from simstudy.arguments import explained
 from simstudy.errors import InputError
 from simstudy.running import replaying
 from simstudy.summary import progress
 from simstudy.summary.evidence import Evidence
-from simstudy.summary.results import Results, opened, warn_caller
+from simstudy.summary.results import opened, warn_caller
 from simstudy.summary.rows import as_frame, filtered, replication_rows, wanted_values, warn_of_unmatched
 
 
@@ -75,7 +76,7 @@ def status(folder: str | Path, *, problems: bool = False) -> pd.DataFrame:
     Parameters
     ----------
     folder
-        The folder of a run. It may still be running.
+        The folder of a run, or a folder of shards, which are counted together. It may still be running.
     problems
         Give the failures and warnings in place of the progress.
 
@@ -103,7 +104,7 @@ def status(folder: str | Path, *, problems: bool = False) -> pd.DataFrame:
     >>> len(simstudy.status("runs/mine", problems=True))
     0
     """
-    results = Results(folder)
+    results = commands.progress_in(Path(folder).expanduser())
     if results.manifest.exported:
         raise InputError(f"{results.folder} is an export of a finished run, without replication rows")
     frame = progress.problems(results.stores) if problems else progress.progress(results)[0]

@@ -104,7 +104,8 @@ def merge(
     Raises
     ------
     InputError
-        If a shard is missing, unfinished or of another study. Nothing is written then.
+        If a shard is missing, unfinished, unreadable, out of date or of another study.
+        Nothing is written then.
     RunStopped
         If the merge ends early. The same call resumes it.
 

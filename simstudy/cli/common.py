@@ -33,11 +33,15 @@ def shown_if_unsaved(text: Callable[[Any], str]) -> Iterator[None]:
 @contextmanager
 def resumable() -> Iterator[None]:
     """When a run is stopped, say how to go on."""
-    again = "The finished replications are saved. To resume, run the same command again:\n    "
+    again = "To resume, run the same command again:\n    "
     again += shell.command(["simstudy", *sys.argv[1:]])
     try:
         yield
     except KeyboardInterrupt as interruption:
-        leave(f"\nStopped. {again}", getattr(interruption, "status", 130))
+        leave(f"\nStopped. {_saved(interruption)}{again}", getattr(interruption, "status", 130))
     except RunStopped as stop:
-        leave(f"Error: {stop}\n{again}", 1)
+        leave(f"Error: {stop}\n{_saved(stop)}{again}", 1)
+
+
+def _saved(stop: BaseException) -> str:
+    return "The finished replications are saved. " * bool(getattr(stop, "stored", 0))

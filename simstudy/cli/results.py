@@ -28,7 +28,7 @@ def _opened(folder: Path) -> "Results":
 def status(folder: Path) -> None:
     """Show progress, failures by message, and the time left.
 
-    For a folder of shards, show which of them are missing, unfinished or running.
+    For a folder of shards, show which of them are missing, unfinished, running or out of date.
     """
     from simstudy import commands
 

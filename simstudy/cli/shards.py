@@ -38,13 +38,13 @@ def array(study: str, overrides: tuple[str, ...], **options: Any) -> None:
 
 @click.command()
 @click.argument("out", type=click.Path(path_type=Path))
-@click.argument("folders", nargs=-1, required=True, metavar="DIR...")
+@click.argument("folders", nargs=-1, metavar="DIR...")
 @click.option("--quiet", "-q", is_flag=True, help="Print only errors.")
 def merge(out: Path, folders: tuple[str, ...], quiet: bool) -> None:
     """Join a study's shards into the results of one run.
 
     OUT is the folder for the results. Each DIR is a shard's folder, a folder of those, or a pattern with *.
-    The shards are only read. If any is missing or unfinished, it is named and nothing is written.
+    The shards are only read. If any is missing, unfinished or out of date, nothing is written.
     """
     with resumable():
         from simstudy import commands

@@ -108,8 +108,12 @@ def run_study(
         schedule = Schedule(study.parts, stores)
         display.say(_headline(study, schedule, folder, shard))
         if schedule.jobs:
-            with closing(_pool(study, workers, scheduler, display)) as pool:
-                _compute(schedule, pool, manifests, display)
+            try:
+                with closing(_pool(study, workers, scheduler, display)) as pool:
+                    _compute(schedule, pool, manifests, display)
+            except (RunStopped, KeyboardInterrupt) as stop:
+                vars(stop)["stored"] = schedule.stored  # for the command's last words
+                raise
         for store in stores:
             store.retry = 0
         metrics = [part.metrics for part in study.parts]

@@ -97,7 +97,7 @@ class Submission:
         except (NoAnswer, Refused) as error:
             if self._jobs.numbers:
                 cancel = shell.command([*self._queue.cancel_command, *self._jobs.numbers])
-                self._say(f"The jobs could not be cancelled: {error}\nTo cancel them:\n{cancel}")
+                self._say(f"The jobs could not be cancelled: {error}\nTo cancel them:\n    {cancel}")
         if self._canceller:
             with self._canceller:
                 self._canceller.kill()

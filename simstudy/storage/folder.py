@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from simstudy import shell
 from simstudy.errors import InputError
 from simstudy.manifest import FORMAT, Manifest, Plan
 from simstudy.storage import chunks, files
@@ -14,6 +15,7 @@ from simstudy.storage.lock import LOCK_FILES
 from simstudy.storage.written import RECORD, Written, next_history
 
 MANIFEST = "simstudy.json"
+NUMBERED = "[0-9]*"  # as shards' folders are
 _SUMMARY = ("summary.json", "summary.parquet")
 _DERIVED = ("comparison.csv", "report.html", "tables/")
 _BEGINNINGS = {MANIFEST: b'{"format":1,"name":', "summary.json": b'{"state": "'}  # of those that we write
@@ -31,6 +33,7 @@ def read_manifest(folder: Path) -> Manifest:
     if not path.is_file():
         inner = sorted(str(found.parent) for found in folder.glob(f"*/{MANIFEST}"))
         hint = f" These are: {', '.join(inner[:12])}." if inner else ""
+        hint = merging_advice(folder) or hint
         raise InputError(
             f"{folder} is not a study's folder.{hint}" if folder.exists() else f"there is no folder {folder}"
         )
@@ -47,6 +50,25 @@ def read_manifest(folder: Path) -> Manifest:
         else:
             problem = "is damaged, or was not written by simstudy"
         raise DamagedManifest(f"{path} {problem}") from None
+
+
+def merging_advice(folder: Path) -> str:
+    """Empty unless the folder holds shards."""
+    for path in sorted(folder.glob(f"*/{MANIFEST}")):
+        with suppress(InputError, OSError):
+            if (inner := read_manifest(path.parent)).shard:
+                return f" It holds shards. To merge them:\n    {merge_command(inner.name, folder)}"
+    return ""
+
+
+def merge_command(name: str, shards: Path) -> str:
+    """`shards` is their folder or pattern. The results go to the study's usual folder, if that is apart."""
+    out = Path("runs", name)
+    if out.resolve().is_relative_to(shards.resolve()) or shards.resolve().is_relative_to(out.resolve()):
+        out = Path("runs", f"{name}-merged")
+    if out.resolve().is_relative_to(shards.resolve()):
+        shards /= NUMBERED
+    return shell.command(["simstudy", "merge", out, shards])
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

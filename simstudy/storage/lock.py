@@ -112,7 +112,7 @@ def _clear(folder: Path, say: Callable[[str], None]) -> bool:
             if alive is None and holder.job_is_alive():  # it may be suspended
                 cancel = shell.command(["scancel", holder.job])
                 raise InputError(
-                    f"{folder} is locked by {holder}, and that job has not ended. To end it:\n{cancel}"
+                    f"{folder} is locked by {holder}, and that job has not ended. To end it:\n    {cancel}"
                 )
             try:
                 _guard(path, content).unlink(missing_ok=True)
@@ -256,5 +256,5 @@ def _doubt(path: Path, holder: Holder) -> str:
     return (
         f"locked by {holder}. Its last sign of life was {duration(_silence(path))} ago. "
         "On a file system without a shared `flock`, a killed run leaves its lock behind. "
-        f"If that run has ended, clear the lock:\n{shell.command(['simstudy', 'unlock', path.parent])}"
+        f"If that run has ended, clear the lock:\n    {shell.command(['simstudy', 'unlock', path.parent])}"
     )

@@ -7,10 +7,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
+from r_support import needs_r, r_study
 from slurm import listening, needs_slurm, private_slurm, slurm  # noqa: F401
 from support import PLUGIN, assert_same_results, command, is_gone, run, start, wait_for, write_study
 
 import simstudy
+from simstudy.cli import main
 from simstudy.storage import lock
 from simstudy.storage.holder import this_process
 
@@ -86,6 +89,20 @@ def test_a_request_that_slurm_will_not_meet_stops_the_run(queue, tmp_path, chang
     assert not queue.jobs()
 
 
+def test_a_refused_first_job_has_saved_nothing(queue, tmp_path):
+    study = write_study(tmp_path, cluster=REQUEST | {"queue": "nowhere"})
+    said = CliRunner().invoke(main, ["run", str(study)]).output
+    assert "refused the job" in said and "are saved" not in said
+
+
+@needs_r
+def test_a_plug_in_in_r_runs_in_a_job(queue, tmp_path):
+    study = r_study(tmp_path, "", cluster=REQUEST)
+    simstudy.run(study, out="out")
+    simstudy.run(study, "~cluster", out="fresh", jobs=0)
+    assert_same_results("out", "fresh")
+
+
 def test_jobs_that_die_at_once_stop_the_run_with_their_log(queue, tmp_path):
     before = len(queue.jobs("all"))
     with dask.config.set({"jobqueue.slurm.job-script-prologue": ["echo no such module >&2", "exit 3"]}):
@@ -130,7 +147,7 @@ def test_the_lock_of_a_job_on_another_node_holds_until_that_job_ends(queue, tmp_
         return False
 
     assert not is_cleared()
-    with pytest.raises(simstudy.InputError, match=f"scancel {job}"):
+    with pytest.raises(simstudy.InputError, match=f"\n    scancel {job}"):
         simstudy.unlock(tmp_path)
     queue.call("scontrol", "requeue", job)
     wait_for(lambda: queue.call("squeue", "-h", "-j", job, "-o", "%T") == "PENDING")

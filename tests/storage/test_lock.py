@@ -90,7 +90,7 @@ def test_a_dead_process_of_this_machine_loses_its_lock(tmp_path, no_flock, capsy
 def test_a_lock_from_elsewhere_stays_until_the_user_clears_it(tmp_path, no_flock, elsewhere):
     leave(tmp_path / "out", process=ended_process(), **elsewhere)
     with pytest.raises(
-        simstudy.InputError, match=r"process \d+ on \S+ since 2.* 2.0 h ago.*\nsimstudy unlock"
+        simstudy.InputError, match=r"process \d+ on \S+ since 2.* 2.0 h ago.*\n    simstudy unlock"
     ):
         run(tmp_path)
     assert "Cleared the lock" in CliRunner().invoke(main, ["unlock", str(tmp_path / "out")]).output

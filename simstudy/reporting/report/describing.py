@@ -13,7 +13,7 @@ from simstudy.config.checking import annotation_at, annotations_of, fields_of
 from simstudy.config.factors import distribution_in
 from simstudy.config.layouts import listed
 from simstudy.config.values import label
-from simstudy.manifest import Manifest, Plan
+from simstudy.manifest import Manifest, Plan, Shard
 from simstudy.plugins import docstrings
 from simstudy.plugins.fingerprints import canonical, default_of
 from simstudy.plugins.plugin import Option, options_of
@@ -40,12 +40,12 @@ _ASKED = {
 _OWN = "the study's own metric"
 
 
-def design_in_words(plan: Plan, metrics: Collection[str]) -> dict[str, str]:
+def design_in_words(plan: Plan, metrics: Collection[str], shard: Shard | None = None) -> dict[str, str]:
     """Paragraphs by their headings. `metrics` are those that the summary has."""
     measures = [metric for metric in (*_MEASURES, *plan.asked_metrics) if metric in metrics]
     paragraphs = {
         "Aims": _aims(plan, measures),
-        "Data": _data(plan),
+        "Data": _data(plan, shard),
         "Methods": _methods(plan),
         "Measures": _measures(plan, measures),
         "Seed": _seed(plan),
@@ -80,7 +80,7 @@ def _aims(plan: Plan, measures: list[str]) -> Iterator[str]:
     yield f"This Monte Carlo study estimated the {what} of {methods}{factors}."
 
 
-def _data(plan: Plan) -> Iterator[str]:
+def _data(plan: Plan, shard: Shard | None) -> Iterator[str]:
     name, design = plan.config.get("generator", "dif"), plan.config.get("design") or {}
     generator = _installed("generator", name)
     about, meanings = _documentation(generator)
@@ -112,7 +112,7 @@ def _data(plan: Plan) -> Iterator[str]:
     else:
         yield f"The design had {conditions}."
     yield from _selections(plan.config.get("only"), plan.config.get("exclude"))
-    yield _replications(plan)
+    yield _replications(plan, shard)
     yield from _optional_parts(options_of("generator", name, generator) if generator else {}, design)
     defaults = _defaults("generator", name, generator)
     if left := [
@@ -194,7 +194,16 @@ def _keys(value: Any) -> set[str]:
     return set().union(*map(_keys, value)) if isinstance(value, list) else set()
 
 
-def _replications(plan: Plan) -> str:
+def replications_each(plan: Plan, shard: Shard | None) -> str:
+    """As in ``100 to 2,500``."""
+    sizes = [b - a for a, b in shard.spans[plan.name].values()] if shard else [plan.fewest, plan.most]
+    return f"{min(sizes):,} to " * (min(sizes) < max(sizes)) + f"{max(sizes):,}"
+
+
+def _replications(plan: Plan, shard: Shard | None) -> str:
+    if shard:
+        whole = count(plan.most, "replication")
+        return f"This is only {shard}, with {replications_each(plan, shard)} of each condition's {whole}."
     if plan.mcse:
         return (
             f"In each, a method had from {plan.fewest:,} to {plan.most:,} replications, stopping once the "

@@ -72,7 +72,7 @@ class _Page:
                 plan.name,
                 str(plan.config.get("title", "")),
                 f"{len(plan.conditions):,}",
-                f"{plan.fewest:,} to " * (plan.fewest < plan.most) + f"{plan.most:,}",
+                describing.replications_each(plan, self._manifest.shard),
             ]
             for plan in self._manifest.plans
         ]
@@ -86,7 +86,7 @@ class _Page:
 
     def _design(self, plan: Plan) -> Iterator[str]:
         metrics = set(self._evidence.summary(plan)["metric"]) - ({*RATES} if plan.fixed_data else set())
-        for lead, text in describing.design_in_words(plan, metrics).items():
+        for lead, text in describing.design_in_words(plan, metrics, self._manifest.shard).items():
             if lead == "Seed" and not self._manifest.paper:
                 yield paragraph(describing.software(self._manifest), "Software")
             yield paragraph(text, lead)

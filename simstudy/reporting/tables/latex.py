@@ -153,6 +153,8 @@ def advice(files: Mapping[str, str]) -> list[str]:
     if not special:
         return []
     said = [f"Compile {some(special)} with xelatex or lualatex: pdflatex cannot set some of the characters."]
+    if "appendix.tex" in special:
+        said[0] += " Compile appendix.tex twice, so that its columns line up."
     if pieces := dict.fromkeys(piece for text in special.values() for piece in fonts.unserved(text)):
         quoted = (f'"{shortened(piece, 24)}"' for piece in pieces)
         said.append(

@@ -11,16 +11,17 @@ from simstudy import shell
 from simstudy.errors import InputError
 from simstudy.manifest import Shard
 from simstudy.running.allocation import memory_for
-from simstudy.running.runner import check_runnable
-from simstudy.running.shards import scripts
+from simstudy.running.runner import check_runnable, manifests_of
+from simstudy.running.shards import ageing, scripts
 from simstudy.running.shards.dealing import cautions, shards_folder
+from simstudy.running.shards.gathering import shards_in
+from simstudy.running.shards.matching import differences, identity
 from simstudy.running.shards.scripts import Request
-from simstudy.storage.folder import MANIFEST, readable_manifest
+from simstudy.storage.folder import MANIFEST, NUMBERED, merge_command, readable_manifest
 from simstudy.storage.written import Written
 from simstudy.study.loading import Study
-from simstudy.wording import count, size
+from simstudy.wording import count, numbered, size
 
-_NUMBERED = "[0-9]*"
 _MANY_FILES = 50_000
 _USUAL_LARGEST_ARRAY = 1000  # with SLURM's default MaxArraySize
 
@@ -49,7 +50,15 @@ def write_array(
     (folder / scripts.LOGS).mkdir(parents=True, exist_ok=True)
     written = Written(folder)
     others = {scripts.script_in(folder, kind).name for kind in scripts.SUBMIT} & written.checksums.keys()
-    written.write({script.name: text.encode(errors="surrogateescape")}, stale=others)
+    shards, _ = shards_in([folder])
+    first = manifests_of(study, folder, Shard(1, request.shards, list(arguments)))[folder]
+    record = ageing.new_record(folder, first, shards)
+    written.write({script.name: text.encode(errors="surrogateescape"), ageing.RECORD: record}, stale=others)
+    if old := [one for one in shards if identity(one.manifest) != identity(first)]:
+        say(
+            f"Note: The shards in {folder} ({numbered({one.shard.number for one in old})}) are out of date "
+            f"until their tasks run again: now {differences(first, old[0].manifest)}."
+        )
     for note in dict.fromkeys(_notes(study, request)):
         say(f"Note: {note}")
     say(
@@ -63,30 +72,20 @@ def write_array(
     return script
 
 
-def merge_command(name: str, shards: Path) -> str:
-    """`shards` is their folder or pattern. The results go to the study's usual folder, if that is apart."""
-    out = Path("runs", name)
-    if out.resolve().is_relative_to(shards.resolve()) or shards.resolve().is_relative_to(out.resolve()):
-        out = Path("runs", f"{name}-merged")
-    if out.resolve().is_relative_to(shards.resolve()):
-        shards /= _NUMBERED
-    return shell.command(["simstudy", "merge", out, shards])
-
-
 def after_shard(name: str, folder: Path, shard: Shard) -> str:
     """The other shards are taken to lie beside this one, if its folder's name has its number."""
-    pattern = re.sub(rf"(?<![0-9])0*{shard.number}(?![0-9])", _NUMBERED, folder.name, count=1)
+    pattern = re.sub(rf"(?<![0-9])0*{shard.number}(?![0-9])", NUMBERED, folder.name, count=1)
     if pattern == folder.name:
         how, shards = "merge them, with every shard's folder at the end of this command", folder
     else:
-        how, shards = "merge them", folder.parent if pattern == _NUMBERED else folder.with_name(pattern)
+        how, shards = "merge them", folder.parent if pattern == NUMBERED else folder.with_name(pattern)
     return f"This is only {shard}. When all have finished, {how}:\n    {merge_command(name, shards)}"
 
 
 def _check_folder(folder: Path, study: Study, request: Request) -> None:
     if (folder / MANIFEST).exists():
         raise InputError(f"{folder} holds a run. Choose a folder for the array alone with --out")
-    for path in folder.glob(f"{_NUMBERED}/{MANIFEST}"):
+    for path in folder.glob(f"{NUMBERED}/{MANIFEST}"):
         old = readable_manifest(path.parent)
         if old and old.shard and (old.name, old.shard.of) != (study.name, request.shards):
             raise InputError(

@@ -1,14 +1,16 @@
 """Finding a study's shards, and what they still lack. Nothing here writes."""
 
 import glob
+import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from simstudy import shell
+from simstudy.config.schema import Settings
 from simstudy.errors import InputError
 from simstudy.manifest import Manifest, Shard
 from simstudy.running.provenance import mixed_versions
@@ -16,7 +18,8 @@ from simstudy.running.shards import matching, scripts
 from simstudy.storage import ranges
 from simstudy.storage.folder import MANIFEST, DamagedManifest, folder_of, read_manifest
 from simstudy.storage.lock import activity
-from simstudy.storage.store import RowStore
+from simstudy.storage.store import RowStore, stores_of
+from simstudy.summary.progress import problems
 from simstudy.summary.stopping import goals
 from simstudy.wording import count, joined, numbered
 
@@ -28,6 +31,11 @@ class Found:
     folder: Path
     manifest: Manifest
     shard: Shard
+
+    @property
+    def parent(self) -> Path:
+        """Where its script would be. The folder may be given as ``.``."""
+        return Path(os.path.normpath(self.folder / ".."))
 
 
 def expanded(given: Iterable[str | Path]) -> list[Path]:
@@ -47,6 +55,9 @@ def shards_in(paths: Iterable[Path]) -> tuple[list[Found], list[str]]:
         if not path.exists():
             remarks.append(f"There is no folder {path}.")
         is_run = (path / MANIFEST).is_file()
+        if path.is_dir() and not is_run:  # `glob` would pass over these without a word
+            closed = (one for one in path.iterdir() if one.is_dir() and not os.access(one, os.X_OK))
+            remarks += [f"You have no permission to read {one}." for one in sorted(closed)]
         for folder in [path] if is_run else sorted(file.parent for file in path.glob(f"*/{MANIFEST}")):
             try:
                 manifest = read_manifest(folder)
@@ -60,6 +71,15 @@ def shards_in(paths: Iterable[Path]) -> tuple[list[Found], list[str]]:
     return [found[key] for key in sorted(found, key=lambda key: (found[key].shard.number, key))], remarks
 
 
+def pooled(manifest: Manifest, folders: list[Path]) -> list[RowStore]:
+    """This study's rows, in whichever of the folders they lie."""
+    stores = [RowStore(folder_of(folders[0], manifest, plan), plan) for plan in manifest.plans]
+    for store in stores:
+        for folder in folders[1:]:
+            store.include(folder_of(folder, manifest, store.plan))
+    return stores
+
+
 class Gathered:
     """The shards of one study. Whether they are complete goes by their rows, wherever those lie."""
 
@@ -71,12 +91,7 @@ class Gathered:
         self.running = sorted({number for number, state, _ in locks if state != "not running"})
         self._doubts = {number: why for number, state, why in locks if state == "perhaps running"}
         self.absent = sorted(set(range(1, self.of + 1)) - {one.shard.number for one in shards})
-        self.stores = []
-        for plan in self.manifest.plans:
-            first, *others = (folder_of(one.folder, one.manifest, plan) for one in shards)
-            self.stores.append(RowStore(first, plan))
-            for folder in others:
-                self.stores[-1].include(folder)
+        self.stores = pooled(self.manifest, [one.folder for one in shards])
 
     @cached_property
     def _gaps(self) -> dict[tuple[int, str], ranges.Ranges]:
@@ -122,14 +137,19 @@ class Gathered:
         if damaged[_MOST_NAMED:]:
             lines.append(f"... and {count(len(damaged) - _MOST_NAMED, 'other file')}.")
         if again := sorted({*absent, *unfinished}):
-            lines += self._again(again)
+            short = (one for one in self.shards if one.shard.number in unfinished)
+            whys = {one.shard.number: why_stopped(stores_of(one.folder, one.manifest)) for one in short}
+            if stops := {number: why for number, why in whys.items() if why}:
+                lines.append(f"Stopped by `stop_after_errors`: {numbered(stops)}. {stops[min(stops)]}")
+                lines.append("Mend that and run all shards again, or go on regardless, as follows.")
+            lines += self._again(again, *["stop_after_errors=0"] * bool(stops))
         elif not self.running:
             lines.append("Their shares leave gaps. Run all shards again, with one version of simstudy.")
         return "\n".join(lines)
 
-    def _again(self, numbers: list[int]) -> Iterator[str]:
+    def _again(self, numbers: list[int], *overrides: str) -> Iterator[str]:
         first = self.shards[0]
-        if commands := scripts.resubmissions(first.folder.parent, numbers):
+        if commands := scripts.resubmissions(first.parent, numbers, *overrides):
             yield "Unless they are still in the queue, submit them again. Each resumes where it stopped:"
             yield from (f"    {command}" for command in commands)
             return
@@ -137,7 +157,7 @@ class Gathered:
         study = first.shard.arguments or ["STUDY"]
         for number in numbers[:_MOST_NAMED]:
             flags = ["--shard", f"{number}/{self.of}", "--out", self._folder_for(number)]
-            yield f"    {shell.command(['simstudy', 'run', *study, *flags])}"
+            yield f"    {shell.command(['simstudy', 'run', *study, *overrides, *flags])}"
         if numbers[_MOST_NAMED:]:
             yield f"    ... and likewise {numbered(numbers[_MOST_NAMED:])}"
 
@@ -153,6 +173,24 @@ class Gathered:
             if int(digits[0]) == own and all(guess != one.folder for one in self.shards):
                 return guess
         return folder.parent / f"shard-{number}"
+
+
+def why_stopped(stores: list[RowStore]) -> str:
+    """Why an unfinished run would stop again, if a method has given nothing but errors."""
+    for store in stores:
+        labels = {analysis.fingerprint: analysis.label for analysis in store.plan.analyses}
+        errors, calls = Counter[str](), Counter[str]()
+        for header in (chunk.header for c in store.plan.conditions for chunk in store.chunks(c.fingerprint)):
+            for method in header.errors.keys() & labels.keys():
+                errors[labels[method]] += header.errors[method]
+                calls[labels[method]] += header.stop - header.start
+        limit = store.plan.config.get("stop_after_errors", Settings.stop_after_errors)
+        for label in sorted(errors):
+            if 0 < limit <= errors[label] == calls[label]:
+                found = problems([store])
+                said = found["message"][(found["method"] == label) & (found["kind"] == "failure")]
+                return f"The method {label} failed in every replication. {''.join(said.head(1))}"
+    return ""
 
 
 def _check_alike(shards: list[Found]) -> None:

@@ -13,7 +13,7 @@ _OF_DATA = ("seed", "generator", "design", "fixed_data", "only", "exclude")
 _OF_METHODS = ("store", "redraws")
 _OTHERS = ("replications", "alpha", "trim", "timeout", "metrics", "subsets")
 _MOST_CAUSES = 6
-_UNSET = "not set"
+_UNSET = "the default"
 
 
 def identity(manifest: Manifest) -> object:
@@ -33,7 +33,10 @@ def identity(manifest: Manifest) -> object:
 
 
 def differences(odd: Manifest, usual: Manifest) -> str:
-    return "; ".join(list(dict.fromkeys(_causes(odd, usual)))[:_MOST_CAUSES]) or "its labels or order differ"
+    return (
+        "; ".join(list(dict.fromkeys(_causes(odd, usual)))[:_MOST_CAUSES])
+        or "the labels or their order differ"
+    )
 
 
 def _causes(odd: Manifest, usual: Manifest) -> Iterator[str]:
@@ -43,7 +46,7 @@ def _causes(odd: Manifest, usual: Manifest) -> Iterator[str]:
         yield f"the study is {odd.name}, not {usual.name}"
     parts = [[plan.name for plan in manifest.plans] for manifest in (odd, usual)]
     if (odd.paper or usual.paper) and (parts[0] != parts[1] or odd.paper != usual.paper):
-        yield "its parts are " + ", not ".join(map(joined, parts))
+        yield "the parts are " + ", not ".join(map(joined, parts))
         return
     for one, other in zip(odd.plans, usual.plans, strict=True):
         yield from (f"in {one.name}, " * odd.paper + cause for cause in _of_plans(one, other))
@@ -61,7 +64,7 @@ def _of_plans(odd: Plan, usual: Plan) -> Iterator[str]:
         yield "the generator's code differs, or a file that it reads"
     labels = [list(dict.fromkeys(analysis.label for analysis in plan.analyses)) for plan in (odd, usual)]
     if labels[0] != labels[1]:
-        yield "its methods are " + ", not ".join(map(joined, labels))
+        yield "the methods are " + ", not ".join(map(joined, labels))
     yield from _unlike(*({f: plan.factors[f] for f in plan.option_factors} for plan in (odd, usual)))
     known = {(a.label, *a.levels.items()): a for a in usual.analyses}
     for analysis in odd.analyses:
@@ -76,10 +79,16 @@ def _of_plans(odd: Plan, usual: Plan) -> Iterator[str]:
             yield f"the code of the metric {name} differs"
 
 
+def _plain(value: Any) -> Any:
+    """An override's levels are stored under their own labels, which would be said twice."""
+    is_sweep = isinstance(value, dict) and value and all(key == label(one) for key, one in value.items())
+    return list(value.values()) if is_sweep else value
+
+
 def _unlike(odd: Mapping[str, Any], usual: Mapping[str, Any], *, prefix: str = "") -> Iterator[str]:
     for key in {**usual, **odd}:
-        one, other = odd.get(key), usual.get(key)
+        one, other = _plain(odd.get(key)), _plain(usual.get(key))
         if isinstance(one, dict) and isinstance(other, dict):
             yield from _unlike(one, other, prefix=f"{prefix}{key}.")
         elif (words := [_UNSET if v in (None, (), []) else label(v) for v in (one, other)])[0] != words[1]:
-            yield f"{prefix}{key} is {words[0]} here, and {words[1]} there"
+            yield f"{prefix}{key} is {words[0]}, not {words[1]}"

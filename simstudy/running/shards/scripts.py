@@ -88,7 +88,7 @@ def script(request: Request, name: str, arguments: Sequence[str], folder: Path) 
         "# Load here any modules that this Python or the study's plug-ins need.",
         "",
         f"cd {shlex.quote(here.as_posix())} || exit 1",
-        f"exec {shlex.join(run)} {flags} -- {shlex.join(arguments)}",
+        f'exec {shlex.join(run)} {flags} -- {shlex.join(arguments)} "$@"',
     ]
     return "\n".join(lines) + "\n"
 
@@ -132,12 +132,12 @@ def submission(folder: Path, kind: str, *flags: str) -> str:
     return shell.command([SUBMIT[kind], *flags, script_in(folder, kind)])
 
 
-def resubmissions(folder: Path, numbers: Sequence[int]) -> list[str]:
-    """The commands that run these tasks again, if the folder has a script."""
+def resubmissions(folder: Path, numbers: Sequence[int], *overrides: str) -> list[str]:
+    """The commands that run these tasks again, if the folder has a script. Only SLURM passes overrides on."""
     if script_in(folder, "slurm").is_file():
-        return [submission(folder, "slurm", f"--array={numbered(numbers)}")]
+        return [" ".join([submission(folder, "slurm", f"--array={numbered(numbers)}"), *overrides])]
     spans: ranges.Ranges = []
-    for number in numbers if script_in(folder, "pbs").is_file() else ():
+    for number in numbers if script_in(folder, "pbs").is_file() and not overrides else ():
         ranges.add(spans, number, number + 1)
     # qsub takes one range, of at least two numbers. A step of 2 leaves only the first.
     return [submission(folder, "pbs", "-J", f"{a}-{b - 1}" if b - a > 1 else f"{a}-{b}:2") for a, b in spans]

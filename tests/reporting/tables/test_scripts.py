@@ -64,7 +64,8 @@ def test_a_file_names_its_engine_and_its_packages(label):
     assert whole.startswith("% !TeX program = xelatex\n")
     assert r"% Needs \usepackage{fontspec,booktabs,longtable}" in fragment
     (said,) = latex.advice({"a.tex": fragment, "b.tex": latex.render(table(["plain"]))})
-    assert said.startswith("Compile a.tex with xelatex")
+    assert said.startswith("Compile a.tex with xelatex") and "twice" not in said
+    assert "Compile appendix.tex twice" in latex.advice({"appendix.tex": whole})[0]
 
 
 def test_symbols_and_accents_need_only_pdflatex():

@@ -7,8 +7,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from r_support import needs_r, r_study
 from slurm import needs_slurm, slurm  # noqa: F401
-from support import assert_same_results, chunks, wait_for, write_study
+from support import assert_same_results, chunks, cli, wait_for, write_study
 
 import simstudy
 from simstudy import InputError, commands
@@ -125,3 +126,32 @@ def test_an_array_on_slurm_survives_a_cancelled_task(tmp_path, monkeypatch, slur
     simstudy.merge("runs/toy", shards)
     simstudy.run(study, "seed=4", out="whole", jobs=0)
     assert_same_results("runs/toy", "whole")
+
+
+@pytest.mark.slow
+@needs_slurm
+def test_the_printed_command_finishes_a_shard_that_errors_stopped(tmp_path, slurm):  # noqa: F811
+    study = write_study(tmp_path, design={}, methods=["coin", {"name": "trouble", "above": -9}])
+    shards = simstudy.array(study, shards=1).parent
+    with pytest.raises(simstudy.RunStopped):
+        simstudy.run(study, shard="1/1", jobs=0)
+    slurm.call(*shlex.split(commands.status(shards).splitlines()[-1]))
+    wait_for(lambda: not slurm.jobs())
+    assert "finished" in commands.status(shards)
+
+
+@pytest.mark.slow
+@needs_slurm
+@needs_r
+def test_a_plug_in_in_r_runs_in_an_array(tmp_path, capsys, slurm):  # noqa: F811
+    study = r_study(tmp_path, "")
+    script = simstudy.array(study, shards=2)
+    slurm.call("sbatch", script)
+    simstudy.run(study, out="whole", jobs=0)
+    wait_for(lambda: not slurm.jobs())
+    simstudy.merge("out", script.parent)
+    assert "changed" not in capsys.readouterr().err
+    assert_same_results("out", "whole")
+    without_r = os.environ | {"R_HOME": "", "PATH": ""}
+    merged = cli("merge", "elsewhere", script.parent, env=without_r)
+    assert merged.returncode == 0 and "It does not load here" in merged.stderr

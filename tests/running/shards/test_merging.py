@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from support import PLUGIN, assert_same_results, chunks, rows, snapshot, write_s
 import simstudy
 from simstudy import IncompleteResults, InputError, RunStopped, commands
 from simstudy.cli import main
+from simstudy.storage import held
 from simstudy.storage.lock import claimed
 from simstudy.storage.store import RowStore
 
@@ -99,6 +101,71 @@ def test_missing_damaged_and_running_shards_are_named(here):
     assert not (here / "out").exists()
 
 
+@pytest.mark.parametrize("name", ["simstudy.json", "inputs/toy.py", "rows/*/*.parquet"])
+def test_an_unreadable_file_is_named(here, monkeypatch, name):
+    closed, read = next(Path("shards/1").glob(name)), Path.read_bytes
+
+    def read_bytes(path):  # since root may read any file
+        if path == closed:
+            raise PermissionError(13, "Permission denied", str(path))
+        return read(path)
+
+    monkeypatch.setattr(Path, "read_bytes", read_bytes)
+    monkeypatch.setattr(held, "PATIENCE", 0)
+    with pytest.raises(InputError, match="Nothing was merged") as refusal:
+        simstudy.merge("out", "shards")
+    assert f"cannot read {closed}: " in str(refusal.value) and not Path("out").exists()
+
+
+@pytest.mark.parametrize("function", [simstudy.merge, simstudy.load, simstudy.tables, simstudy.report])
+def test_a_folder_of_shards_alone_gets_the_command_that_merges_it(made, monkeypatch, function):
+    monkeypatch.chdir(made)
+    with pytest.raises(InputError, match=r"\n    simstudy merge runs/toy shards$") as refusal:
+        function("shards")
+    assert ("the results first" in str(refusal.value)) == (function is simstudy.merge)
+
+
+def test_status_in_python_counts_the_shards_together(here):
+    pd.testing.assert_frame_equal(simstudy.status("shards"), simstudy.status("whole"))
+    lost = simstudy.status("shards/2")["done"]
+    shutil.rmtree("shards/2")
+    left = simstudy.status("shards")
+    assert left.attrs["partial"] and list(left["done"] + lost) == list(left["needed"]) == [7] * 4
+
+
+@slow
+def test_a_shards_report_gives_its_own_replications(here):
+    with pytest.warns(IncompleteResults):
+        page = simstudy.report("shards/2").read_text("utf-8")
+    assert "only shard 2 of 3, with 2 to 3 of each condition" in page and "Each condition had" not in page
+
+
+@slow
+@pytest.mark.parametrize(
+    ("earlier", "change"),
+    [
+        (["replications=9", "methods=[z_test,coin,first]"], "replications is 7, not 9; the methods are z_"),
+        (["design.shift=0.5,1"], "design.shift is [0, 0.5], not [0.5, 1]"),
+    ],
+)
+def test_a_merge_says_how_it_changes_a_folders_results(here, capsys, earlier, change):
+    before = (whole("toy.yaml", here / "out", earlier) / "summary.parquet").read_bytes()
+    simstudy.merge("out", "shards")
+    said, kept = capsys.readouterr().err, Path("out/history/1/summary.parquet")
+    assert change in said and f"The earlier summary is {kept}." in said and kept.read_bytes() == before
+    simstudy.merge("out", "shards")
+    assert "earlier" not in capsys.readouterr().err
+
+
+@slow
+def test_copies_that_every_shard_has_lost_are_named(tmp_path):
+    run_shards(write_study(tmp_path, WIDTH, **SMALL), tmp_path / "shards", 2)
+    for copy in tmp_path.rglob("toy.py"):
+        copy.unlink()
+    with pytest.raises(RunStopped, match=r"every shard's copy of inputs/toy.py is edited or gone"):
+        simstudy.merge(tmp_path / "out", tmp_path / "shards")
+
+
 def test_a_shard_with_a_damaged_manifest_counts_as_missing(here):
     path = here / "shards/2/simstudy.json"
     path.write_bytes(path.read_bytes().replace(b'"spans":{"toy"', b'"spans":{"boy"'))
@@ -137,13 +204,13 @@ def test_shards_and_whole_runs_are_not_taken_for_each_other(made):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("seed=2", "seed is 2 here, and 1 there"),
-        ("replications=8", "replications is 8 here, and 7 there"),
-        ("design.n=12", "design.n is 12 here, and not set there"),
+        ("seed=2", "seed is 2, not 1"),
+        ("replications=8", "replications is 8, not 7"),
+        ("design.n=12", "design.n is 12, not the default"),
         ("methods=[{name:z_test,scale:2},coin]", "z_test's scale is 2"),
-        ("methods=[coin]", "its methods are coin, not z_test and coin"),
-        ("store=tests", "store is tests here, and all there"),
-        ("alpha=0.1", "alpha is 0.1 here"),
+        ("methods=[coin]", "the methods are coin, not z_test and coin"),
+        ("store=tests", "store is tests, not all"),
+        ("alpha=0.1", "alpha is 0.1, not 0.05"),
         (("1.96", "1.65"), "the code of z_test differs"),
         (("shift, 1, n", "shift, 2, n"), "the generator's code differs"),
         (("rows.upper - ", "rows.estimate - "), "the code of the metric width differs"),
@@ -340,7 +407,7 @@ def test_shards_from_other_versions_are_merged_and_recorded(here, capsys):
     assert_same_results("out", "whole")
     for copy in here.glob("shards/*/inputs/toy.py"):
         copy.write_text(WIDTH.replace("rows.upper - ", ""), encoding="utf-8")
-    with pytest.raises(RunStopped, match="their code has changed"):
+    with pytest.raises(RunStopped, match=r"every shard's copy of inputs/toy.py is edited or gone"):
         simstudy.merge("edited", "shards")
 
 
