@@ -1,5 +1,6 @@
 """Response data as the list that an R method gets, and from the list that an R generator returns."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,12 +23,14 @@ from simstudy.plugins.r.values import (
     to_r,
 )
 from simstudy.plugins.r.wire import NA_INTEGER, Vector, character, named_list
+from simstudy.wording import joined
 
 _OF_PEOPLE = ("group", "covariates", "matching_score", "weights", "booklet", "cluster")
 _OF_DATA = ("responses", "anchors", "item_types", "categories", *_OF_PEOPLE)
 _OF_TRUTH = ("dif_items", "null")
 _ITEM_TYPES = ("binary", "ordered", "nominal")
-_REFERENCE = ("reference", "ref")
+_REFERENCE = re.compile(r"ref(erence)?(?![a-z])|majority$")
+_FOCAL = re.compile(r"foc(al|us)?(?![a-z])|minority")
 _OF_ANY_DIF = ("equal_curves", "equal_parameters", "offset")
 
 
@@ -85,8 +88,10 @@ def generated(parts: Mapping[str, Vector], facts: Mapping[str, Vector]) -> tuple
     responses, items = _responses(parts["responses"])
     if "group" not in parts:
         raise ValueError("the generator's list needs `group`: a factor, with the reference group first")
-    group, group_names = _levels("group", parts["group"])
+    group, group_names = _groups(parts["group"])
     highest = np.nan_to_num(responses).max(axis=0, initial=1).astype(int)
+    if "categories" not in parts and highest.max(initial=1) > 1:
+        _check_scores(responses, items)
     categories = (
         np.broadcast_to(numbers(parts["categories"]), len(items)) if "categories" in parts else highest + 1
     )
@@ -95,6 +100,8 @@ def generated(parts: Mapping[str, Vector], facts: Mapping[str, Vector]) -> tuple
     )
     for kind in {*(kinds if kinds is not None else [""])} - {*_ITEM_TYPES}:
         raise ValueError(f"item_types: {unknown('item type', kind, _ITEM_TYPES)}")
+    kinds = np.broadcast_to(np.array(kinds), len(items))
+    categories = np.where(kinds == "binary", 2, categories)
     covariates = parts["covariates"].named if "covariates" in parts else {}
     further: dict[str, Any] = {
         name: _levels(name, parts[name])[0] for name in ("booklet", "cluster") if name in parts
@@ -106,7 +113,7 @@ def generated(parts: Mapping[str, Vector], facts: Mapping[str, Vector]) -> tuple
         items,
         anchors=tuple(dict.fromkeys(item_positions("anchors", parts.get("anchors"), items))),
         group_names=group_names,
-        item_types=tuple(np.broadcast_to(np.array(kinds), len(items)).tolist()),
+        item_types=tuple(np.ravel(kinds).tolist()),
         categories=tuple(map(int, categories)),
         covariates={name: _of_people(name, values, len(group)) for name, values in covariates.items()},
         covariate_order={n: tuple(v.attribute("levels")) for n, v in covariates.items() if v.is_a("ordered")}
@@ -127,8 +134,38 @@ def _responses(given: Vector) -> tuple[NDArray[np.float64], tuple[str, ...]]:
     )
 
 
+def _check_scores(responses: NDArray[np.float64], items: Sequence[str]) -> None:
+    """Scores from 1, or a code for a blank, would pass for ordered items with unused categories."""
+    remedy = "Scores start at 0, and a blank is NA. If these are meant, give `categories`"
+    if not (responses <= 0).any():
+        raise ValueError(f"`responses` has no score of 0. {remedy}")
+    highest = np.nan_to_num(responses).max(axis=0)
+    below = np.where(responses < highest, responses, -1).max(axis=0)
+    for j in np.flatnonzero((below >= 0) & (highest - below > 3)).tolist():
+        raise ValueError(
+            f"{items[j]} has a score of {highest[j]:g}, but no other above {below[j]:g}. {remedy}"
+        )
+
+
+def _groups(given: Vector) -> tuple[NDArray[Any], tuple[str, ...]]:
+    """The reference group first. Names come before order, since R sorts focal before reference."""
+    codes, names = _levels("group", given)
+    spelt = [name.casefold() for name in names]
+    if {name.rstrip("0123456789") for name in spelt} == {"r", "f"}:
+        spelt = ["reference" if name[0] == "r" else "focal" for name in spelt]
+    ranks = [0 if _REFERENCE.match(name) else 2 if _FOCAL.match(name) else 1 for name in spelt]
+    best = [k for k, rank in enumerate(ranks) if rank == min(ranks)]
+    if given.kind == "character" and len(best) > 1:
+        raise ValueError(
+            f"`group` is text, and does not say which of {joined(names[:5])} is the reference group. "
+            "Call that one reference, or make `group` a factor with it as the first level"
+        )
+    order = [*best[:1], *(k for k in range(len(names)) if k != best[0])]
+    return np.argsort(order)[codes], tuple(names[k] for k in order)
+
+
 def _levels(name: str, given: Vector) -> tuple[NDArray[Any], tuple[str, ...]]:
-    """Codes from 0, and their labels: a factor's levels, or else in order. Any called reference is first."""
+    """Codes from 0, and their labels: a factor's levels, or else in order."""
     labels = texts(given)
     if labels is None and is_numeric(given) and not np.isnan(numbers(given)).any():
         values, codes = np.unique(numbers(given), return_inverse=True)
@@ -136,7 +173,6 @@ def _levels(name: str, given: Vector) -> tuple[NDArray[Any], tuple[str, ...]]:
     if labels is None or None in labels:
         raise ValueError(f"`{name}` should be a factor without NA")
     names = given.attribute("levels") or sorted({str(label) for label in labels})
-    names = sorted(names, key=lambda level: level.casefold() not in _REFERENCE)  # R sorts focal before it
     levels = {level: code for code, level in enumerate(names)}
     return np.array([levels[label] for label in labels], int), tuple(levels)
 

@@ -15,11 +15,14 @@ from simstudy.plugins.adapter import files_of
 from simstudy.plugins.code import Code
 from simstudy.plugins.contents import innermost
 from simstudy.plugins.ownership import is_built_in
+from simstudy.plugins.r.function import RFunction
 from simstudy.plugins.registry import COPIES
 from simstudy.plugins.snapshots import Snapshot, keep
 from simstudy.wording import size
 
 Record = Mapping[str, Mapping[str, str]]  # by a plug-in's place in the config: its files' checksums, by name
+
+IN_R = " in R"  # after a place in the record: all that its R file depends on, to say what has changed
 
 _MOST_FILES = 10_000
 _MOST_BYTES = 1_000_000_000
@@ -82,6 +85,9 @@ class Declarations:
         if not own:
             return None
         files = self.snapshot([(p, files_of(call if p is parts[0] else p)) for p in own], place)
+        in_r = [part for part in own if isinstance(part, RFunction)]
+        for function in in_r:
+            self.record.setdefault(place + IN_R, {}).update(function.parts)
         given = () if is_built_in(parts[0]) else undeclared.texts_of(settings)
         texts = frozenset(given).union(*(part.texts for part in code))
         if (key := (place, texts, *(files.checksums if files else ()))) not in self._examined:
@@ -89,7 +95,7 @@ class Declarations:
             folders = list(dict.fromkeys([*self.folders, *map(folder_of, own), Path.cwd()]))
             name = getattr(own[0], "__name__", name) if is_built_in(parts[0]) else name
             declared = files.checksums if files else {}
-            if note := undeclared.note_on(name, texts, folders, declared, self._kept, settings):
+            if note := undeclared.note_on(name, texts, folders, declared, self._kept, settings, in_r == own):
                 self.notes.setdefault(place, note)
         return files
 
@@ -113,7 +119,8 @@ class Declarations:
         kept = {path.name: path for path in self._kept.values()}
         used = {name.casefold(): path for name, path in taken.items()}
         found = {}
-        for name, checksum in sorted({item for files in self.record.values() for item in files.items()}):
+        declared = (files for place, files in self.record.items() if not place.endswith(IN_R))
+        for name, checksum in sorted({item for files in declared for item in files.items()}):
             usual, apart = _names_of_copy(name, checksum)
             other = used.setdefault(usual.casefold(), kept[checksum])
             is_free = other == kept[checksum] or other.read_bytes() == kept[checksum].read_bytes()

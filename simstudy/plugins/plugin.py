@@ -21,6 +21,7 @@ from simstudy.plugins.fingerprints import canonical, default_of, digest
 from simstudy.plugins.ownership import is_built_in
 from simstudy.plugins.r.function import RFunction
 from simstudy.plugins.registry import Kind, installed
+from simstudy.plugins.slips import Watched, caution_on_anchors
 
 _LEADING = {"generator": ("rng",), "method": ("data", "rng")}
 
@@ -70,7 +71,7 @@ class Plugin:
             offered = options_of("wrapper", key, entry.load())
             self._wrappers[entry.load()] = [option for option in offered if option not in self.options]
             self.options |= {option: offered[option] for option in self._wrappers[entry.load()]}
-        self._adapter = Adapted if kind == "method" else Generator
+        self._adapter = Generator if kind != "method" else Adapted if is_built_in(target) else Watched
         self._whole = Checker(target, context) if is_pydantic_dataclass(target) else None
         self._checkers: dict[str, Checker] = {}
         self._checked: dict[tuple[str, str], tuple[Any, Any, list[Any]]] = {}
@@ -121,6 +122,10 @@ class Plugin:
                 configured = self._wrapped(
                     configured, wrapper, changed, plain(values.get("alpha", self._alpha)), place
                 )
+        call = configured.call
+        is_wrapped = self._adapter is Watched and not isinstance(call, Watched)
+        if is_wrapped and (caution := caution_on_anchors(call, self._read(self._target).texts)):
+            call.tags = dataclasses.replace(call.tags, caution=f"{caution}. {call.tags.caution}".strip(". "))
         return configured
 
     def _wrapped(
@@ -162,6 +167,8 @@ class Plugin:
         if files := self._declared.files(self.name, parts, call, code, settings, place):
             fingerprints.append(digest(files.checksums))
         call = self._adapter(call, frozenset[str]().union(*(part.generators for part in code)), files)
+        if isinstance(call, Watched):
+            call.key = digest(self.name, settings, fingerprints)
         return Configured(self.name, call, settings, fingerprints, is_built_in(self._target))
 
     def _bound(self, values: dict[str, Any], place: str) -> Any:

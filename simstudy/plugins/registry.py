@@ -97,6 +97,8 @@ class Registry:
             raise InputError(f"{place}: two plug-ins define '{name}'. Rename one")
         if kind == "metric" and isinstance(own, RFunction):
             raise InputError(f"{place}: {name} is written in R, but a metric must be written in Python")
+        if entry and kind == "method" and isinstance(own, RFunction) and own.is_helper:
+            own = None
         if own and entry and own is not entry.load():
             raise InputError(f"{place}: '{name}' is both an installed {kind} and yours. Rename yours")
         if not (own or entry):

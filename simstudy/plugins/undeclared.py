@@ -19,14 +19,17 @@ _READING = frozenset(
         *("load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "run_path", "CDLL", "LoadLibrary"),
         *("subprocess", "Popen", "popen", "check_output", "check_call", "system", "system2"),
         *("read.csv", "read.csv2", "read.table", "read.delim", "readRDS", "readLines", "scan", "dyn.load"),
+        *("file.exists", "dir.exists"),
     }
 )
+_LISTING = frozenset({"list.files", "list.dirs", "Sys.glob"})
 _WRITING = frozenset({"write", "write_text", "write_bytes", "touch", "to_csv", "save", "savetxt"})
 _WRITING_MODES = frozenset({"a", "w", "ab", "wb"})
 _SCRIPTS = (".r", ".jl", ".m", ".sh", ".bat", ".do", ".sas", ".sps", ".stan", ".jar", ".exe")
 _SEPARATORS = re.compile(r"""[\s"'()=,;<>|]+""")
 _LIKE_A_FILE = re.compile(r"\w[/\\]|[/\\]\w|\w\.[A-Za-z]\w*$")
 _STALE = "If it reads or runs {}, an edit leaves its stored rows stale"
+_APART = "It runs in a temporary folder, and will not find {}"
 _LONGEST = 1000
 _MOST_NAMED = 3
 
@@ -40,6 +43,13 @@ def texts_of(value: Any) -> Iterator[str]:
             yield from texts_of(inner)
 
 
+def without(texts: Collection[str], names: set[str], data: set[str]) -> frozenset[str]:
+    """Those that name none of these files. If they name one that holds `data`, that explains any reading."""
+    words = {text: {Path(word).name for word in (text, *_SEPARATORS.split(text))} for text in texts}
+    explained = _READING if any(own & data for own in words.values()) else frozenset()
+    return frozenset(text for text, own in words.items() if not own & names - {""}) - explained
+
+
 def note_on(
     name: str,
     texts: Collection[str],
@@ -47,6 +57,7 @@ def note_on(
     declared: Collection[str],
     originals: Collection[Path],
     settings: Mapping[str, Any],
+    is_apart: bool = False,
 ) -> str:
     """What to say, if anything.
 
@@ -60,10 +71,12 @@ def note_on(
         The names under which it finds its declared files, and where the study's were read from.
     settings
         Its options. One of the type `Path` stands there by its file's content, and so is fingerprinted.
+    is_apart
+        Whether it runs in a temporary folder even if it declares nothing, as a function in R does.
     """
     words = set(texts)
     writes = bool(words & _WRITING or ("open" in words and words & _WRITING_MODES))
-    reading = sorted(words & (_READING if writes else _READING | {"open"}))
+    reading = sorted(words & (_READING if writes else _READING | {"open"}) | words & _LISTING)
     named = dict(_named(words, folders, with_folders=bool(reading)))
     if writes and not reading:
         named = {text: path for text, path in named.items() if path.suffix.lower() in _SCRIPTS}
@@ -78,6 +91,7 @@ def note_on(
         shown = list(dict.fromkeys(_shown(named[text], folders[0]) for text in undeclared))[:_MOST_NAMED]
         them = "it" if len(shown) == 1 else "them"
         risk = f"It will not find {them}" if declared and not in_full else _STALE.format(them)
+        risk = _APART.format(them) if is_apart and not in_full else risk
         return f"{name} names {joined(shown)} without declaring {them}. {risk}. {_remedy(name, shown)}"
     if declared and (in_full or "__file__" in words):
         return (
@@ -87,6 +101,7 @@ def note_on(
     has_file_option = any(isinstance(value, dict) and "file" in value for value in settings.values())
     if reading and not (declared or has_file_option):
         risk = "If it reads or runs one of yours, an edit to that leaves its stored rows stale"
+        risk = _APART.format("a file whose name its code does not spell out") if is_apart else risk
         return f"{name} uses `{reading[0]}`, but declares no files. {risk}. {_remedy(name, ['THE_FILE'])}"
     return ""
 

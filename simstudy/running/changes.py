@@ -7,6 +7,7 @@ from typing import Any
 
 from simstudy.config.values import label
 from simstudy.manifest import Launch, Plan
+from simstudy.plugins.declared import IN_R
 from simstudy.wording import count, joined
 
 _MOST_FILES = 4
@@ -24,12 +25,13 @@ def changes(
 
 def _or_upgraded(earlier: Mapping[str, str]) -> str:
     """A plug-in's byte code, and the objects that it holds, can differ between versions."""
-    for name in ("python", "numpy", "scipy", "pandas"):
-        if name in earlier:
-            now = platform.python_version() if name == "python" else version(name)
-            if now != earlier[name]:
-                return f", or the change from {name} {earlier[name]} to {now} makes it look so"
-    return ""
+    now = {"python": platform.python_version()} | {
+        name: version(name) for name in ("numpy", "scipy", "pandas")
+    }
+    moved = [
+        f"from {name} {earlier[name]} to {own}" for name, own in now.items() if earlier.get(name, own) != own
+    ]
+    return f", or the change {joined(moved)} makes it look so" if moved else ""
 
 
 def mending(plan: Plan, methods: Collection[str]) -> str:
@@ -66,6 +68,19 @@ def _file_changes(old: Plan, new: Plan, place: str) -> list[str]:
     return [f"{_few(names)} {event}" for event, names in found.items() if names]
 
 
+def _changes_in_r(old: Plan, new: Plan, place: str) -> list[str]:
+    """A value is named only if no edit explains it."""
+    before, after = (plan.files.get(place + IN_R, {}) for plan in (old, new))
+    found: dict[str, list[str]] = {"file": [], "version": [], "value": []}
+    for key in {**after, **before} if before and after else ():
+        (kind, name), was, now = key.split(" ", 1), before.get(key, "none"), after.get(key, "none")
+        if was != now:
+            found[kind].append(f"{name} changed from version {was} to {now}" if kind == "version" else name)
+    files = [f"{_few(found['file'])} changed"] if found["file"] else []
+    values = [f"the value of {_few(found['value'])} changed"] if found["value"] else []
+    return files or found["version"] or values
+
+
 def _few(names: list[str]) -> str:
     return joined(names if len(names) <= _MOST_FILES else [*names[:2], count(len(names) - 2, "more file")])
 
@@ -78,6 +93,7 @@ def _data_changes(old: Plan, new: Plan, edited: str) -> Iterator[str]:
             _among(old, new, ("seed", "generator", "design", "fixed_data"))
             + _file_changes(old, new, "design")
             + _file_changes(old, new, "fixed_data.screen")
+            + _changes_in_r(old, new, "design")
             or [f"a correction, since {correction}" for correction in sorted(corrections)]
             or [f"the generator's {edited}"]
         )
@@ -88,6 +104,7 @@ def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str], edited
     known = {analysis.fingerprint for analysis in old.analyses}
     earlier = {(analysis.label, *sorted(analysis.levels.items())): analysis for analysis in old.analyses}
     said = set()
+    alike: dict[str, list[str]] = {}  # an R file's functions change together
     for analysis in new.analyses:
         before = earlier.get((analysis.label, *sorted(analysis.levels.items())))
         if before and analysis.fingerprint not in known and analysis.label not in said:
@@ -96,6 +113,11 @@ def _method_changes(old: Plan, new: Plan, corrections: Mapping[str, str], edited
             if (was := "seconds" in old.optional_metrics) != ("seconds" in new.optional_metrics):
                 causes.append("it is no longer timed" if was else "the metric `seconds` times it afresh")
             said.add(analysis.label)
+            in_r = _changes_in_r(old, new, f"methods.{analysis.label}")
+            if in_r:
+                alike.setdefault("; ".join((causes + in_r)[:5]), []).append(analysis.label)
+                continue
             correction = corrections[analysis.fingerprint]
             otherwise = f"a correction, since {correction}" if correction else f"its {edited}"
             yield f"Recomputing {analysis.label}: {'; '.join(causes[:5]) or otherwise}."
+    yield from (f"Recomputing {joined(labels)}: {cause}." for cause, labels in alike.items())

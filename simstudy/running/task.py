@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from simstudy.plugins.r.session import processor_time
 from simstudy.running.buffer import RowBuffer
 from simstudy.running.packing import unpack
 from simstudy.running.replication import Replicator
@@ -95,7 +96,7 @@ def prepare(code: Source | Procedure) -> None:
 
 
 def perform(task: Task, activity: MutableSequence[int] | memoryview) -> Outcome:
-    used = time.process_time()
+    used = processor_time()
     replicator = Replicator(
         _unpack(task.source), [_unpack(code) for code in task.procedures.values()], activity
     )
@@ -110,7 +111,7 @@ def perform(task: Task, activity: MutableSequence[int] | memoryview) -> Outcome:
     notes = {call: json.dumps(own) for call, own in replicator.notes.items()}
     further: Further = {chunks.METHOD_NOTES: notes, chunks.SECONDS: replicator.seconds}
     outcome = _outcome(task, stop, replicator.rows, replicator.errors, further, seconds)
-    outcome.processor_seconds = time.process_time() - used
+    outcome.processor_seconds = processor_time() - used
     return outcome
 
 

@@ -17,7 +17,7 @@ from simstudy.dif.analysis import people
 from simstudy.dif.analysis.advice import Amendments, by_default
 from simstudy.dif.analysis.analysing import analysed
 from simstudy.dif.analysis.listing import opening
-from simstudy.dif.analysis.methods import Choice, Entry, Plugins, choose
+from simstudy.dif.analysis.methods import Choice, Entry, Plugins, advising_on_item_types, choose
 from simstudy.dif.analysis.opening import beside_lists, plain_notes
 from simstudy.dif.data import ResponseData
 from simstudy.dif.files.known import known_sizes
@@ -218,7 +218,8 @@ def analyze(
         traits=traits,
         **(_needs(choices) if choices else _FOR_ANY_METHOD),
     )
-    with threadpool_limits(1):  # as in a study's workers, so that the number of cores changes no digit
+    # One thread, as in a study's workers, so that the number of cores changes no digit.
+    with threadpool_limits(1), advising_on_item_types(choices):
         responses, advice = read_responses(data, reading), None
         if amendments is not None:
             advice = by_default(responses, amendments)

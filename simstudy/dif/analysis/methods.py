@@ -1,8 +1,8 @@
 """The methods of an analysis: found, checked and run by the code that studies use."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -245,6 +245,23 @@ class _Unknown(Truth):
 
     def value(self, finding: Finding) -> None:
         return None
+
+
+@contextmanager
+def advising_on_item_types(choices: Sequence[Choice]) -> Iterator[None]:
+    """Ordered items are refused in several places, which do not know that a user's method could take them."""
+    try:
+        yield
+    except InputError as error:
+        silent = [choice for choice in choices if not choice.configured({}).tags.item_types]
+        if not (silent and (METHODS in str(error) or "method for ordered items" in str(error))):
+            raise
+        name = silent[0].plugin.name
+        raise InputError(
+            f"{error}. {name} is given only binary items, since it does not declare its `item_types`. If it "
+            f'takes ordered ones, add attr({name}, "item_types") <- c("binary", "ordered") in R, or '
+            f'{name}.item_types = ("binary", "ordered") in Python'
+        ) from None
 
 
 def choose(entries: Entry | Iterable[Entry], plugins: Plugins, alpha: float) -> list[Choice]:

@@ -6,7 +6,7 @@ originals <- list()
 main <- bases <- home <- declared <- NULL
 loading <- is_first <- FALSE
 sourcing <- character() # the files that are being sourced, the innermost first
-sourced <- character()
+sourced <- filled <- character()
 
 replace_in_base <- function(name, replacement) {
   originals[[name]] <<- get(name, baseenv())
@@ -46,12 +46,13 @@ belongs_to_r <- function(path) {
 store <- function(path, content) {
   dir.create(dirname(copy_of(path)), showWarnings = FALSE, recursive = TRUE)
   writeBin(content, copy_of(path))
+  Sys.chmod(copy_of(path), "700") # it may be a program
 }
 
 # The first of `paths` that has a copy, or NULL. With an `encoding`, it is code.
-first_copied <- function(paths, encoding = NULL) {
+first_copied <- function(paths, encoding = NULL, question = "file") {
   if (loading && is_first) {
-    send(list(question = "file", paths = paths, encoding = encoding))
+    send(list(question = question, paths = paths, encoding = encoding))
     found <- receive()
     if (is.null(found$content)) return(NULL)
     store(found$path, found$content)
@@ -67,6 +68,9 @@ places_of <- function(path, beside = sourcing) {
 
 undeclared <- function(path) {
   if (loading) stop("there is no file ", original_of(path), call. = FALSE)
+  if (file.exists(original_of(path))) { # the function may catch the error
+    note(paste(path, "was not found, since functions run in a temporary folder. Declare it in the tag `files`"))
+  }
   stop(
     path, " is not among the files that were found when the study was loaded. Declare it by its path from ",
     "the plug-in's folder, and use that path: attr(my_function, \"files\") <- \"",
@@ -123,6 +127,12 @@ enter <- function(folder) {
 enter_declared <- function(folder) {
   originals$setwd(if (is.null(folder)) home else folder)
   declared <<- if (!is.null(folder)) getwd()
+  if (!is.null(folder) && !folder %in% filled) { # the files that the code names belong here too
+    filled <<- c(filled, folder)
+    names <- grep("[.][Rr]$", list.files(home, recursive = TRUE), value = TRUE, invert = TRUE)
+    lapply(dirname(names), dir.create, showWarnings = FALSE, recursive = TRUE)
+    file.copy(file.path(home, names), names)
+  }
 }
 
 start_loading <- function(request) {

@@ -75,11 +75,21 @@ def _findings(given: dict[str, Vector], name: str, items: Sequence[str]) -> list
         own = [row for row in range(count) if shared[0][row] == statistic]
         for key in _unused({key: bool(flags[own].all()) for key, flags in blank.items()}, len(own) < count):
             del fields[key]
+        if items and not any(fields.get("parts", ())):
+            _check_targets(fields["target"], items, is_test=any(key in fields for key in _TESTS))
         if "parts" in fields:
             fields["parts"] = _completed(fields["parts"], fields["target"], items)
         fields |= {"null": null, "estimand": estimand or None, "extras": json.loads(extras) or None}
         findings.append(Finding(statistic, **fields))
     return findings
+
+
+def _check_targets(targets: list[str], items: Sequence[str], is_test: bool) -> None:
+    """An estimate can be of anything, such as the focal mean."""
+    for target in sorted(set(targets) - {*items, "test"}):
+        if is_test or target.casefold() in map(str.casefold, items):
+            cause = unknown("target", target, [*items, "test"])
+            raise ValueError(f"the result has an {cause} For a bundle, give its `parts`")
 
 
 def _unused(blank: dict[str, bool], among_others: bool) -> list[str]:
@@ -97,6 +107,8 @@ def _without_extras(given: dict[str, Vector]) -> dict[str, Vector]:
 def _column(key: str, vector: Vector, items: Sequence[str]) -> Any:
     if key not in _FIELDS:
         advice = f" To keep a column of your own, call it {_EXTRAS}{key}"
+        if key.lower() in ("item", "items", "item_name", "name"):
+            raise ValueError(f"the result has a column '{key}'. Call the column of the items `target`")
         raise ValueError(f"the result has an {unknown('column', key, _FIELDS)}{advice}")
     if key == "parts":
         if vector.kind != "list":

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
+from difflib import get_close_matches
 from functools import cache, cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from simstudy.config.checking import Checker, annotations_of
 from simstudy.config.hints import Scalar
-from simstudy.contract import Finding, Tags, Truth
+from simstudy.contract import Failure, Finding, Tags, Truth
 from simstudy.errors import InputError, unknown
 from simstudy.plugins.code import Code
 from simstudy.plugins.ownership import PLUGIN_PREFIX
@@ -19,6 +20,7 @@ from simstudy.plugins.r.findings import findings_of
 from simstudy.plugins.r.program import Program
 from simstudy.plugins.r.values import plain, to_python, to_r
 from simstudy.plugins.r.wire import Vector, named_list
+from simstudy.plugins.slips import EVERY_ITEM, MISPLACED, is_misplaced
 from simstudy.plugins.snapshots import is_among_copies
 
 _TAGS = (
@@ -40,7 +42,7 @@ _BLANKS = "is given blanks as NA"  # which, unlike Python's −1, no code can ta
 
 
 class RFunction:
-    """`about` is what R tells of it, and `read` has the fingerprint of its files."""
+    """`about` is what R tells of it, `read` has its fingerprint, and `parts` are what that is made of."""
 
     def __init__(
         self,
@@ -49,8 +51,9 @@ class RFunction:
         program: Program,
         read: Code,
         file: Path,
+        parts: Mapping[str, str],
     ) -> None:
-        self.name, self.program, self.read = name, program, read
+        self.name, self.program, self.read, self.parts = name, program, read, parts
         self.__name__, self.__file__, self.__module__ = (
             name.replace(".", "_"),
             str(file.resolve()),
@@ -75,10 +78,16 @@ class RFunction:
         is_common = bool(mine.files.keys() & theirs.files.keys())
         return self is other or (is_common and self._code == other._code)
 
+    @property
+    def is_helper(self) -> bool:
+        """Whether it cannot be meant as a method for items, as ``logistic <- function(x)`` cannot."""
+        return self._arguments[:1] != ["data"] and not self.read.texts & {"responses", "p_value", "flagged"}
+
     @cached_property
     def tags(self) -> Tags:
-        """From its attribute ``tags``, and from those with a tag's name."""
-        given = {name: value for name, value in self._tags.items() if name in _TAGS}
+        """From its attribute ``tags``, and from those with a tag's name or nearly so."""
+        near = (name for name in self._tags if get_close_matches(name.lower(), (*_TAGS, "tags"), cutoff=0.8))
+        given = {name: self._tags[name] for name in near if name != "tags"}
         if "tags" in self._tags:
             if self._tags["tags"].kind != "list" or not all(self._tags["tags"].attribute("names") or [""]):
                 raise InputError(
@@ -90,7 +99,7 @@ class RFunction:
 
     def _tag(self, name: str, given: Vector) -> Any:
         if name not in _TAGS:
-            raise InputError(f"{self.name}: {unknown('tag', name, _TAGS)}")
+            raise InputError(f"{self.name}: {unknown('tag', name, (*_TAGS, 'tags'))}")
         try:
             value = plain(given)
         except TypeError as error:
@@ -114,7 +123,9 @@ class RFunction:
         default = plain(given)
         if isinstance(default, dict):
             return dict[str, Any], _COMPUTED
-        if isinstance(default, list):  # as one value of several, it may be the choices for `match.arg`
+        if isinstance(
+            default, list
+        ):  # as one value of several, it may be the choices for a helper's `match.arg`
             return tuple[Any, ...] | Scalar, tuple(default)
         return Any, _COMPUTED if given and default is None else default
 
@@ -190,7 +201,13 @@ class _Method(_Bound):
         given = {self.argument: translator.data_to_r(data)}
         if truth is not None:
             given["truth"] = to_r({"null": truth.null, **truth.values, **translator.truth_for_r(truth)})
-        return findings_of(self._call(rng, given), self.name, getattr(data, "item_names", ()))
+        findings = findings_of(self._call(rng, given), self.name, getattr(data, "item_names", ()))
+        if getattr(data, "tested", ()):
+            if not findings:
+                raise Failure(f"the method returned no rows. {EVERY_ITEM}")
+            if is_misplaced(findings, data):
+                raise ValueError(f"{self.name} {MISPLACED}, as in target = data$tested")
+        return findings
 
 
 @dataclass(frozen=True)
@@ -200,13 +217,13 @@ class _Generator(_Bound):
         result = self._call(rng, {})
         if result is None:
             raise TypeError("a generator should return list(data = ..., truth = list(...)), not NULL")
-        parts = result.named if result.kind == "list" and not result.is_a("data.frame") else {}
+        parts = _entries(result) if result.kind == "list" and not result.is_a("data.frame") else {}
         known = parts.pop("truth", None)
         if known and known.kind != "list":
             raise TypeError("a generator's `truth` should be a list with names, such as list(null = TRUE)")
-        facts = known.named if known else {}
+        facts = _entries(known) if known else {}
         data = parts.pop("data", None)
-        within = data.named if data and data.kind == "list" else {}
+        within = _entries(data) if data and data.kind == "list" else {}
         if "responses" in parts or "responses" in within:
             drawn: tuple[Any, Truth] = _translator().generated(parts | within, facts)
             return drawn
@@ -220,6 +237,12 @@ class _Generator(_Bound):
         ):
             raise TypeError("a generator's `null` should be TRUE or FALSE, or a list of those with names")
         return to_python(data), Truth(null, **{name: to_python(value) for name, value in facts.items()})
+
+
+def _entries(given: Vector) -> dict[str, Vector]:
+    """``dif_items = c()`` says that there are none, although R makes it NULL."""
+    is_listed = "dif_items" in given.attribute("names")
+    return ({"dif_items": Vector("integer", np.zeros(0, np.int32))} if is_listed else {}) | given.named
 
 
 @cache

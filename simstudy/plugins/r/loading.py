@@ -10,10 +10,11 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from simstudy.errors import InputError
+from simstudy.plugins import undeclared
 from simstudy.plugins.code import Code
 from simstudy.plugins.fingerprints import digest
 from simstudy.plugins.r.function import RFunction
-from simstudy.plugins.r.program import Program, loaded
+from simstudy.plugins.r.program import Program, checksums, loaded
 from simstudy.plugins.r.values import plain
 from simstudy.plugins.r.wire import Vector, character
 
@@ -35,19 +36,24 @@ def load(
     session, told = loaded(files.main, bases, files.contents, files.answer)
     about = told.named
     versions = plain(about["versions"])
-    program = Program(files.main, files.contents, bases, versions, tuple(about["attached"].values))
+    parsed, values = checksums(about["code"]), checksums(about["values"])
+    program = Program(files.main, files.contents, bases, versions, tuple(about["attached"].values), values)
     program.adopt(session)
-    parsed = {name: _checksum(code.values) for name, code in about["code"].named.items()}
     names = {name: "" if name == files.main else PurePosixPath(name).name for name in files.checksums}
-    fingerprint = digest(
-        [(names[name], parsed.get(name, own)) for name, own in files.checksums.items()], versions
-    )
+    contents = [(names[name], parsed.get(name, own)) for name, own in files.checksums.items()]
+    fingerprint = digest(contents, versions, *values.items())
+    parts = {f"version {name}": version or "none" for name, version in versions.items()}
+    parts |= {f"value {name}": checksum[:16] for name, checksum in values.items()}
+    for name, checksum in contents:  # two may have one name
+        key = f"file {name or path.name}"
+        parts[key] = digest(parts.get(key), checksum)[:16]
+    data = {names[name] for name in names.keys() - parsed.keys()}
     functions = {name: own.named for name, own in about["functions"].named.items()}
     words = {name: {*map("".join, _WORDS.findall(plain(own["code"])))} for name, own in functions.items()}
     found = []
     for name, own in functions.items():
-        texts = (text for text in _reached(name, words) if PurePosixPath(text).name not in names.values())
-        found.append(RFunction(name, own, program, Code(fingerprint, texts=frozenset(texts)), path))
+        code = Code(fingerprint, texts=undeclared.without(_reached(name, words), {*names.values()}, data))
+        found.append(RFunction(name, own, program, code, path, parts))
     return found, files.kept
 
 
@@ -81,7 +87,10 @@ class _Files:
         """With the first of the `paths` that exists and its content, or with the R files near the plug-in."""
         if plain(question["question"]) == "scripts":
             return character(path.as_posix() for path in self._scripts())
-        for name, path in self._candidates(question["paths"].values):
+        is_named = plain(question["question"]) == "named"
+        for name, path in self._candidates(question["paths"].values, is_named):
+            if is_named and not self._is_input(name, path):
+                continue
             if name in self.checksums or os.path.isfile(path):  # noqa: PTH113 (takes any text)
                 if name not in self.checksums:
                     self._read(name, path, plain(question.get("encoding")))
@@ -90,11 +99,19 @@ class _Files:
                 return {"path": name, "content": None if content is None else Vector("raw", content)}
         return None
 
-    def _candidates(self, names: list[str]) -> Iterator[tuple[str, Path]]:
+    def _is_input(self, name: str, path: Path) -> bool:
+        """Whether a file counts although the code only names it: not if it is large, or among results."""
+        folders = (folder for folder in Path(name).parents if not self._folder.is_relative_to(folder))
+        is_small = os.path.isfile(path) and path.stat().st_size <= _LARGEST  # noqa: PTH113 (takes any text)
+        return is_small and not any((folder / "simstudy.json").is_file() for folder in folders)
+
+    def _candidates(self, names: list[str], exact: bool) -> Iterator[tuple[str, Path]]:
         yield from (
             (name, folder / self._name_of_copy(name)) for name in names for folder in self._own_copies
         )
         yield from ((name, Path(name)) for name in names)
+        if exact:
+            return
         wanted = Path(names[0]).parts[::-1]
         alike = [
             path for folder in self._copies for path in sorted(folder.rglob("*")) if path.name == wanted[0]

@@ -3,7 +3,7 @@
 import atexit
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +48,8 @@ class Program:
         Those of R and of the packages that the files use. One that is not installed has none.
     attached
         The packages that they name in calls of `library` or `require`.
+    values
+        The checksums of the data that loading leaves in the variables that functions use.
     """
 
     main: str
@@ -55,6 +57,7 @@ class Program:
     bases: tuple[str, ...]
     versions: Mapping[str, str]
     attached: tuple[str, ...]
+    values: Mapping[str, str]
 
     @cached_property
     def _key(self) -> str:
@@ -73,12 +76,24 @@ class Program:
         running = _running.get(self.main)
         if not (running and running.key == self._key and running.session.is_open):
             with untimed():
-                self.adopt(loaded(self.main, self.bases, self.files)[0])
+                self.adopt(self._loaded_again())
         running = _running[self.main] = _running.pop(self.main)
         if not running.is_prepared:
             self._prepare(running.session)
             running.is_prepared = True
         return running.session
+
+    def _loaded_again(self) -> Session:
+        session, told = loaded(self.main, self.bases, self.files, values=self.values)
+        found = checksums(told.named["values"])
+        for name in (name for name, checksum in self.values.items() if found.get(name) != checksum):
+            session.close()
+            raise RunStopped(
+                f"{Path(self.main).name} gives `{name}` another value in a worker than when the study was "
+                "loaded. A worker has only the files that the code names or opens, so spell out their names. "
+                "If the value is meant to differ, compute it inside the function"
+            )
+        return session
 
     def _prepare(self, session: Session) -> None:
         with untimed():
@@ -116,11 +131,16 @@ class Program:
         raise error
 
 
+def checksums(contents: Vector) -> dict[str, str]:
+    return {name: hashlib.sha256(content.values).hexdigest() for name, content in contents.named.items()}
+
+
 def loaded(
     main: str,
     bases: tuple[str, ...],
     files: Mapping[str, bytes],
     find: Callable[[dict[str, Any]], Any] | None = None,
+    values: Iterable[str] = (),
 ) -> tuple[Session, Any]:
     """A new R that has run the file, and what it tells of it. With `find`, R asks for the files it needs."""
     try:
@@ -135,6 +155,7 @@ def loaded(
         "bases": character(bases),
         "files": {path: Vector("raw", content) for path, content in files.items()},
         "first": find is not None,
+        "values": character(values),
     }
     return session, _settled(session, main, request, find).get("value")
 

@@ -99,7 +99,9 @@ about_function <- function(own) {
     !length(all.vars(default)) && is_made_of(default, MAKING_CONSTANTS) &&
       !is.complex(unlist(evaluated(default, baseenv())))
   }
-  constants <- Filter(is_constant, arguments[!is_required])
+  choosing <- Filter(function(call) is.null(call$several.ok), calls_of(body(own), c("match.arg", "arg_match")))
+  is_choice <- names(arguments) %in% unlist(lapply(choosing, function(call) all.vars(first_argument(call, "arg"))))
+  constants <- Filter(is_constant, arguments[!is_required & !is_choice])
   used <- all.names(body(own))
   list(
     code = paste(deparse(own), collapse = "\n"),
@@ -111,12 +113,16 @@ about_function <- function(own) {
   )
 }
 
+bytes_of <- function(value) serialize(value, NULL, version = 2)[-(1:14)] # without R's version
+
 about_program <- function(loaded) {
   code <- code_of_files()
-  packages <- sort(union(intersect(loaded, .packages()), packages_in(code, LOADING)))
+  packages <- sort(union(intersect(loaded, .packages()), c(packages_in(code, LOADING), named_packages(code))))
   functions <- Filter(function(value) typeof(value) == "closure", as.list(globalenv(), sorted = TRUE))
+  copy_named_files(code, functions)
   list(
-    code = lapply(code, function(parsed) serialize(parsed, NULL, version = 2)[-(1:14)]), # without R's version
+    code = lapply(code, bytes_of),
+    values = values_of(words_of_functions(code)),
     versions = versions_of(c("R", packages)),
     attached = packages_in(code, ATTACHING),
     functions = lapply(functions, about_function)

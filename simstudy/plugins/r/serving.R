@@ -58,6 +58,7 @@ attempt <- function(work) {
     error = function(condition) explained(condition, calls)
   )
   reply$warnings <- warned
+  reply$seconds <- sum(unclass(proc.time())[-3], na.rm = TRUE)
   reply
 }
 
@@ -106,7 +107,11 @@ load_program <- function(request, outermost) {
   outermost$ofile <- copy_of(main)
   seed(NULL) # so that numbers drawn outside any function are the same in every worker
   source(main)
-  told <- if (request$first) about_program(setdiff(loadedNamespaces(), before))
+  told <- if (request$first) {
+    about_program(setdiff(loadedNamespaces(), before))
+  } else {
+    list(values = values_of(request$values))
+  }
   finish_loading()
   told
 }

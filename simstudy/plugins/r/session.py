@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -24,6 +25,7 @@ _HERE = Path(__file__).parent
 _POLL = 0.1
 _SECONDS_TO_END = 5
 _shown = ContextVar("shown", default=False)
+_seconds = 0.0
 
 
 class RError(Exception):
@@ -36,6 +38,11 @@ class Ended(Exception):
     def __init__(self, message: str, output: str = "") -> None:
         super().__init__(message)
         self.output = output
+
+
+def processor_time() -> float:
+    """The seconds that this process has used, with those of every R that it has started."""
+    return time.process_time() + _seconds
 
 
 @contextmanager
@@ -56,6 +63,7 @@ class Session:
         self.folder = Path(tempfile.mkdtemp(prefix="simstudy-r-", dir=_temporary())).resolve()
         self._owner, self._lock, self._report = os.getpid(), threading.RLock(), b""
         self._socket: socket.socket | None = None
+        self._seconds = 0.0
         token = secrets.token_hex()
         with socket.create_server(("127.0.0.1", 0)) as server:
             self._guard = self._start(program, f"{server.getsockname()[1]} {token}")
@@ -111,10 +119,13 @@ class Session:
         self, request: dict[str, Any], answer: Callable[[dict[str, Any]], Any] | None = None
     ) -> dict[str, Any]:
         """R's reply. Before it, R may put questions of its own to `answer`."""
+        global _seconds
         with self._lock, self._closed_on_error():
             reply = self._exchange(request)
             while answer and "question" in reply:
                 reply = self._exchange(answer(reply))
+            before, self._seconds = self._seconds, float(reply["seconds"].values[0])
+            _seconds += self._seconds - before
             return reply
 
     def _exchange(self, message: Any) -> dict[str, Any]:

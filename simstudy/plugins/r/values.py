@@ -118,7 +118,7 @@ def _frame(frame: Any) -> Vector:
 def numbers(vector: Vector) -> NDArray[np.float64]:
     """Of a logical, integer or double vector, with NaN for NA."""
     if vector.kind == "double":
-        return np.array(vector.values)
+        return np.where(np.isnan(vector.values), np.nan, vector.values)  # NumPy warns of sums with R's NA
     return np.where(vector.values == NA_INTEGER, np.nan, vector.values)
 
 

@@ -18,6 +18,9 @@ knowing <- function(data, truth, alpha = 0.05) {
 tagged <- function(data) NULL
 attr(tagged, "tags") <- list(item_types = "binary", signs = c(gap = -1), fewest_anchors = 2)
 attr(tagged, "needs_anchors") <- TRUE
+misspelt <- structure(function(data) NULL, determinstic = TRUE)
+logistic <- function(x) 1 / (1 + exp(-x))
+lord <- function(data) NULL
 mistagged <- structure(function(data) NULL, tags = list(need_anchors = TRUE))
 
 gap <- function(data, ...) {

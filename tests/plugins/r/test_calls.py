@@ -1,6 +1,8 @@
 """What an R function is given, and what becomes of its result."""
 
 import copy
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,10 @@ from r_support import needs_r
 import simstudy
 from simstudy import Failure, Finding, InputError
 from simstudy.dif import ResponseData
+from simstudy.estimators import Logistic
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.r.program import RWarning
-from simstudy.plugins.r.session import RError
+from simstudy.plugins.r.session import RError, processor_time
 from simstudy.study.loading import Loader
 
 pytestmark = needs_r
@@ -164,6 +167,7 @@ def test_a_generator_of_responses(generate):
     [
         ("", "needs `group`"),
         (", group = c('a', NA)", "without NA"),
+        (", group = c('boy', 'girl')", "which of boy and girl is the reference"),
         (", group = 1:2, anchor = 1", "Did you mean 'anchors'"),
         (", group = 1:2, dif_items = 0", "numbered 1 to 2"),
         (", group = 1:2, dif_items = 'x'", "unknown item 'x'"),
@@ -173,6 +177,54 @@ def test_a_generator_of_responses(generate):
 def test_faulty_responses(generate, entries, message):
     with pytest.raises(ValueError, match=message):
         generate(f"list(responses = diag(2){entries})")
+
+
+@pytest.mark.parametrize(
+    ("group", "names"),
+    [
+        ("c('R', 'F')", ("R", "F")),
+        ("factor(c('R', 'F'))", ("R", "F")),
+        ("c('majority', 'focal')", ("majority", "focal")),
+        ("factor(c('men', 'Focal group'))", ("men", "Focal group")),
+        ("factor(c('F', 'M'))", ("F", "M")),
+        ("factor(c('b', 'a'), c('b', 'a'))", ("b", "a")),
+        ("c(FALSE, TRUE)", ("0", "1")),
+    ],
+)
+def test_the_focal_group_is_never_the_reference(generate, group, names):
+    data, _ = generate(f"list(responses = diag(2), group = {group})")
+    assert (data.group_names, data.group.tolist()) == (names, [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ("diag(3) + 1", "no score of 0"),
+        ("cbind(c(0, 1, 9), 1)", "item1 has a score of 9, but no other above 1"),
+        ("cbind(0:2, 1), item_types = 'binary'", "item1 has a response outside 0 to 1"),
+    ],
+)
+def test_scores_that_are_no_scores(generate, entries, message):
+    with pytest.raises(ValueError, match=message):
+        generate(f"list(group = c(0, 1, 1), responses = {entries})")
+    meant = generate(
+        f"list(group = c(0, 1, 1), categories = 10, responses = {entries.partition(', item')[0]})"
+    )
+    assert set(meant[0].categories) == {10}
+
+
+@pytest.mark.parametrize(
+    ("entry", "items"),
+    [("dif_items = if (FALSE) 2", ()), ("truth = list(dif_items = c())", ()), ("anchors = 1", None)],
+)
+def test_dif_items_that_are_null_are_none(generate, entry, items):
+    assert generate(f"list(responses = diag(2), group = 1:2, {entry})")[1].dif_items == items
+
+
+def test_na_is_safe_to_compute_with(evaluate):
+    (finding,) = evaluate("data.frame(target = 1:3, flagged = c(1, 0, NA))")
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_array_equal(np.floor(finding.flagged), [1, 0, np.nan])
 
 
 def test_statistics_in_one_frame_keep_their_own_columns(evaluate):
@@ -216,7 +268,9 @@ def test_parts_count_from_one(evaluate):
 
 @pytest.mark.parametrize("code", ["NULL", "data.frame()", "data.frame(p_value = numeric())"])
 def test_no_rows(evaluate, code):
-    assert evaluate(code) == []
+    assert evaluate(code, np.zeros(1)) == []
+    with pytest.raises(Failure, match="Give a row for every tested item"):
+        evaluate(code)
 
 
 @pytest.mark.parametrize(
@@ -228,6 +282,10 @@ def test_no_rows(evaluate, code):
         ("data.frame(p_value = factor('0.1'))", TypeError, "`p_value` should hold numbers"),
         ("data.frame(statistic = 2.3)", TypeError, "use `test_statistic`"),
         ("data.frame(target = 0, df = 1)", ValueError, "numbered 1 to 3"),
+        ("data.frame(target = seq_along(data$tested), df = 1)", ValueError, "for anchors in place of tested"),
+        ("data.frame(item = 1, df = 1)", ValueError, "column of the items `target`"),
+        ("data.frame(target = 'Q 2', estimate = 1)", ValueError, "Did you mean 'q 2'. Choices: 题1, q 2"),
+        ("data.frame(target = 'x', p_value = 1)", ValueError, "Choices: 题1, q 2"),
         ("list(target = 1:3, df = 1:2)", ValueError, "`df` has 2 values"),
         ("data.frame(failure = 'no fit')", Failure, "^no fit$"),
         ("stop(errorCondition('no fit', class = 'failure'))", Failure, "^no fit$"),
@@ -261,15 +319,15 @@ def test_random_numbers_follow_the_stream_alone(evaluate):
         ].at.tolist()
 
     first = drawn(1)
-    evaluate("suppressWarnings(RNGkind('Wichmann-Hill', 'Box-Muller', 'Rounding')); rnorm(1); NULL")
+    evaluate("suppressWarnings(RNGkind('Wichmann-Hill', 'Box-Muller', 'Rounding')); rnorm(1); NULL", None)
     assert drawn(1) == first
     assert not set(drawn(2)) & set(first)
 
 
 def test_setting_a_fixed_seed_is_warned_of(evaluate):
     with pytest.warns(RWarning, match="set.seed"):
-        evaluate("set.seed(1)")
-    assert evaluate("set.seed(sample.int(1e6, 1))") == []
+        evaluate("set.seed(1)", None)
+    assert evaluate("set.seed(sample.int(1e6, 1))", None) == []
 
 
 def test_no_call_sees_what_an_earlier_one_changed(configured):
@@ -303,12 +361,24 @@ def test_further_options_go_to_the_dots(evaluate):
         ("with_options", {"needed": 1, "strict": "very"}, "should be true or false"),
         ("evaluated", {"code": "1", "co": "2"}, "Did you mean 'code'"),
         ("mistagged", {}, "Did you mean 'needs_anchors'"),
+        ("misspelt", {}, "Did you mean 'deterministic'"),
+        ("lord", {}, "Rename yours"),
         ("bare", {}, "should start with the argument `data`"),
     ],
 )
 def test_refusals(configured, name, options, message):
     with pytest.raises(InputError, match=message):
         configured(name, **options)
+
+
+def test_a_helper_does_not_hide_a_built_in_method(registry):
+    assert registry.find("method", "logistic", "methods") is Logistic
+
+
+def test_the_processor_time_of_r_counts(evaluate):
+    before = processor_time() - time.process_time()
+    evaluate("until <- sum(proc.time()[1:2]) + 0.05; while (sum(proc.time()[1:2]) < until) {}; c(df = 1)")
+    assert processor_time() - time.process_time() - before > 0.04
 
 
 def test_a_metric_is_refused(registry):

@@ -10,6 +10,7 @@ from r_support import SAMPLE, needs_r, r_study, write
 from support import rows
 
 import simstudy
+from simstudy.running.changes import changes
 from simstudy.running.packing import pack
 from simstudy.study.loading import load_study
 
@@ -115,6 +116,67 @@ def test_paths_from_the_config_and_absolute_ones(tmp_path):
 def test_a_file_that_does_not_load(tmp_path, code, message):
     with pytest.raises(simstudy.InputError, match=message):
         load_study(r_study(tmp_path, code))
+
+
+NAMING = """
+flag <- file.exists("flag")
+level <- as.numeric(Sys.getenv("LEVEL"))
+began <- Sys.time()
+cat("loaded", file = "load.log", append = TRUE)
+maybe <- function(data) c(estimate = flag + level + if (file.exists("cut.csv")) read.csv("cut.csv")$x else 0)
+tried <- function(data) c(estimate = tryCatch(scan(file.path("in", "k.txt")), error = function(e) 0))
+declaring <- structure(function(data) c(estimate = maybe(data)[[1]] + scan("own.txt")), files = "own.txt")
+unused <- function() c(began, "out/summary.parquet")
+"""
+
+
+def test_what_the_code_names_or_loading_leaves_counts(tmp_path, monkeypatch, capsys):
+    def run(files, jobs=0):
+        write(tmp_path, files)
+        simstudy.run(study, out=tmp_path / "out", jobs=jobs)
+        said = " ".join("".join(capsys.readouterr()).split())
+        assert "Note:" not in said
+        return said, rows(tmp_path / "out").set_index("method").estimate[methods].tolist()
+
+    monkeypatch.setenv("LEVEL", "0")
+    methods = ["maybe", "tried", "declaring"]
+    study = r_study(tmp_path, NAMING, methods=methods, replications=1)
+    assert run({"cut.csv": "x\n10\n", "in/k.txt": "5", "own.txt": "100"})[1] == [10, 5, 110]
+    assert "Recomputing" not in run({})[0]
+    said, estimates = run({"flag": ""}, jobs=1)
+    assert "Recomputing maybe, tried and declaring: flag changed." in said
+    assert estimates == [11, 5, 111]
+    monkeypatch.setenv("LEVEL", "2")
+    said, estimates = run({})
+    assert "the value of level changed." in said
+    assert estimates == [13, 5, 113]
+
+
+def test_a_file_that_a_function_cannot_find_is_noted(tmp_path):
+    code = 'lister <- function(data) c(estimate = length(list.files(pattern = "csv$")))'
+    (note,) = load_study(r_study(tmp_path, code, methods=["lister"])).parts[0].notes
+    assert "runs in a temporary folder, and will not find" in note
+
+
+def test_a_package_that_a_text_names_counts(tmp_path, monkeypatch):
+    monkeypatch.setenv("R_LIBS", str(tmp_path / "library"))
+    code = 'user <- function(data) lapply(c("pk", "absentee"), require, character.only = TRUE)'
+    write(tmp_path, {"library/pk/DESCRIPTION": "Package: pk\nVersion: 1.0\n"})
+    study = r_study(tmp_path, code, methods=["user"])
+    before = load_study(study).parts[0].plan
+    write(tmp_path, {"library/pk/DESCRIPTION": "Package: pk\nVersion: 1.1\n"})
+    after = load_study(study).parts[0].plan
+    said = changes(before, after, {after.analyses[0].fingerprint: ""})
+    assert "Recomputing user: pk changed from version 1.0 to 1.1." in said
+
+
+def test_a_worker_with_another_value_stops_the_run(tmp_path):
+    write(tmp_path, {"unnamed.csv": ""})
+    code = "found <- length(list.files())\ncounted <- function(data) c(estimate = found)"
+    method = method_of(r_study(tmp_path, code, methods=["counted"])).call
+    method.source.program.session().close()
+    with pytest.raises(simstudy.RunStopped, match="gives `found` another value in a worker"):
+        method.prepare()
 
 
 def test_a_worker_with_another_r_stops_the_run(tmp_path):

@@ -1,6 +1,7 @@
 """R plug-ins in whole runs and analyses."""
 
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -68,6 +69,29 @@ def test_a_method_is_judged_and_wrapped_like_its_twin_in_python(tmp_path):
     for k in range(len(wrappers)):
         assert found[f"r{k}"].converged.all()
         pd.testing.assert_frame_equal(found[f"r{k}"], found[f"python{k}"])
+
+
+@pytest.mark.parametrize("anchors", [0, 4])
+def test_the_example_in_the_docs_agrees_with_logistic(tmp_path, anchors):
+    page = (Path(__file__).parents[3] / "docs/r.md").read_text(encoding="utf-8")
+    design = {"sample_size": 300, "test_length": 8, "anchors": anchors, "dif": {"items": 2, "intercept": -1}}
+    both = {"purify": [False, True]}
+    methods = [{"name": "uniform_dif"} | both, {"name": "logistic", "effect": "uniform"} | both]
+    keys = {"design": design, "methods": methods, "replications": 2}
+    (tmp_path / "mine.R").write_text(re.findall(r"```r\n(.*?)```", page, re.DOTALL)[0], encoding="utf-8")
+    simstudy.run(keys | {"plugins": [str(tmp_path / "mine.R")]}, out=tmp_path / "out", jobs=0)
+    found = rows(tmp_path / "out").query("statistic in ['LR', 'logistic']")
+    p = found.pivot_table("p_value", ["purify", "replication", "target"], "statistic", observed=True)
+    np.testing.assert_allclose(p["LR"], p["logistic"], atol=1e-6)
+
+
+def test_the_choices_for_match_arg_are_a_factor(tmp_path):
+    code = """chosen <- function(data, type = c("a", "bb"), all = c("a", "bb")) {
+      c(estimate = nchar(match.arg(type)) * 10 + length(match.arg(all, several.ok = TRUE)))
+    }"""
+    methods = [{"name": "chosen", "type": ["a", "bb"], "all": ["bb", "a"]}]
+    simstudy.run(r_study(tmp_path, code, methods=methods, replications=1), out=tmp_path / "out", jobs=0)
+    assert rows(tmp_path / "out").set_index("type").estimate.to_dict() == {"a": 12, "bb": 22}
 
 
 def test_a_generator_serves_the_built_in_methods(tmp_path):
