@@ -131,11 +131,10 @@ def status(folder: Path) -> str:
     heading = f"{shards[0].manifest.name}, in {count(shards[0].shard.of, 'shard')}"
     if old := ageing.outdated(shards):
         return "\n".join([f"{heading}: out of date.", *remarks, old])
-    gathered, edits = Gathered(shards), list(ageing.edits(shards[0]))
+    gathered = Gathered(shards)
     if gathered.complete:
-        merging = f"Next:\n    {merge_command(gathered.manifest.name, folder)}"
-        return ("\n" if edits else " ").join([f"{heading}: finished.", *edits, merging])
-    return "\n".join([f"{heading}: partial.", *remarks, *edits, gathered.lacking()])
+        return f"{heading}: finished. Next:\n    {merge_command(gathered.manifest.name, folder)}"
+    return "\n".join([f"{heading}: partial.", *remarks, gathered.lacking()])
 
 
 def progress_in(folder: Path) -> Results:
@@ -150,8 +149,8 @@ def progress_in(folder: Path) -> Results:
         manifest, stores = shards[0].manifest, Gathered(shards).stores
     else:
         return Results(folder)
-    if caution := old or "\n".join(ageing.edits(shards[0]) if shards else ()):
-        warn_caller(caution, IncompleteResults)
+    if old:
+        warn_caller(old, IncompleteResults)
     return Results(folder, finished=(replace(manifest, shard=None), stores, None))
 
 

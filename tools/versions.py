@@ -67,8 +67,8 @@ def test(name: str, version: str, pins: list[str], arguments: list[str]) -> int:
     environment = HOME / f"{name}-{version}"
     programs = environment / ("Scripts" if os.name == "nt" else "bin")
     print(f"Installing the {name} versions for Python {version} in {environment}", flush=True)
-    if not programs.exists():
-        output(uv("venv", "--seed", "--python", interpreter(version), environment))
+    if not shutil.which("python", path=programs):
+        output(uv("venv", "--clear", "--seed", "--python", interpreter(version), environment))
     extras = ",".join(["dev", *USERS_EXTRAS])
     install = ["pip", "install", "--python", environment, "--upgrade"]
     output(uv(*install, "--constraints", "-", "--editable", f".[{extras}]", given="\n".join(pins)))

@@ -161,6 +161,11 @@ def unlock(folder: str | Path) -> None:
     folder
         The folder of a run, or of shards.
 
+    Returns
+    -------
+    None
+        It prints whose lock it cleared.
+
     Raises
     ------
     InputError

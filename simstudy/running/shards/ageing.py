@@ -56,14 +56,17 @@ def new_record(folder: Path, study: Manifest, shards: list[Found]) -> bytes:
     return _adapter.dump_json(record)
 
 
-def outdated(shards: list[Found], plugins: Plugins = ()) -> str:
-    """What to say of those that a later `array` has replaced. Empty if there are none."""
+def outdated(shards: list[Found], plugins: Plugins | None = None) -> str:
+    """What to say of those that a later `array` has replaced. Empty if there are none.
+
+    With `plugins` the study is loaded again, which runs its code. `status` must not do that.
+    """
     for folder in dict.fromkeys(one.parent for one in shards):
         if not (record := record_in(folder)) or not record.study.shard:
             continue
         replaced, here = list(map(identity, record.replaced)), [one for one in shards if one.parent == folder]
         old, wanted = [one for one in here if identity(one.manifest) in replaced], record.study
-        if old and (file := _file_of(wanted)):
+        if old and plugins is not None and (file := _file_of(wanted)):
             with suppress(InputError):  # the edit may have been undone since
                 wanted = _as_now(wanted, file, plugins)
         if old := [one for one in old if identity(one.manifest) != identity(wanted)]:
@@ -82,7 +85,7 @@ def outdated(shards: list[Found], plugins: Plugins = ()) -> str:
     return ""
 
 
-def edits(one: Found, plugins: Plugins = ()) -> Iterator[str]:
+def edits(one: Found, plugins: Plugins) -> Iterator[str]:
     """What to say if the study's files have changed since this shard ran. Nothing, where they are gone."""
     if not (file := _file_of(one.manifest)):
         return

@@ -67,7 +67,17 @@ def test_an_edit_that_is_undone_leaves_the_shards_up_to_date(finished):
     simstudy.array(write_study(finished, **SMALL, seed=3), shards=2)
     assert "Out of date: 1-2" in commands.status(SHARDS)
     write_study(finished, **SMALL)
-    assert "finished. Next" in commands.status(SHARDS)
+    assert len(simstudy.merge("out", SHARDS))
+
+
+@slow
+def test_status_runs_no_code_of_the_study(finished):
+    simstudy.array(write_study(finished, **SMALL, seed=3), shards=2)
+    write_study(finished, f"{PLUGIN}open('ran', 'w').close()", **SMALL)
+    assert "Out of date: 1-2" in commands.status(SHARDS)
+    Path(SHARDS, "array.json").unlink()
+    assert "finished" in commands.status(SHARDS) and len(simstudy.status(SHARDS))
+    assert not Path("ran").exists()
 
 
 @slow
@@ -76,7 +86,7 @@ def test_shards_that_ran_after_an_edit_merge_where_the_study_is_gone(finished, c
     run_tasks()
     study.unlink()
     simstudy.merge("out", SHARDS)
-    assert "changed" not in capsys.readouterr().err + commands.status(SHARDS)
+    assert "changed" not in capsys.readouterr().err
 
 
 @slow
@@ -93,19 +103,21 @@ def test_an_edit_since_the_shards_ran_is_said_from_any_folder(finished, monkeypa
     write_study(finished, **SMALL | edit)
     monkeypatch.chdir(SHARDS / "logs")
     simstudy.merge(finished / "out", "..")
-    for said in (capsys.readouterr().err, commands.status(Path(".."))):
-        assert remark in said and ("changed since" in said) == bool(remark)
+    said = capsys.readouterr().err
+    assert remark in said and ("changed since" in said) == bool(remark)
 
 
 @slow
 @pytest.mark.parametrize("study", ["mine", "mine/paper.yaml"])
-def test_an_edit_to_a_part_of_a_paper_is_said(here, study):
+def test_an_edit_to_a_part_of_a_paper_is_said(here, study, capsys):
     write_study(here / "mine", **SMALL)
     Path("mine/paper.yaml").write_text("parts: [toy]", encoding="utf-8")
     run_tasks(study=study)
-    assert "changed" not in commands.status(SHARDS)
+    simstudy.merge("out", SHARDS)
+    assert "changed" not in capsys.readouterr().err
     write_study(here / "mine", **SMALL, seed=3)
-    assert "Now in toy, seed is 3, not 1." in commands.status(SHARDS)
+    simstudy.merge("out", SHARDS)
+    assert "Now in toy, seed is 3, not 1." in capsys.readouterr().err
 
 
 @slow
