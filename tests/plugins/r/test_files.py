@@ -20,7 +20,7 @@ CODE = """
 here <- dirname(sys.frame(1)$ofile)
 source(file.path(here, "lib", "outer.R"), chdir = TRUE)
 for (name in list.files("parts", full.names = TRUE)) sys.source(name, globalenv())
-base::source("../shared/up.R")
+base::source("../common/up.R")
 bank <- read.csv("bank.csv")$x
 drawn <- runif(1)
 summed <- function(data, part = "chosen") {
@@ -35,7 +35,7 @@ FILES = {
     "lib/outer.R": 'source("inner.R")',
     "lib/inner.R": "inner <- 1",
     "parts/one.R": "listed <- 10",
-    "../shared/up.R": "up <- 100",
+    "../common/up.R": "up <- 100",
     "bank.csv": "x\n1000\n",
     "late.R": "late <- 10000",
     "chosen.R": "chosen <- 100000",
