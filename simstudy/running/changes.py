@@ -1,13 +1,12 @@
 """Saying which stored rows no longer apply after an edit, and why."""
 
-import platform
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from importlib.metadata import version
 from typing import Any
 
 from simstudy.config.values import label
 from simstudy.manifest import Launch, Plan
 from simstudy.plugins.declared import IN_R
+from simstudy.running import provenance
 from simstudy.wording import count, joined
 
 _MOST_FILES = 4
@@ -25,9 +24,8 @@ def changes(
 
 def _or_upgraded(earlier: Mapping[str, str]) -> str:
     """A plug-in's byte code, and the objects that it holds, can differ between versions."""
-    now = {"python": platform.python_version()} | {
-        name: version(name) for name in ("numpy", "scipy", "pandas")
-    }
+    known = provenance.versions()
+    now = {name: known[name] for name in ("python", "numpy", "scipy", "pandas")}
     moved = [
         f"from {name} {earlier[name]} to {own}" for name, own in now.items() if earlier.get(name, own) != own
     ]

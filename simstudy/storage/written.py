@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from simstudy.manifest import Manifest
 from simstudy.storage import files
 from simstudy.storage.held import FileHeld, patiently
-from simstudy.wording import joined
+from simstudy.wording import some
 
 RECORD = ".written.json"
 _UNKNOWN = ""  # in place of a checksum: the file has a name of ours, but may have been edited
@@ -65,8 +65,7 @@ class Written:
         files.remove_abandoned({self._folder / name for name in (*found, RECORD)})
         self._change(record, pending, in_the_way, history, [name for name in gone if name in ours])
         if in_the_way:
-            more = [f"{len(in_the_way) - _MOST_NAMED:,} more"] * (len(in_the_way) > _MOST_NAMED)
-            self._say(f"Moved {joined([*in_the_way[:_MOST_NAMED], *more])} to {history}: {_WHY_MOVED}")
+            self._say(f"Moved {some(in_the_way, _MOST_NAMED)} to {history}: {_WHY_MOVED}")
 
     def move(self, names: Sequence[str], history: Path, beside: Mapping[Path, bytes]) -> None:
         """Move all of these files to `history` and write those `beside` them, or do nothing."""
